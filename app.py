@@ -1,7 +1,7 @@
 """The Lab: pick, run, watch."""
 
-from orient_ui.frame import frame
 from orient_ui.lab.page import show_lab
+from orient_ui.shell.frame import frame
 
 with frame("Lab"):
     show_lab()

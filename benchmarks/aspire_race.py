@@ -15,10 +15,10 @@ import typer
 
 from benchmarks.report import OUT, Report, data_file, mse_of, timed
 from orient_core import Settings, run
-from orient_core.cache import StageCache
 from orient_core.data import Array
 from orient_core.geometry.registration import mse
-from orient_core.warmup import warm_up
+from orient_core.pipeline.warmup import warm_up
+from orient_core.runtime.cache import StageCache
 
 _REQUIREMENT = "aspire==0.14.3"
 

@@ -8,7 +8,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.driving import chart_selector, new_page, open_browser, serve, wait_for_status
 from benchmarks.report import Report
-from orient_core.warmup import warm_up
+from orient_core.pipeline.warmup import warm_up
 
 _TRIALS, _WATCH_SECONDS = 3, 5
 _WATCH = """async ([selector, seconds]) => {

@@ -10,17 +10,19 @@ from orient_core import Settings, run
 from orient_core.data import Array, Stack
 from orient_core.geometry.registration import register
 from orient_core.geometry.rotations import random_rotations
+from orient_core.imaging.particle import measure_particle, soft_mask
 from orient_core.io import write_map
-from orient_core.lines.particle import measure_particle, soft_mask
-from orient_core.refine import reconstruct, refine, reproject
-from orient_core.refine.alignment import Alignment
-from orient_core.refine.estimate import certain
+from orient_core.pipeline.warmup import warm_up
+from orient_core.refine import refine
 from orient_core.refine.placing import GridPlacer, Priors
 from orient_core.refine.polish import climb
-from orient_core.refine.spectra import particle_window, reduce_images
 from orient_core.refine.views import even_views
-from orient_core.streams import stream
-from orient_core.warmup import warm_up
+from orient_core.runtime.streams import stream
+from orient_core.volume.alignment import Alignment
+from orient_core.volume.estimate import point_estimate
+from orient_core.volume.maps import reproject
+from orient_core.volume.reconstruction import reconstruct
+from orient_core.volume.spectra import particle_window, reduce_images
 
 FOLDS = 4
 _SIZE = 32
@@ -31,10 +33,10 @@ def place_strangers(known: Stack, rotations: Array, shifts: Array, images: Array
     """The best pose and shift in pixels of new images, against the map of posed ones."""
     window = particle_window(known.images)
     spectra = reduce_images(known.images, window, _SIZE)
-    alignment = Alignment(spectra, certain(rotations, shifts / window), FOLDS)
+    alignment = Alignment(spectra, point_estimate(rotations, shifts / window), FOLDS)
     new = reduce_images(images, window, _SIZE)
     new = replace(new, values=new.values * (new.unit / spectra.unit))
-    blank = certain(np.tile(np.eye(3), (len(images), 1, 1)))
+    blank = point_estimate(np.tile(np.eye(3), (len(images), 1, 1)))
     priors, precision = Priors(even_views, _SHIFT_SPREAD), alignment.precision
     found = GridPlacer(new, blank, precision, priors, stream(0, "place"))(alignment.model)(slice(None))
     start, contrast = (found.rotations[:, 0], found.shifts[:, 0]), (blank.scales, blank.weights)

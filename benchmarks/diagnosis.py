@@ -11,8 +11,8 @@ from benchmarks.report import Report, data_file, in_fresh_process, timed
 from orient_core.diagnose import measure_coverage
 from orient_core.io import read_poses
 from orient_core.io.poses import to_euler
+from orient_core.runtime.streams import stream
 from orient_core.simulate.views import draw_rotations
-from orient_core.streams import stream
 
 MILLION = 1_000_000
 TRIALS = {100: 1000, 1000: 500, 10_000: 100, 100_000: 40}

@@ -42,7 +42,7 @@ def serve(home: Path, *, classroom: bool = False, **environment: str) -> Iterato
     command = [
         sys.executable,
         "-c",
-        f"from orient_ui.launch import launch; launch({port}, '127.0.0.1', None, False)",
+        f"from orient_ui.shell.launch import launch; launch({port}, '127.0.0.1', None, False)",
     ]
     with (home / "server.log").open("w") as log:
         process = subprocess.Popen(

@@ -2,9 +2,9 @@
 
 from benchmarks.report import SEEDS, Report, data_file, in_fresh_process, mse_of, timed
 from orient_core import run
+from orient_core.pipeline.warmup import warm_up
 from orient_core.solvers.pairs import UNSQUARED, Pairs
 from orient_core.solvers.reference import lud_subgradient
-from orient_core.warmup import warm_up
 
 
 def main() -> None:
@@ -40,7 +40,7 @@ def main() -> None:
     report.at_least("the kernel's speed-up", reference / kernel, 25, "×")
 
     (total, detect), memory = in_fresh_process(
-        "import time, orient_core.warmup; orient_core.warmup.warm_up(everything=False)\n"
+        "import time, orient_core.pipeline.warmup; orient_core.pipeline.warmup.warm_up(everything=False)\n"
         f"began = time.perf_counter(); result = orient_core.run(map={ribosome!r}, k=3000, snr=1 / 32)\n"
         "answer = time.perf_counter() - began, result.seconds['detect']"
     )

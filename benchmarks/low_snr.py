@@ -2,7 +2,7 @@
 
 from benchmarks.report import SEEDS, Report, data_file, mse_of
 from orient_core import Settings, run
-from orient_core.warmup import warm_up
+from orient_core.pipeline.warmup import warm_up
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ import typer
 from benchmarks.paper_tables import TABLES, Cell, Table, render
 from benchmarks.report import OUT, data_file
 from orient_core import InputError, Settings, run
-from orient_core.warmup import warm_up
+from orient_core.pipeline.warmup import warm_up
 
 
 def main(

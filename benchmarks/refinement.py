@@ -12,21 +12,23 @@ import numpy as np
 
 from benchmarks.report import Report, data_file, timed
 from orient_core import Result, Settings, run
-from orient_core.cache import StageCache
 from orient_core.data import Array, DensityMap, Stack
 from orient_core.geometry.registration import mse
+from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import random_rotations
-from orient_core.inputs import load_map, simulate_images, true_rotations
+from orient_core.imaging.projection import project
 from orient_core.io import write_map
-from orient_core.refine import reconstruct, refine, resize
-from orient_core.refine.model import Model
+from orient_core.pipeline.inputs import load_map, simulate_images, true_rotations
+from orient_core.pipeline.warmup import warm_up
+from orient_core.refine import refine
 from orient_core.refine.search import Search
-from orient_core.refine.spectra import disc, reduce_images
 from orient_core.refine.views import even_views
+from orient_core.runtime.cache import StageCache
+from orient_core.runtime.streams import stream
 from orient_core.simulate.molecules import builtin_maps, is_symmetric
-from orient_core.simulate.projection import project
-from orient_core.streams import stream
-from orient_core.warmup import warm_up
+from orient_core.volume.model import Model
+from orient_core.volume.reconstruction import reconstruct
+from orient_core.volume.spectra import disc, reduce_images
 
 SEEDS = (0, 1, 2)
 RIBOSOME = "maps/ribosome_50s.mrc"

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from orient_core.parallel import core_count
-from orient_core.result import Result
+from orient_core.pipeline.result import Result
+from orient_core.runtime.parallel import core_count
 
 T = TypeVar("T")
 

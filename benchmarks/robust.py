@@ -3,7 +3,7 @@
 from benchmarks.paper_tables import PAPER
 from benchmarks.report import SEEDS, Report, mse_of
 from orient_core import run
-from orient_core.warmup import warm_up
+from orient_core.pipeline.warmup import warm_up
 
 _SOLVED = 1e-4
 

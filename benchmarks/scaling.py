@@ -9,7 +9,7 @@ def main() -> None:
     report = Report("Growth with K")
     (small, small_memory), (large, large_memory) = (
         in_fresh_process(
-            "import orient_core.warmup; orient_core.warmup.warm_up(everything=False)\n"
+            "import orient_core.pipeline.warmup; orient_core.pipeline.warmup.warm_up(everything=False)\n"
             f"answer = orient_core.run(k={count}, snr=1 / 32).seconds"
         )
         for count in (1000, 10_000)

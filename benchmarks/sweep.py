@@ -9,9 +9,9 @@ from typing import Any
 
 from benchmarks.loopback_cluster import loopback_cluster
 from benchmarks.report import ROOT, Report, timed
+from orient_core.pipeline.warmup import warm_up
 from orient_core.sweep import read_results, sweep_text
 from orient_core.sweep.table import TIMES
-from orient_core.warmup import warm_up
 from orient_ui.tune.draft import draft_of, sweep_of
 
 

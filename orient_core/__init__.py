@@ -3,22 +3,31 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from orient_core import old_paths
 from orient_core.errors import InputError
 from orient_core.version import __version__
 
 if TYPE_CHECKING:
-    from orient_core.control import Control
-    from orient_core.experiment import run
-    from orient_core.result import Result
+    from orient_core.pipeline.experiment import run
+    from orient_core.pipeline.result import Result
+    from orient_core.runtime.control import Control
     from orient_core.settings import Settings
 
 __all__ = ["Control", "InputError", "Result", "Settings", "__version__", "run"]
 
-_HOMES = {"Control": "control", "run": "experiment", "Result": "result", "Settings": "settings"}
+_HOMES = {
+    "Control": "runtime.control",
+    "run": "pipeline.experiment",
+    "Result": "pipeline.result",
+    "Settings": "settings",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that importing one small module does not load the whole pipeline.
     if name in _HOMES:
         return getattr(import_module(f"orient_core.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'orient_core' has no attribute {name!r}")
+    return old_paths.look_up(__name__, name)
+
+
+old_paths.install()

@@ -1,4 +1,4 @@
-"""The maps and image stacks that flow between stages."""
+"""The arrays, maps and image stacks that flow between stages. K counts images and n is a width."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,15 +6,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+MIN_K, MAX_K = 3, 20_000
+MIN_BOX = 8
+
 Array = NDArray[Any]
+Rotations = Array
+"""(K, 3, 3) poses. `R[:, :2]` spans the image plane in the map's frame, and `R[:, 2]` is the view."""
+Images = Array
+"""(K, n, n) float32, indexed [image, y, x], centred on index n // 2."""
+Volume = Array
+"""(n, n, n) float32, indexed [z, y, x], centred on index n // 2."""
+Lines = Array
+"""(K, K) int16: entry [i, j] is the ray of image i that it shares with image j, or −1 for none."""
+ShiftsInPixels = Array
+"""(..., 2) where a particle sits, as (x, y) in pixels from the centre."""
+ShiftsInWindows = Array
+"""The same as shares of the window that refinement cuts from each image."""
 
 
 @dataclass(frozen=True, eq=False)
 class DensityMap:
     """A cubic map with cubic voxels, bright on a zero background."""
 
-    data: Array
-    """(n, n, n) float32, indexed [z, y, x], centred on index n // 2."""
+    data: Volume
     voxel_size: float | None = None
     """Å; None when unknown."""
     name: str = ""
@@ -29,8 +43,7 @@ class Stack:
     It holds nothing of the truth, so any stage may see it.
     """
 
-    images: Array
-    """(K, n, n) float32, indexed [image, y, x], centred on index n // 2."""
+    images: Images
     pixel_size: float | None = None
     """Å; None when unknown."""
     offsets: Array | None = None

@@ -4,7 +4,7 @@ import tomllib
 from dataclasses import dataclass
 from functools import cache
 
-from orient_core.resources import ASSETS
+from orient_core.runtime.resources import ASSETS
 from orient_core.settings import Settings
 
 

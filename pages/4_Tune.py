@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from orient_ui.frame import frame
+from orient_ui.shell.frame import frame
 from orient_ui.tune.form import show_form
 from orient_ui.tune.page import show_sweep
 

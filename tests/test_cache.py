@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from orient_core.cache import StageCache
 from orient_core.errors import Stopped
-from orient_core.parallel import map_batches
+from orient_core.runtime.cache import StageCache
+from orient_core.runtime.parallel import map_batches
 
 
 def test_the_least_recently_used_value_leaves_first():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from orient_core import Control, InputError, Settings, run
-from orient_core.cache import StageCache
 from orient_core.io import write_poses
+from orient_core.runtime.cache import StageCache
 from orient_core.simulate.molecules import build_map
 
 SMALL = Settings(k=60, box=33, snr=1)

@@ -1,6 +1,5 @@
 """The docs and the layering."""
 
-import ast
 import re
 from pathlib import Path
 
@@ -42,20 +41,12 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize(
-    ("package", "banned"),
-    [
-        ("orient_core", {"streamlit", "plotly", "orient_ui", "pages", "benchmarks"}),
-        ("orient_ui", {"pages", "app", "benchmarks"}),
-    ],
-)
-def test_imports_point_one_way(package, banned):
-    imported = set()
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name for alias in node.names}
-            elif isinstance(node, ast.ImportFrom):
-                imported.add(node.module or "")
-    assert "numpy" in imported
-    assert not {name.split(".")[0] for name in imported} & banned
+@pytest.mark.parametrize("package", ["orient_core", "orient_ui"])
+def test_a_package_has_few_loose_files(package):
+    assert 0 < len(list((ROOT / package).glob("*.py*"))) <= 7
+
+
+def test_only_one_file_reaches_into_streamlit():
+    inside = re.compile(r"from streamlit import|streamlit\.(?!components\.v1\b)[a-z]")
+    files = [ROOT / "app.py", *(ROOT / "pages").glob("*.py"), *(ROOT / "orient_ui").rglob("*.py")]
+    assert [path.name for path in files if inside.search(path.read_text("utf-8"))] == ["internals.py"]

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 import orient_core
 from orient_core import Result, Settings
-from orient_core.reproduce import python_lines, shell_command
+from orient_core.settings.reproduce import python_lines, shell_command
 from orient_ui.cli import cli
 
 CASES = [

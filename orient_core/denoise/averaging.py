@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick, part
 from orient_core.data import Array
 from orient_core.denoise.diffusion import diffusion_neighbours
 from orient_core.denoise.neighbours import Matcher, Neighbours
 from orient_core.denoise.steerable import steerable_pca
-from orient_core.jit import kernel
-from orient_core.parallel import map_batches
+from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.jit import kernel
+from orient_core.runtime.parallel import map_batches
 
 _COMPONENTS = 200
 _CLASS_SHARE, _MAX_CLASS, _MIN_EDGES = 0.008, 40, 8

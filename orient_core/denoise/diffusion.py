@@ -7,10 +7,10 @@ false ones do not; the top eigenvectors of the graph's connection Laplacian meas
 import numpy as np
 import scipy.sparse
 
-from orient_core.control import Tick, no_tick, part
 from orient_core.data import Array
 from orient_core.denoise.neighbours import Neighbours
-from orient_core.parallel import map_batches
+from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.parallel import map_batches
 
 # On the sphere the eigenvalues come in groups of 3, 5, 7, 9, …; these are the first four groups.
 _EIGENVECTORS = 24

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick, part
 from orient_core.data import Array
 from orient_core.denoise.steerable import Coefficients
-from orient_core.parallel import map_batches
+from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.parallel import map_batches
 
 _COARSE_ANGLES, _FINE_ANGLES = 48, 360
 _SCORES_PER_BATCH = 4_000_000

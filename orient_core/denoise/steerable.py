@@ -6,11 +6,11 @@ import numpy as np
 import scipy.fft
 from scipy.special import jv
 
-from orient_core.control import Tick, no_tick, part
 from orient_core.data import Array
-from orient_core.lines.particle import measure_particle, tapered_mask
-from orient_core.lines.polar import PolarTransform
-from orient_core.parallel import map_batches
+from orient_core.imaging.particle import measure_particle, tapered_mask
+from orient_core.imaging.polar import PolarTransform
+from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.parallel import map_batches
 
 _RAYS = 96
 _MAX_RADII = 28

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from orient_core.data import MAX_K
 from orient_core.diagnose.coverage import Coverage
 from orient_core.errors import InputError
-from orient_core.settings import MAX_K, Settings
+from orient_core.settings import Settings
 from orient_core.solvers.registry import SOLVERS
 
 SENTENCES = {

@@ -4,10 +4,9 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.diagnose.coverage import measure_coverage
-from orient_core.lines.residuals import sample_residuals
+from orient_core.runtime.streams import stream
 from orient_core.solvers.manifold import descend
-from orient_core.solvers.pairs import UNSQUARED, Pairs
-from orient_core.streams import stream
+from orient_core.solvers.pairs import UNSQUARED, Pairs, sample_residuals
 
 _IMAGES = 400
 _STEPS = np.geomspace(0.3, 0.005, 50)

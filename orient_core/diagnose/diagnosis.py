@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from orient_core.control import Tick, no_tick
 from orient_core.data import Array
 from orient_core.diagnose.advice import SENTENCES, Step, is_constrained, list_warnings, suggest_step
 from orient_core.diagnose.constraint import hides_uneven_views
 from orient_core.diagnose.coverage import Coverage, measure_coverage
-from orient_core.diagnose.trust import judge_trust
-
-if TYPE_CHECKING:
-    from orient_core.result import Result
+from orient_core.diagnose.trust import Evidence, weigh_evidence
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -68,17 +66,19 @@ def diagnose_poses(rotations: Array, symmetry: str = "C1") -> Diagnosis:
     return Diagnosis(measure_coverage(rotations, symmetry))
 
 
-def diagnose(result: Result, tick: Tick = no_tick, *, symmetric_map: bool = False) -> Diagnosis:
-    """Judge a run that has poses. Neither its truth nor its map is looked at.
+def diagnose_run(
+    evidence: Evidence, settings: Settings, tick: Tick = no_tick, *, symmetric_map: bool = False
+) -> Diagnosis:
+    """Judge a run by its evidence. The settings only decide which next step is offered.
 
     `symmetric_map`: the simulated map is known to be symmetric. This adds a warning, and changes no verdict.
     """
-    assert result.rotations is not None and result.lines is not None
-    coverage = measure_coverage(result.rotations)
-    trust = judge_trust(result, tick)
+    coverage = measure_coverage(evidence.rotations)
+    trust = weigh_evidence(evidence, tick)
     symmetric = bool(symmetric_map or trust.symmetric)
-    settings = result.settings
-    bent = is_constrained(settings) and hides_uneven_views(result.lines, result.rotations, settings.n_theta)
+    bent = is_constrained(settings) and hides_uneven_views(
+        evidence.lines, evidence.rotations, settings.n_theta
+    )
     return Diagnosis(
         coverage,
         trust.verdict,

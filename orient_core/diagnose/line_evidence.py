@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 
 from orient_core.data import Array
 from orient_core.lines.exact import TOLERANCE_DEG, agree, exact_rays, ray_directions, rays_within_tolerance
-from orient_core.streams import stream
+from orient_core.runtime.streams import stream
 
 _ROWS = 240
 _FITTED_LINES = 4

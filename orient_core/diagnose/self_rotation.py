@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from orient_core.data import Array
 from orient_core.geometry.sphere import fibonacci_sphere
-from orient_core.streams import stream
+from orient_core.runtime.streams import stream
 
 SYMMETRIC = 0.88
 """`measure_symmetry` at or above this means a symmetric particle."""

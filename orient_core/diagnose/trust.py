@@ -4,20 +4,37 @@ Each score has a level that a reliable run must reach and one below which a run 
 `benchmarks/trust.py` holds the grid that the levels were set on, and checks them on other maps and seeds.
 """
 
-from __future__ import annotations
-
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
-from orient_core.control import Tick, no_tick
+from orient_core.data import Lines, Rotations, ShiftsInPixels, Stack
 from orient_core.diagnose.line_evidence import weigh_lines
 from orient_core.diagnose.self_rotation import SYMMETRIC, measure_symmetry
 from orient_core.refine import measure_fit
-
-if TYPE_CHECKING:
-    from orient_core.result import Result
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.volume.reconstruction import Reconstruction
 
 _FEW_IMAGES = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """All that a verdict may look at: neither the truth, nor the SNR, nor the detection rate."""
+
+    n_theta: int
+    averaged: bool
+    """The lines were detected in class averages of the images."""
+    rotations: Rotations
+    lines: Lines
+    stack: Stack | None = None
+    shifts: ShiftsInPixels | None = None
+    reconstruction: Reconstruction | None = None
+
+    @classmethod
+    def gather(cls, found: Mapping[str, Any], n_theta: int, averaged: bool) -> "Evidence":
+        """Pick the evidence out of all that a run has found."""
+        return cls(n_theta, averaged, **{name: found[name] for name in cls.__annotations__ if name in found})
 
 
 @dataclass(frozen=True)
@@ -65,21 +82,19 @@ _REFINED_CHECKS = (
 )
 
 
-def judge_trust(result: Result, tick: Tick = no_tick) -> Trust:
-    """For a run that has poses. Neither its truth nor its map, SNR or detection rate is looked at."""
-    assert result.lines is not None and result.rotations is not None
-    stack, settings = result.stack, result.settings
-    scores = weigh_lines(result.lines, result.rotations, settings.n_theta)._asdict()
+def weigh_evidence(evidence: Evidence, tick: Tick = no_tick) -> Trust:
+    stack = evidence.stack
+    scores = weigh_lines(evidence.lines, evidence.rotations, evidence.n_theta)._asdict()
     checks: tuple[Check, ...] = _LINE_CHECKS
-    if result.reconstruction is not None:
+    if evidence.reconstruction is not None:
         # Refinement succeeds where lines are poor, so here they only confirm.
-        scores["map_symmetry"] = measure_symmetry(result.reconstruction.density.data)
+        scores["map_symmetry"] = measure_symmetry(evidence.reconstruction.density.data)
         checks = _REFINED_CHECKS
     # Class averages share their noise, and lines can be led astray together by shifts or by few images.
     if stack and (
-        result.reconstruction or settings.denoise != "none" or not stack.centred or len(stack) < _FEW_IMAGES
+        evidence.reconstruction or evidence.averaged or not stack.centred or len(stack) < _FEW_IMAGES
     ):
-        fit = measure_fit(stack, result.rotations, result.shifts, tick)
+        fit = measure_fit(stack, evidence.rotations, evidence.shifts, tick)
         scores |= {"explained": fit.explained, "support": fit.support}
         checks = (*_IMAGE_CHECKS, *checks)
     return Trust(*_decide(checks, scores))

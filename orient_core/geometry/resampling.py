@@ -15,3 +15,13 @@ def sampling_matrix(size: int, step: float) -> Array:
     turns = 2j * np.pi * np.arange(-limit, limit + 1) / size
     new, old = (np.arange(count) - count // 2) * step, np.arange(size) - size // 2
     return ((np.exp(np.outer(new, turns)) @ np.exp(-np.outer(turns, old))).real / size).astype(np.float32)
+
+
+def resize(volume: Array, size: int) -> Array:
+    """The same width in `size`³ voxels, by Fourier cropping or padding. Grey values stay."""
+    if size == len(volume):
+        return volume
+    matrix = sampling_matrix(len(volume), len(volume) / size).astype(np.float32)
+    for _ in range(3):
+        volume = np.tensordot(volume, matrix, axes=(0, 1))
+    return volume

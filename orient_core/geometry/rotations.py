@@ -6,13 +6,27 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from orient_core.data import Array
+from orient_core.data import Array, Rotations
+from orient_core.runtime.arguments import as_instance, as_integer
 
 _MIRROR = np.outer([1.0, 1.0, -1.0], [1.0, 1.0, -1.0])
 
 
-def random_rotations(count: int, rng: np.random.Generator) -> Array:
-    """Uniform on SO(3). The first rotations of a longer draw equal a shorter draw."""
+def random_rotations(count: int, rng: np.random.Generator) -> Rotations:
+    """Draw rotations that are uniform on SO(3). The first ones of a longer draw equal a shorter draw.
+
+    Args:
+        count: How many to draw.
+        rng: The source of random numbers, such as `numpy.random.default_rng(0)`.
+
+    Returns:
+        (count, 3, 3) rotation matrices.
+
+    Raises:
+        InputError: `count` is not a whole number from 0 up, or `rng` is no generator.
+    """
+    count = as_integer(count, "count", 0, 2**31)
+    as_instance(rng, "rng", np.random.Generator)
     return Rotation.from_quat(rng.standard_normal((count, 4))).as_matrix()
 
 

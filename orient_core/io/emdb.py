@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from orient_core.control import Tick, no_tick
 from orient_core.errors import InputError
 from orient_core.io.mrc import open_mrc
 from orient_core.io.opening import quoted, size_text
-from orient_core.resources import data_home
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.resources import data_home
 
 SUGGESTIONS = {
     "EMD-1832": "Asymmetric and smooth, 64³",

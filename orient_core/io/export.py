@@ -9,11 +9,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from orient_core.data import Array, Stack
+from orient_core.errors import InputError
 from orient_core.geometry.sphere import fibonacci_sphere
 from orient_core.io.opening import inert_cell, write_output
 from orient_core.io.particles import ANGLES, ORIGIN_ANGSTROM, ORIGIN_PIXELS, Particles
 from orient_core.io.poses import Poses, to_euler
 from orient_core.io.star import Table
+from orient_core.runtime.arguments import as_array, as_instance, as_path, as_rotations
 
 # RELION needs these in every optics group, so usual values stand in for unknown ones.
 _OPTICS = {"rlnVoltage": 300.0, "rlnSphericalAberration": 2.7, "rlnAmplitudeContrast": 0.1}
@@ -37,12 +39,23 @@ def write_poses(
     shifts: Array | None = None,
     rows: Array | None = None,
 ) -> None:
-    """Write `star_text`. A plain stack is named by the path it was given as, so the file can be run again."""
+    """Write poses as a RELION 3.1 STAR file, whole or not at all.
+
+    Args:
+        path: The file to write.
+        rotations: (K, 3, 3) poses.
+        stack: The run's images. Their rows, columns and names are kept, so that the file can be run again.
+        shifts: (K, 2) where each particle sits in `stack.images`, as (x, y) in pixels from the centre.
+        rows: The indices of the poses to write; all by default.
+
+    Raises:
+        InputError: The arguments differ in length or have the wrong shape, or the file cannot be written.
+    """
     particles = _posed(rotations, stack, shifts, rows)
     if particles.stack_path is not None:
         names = [f"{name.partition('@')[0]}@{particles.stack_path}" for name in particles.image_names() or ()]
         particles = replace(particles, table=particles.table.updated({"rlnImageName": names}))
-    write_output(Path(path), _star(particles).encode(errors="surrogateescape"))
+    write_output(as_path(path), _star(particles).encode(errors="surrogateescape"))
 
 
 def subset_star_text(poses: Poses, rows: Array | None = None) -> str:
@@ -89,6 +102,12 @@ def bild_text(directions: Array, width: float | None = None) -> str:
 
 def _posed(rotations: Array, stack: Stack | None, shifts: Array | None, rows: Array | None) -> Particles:
     """The input's table with new angles and origins."""
+    rotations = as_rotations(
+        rotations, count=None if stack is None else len(as_instance(stack, "stack", Stack))
+    )
+    shifts = None if shifts is None else as_array(shifts, "shifts", (len(rotations), 2))
+    if rows is not None and not np.isin(rows, np.arange(-len(rotations), len(rotations))).all():
+        raise InputError(f"rows must be indices of the poses, from 0 to {len(rotations) - 1:,}.")
     if stack is None:
         particles, zoom = Particles(Table("particles")), 1.0
     else:

@@ -6,12 +6,12 @@ from pathlib import Path
 import mrcfile
 import numpy as np
 
-from orient_core.control import Tick, no_tick
 from orient_core.data import Array, DensityMap
 from orient_core.errors import InputError
 from orient_core.geometry.resampling import sampling_matrix
 from orient_core.io.mrc import MAX_SIDE, Mrc, neighbour_correlation, open_mrc
 from orient_core.io.opening import label, write_output
+from orient_core.runtime.control import Tick, no_tick
 
 MAP_SUFFIXES = (".mrc", ".map", ".ccp4")
 DEFAULT_MAX_SIZE = 256

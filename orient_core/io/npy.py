@@ -8,10 +8,9 @@ from tokenize import TokenError
 import numpy as np
 from numpy.lib import format as npy_format
 
-from orient_core.data import Array
+from orient_core.data import MAX_K, MIN_K, Array
 from orient_core.errors import InputError
 from orient_core.io.opening import byte_limit, label, most_bytes, open_input, read_exactly, size_text
-from orient_core.settings import MAX_K, MIN_K
 
 MAX_ARRAY_BYTES = 4 * 2**30
 _CHUNK_BYTES = 2**24

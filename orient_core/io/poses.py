@@ -13,6 +13,7 @@ from orient_core.io.npy import is_npy, read_npy
 from orient_core.io.opening import label, plain_suffix
 from orient_core.io.particles import ANGLES, Particles, read_star
 from orient_core.io.star import MAX_ROWS, Table
+from orient_core.runtime.arguments import as_path
 
 POSE_SUFFIXES = (".star", ".cs", ".npy")
 
@@ -53,8 +54,18 @@ class Poses:
 
 
 def read_poses(path: str | Path) -> Poses:
-    """The poses of a STAR file, a .cs file or a K×3×3 .npy array, told apart by content."""
-    path = Path(path)
+    """Read the poses of a RELION STAR file, a cryoSPARC .cs file or a K×3×3 .npy array.
+
+    Args:
+        path: The file, which may be packed with gzip or bzip2. Its content tells its kind.
+
+    Returns:
+        The (K, 3, 3) `rotations`, with the file's other columns kept for export.
+
+    Raises:
+        InputError: The file is missing, damaged or without 3D poses.
+    """
+    path = as_path(path)
     if is_npy(path):
         return _read_array(path)
     if plain_suffix(path) in (".cs", ".npy"):

@@ -1,13 +1,14 @@
 """Find and read the images of a stack, or those that a particle table names."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from orient_core.data import Array
+from orient_core.data import MIN_BOX, Array
 from orient_core.errors import InputError
 from orient_core.io.mrc import Mrc, neighbour_correlation, open_mrc
 from orient_core.io.npy import is_npy
@@ -17,7 +18,6 @@ from orient_core.io.poses import read_poses
 from orient_core.io.star import Table
 
 STACK_SUFFIXES = (".mrcs", ".mrc", ".star")
-MIN_BOX = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,11 @@ class ImageFile:
             self._stack = _open_stack(self.path)
             self.count = self._stack.shape[0]
 
+    def stack_names(self) -> tuple[str, ...]:
+        """The stacks that a table names, as it writes them."""
+        names = None if self._stack else self._take(np.arange(self.count)).image_names()
+        return tuple(dict.fromkeys(split_image_name(name)[1] for name in names or ()))
+
     def select(self, rows: Array) -> ImageSet:
         if self._stack is None:
             return locate_images(self._take(rows), self.path.parent, self._root)
@@ -70,6 +75,23 @@ def count_images(path: str | Path) -> int:
     return ImageFile(path).count
 
 
+def split_image_name(name: str) -> tuple[int, str]:
+    """The index, from 0, and the stack of a name like `000007@particles.mrcs`."""
+    number, at, file = name.partition("@")
+    if not (at and number.isdecimal() and len(number) < 12):
+        number, file = "1", name
+    return int(number) - 1, file.removesuffix(":mrcs").removesuffix(":mrc")
+
+
+def find_stacks(names: Iterable[str], folder: Path) -> list[Path]:
+    """Those of a table's stacks that exist."""
+    found = []
+    for name in names:
+        with suppress(InputError):
+            found.append(_find(name, folder, folder if is_confined() else None, "")[0])
+    return found
+
+
 def locate_images(particles: Particles, folder: Path, root: Path | None = None) -> ImageSet:
     """The stacks behind a table that was read from `folder`."""
     if root is None and is_confined():
@@ -79,10 +101,8 @@ def locate_images(particles: Particles, folder: Path, root: Path | None = None) 
         raise InputError(f"{table.origin} names no images (no {IMAGE_NAMES[0]}): give a particles file.")
     wanted: dict[str, list[tuple[int, int]]] = defaultdict(list)
     for position, name in enumerate(names):
-        number, at, file = name.partition("@")
-        if not (at and number.isdecimal() and len(number) < 12):
-            number, file = "1", name
-        wanted[file.removesuffix(":mrcs").removesuffix(":mrc")].append((int(number) - 1, position))
+        index, file = split_image_name(name)
+        wanted[file].append((index, position))
 
     places: dict[Mrc, list[tuple[int, int]]] = {}
     guessed: dict[Path, PureWindowsPath] = {}

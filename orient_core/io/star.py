@@ -26,11 +26,14 @@ _MAX_PACKING_RATIO = 500
 _TOKEN = re.compile(r"""#.*|"(?:[^"]|"(?=\S))*"|'(?:[^']|'(?=\S))*'|\S+""")
 _BLOCK = 20_000
 
-# Names saved in a legacy code page must not stop the numbers from being read.
-codecs.register_error(
-    "as_latin_1",
-    lambda error: (error.object[error.start : error.end].decode("latin-1"), error.end),  # type: ignore[attr-defined]
-)
+
+def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
+    """Names saved in a legacy code page must not stop the numbers from being read."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error("as_latin_1", _as_latin_1)
 
 
 def split_row(row: str) -> list[str]:

@@ -1,19 +1,40 @@
 """Common lines from images."""
 
-from orient_core.control import Tick, no_tick, part
-from orient_core.data import Array
+import numpy as np
+
+from orient_core.data import MAX_K, MIN_BOX, Images, Lines
 from orient_core.lines.features import Features, paper_features, pca_features
 from orient_core.lines.search import search_lines
+from orient_core.runtime.arguments import as_array, as_choice, as_integer, as_ray_count
+from orient_core.runtime.control import Tick, no_tick, part
+
+_DETECTORS = {"pca": pca_features, "paper": paper_features}
 
 
-def ray_features(images: Array, detector: str = "pca", n_theta: int = 360, tick: Tick = no_tick) -> Features:
-    return {"pca": pca_features, "paper": paper_features}[detector](images, n_theta, tick)
+def ray_features(images: Images, detector: str = "pca", n_theta: int = 360, tick: Tick = no_tick) -> Features:
+    images = as_array(images, "images", ("K", "n", "n")).astype(np.float32, copy=False)
+    as_integer(len(images), "The number of images", 2, MAX_K)
+    as_integer(images.shape[-1], "The width of the images", MIN_BOX, 2**15)
+    return _DETECTORS[as_choice(detector, "detector", _DETECTORS)](images, as_ray_count(n_theta), tick)
 
 
-def detect_lines(images: Array, detector: str = "pca", n_theta: int = 360, tick: Tick = no_tick) -> Array:
-    """(K, K) int16 lines of (K, n, n) centred images."""
+def detect_lines(images: Images, detector: str = "pca", n_theta: int = 360, tick: Tick = no_tick) -> Lines:
+    """Find the common line of every pair of images.
+
+    Args:
+        images: (K, n, n) centred images with white noise, indexed [image, y, x].
+        detector: `pca`, or `paper` for the paper's weighted correlation; in any case.
+        n_theta: The number of rays in each image; even.
+        tick: Called with the fraction done.
+
+    Returns:
+        (K, K) int16. Entry [i, j] is the ray of image i that it shares with image j; the diagonal is −1.
+
+    Raises:
+        InputError: The images are not a finite stack of squares, or another argument is not allowed.
+    """
     # Features cost O(K) and the search O(K²); they take equally long near this K.
-    split = 1500 / (1500 + len(images))
+    split = 1500 / (1500 + len(as_array(images, "images", ("K", "n", "n"), finite=False)))
     features = ray_features(images, detector, n_theta, part(tick, 0, split))
     # More features mean finer detail, narrower peaks, and so a finer first grid.
     coarse = 32 if features.values.shape[1] <= 26 else 48

@@ -6,9 +6,9 @@
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick
 from orient_core.data import Array
-from orient_core.parallel import map_batches
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.parallel import map_batches
 
 TOLERANCE_DEG = 10.0
 _PAIRS_PER_BATCH = 200_000

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick, part
 from orient_core.data import Array
-from orient_core.lines.particle import Particle, even_sample, measure_particle, soft_mask, tapered_mask
-from orient_core.lines.polar import PolarTransform
-from orient_core.parallel import map_batches
+from orient_core.imaging.particle import Particle, even_sample, measure_particle, soft_mask, tapered_mask
+from orient_core.imaging.polar import PolarTransform
+from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.parallel import map_batches
 
 _BATCH = 32
 _TRAINING_IMAGES = 256

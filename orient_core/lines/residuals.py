@@ -1,16 +1,11 @@
 """How far lines are from agreeing with poses: r = ‖R_i c_ij − R_j c_ji‖, from 0 to 2."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from orient_core.data import Array
 from orient_core.lines.exact import ray_directions
-
-if TYPE_CHECKING:
-    from orient_core.solvers.pairs import Pairs
 
 _EDGES = np.concatenate([[0], np.geomspace(1e-3, 2, 48)])
 _SPREADS = np.geomspace(1e-3, 0.3, 60)
@@ -29,14 +24,6 @@ def pair_residuals(mine: Array, theirs: Array, first: Array, second: Array, n_th
     gap = np.einsum(lift, first[..., :2], ray_directions(mine, n_theta))
     gap -= np.einsum(lift, second[..., :2], ray_directions(theirs, n_theta))
     return np.sqrt(np.einsum("...a,...a->...", gap, gap))
-
-
-def sample_residuals(pairs: Pairs, rotations: Array, rng: np.random.Generator, count: int) -> Array:
-    """The residuals of all pairs of enough random images to make about `count`."""
-    rows = rng.permutation(len(pairs))[: max(8, count // len(pairs))]
-    codes = pairs.codes[rows]
-    mine = np.minimum(codes & 0xFFFF, pairs.n_theta - 1)
-    return pair_residuals(mine, codes >> 16, rotations[rows, None], rotations, pairs.n_theta)[codes >= 0]
 
 
 def fit_inliers(residuals: Array) -> Inliers:

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import gaussian_filter
 
-from orient_core.control import Tick, no_tick
 from orient_core.data import Array
-from orient_core.lines.particle import distances, even_sample, soft_mask
-from orient_core.parallel import map_batches
-from orient_core.prepare.fourier import BATCH, filter_images, frequencies
+from orient_core.imaging.fourier import BATCH, filter_images, frequencies
+from orient_core.imaging.particle import distances, even_sample, soft_mask
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.parallel import map_batches
 
 _NOISY_SHARE = 0.3
 """The background is taken for noise when its variance is this share of the whole image's."""

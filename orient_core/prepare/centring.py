@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from orient_core.control import Tick, no_tick, part
 from orient_core.data import Array
-from orient_core.lines.particle import Particle, distances, even_sample, measure_particle
-from orient_core.parallel import map_batches, serial_blas
-from orient_core.prepare.fourier import BATCH, move_images, shrink, shrink_stack
+from orient_core.imaging.fourier import BATCH, move_images, shrink, shrink_stack
+from orient_core.imaging.particle import Particle, distances, even_sample, measure_particle
 from orient_core.prepare.line_centring import LineCentring, find_peaks
+from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.parallel import map_batches, serial_blas
 
 _BOX = 64
 _SAMPLE, _REFERENCES, _FEWEST_REFERENCES = 192, 28, 12

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick, part
 from orient_core.data import Array, Stack
 from orient_core.errors import InputError
-from orient_core.lines.particle import distances, even_sample
+from orient_core.imaging.ctf import evaluate_ctf
+from orient_core.imaging.fourier import filter_images, move_images, shrink_stack
+from orient_core.imaging.particle import distances, even_sample
 from orient_core.prepare.background import centre_mask, fill_mask, find_background, normalise, whiten
 from orient_core.prepare.centring import find_centres
-from orient_core.prepare.ctf import evaluate_ctf
-from orient_core.prepare.fourier import filter_images, move_images, shrink_stack
+from orient_core.runtime.control import Tick, no_tick, part
 
 MAX_BOX = 130
 

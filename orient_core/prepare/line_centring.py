@@ -6,11 +6,11 @@ its best lines with a few reference images agree best, and this centring is cons
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick
 from orient_core.data import Array
-from orient_core.lines.particle import Particle, soft_mask
-from orient_core.lines.polar import PolarTransform
-from orient_core.parallel import map_batches
+from orient_core.imaging.particle import Particle, soft_mask
+from orient_core.imaging.polar import PolarTransform
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.parallel import map_batches
 
 _RAYS = 72
 _RADII = 14

@@ -6,17 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick, part
-from orient_core.data import Array, Stack
+from orient_core.data import MAX_K, MIN_K, Array, Stack
 from orient_core.errors import InputError
+from orient_core.imaging.ctf import CTF_COLUMNS, CtfColumns
+from orient_core.imaging.fourier import shrink
 from orient_core.io.opening import label
 from orient_core.io.particles import Particles
 from orient_core.io.stacks import ImageFile, ImageSet
-from orient_core.parallel import serial_blas
-from orient_core.prepare.ctf import CTF_COLUMNS
-from orient_core.prepare.fourier import shrink
 from orient_core.prepare.images import downsampling_note, prepare_images, working_box
-from orient_core.settings import MAX_K, MIN_K
+from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.parallel import serial_blas
 
 
 def load_stack(
@@ -54,8 +53,10 @@ def load_stack(
     size = None if sizes is None else float(np.median(sizes))
     if ctf is not None and sizes is not None:
         # At the common pixel size, these defoci and Cs give each group's own CTF.
-        ctf[:, :2] *= (size / sizes[:, None]) ** 2
-        ctf[:, 4] *= (size / sizes) ** 4
+        columns = CtfColumns(*ctf.T)
+        columns.defocus_u_angstrom[:] *= (size / sizes) ** 2
+        columns.defocus_v_angstrom[:] *= (size / sizes) ** 2
+        columns.spherical_aberration_mm[:] *= (size / sizes) ** 4
 
     images = read_images(chosen, box, part(tick, 0.0, 0.4))
     used = np.flatnonzero(np.ptp(images, axis=(1, 2)) > 0)
@@ -120,9 +121,10 @@ def _ctf_values(particles: Particles, notes: list[str]) -> Array | None:
         return None
     columns = [u, u if v is None else v, angle, voltage, cs, 0.1 if amplitude is None else amplitude, phase]
     values = np.column_stack(np.broadcast_arrays(*(0.0 if column is None else column for column in columns)))
-    if (bad := np.abs(values[:, 5]) > 1).any():
+    contrast = CtfColumns(*values.T).amplitude_contrast
+    if (bad := np.abs(contrast) > 1).any():
         raise InputError(
-            f"{particles.table.where(int(bad.argmax()))}: the amplitude contrast is {values[bad, 5][0]:g}. "
+            f"{particles.table.where(int(bad.argmax()))}: the amplitude contrast is {contrast[bad][0]:g}. "
             "Give it as a fraction, such as 0.1."
         )
     return values

@@ -4,21 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick, part
-from orient_core.data import Array, Stack
-from orient_core.parallel import serial_blas
-from orient_core.refine.alignment import Alignment, Place
-from orient_core.refine.estimate import Draws, certain
-from orient_core.refine.model import Model
+from orient_core.data import Rotations, ShiftsInPixels, Stack
 from orient_core.refine.placing import GridPlacer, Priors
-from orient_core.refine.spectra import particle_window, reduce_images
 from orient_core.refine.views import even_views
-from orient_core.streams import stream
+from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.parallel import serial_blas
+from orient_core.runtime.streams import stream
+from orient_core.volume.alignment import Alignment, Place
+from orient_core.volume.estimate import Draws, point_estimate
+from orient_core.volume.model import Model
+from orient_core.volume.spectra import particle_window, reduce_images
 
-_SAMPLE = 1000
-_SIZE = 24
-_FOLDS = 6
+# A coarse map of this many images tells right poses from wrong ones, in about a second.
+_SAMPLE, _SIZE, _FOLDS = 1000, 24, 6
+# The squared Frobenius distance at 25°, which is over twice the step of the search grid.
 _NEAR = 4 * (1 - np.cos(np.radians(25)))
+# The quietest shell of the residual is noise alone, and by chance a little below its true level.
+_QUIETEST_MARGIN = 1.1
+# Variation within this many standard errors of the noise is nothing to explain.
+_SIGMAS = 3
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,14 @@ class Fit:
     """The share of the images' variation beyond their noise that the map explains; near 1 if it is right."""
 
 
-def measure_fit(stack: Stack, rotations: Array, shifts: Array | None = None, tick: Tick = no_tick) -> Fit:
+def measure_fit(
+    stack: Stack, rotations: Rotations, shifts: ShiftsInPixels | None = None, tick: Tick = no_tick
+) -> Fit:
     """For (K, 3, 3) poses and (K, 2) shifts in pixels. It takes at most 1,000 images, whatever K."""
     rng, window = stream(0, "fit"), particle_window(stack.images)
     rows = rng.permutation(len(stack))[:_SAMPLE]
     wide = reduce_images(stack.images, window, 2 * _SIZE, rows)
-    given = certain(rotations[rows], None if shifts is None else shifts[rows] / window)
+    given = point_estimate(rotations[rows], None if shifts is None else shifts[rows] / window)
     with serial_blas():
         alignment = Alignment(wide.crop(_SIZE), given, _FOLDS, part(tick, 0, 0.3))
         support, expected_mse = _test_poses(alignment, rng, part(tick, 0.3, 1))
@@ -48,9 +54,9 @@ def measure_fit(stack: Stack, rotations: Array, shifts: Array | None = None, tic
     # The origin is left out: it is the same in every view.
     spread = np.var(alignment.spectra.values[:, 1:], axis=0)
     residual = alignment.variance[alignment.disc.shells[1:]]
-    noise = min(wide.noise_variance(), 1.1 * float(residual.min()))
+    noise = min(wide.noise_variance(), _QUIETEST_MARGIN * float(residual.min()))
     gain = float(np.sum(np.log(np.maximum(spread, 1e-20) / residual)))
-    possible = max(float(np.sum(spread - noise)), 3 * noise * np.sqrt(len(spread) / len(rows)))
+    possible = max(float(np.sum(spread - noise)), _SIGMAS * noise * np.sqrt(len(spread) / len(rows)))
     return Fit(support, expected_mse, gain, float(np.clip(np.sum(spread - residual) / possible, 0, 1)))
 
 

@@ -3,12 +3,14 @@
 import numpy as np
 
 from orient_core.data import Array
-from orient_core.refine.estimate import Draws
 from orient_core.refine.polish import Peaks, move
 from orient_core.refine.search import ViewPrior
+from orient_core.volume.estimate import Draws
 
 PAIRS = 2
-_SAME_PEAK = np.radians(6)
+"""Draws come in opposite pairs, whose first-order errors cancel. More pairs cost time and change little."""
+# Climbs that end closer than this have reached one peak.
+_SAME_PEAK_RAD = np.radians(6)
 
 
 def distinct(rotations: Array, allowed: Array, angle: float) -> Array:
@@ -36,7 +38,7 @@ def draw_near(peaks: Peaks, image: Array, views: ViewPrior, quantiles: Array, no
     table[image, slot] = np.arange(len(image))
     table = np.take_along_axis(table, np.argsort(-logs[table], axis=1), axis=1)
     masses = np.exp(logs[table] - logs[table[:, :1]]) * distinct(
-        peaks.rotations[table], table >= 0, _SAME_PEAK
+        peaks.rotations[table], table >= 0, _SAME_PEAK_RAD
     )
     below = np.cumsum(masses, axis=1) / masses.sum(axis=1, keepdims=True)
     drawn = np.take_along_axis(table, np.sum(below[:, None, :-1] < quantiles[:, :, None], axis=2), axis=1)

@@ -4,24 +4,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick
-from orient_core.data import Array
+from orient_core.data import Array, ShiftsInWindows
 from orient_core.geometry.rotations import random_rotations
-from orient_core.refine.alignment import Alignment, Place
-from orient_core.refine.estimate import Draws, Estimate
-from orient_core.refine.model import Model
 from orient_core.refine.peaks import PAIRS, distinct, draw_near
 from orient_core.refine.polish import climb
 from orient_core.refine.search import Search, ViewPrior
-from orient_core.refine.spectra import Spectra, disc
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.volume.alignment import Alignment, Place
+from orient_core.volume.estimate import Draws, Estimate
+from orient_core.volume.model import Model
+from orient_core.volume.spectra import Spectra, disc
 
+# Enough to spread a faint image over its likely poses. Each distinct draw costs one insertion into the map.
 _DRAWS = 8
 # Flattening the posterior brings up rival peaks that fall between grid points.
 _POLISH_SHARPNESS = 0.4
+# The grid's cost grows as the fifth power of the map's size, and finer shells only matter off the grid.
 _WIDEST_SEARCH = 28
 # Over the map's size, the angle between grid poses: a point on the particle's rim moves by two voxels.
-_GRID_STEP = np.radians(240)
-_SAME_START = np.radians(15)
+_GRID_STEP_RAD = np.radians(240)
+# Starts closer than this climb to one peak.
+_SAME_START_RAD = np.radians(15)
+# In voxels of the search's map: it cannot see a smaller shift, and a peak is about twice as wide.
+_FINEST_SHIFT_VOXELS, _NEAR_SHIFT_VOXELS = 0.2, 0.4
+# In deviations of the prior, which has 96% of its mass within this radius.
+_FAR_SHIFT_SPREADS = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +38,18 @@ class Priors:
     """The deviation of each coordinate of the shifts, in windows; 0 for centred images."""
 
 
-def _trial_shifts(shifts: Array, spread: float, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def _trial_shifts(
+    shifts: ShiftsInWindows, spread: float, size: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """(K, T, 2) shifts to try and their log prior: the present one, two near it and two further off.
 
     New ones each round cover the plane at a fraction of a grid's cost. A spread finer than the search can see
     is left to polishing.
     """
-    if spread < 0.2 / size:
+    if spread < _FINEST_SHIFT_VOXELS / size:
         return shifts[:, None], np.zeros((len(shifts), 1))
     angles = 2 * np.pi * (rng.random((len(shifts), 1)) + np.arange(4) / 4)
-    near, far = min(0.4 / size, spread), 2.5 * spread
+    near, far = min(_NEAR_SHIFT_VOXELS / size, spread), _FAR_SHIFT_SPREADS * spread
     radii = rng.uniform([0.5 * near, near] * 2, [near, far] * 2, angles.shape)
     steps = radii[..., None] * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
     trials = np.concatenate([shifts[:, None], shifts[:, None] + steps], axis=1)
@@ -65,7 +74,7 @@ class GridPlacer:
 
     def __call__(self, model: Model, sharpness: float = 1.0) -> Place:
         turn = random_rotations(1, self._rng)[0]
-        search = Search(model, self._precision, self._size, _GRID_STEP / self._size, turn, self._views)
+        search = Search(model, self._precision, self._size, _GRID_STEP_RAD / self._size, turn, self._views)
 
         def place(rows: slice) -> Draws:
             draws, self._evidence[rows] = search.draw(
@@ -113,7 +122,7 @@ def polish_round(
             found = place_on_grid(rows)
             rotations = np.concatenate([estimate.rotations[rows, None], found.rotations], axis=1)
             shifts = np.concatenate([estimate.shifts[rows, None], found.shifts], axis=1)
-            image, slot = np.nonzero(distinct(rotations, np.ones(rotations.shape[:2], bool), _SAME_START))
+            image, slot = np.nonzero(distinct(rotations, np.ones(rotations.shape[:2], bool), _SAME_START_RAD))
             start = rotations[image, slot], shifts[image, slot]
             contrast = estimate.scales[rows][image], estimate.weights[rows][image]
             peaks = climb(model, spectra.values[rows][image], precision, start, contrast, priors.shift_spread)

@@ -5,15 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from orient_core.data import Array
-from orient_core.jit import kernel
-from orient_core.refine.model import Model
-from orient_core.refine.slices import cut_slopes
-from orient_core.refine.spectra import disc
+from orient_core.data import Array, ShiftsInWindows
+from orient_core.runtime.jit import kernel
+from orient_core.volume.model import Model
+from orient_core.volume.slices import cut_slopes
+from orient_core.volume.spectra import disc
 
 _F = np.float32
-_STEPS = 6
-_LONGEST_TURN = 0.12
+# A start is within half a grid step of its peak, and the quadratic model holds about that far.
+_STEPS, _LONGEST_TURN_RAD = 6, 0.12
+# A step that promises less than half of this, in nats, is far inside the pose's uncertainty.
+_LEAST_DECREMENT = 0.06
+# Keeps the float32 sums positive definite.
+_DAMPING = 1e-5
 # A weak pull, per square radian, that bounds a turn which the map cannot see.
 _STIFFNESS = 10.0
 
@@ -22,8 +26,7 @@ _STIFFNESS = 10.0
 class Peaks:
     rotations: Array
     """(N, 3, 3) float32."""
-    shifts: Array
-    """(N, 2) float32, in windows."""
+    shifts: ShiftsInWindows
     heights: Array
     """(N,) log posterior, up to a constant for each image."""
     curvatures: Array
@@ -63,14 +66,14 @@ def climb(
         heights[up], curvatures[up] = -grams[:, 0, 0] / 2, grams[:, 1:, 1:]
         newton = np.linalg.solve(grams[:, 1:, 1:], grams[:, 1:, :1])[..., 0]
         steps[up] = newton / np.maximum(
-            np.linalg.norm(newton[:, :3], axis=1, keepdims=True) / _LONGEST_TURN, 1
+            np.linalg.norm(newton[:, :3], axis=1, keepdims=True) / _LONGEST_TURN_RAD, 1
         )
         # A step that went downhill is half taken back.
         steps[active[~rose]] /= 2
         moves = np.where(rose[:, None], steps[active], -steps[active])
         rotations[active], shifts[active] = move(rotations[active], shifts[active], moves)
         going = ~rose
-        going[rose] = np.sum(newton * grams[:, 0, 1:], axis=1) > 0.06
+        going[rose] = np.sum(newton * grams[:, 0, 1:], axis=1) > _LEAST_DECREMENT
         active = active[going]
         if not len(active):
             break
@@ -79,7 +82,7 @@ def climb(
 
 def _add_priors(grams: Array, shifts: Array, spread: float) -> None:
     diagonal = np.einsum("nii->ni", grams)
-    diagonal[:, 1:] *= 1 + 1e-5
+    diagonal[:, 1:] *= 1 + _DAMPING
     diagonal[:, 1:4] += _STIFFNESS
     if spread:
         grams[:, 0, 0] += np.sum(shifts**2, axis=1) / spread**2

@@ -7,13 +7,15 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from orient_core.data import Array
-from orient_core.jit import kernel
-from orient_core.refine.estimate import Draws
-from orient_core.refine.model import Model
-from orient_core.refine.spectra import disc, recentre
 from orient_core.refine.steerable import basis
+from orient_core.runtime.jit import kernel
+from orient_core.volume.estimate import Draws
+from orient_core.volume.model import Model
+from orient_core.volume.spectra import disc, recentre
 
 _F = np.float32
+# Turns in the image's plane cost least, so they are tried a fifth more finely than views.
+_SPIN_FINENESS = 1.2
 
 ViewPrior = Callable[[Array], Array]
 """From (N, 3) viewing directions to their log density relative to even views."""
@@ -41,7 +43,7 @@ class Search:
             self._basis.expand(model.slices(self._views, size) * self._whiten).T
         )
         self._log_prior = log_prior(self._views[:, :, 2]).astype(_F)
-        spins = np.linspace(0, 2 * np.pi, 4 * round(0.6 * np.pi / step), endpoint=False)
+        spins = np.linspace(0, 2 * np.pi, 4 * round(_SPIN_FINENESS / 2 * np.pi / step), endpoint=False)
         phases = spins[:, None] * np.arange(self._basis.orders[-1] + 1)
         self._waves = np.stack([np.cos(phases), np.sin(phases)], axis=-1).reshape(len(spins), -1).astype(_F)
         turns = Rotation.from_euler("z", spins[:, None]).as_matrix()

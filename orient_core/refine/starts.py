@@ -5,25 +5,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orient_core.control import Tick, part
 from orient_core.data import Array
 from orient_core.geometry.registration import mse
 from orient_core.geometry.rotations import random_rotations
-from orient_core.refine.alignment import Alignment
-from orient_core.refine.estimate import Estimate, certain
 from orient_core.refine.placing import Priors, search_round
-from orient_core.refine.spectra import Spectra
 from orient_core.refine.views import even_views
+from orient_core.runtime.control import Tick, part
+from orient_core.volume.alignment import Alignment
+from orient_core.volume.estimate import Estimate, point_estimate
+from orient_core.volume.spectra import Spectra
 
 COARSE, FINE = 16, 24
+"""Voxels across the window. The first map has few local optima, and the second tells similar views apart."""
 FIRST_SHIFT_SPREAD = 0.03
+"""In windows: about how well particle pickers centre."""
+# In windows. At 0 the prior would hold every shift where it is for good.
 _LEAST_SHIFT_SPREAD = 0.002
+# Each fold updates the map once in a round, and is placed without a quarter of the images.
 _FOLDS = 4
 _MOST_STARTS = 5
 _MOST_ROUNDS = {COARSE: 40, FINE: 20}
-_PATIENCE = {COARSE: 4, FINE: 2}
-_LEAST_GAIN = 0.1
+# Drawn poses make the likelihood noisy, so it is averaged over this many rounds. The gain is in nats.
+_PATIENCE, _LEAST_GAIN = {COARSE: 4, FINE: 2}, 0.1
+# Two searches agree if their MSE is within this factor and margin of that between two rounds of one. The
+# limit keeps two sets of nearly random poses from agreeing.
+_AGREEING_FACTOR, _AGREEING_MARGIN, _AGREEING_LIMIT = 1.3, 0.02, 1.5
 _FEWEST_IMAGES, _MOST_IMAGES = 1000, 6000
+# A subset must save this much to be worth placing the other images afterwards.
+_LEAST_SAVING = 1.5
 # The signal, in nats an image, at which the fewest images are enough. Half as much needs four times as many.
 _AMPLE_SIGNAL = 25.0
 
@@ -40,7 +49,8 @@ class Candidate:
 
     def agrees_with(self, rotations: Array) -> bool:
         """Whether other poses differ from these by little more than these do from round to round."""
-        return mse(rotations, self.estimate.rotations) < min(1.3 * self.jitter + 0.02, 1.5)
+        limit = min(_AGREEING_FACTOR * self.jitter + _AGREEING_MARGIN, _AGREEING_LIMIT)
+        return mse(rotations, self.estimate.rotations) < limit
 
 
 def shift_spread(estimate: Estimate, shifted: bool) -> float:
@@ -55,7 +65,7 @@ def images_needed(spectra: Spectra) -> int:
     variances = np.var(spectra.crop(COARSE, _MOST_IMAGES).values, axis=0)
     signal = max(float(np.sum(variances / spectra.noise_variance() - 1)), 1.0)
     wanted = np.clip(_FEWEST_IMAGES * (_AMPLE_SIGNAL / signal) ** 2, _FEWEST_IMAGES, _MOST_IMAGES)
-    return len(spectra) if len(spectra) < 1.5 * wanted else int(wanted)
+    return len(spectra) if len(spectra) < _LEAST_SAVING * wanted else int(wanted)
 
 
 def search_starts(
@@ -66,12 +76,12 @@ def search_starts(
     A local optimum is seldom reached twice, so the searches end when one confirms the best.
     """
     best = None
-    for best in _search(spectra, certain(start), shifted, rng, part(tick, 0, 0.5)):
+    for best in _search(spectra, point_estimate(start), shifted, rng, part(tick, 0, 0.5)):
         yield best
     assert best is not None
     for attempt in range(1, _MOST_STARTS):
         share = part(tick, 1 - 0.5**attempt, 1 - 0.5 ** (attempt + 1))
-        *_, rival = _search(spectra, certain(random_rotations(len(spectra), rng)), shifted, rng, share)
+        *_, rival = _search(spectra, point_estimate(random_rotations(len(spectra), rng)), shifted, rng, share)
         if best.agrees_with(rival.estimate.rotations):
             return
         if rival.log_likelihood > best.log_likelihood:

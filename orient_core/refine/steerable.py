@@ -7,7 +7,10 @@ import numpy as np
 from scipy.special import jn_zeros, jv
 
 from orient_core.data import Array
-from orient_core.refine.spectra import disc
+from orient_core.volume.spectra import disc
+
+# Angular orders further than this past the band describe only the window's rim.
+_EXTRA_ORDERS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,7 @@ def basis(size: int) -> Basis:
     radii, where = np.unique(np.pi * plane.radii, return_inverse=True)
     azimuths = np.arctan2(plane.points[:, 1], plane.points[:, 0])
     columns, orders = [], []
-    for order in range(min(2 * band + 1, band + 12)):
+    for order in range(min(2 * band + 1, band + _EXTRA_ORDERS)):
         zeros = jn_zeros(order, band + 1)
         zeros = zeros[zeros < np.pi * (band + 0.5), None]
         profiles = (zeros * jv(order, radii) / (zeros**2 - radii**2))[:, where]

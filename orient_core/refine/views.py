@@ -5,8 +5,11 @@ import numpy as np
 from orient_core.data import Array
 from orient_core.refine.search import ViewPrior, hemisphere
 
+# Views are counted at directions 8° apart, and smoothed over about 11°.
 _ANCHORS = hemisphere(np.radians(8))[:, :, 2].astype(np.float32)
 _CONCENTRATION = 25.0
+# Imaginary even views, as a share and a number, keep a few images from closing any direction for good.
+_EVEN_SHARE, _EVEN_COUNT = 0.1, 50
 
 
 def even_views(directions: Array) -> Array:
@@ -18,8 +21,7 @@ def learn_views(found: Array) -> ViewPrior:
     """The prior that expects views near the (K, 3) directions already found. Opposite views count alike."""
     smoothing = np.exp(_CONCENTRATION * (np.abs(_ANCHORS @ _ANCHORS.T) - 1))
     counts = smoothing @ np.bincount(_nearest(found), minlength=len(_ANCHORS)) / smoothing.mean(axis=1)
-    # Imaginary even views keep a few images from closing any direction for good.
-    even = 0.1 * len(found) + 50
+    even = _EVEN_SHARE * len(found) + _EVEN_COUNT
     logs = np.log((counts + even) / (len(found) + even))
     return lambda directions: logs[_nearest(directions)]
 

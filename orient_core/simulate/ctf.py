@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick
 from orient_core.data import Array
-from orient_core.prepare.ctf import evaluate_ctf
-from orient_core.prepare.fourier import filter_images, shift_phases
-from orient_core.streams import stream
+from orient_core.imaging.ctf import evaluate_ctf
+from orient_core.imaging.fourier import filter_images, shift_phases
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.streams import stream
 
 DEFAULT_BOX_ANGSTROM = 360.0
 """The width of a box whose pixel size is unknown: about right for a ribosome."""
@@ -19,7 +19,7 @@ class Imaging:
     shifts: Array
     """(K, 2) where each particle now sits, as (x, y) in pixels from the centre."""
     ctf: Array | None
-    """(K, 7) as `prepare.ctf.CTF_COLUMNS`."""
+    """(K, 7) as `imaging.ctf.CTF_COLUMNS`."""
     pixel_size: float | None
     """Å: the one given, or the one that the CTF assumed."""
 

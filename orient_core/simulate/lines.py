@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick, part
 from orient_core.data import Array
 from orient_core.lines.exact import exact_lines, rows_per_batch, store_rows
-from orient_core.parallel import map_batches
-from orient_core.streams import stream
+from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.parallel import map_batches
+from orient_core.runtime.streams import stream
 
 
 def synthetic_lines(

@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from orient_core.data import Array, DensityMap
-from orient_core.resources import ASSETS
+from orient_core.runtime.resources import ASSETS
 
 _SIZE = 65
 _CANDIDATES = 8

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick
 from orient_core.data import Array
-from orient_core.parallel import map_batches
-from orient_core.streams import stream
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.parallel import map_batches
+from orient_core.runtime.streams import stream
 
 _BATCH = 64
 

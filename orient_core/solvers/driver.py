@@ -6,9 +6,9 @@ from enum import StrEnum
 
 import numpy as np
 
-from orient_core.control import Control
 from orient_core.data import Array
 from orient_core.geometry.registration import mse
+from orient_core.runtime.control import Control
 from orient_core.solvers.interface import Iterate
 from orient_core.solvers.pairs import Pairs
 from orient_core.solvers.stationarity import stationarity
@@ -58,6 +58,8 @@ class Driver:
     trace: list[TracePoint] = field(default_factory=list)
     frames: list[Frame] = field(default_factory=list)
     _frame_stride: int = 1
+    latest: Iterate = field(init=False)
+    """The last iterate that was traced."""
 
     def start(self, rotations: Array) -> None:
         self._record("init", 0, 0.0, Iterate(rotations), 1.0)
@@ -84,7 +86,7 @@ class Driver:
                 self._record(stage, before.iteration + count, seconds, iterate, progress)
             if iterate.may_stop and move < tolerance:
                 break
-            if count == max_iterations:
+            if count == max_iterations or iterate.at_limit:
                 reason = StopReason.MAX_ITERATIONS
                 break
             self.control.keep_pace()
@@ -93,7 +95,7 @@ class Driver:
         return reason
 
     def _record(self, stage: str, iteration: int, seconds: float, iterate: Iterate, progress: float) -> None:
-        rotations, theta = iterate.rotations, None
+        self.latest, rotations, theta = iterate, iterate.rotations, None
         if self.with_theta and stage != "refine":
             theta = stationarity(self.pairs, rotations, lambda _: self.control.checkpoint(ends_step=False))
         error = None if self.truth is None else mse(rotations, self.truth)

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick
 from orient_core.data import Array
 from orient_core.geometry.rotations import nearest_rotations
+from orient_core.runtime.arguments import as_instance
+from orient_core.runtime.control import Tick, no_tick
 from orient_core.solvers.interface import Iterate, Problem
 from orient_core.solvers.pairs import Pairs
 
@@ -15,11 +16,24 @@ _MAX_PRODUCTS = 80
 
 
 def eigenvector_start(pairs: Pairs, rng: np.random.Generator, tick: Tick = no_tick) -> Array:
-    """Maximise tr(RᵀMR) subject to RᵀR = K·I, then round each block (Singer and Shkolnisky, 2011).
+    """Rough poses: maximise tr(RᵀMR) subject to RᵀR = K·I, and round (Singer and Shkolnisky, 2011).
 
     This is block Lanczos rather than SciPy's solvers: the kernel multiplies three vectors for the price of
     one, the products are only float32, and a pause must not hold ARPACK's lock.
+
+    Args:
+        pairs: The common lines of K images.
+        rng: The source of the eigensolver's first guess.
+        tick: Called with the fraction done.
+
+    Returns:
+        (K, 3, 3) poses, in an arbitrary frame and hand.
+
+    Raises:
+        InputError: `pairs` is not a `Pairs`, or `rng` is no generator.
     """
+    as_instance(pairs, "pairs", Pairs)
+    as_instance(rng, "rng", np.random.Generator)
     size = 2 * len(pairs)
     width = min(3 * _MAX_PRODUCTS, size + 2)
     basis, images = np.zeros((width, size)), np.zeros((width, size))

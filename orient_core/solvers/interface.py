@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick
 from orient_core.data import Array
+from orient_core.runtime.control import Tick, no_tick
 from orient_core.solvers.pairs import Pairs
 
 
@@ -46,6 +46,8 @@ class Iterate:
     """False while a small move does not mean convergence, as between the phases of a method."""
     progress: float | None = None
     """The fraction done, where the method knows it better than the driver can guess."""
+    at_limit: bool = False
+    """True when the method ends here because it ran out of rounds, and not because it converged."""
 
 
 Solve = Callable[[Problem], Iterator[Iterate]]

@@ -7,7 +7,7 @@ pair has no line. Each row is summed by one thread, so results do not depend on 
 import numpy as np
 
 from orient_core.data import Array
-from orient_core.jit import inlined, kernel
+from orient_core.runtime.jit import inlined, kernel
 
 SQUARED, UNSQUARED, REWEIGHTED, REDESCENDING = range(4)
 

@@ -6,7 +6,7 @@ A tangent vector at R is R·[ω]×, so it is kept as the three numbers ω: a tur
 import numpy as np
 
 from orient_core.data import Array
-from orient_core.jit import inlined, kernel
+from orient_core.runtime.jit import inlined, kernel
 from orient_core.solvers.pairs import Sums
 
 _STIFFNESS = np.array([0.5, 0.5, 1.0])

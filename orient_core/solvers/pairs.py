@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orient_core.data import Array
-from orient_core.parallel import map_batches, thread_count
+from orient_core.data import Array, Lines
+from orient_core.errors import InputError
+from orient_core.lines.residuals import pair_residuals
+from orient_core.runtime.arguments import as_array, as_ray_count
+from orient_core.runtime.parallel import map_batches, thread_count
 from orient_core.solvers import kernels
 
 _PAIRS_WORTH_A_THREAD = 150_000
@@ -65,9 +68,20 @@ def frames_of(rotations: Array) -> Array:
 
 
 class Pairs:
-    """A (K, K) matrix of ray indices, with −1 for none."""
+    """Common lines, packed for the solvers.
 
-    def __init__(self, lines: Array, n_theta: int) -> None:
+    Args:
+        lines: (K, K) whole numbers, as `detect_lines` returns them, with −1 for none.
+        n_theta: The number of rays that the lines count in; even.
+
+    Raises:
+        InputError: The lines are not square, or hold something other than the index of a ray.
+    """
+
+    def __init__(self, lines: Lines, n_theta: int) -> None:
+        lines, n_theta = as_array(lines, "lines", ("K", "K")), as_ray_count(n_theta)
+        if lines.max() >= n_theta or (lines.dtype.kind == "f" and (lines % 1).any()):
+            raise InputError(f"lines must hold whole numbers below n_theta = {n_theta}, or −1 for none.")
         self.codes: Array = kernels.pack(np.ascontiguousarray(lines, np.int16))
         self.n_theta = n_theta
         self.half_step = np.float32(np.pi / n_theta)
@@ -152,3 +166,11 @@ class Pairs:
 def _share(count: int, pairs: int) -> int:
     """The items for each thread, keeping small jobs on the calling one."""
     return -(-count // max(1, min(thread_count(), pairs // _PAIRS_WORTH_A_THREAD)))
+
+
+def sample_residuals(pairs: Pairs, rotations: Array, rng: np.random.Generator, count: int) -> Array:
+    """The residuals of all pairs of enough random images to make about `count`."""
+    rows = rng.permutation(len(pairs))[: max(8, count // len(pairs))]
+    codes = pairs.codes[rows]
+    mine = np.minimum(codes & 0xFFFF, pairs.n_theta - 1)
+    return pair_residuals(mine, codes >> 16, rotations[rows, None], rotations, pairs.n_theta)[codes >= 0]

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from orient_core.control import Tick
 from orient_core.data import Array
 from orient_core.geometry.rotations import nearest_rotations
+from orient_core.runtime.control import Tick
 from orient_core.solvers.interface import Iterate, Problem
 from orient_core.solvers.manifold import torques
 from orient_core.solvers.pairs import SQUARED, UNSQUARED, Loss, Sums

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick
 from orient_core.data import Array
 from orient_core.geometry.rotations import angles_between, nearest_rotations
-from orient_core.jit import kernel
 from orient_core.lines.exact import ray_directions
-from orient_core.parallel import map_batches
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.jit import kernel
+from orient_core.runtime.parallel import map_batches
 from orient_core.solvers import kernels
 from orient_core.solvers.pairs import Pairs, frames_of, redescending
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from orient_core.data import Array
-from orient_core.jit import kernel
+from orient_core.runtime.jit import kernel
 from orient_core.solvers.interface import Iterate, Problem
 from orient_core.solvers.manifold import descend, orthonormalise
 from orient_core.solvers.pairs import UNSQUARED

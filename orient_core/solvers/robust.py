@@ -12,10 +12,10 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.lines.exact import agree, exact_rays
-from orient_core.lines.residuals import fit_inliers, sample_residuals
+from orient_core.lines.residuals import fit_inliers
 from orient_core.solvers.interface import Iterate, Problem
 from orient_core.solvers.manifold import curvatures, descend, torques, turn
-from orient_core.solvers.pairs import UNSQUARED, Pairs, redescending
+from orient_core.solvers.pairs import UNSQUARED, Pairs, redescending, sample_residuals
 from orient_core.solvers.pgd import minimise
 from orient_core.solvers.reseat import find_stranded, reseat
 from orient_core.solvers.resync_norm import bound_norm

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick
 from orient_core.data import Array
 from orient_core.geometry.rotations import nearest_rotations
-from orient_core.jit import kernel
-from orient_core.parallel import map_batches
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.jit import kernel
+from orient_core.runtime.parallel import map_batches
 from orient_core.solvers.interface import Iterate, Problem
 from orient_core.solvers.kernels import cos_sin
 from orient_core.solvers.pairs import Pairs

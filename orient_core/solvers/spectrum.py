@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.linalg
 
-from orient_core.control import Tick, no_tick
 from orient_core.data import Array
-from orient_core.parallel import map_batches
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.parallel import map_batches
 
 _SPARE = 8
 _DEPTH = 3

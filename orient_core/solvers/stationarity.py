@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from orient_core.control import Tick, no_tick
 from orient_core.data import Array
+from orient_core.runtime.control import Tick, no_tick
 from orient_core.solvers.manifold import curvatures, torques, turn
 from orient_core.solvers.pairs import UNSQUARED, Pairs
 

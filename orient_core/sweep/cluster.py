@@ -14,12 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from orient_core.errors import InputError
-from orient_core.inputs import source_key
 from orient_core.io import fetch_emdb, is_emdb_id
 from orient_core.io.opening import quoted, size_text
+from orient_core.pipeline.versions import setting_key
+from orient_core.settings import PATH_SETTINGS
 from orient_core.sweep.plan import Values
 from orient_core.sweep.sharing import Stages, Task
-from orient_core.sweep.sources import PATH_SETTINGS, Source, read_source
+from orient_core.sweep.sources import Source, read_source
 from orient_core.sweep.table import error_figures
 from orient_core.sweep.work import POLL_SECONDS, WORKER_DIED, Outcome, compute
 from orient_core.version import __version__
@@ -168,7 +169,7 @@ def _compute_remotely(
     os.environ.setdefault("ORIENTLAB_THREADS", "1")
     home = Path(get_worker().local_directory) / "orientlab"
     paths = {name: str(unpack(parcel, home)) for name, parcel in parcels.items()}
-    aliases: dict[Hashable, Hashable] = {source_key(paths[name]): parcels[name][0] for name in paths}
+    aliases: dict[Hashable, Hashable] = {setting_key(name, paths[name]): parcels[name][0] for name in paths}
     return compute(values | paths, leader and leader[1], keep, aliases=aliases)
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 
-from orient_core.parallel import thread_count
+from orient_core.runtime.parallel import thread_count
 from orient_core.sweep.sharing import Stages, Task
 from orient_core.sweep.table import error_figures
 from orient_core.sweep.work import POLL_SECONDS, WORKER_DIED, Outcome, compute

@@ -6,21 +6,20 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from orient_core.cache import SHARED_CACHE, StageCache
-from orient_core.control import Control
 from orient_core.errors import InputError
-from orient_core.estimate import estimate_seconds
+from orient_core.pipeline.estimate import estimate_seconds
+from orient_core.runtime.arguments import as_instance
+from orient_core.runtime.cache import SHARED_CACHE, StageCache
+from orient_core.runtime.control import Control
 from orient_core.settings import Settings
 from orient_core.sweep.cluster import ClusterPool
 from orient_core.sweep.plan import Sweep
 from orient_core.sweep.processes import ProcessPool
-from orient_core.sweep.sharing import Task, arrange
+from orient_core.sweep.sharing import LEVELS, Task, arrange
 from orient_core.sweep.sources import find_sources
 from orient_core.sweep.store import open_store
 from orient_core.sweep.table import Row, run_key
 from orient_core.sweep.work import Pool, SerialPool
-
-_REUSED_STAGES = (("simulate",), ("denoise",), ("detect", "init"))
 
 
 def run_sweep(
@@ -36,12 +35,27 @@ def run_sweep(
     on_row: Callable[[Row], None] = lambda row: None,
     on_note: Callable[[str], None] = lambda note: None,
 ) -> list[Row]:
-    """The sweep's rows in its own order; fewer if `control` stopped it.
+    """Run every combination of a sweep.
 
-    With `out`, each row goes to `out/results.csv` at once, and runs that are there are not repeated. Runs go
-    to a Dask `scheduler`, to `workers` local processes, or else one by one on this thread through `cache`.
-    Rows in `known`, from an earlier call, stand in for their runs.
+    Args:
+        sweep: The fixed settings and the lists to vary.
+        out: A folder. Each row goes to its results.csv at once, and runs that are there are not repeated.
+        workers: The number of local processes. With 1, runs go one by one on this thread.
+        scheduler: The address of a Dask scheduler to send the runs to instead.
+        control: Stops the sweep from any thread.
+        cache: Keeps stages between the runs on this thread.
+        known: Rows from an earlier call, which stand in for their runs.
+        on_start: Gets the number of runs to do, and of all runs.
+        on_row: Gets each row as it ends.
+        on_note: Gets sentences for the user.
+
+    Returns:
+        The rows in the sweep's own order; fewer if it was stopped. A failed run's row holds its error.
+
+    Raises:
+        InputError: The folder or the scheduler cannot be used.
     """
+    as_instance(sweep, "sweep", Sweep)
     if workers < 1:
         raise InputError(f"workers must be 1 or more; got {workers}.")
     control, runs = control or Control(), sweep.runs()
@@ -82,7 +96,7 @@ def estimate_sweep(sweep: Sweep) -> float:
             seconds = estimate_seconds(Settings(**task.values))
         except InputError:
             continue
-        reused = [stage for stages in _REUSED_STAGES[: task.reuses] for stage in stages]
+        reused = [stage for stages in LEVELS[: task.reuses] for stage in stages]
         total += sum(value for stage, value in seconds.items() if stage not in reused)
     return total
 

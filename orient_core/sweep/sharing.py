@@ -1,13 +1,17 @@
 """Compute images and lines once: one run makes a stage, and hands it to those that share it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, TypeVar
 
-from orient_core.cache import StageCache
-from orient_core.control import Tick, no_tick
-from orient_core.data import DensityMap
+from orient_core.errors import InputError
+from orient_core.pipeline.stage import Mode, stage_keys
+from orient_core.pipeline.stages import TABLE, plan_stages
+from orient_core.runtime.cache import StageCache
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.settings import Settings
 from orient_core.solvers.registry import SOLVERS
 from orient_core.sweep.plan import Values
 
@@ -16,10 +20,9 @@ T = TypeVar("T")
 Stages = dict[Hashable, Any]
 """The cache entries of one run."""
 
-_POSES = ("k", "seed", "views", "view_strength")
-_IMAGES = (*_POSES, "map", "box", "snr", "shift", "ctf")
-_OWN = ("images", "lines", "truth", "k", "seed", "exclude", "contrast", "n_theta")
-_LEVELS = 3
+LEVELS = (("simulate",), ("denoise",), ("detect", "init"))
+"""The phases at which runs part ways. Runs that agree on one level agree on those before it."""
+_STAY_LOCAL = {stage.name for stage in TABLE if stage.mode != Mode.SHARED}
 
 
 @dataclass(eq=False)
@@ -34,13 +37,13 @@ class Task:
 
 def arrange(runs: Mapping[str, Values], level: int = 0) -> list[Task]:
     """Trees of tasks, in which each stage is made once by the task highest up that needs it."""
-    if level == _LEVELS:
+    if level == len(LEVELS):
         # The quickest solver leads, since the others wait for it.
         tasks = [Task(key, values, level) for key, values in runs.items()]
         return sorted(tasks, key=lambda task: (task.values["refine"], SOLVERS[task.values["solver"]].passes))
     groups: dict[Hashable, dict[str, Values]] = defaultdict(dict)
     for key, values in runs.items():
-        groups[tuple((name, values[name]) for name in _deciding(values)[level])][key] = values
+        groups[_shared_keys(tuple(values.items()))[level]][key] = values
     leaders = []
     for group in groups.values():
         leader, *others = arrange(group, level + 1)
@@ -50,14 +53,20 @@ def arrange(runs: Mapping[str, Values], level: int = 0) -> list[Task]:
     return leaders
 
 
-def _deciding(values: Values) -> tuple[Sequence[str], ...]:
-    """The settings that decide each level, as in the pipeline's cache keys."""
-    lines = ("n_theta", "detector" if values["detection_rate"] is None else "detection_rate")
-    if values["images"] or values["lines"]:
-        return _OWN, ("denoise",), lines
-    if values["detection_rate"] is None or values["refine"]:
-        return _IMAGES, ("denoise",), lines
-    return (*_POSES, *lines), (), ()
+@lru_cache(maxsize=4096)
+def _shared_keys(values: tuple[tuple[str, Any], ...]) -> list[Hashable]:
+    """For each level, the keys of the run's shared stages there, or else at the next level that has some."""
+    try:
+        settings = Settings(**dict(values))
+    except InputError:
+        return [values] * len(LEVELS)
+    stages = plan_stages(settings)
+    keys = stage_keys(stages, settings, lambda setting, name: name)
+    found = [
+        tuple(keys[stage.name] for stage in stages if stage.mode == Mode.SHARED and stage.phase in phases)
+        for phases in LEVELS
+    ]
+    return [next(filter(None, found[level:])) for level in range(len(LEVELS))]
 
 
 class Relay(StageCache):
@@ -75,7 +84,7 @@ class Relay(StageCache):
     def get(self, key: Hashable, compute: Callable[[], T], tick: Tick = no_tick) -> T:
         key = self._portable(key)
         value: T = self._given[key] if key in self._given else self._local.get(key, compute, tick)
-        if not (isinstance(value, tuple) and isinstance(value[0], DensityMap)):
+        if not (isinstance(key, tuple) and key[0] in _STAY_LOCAL):
             self.used[key] = value
         return value
 

@@ -12,11 +12,10 @@ from orient_core.errors import InputError
 from orient_core.io import is_emdb_id
 from orient_core.io.opening import quoted
 from orient_core.io.stacks import ImageFile
-from orient_core.settings import FILE_SETTINGS
+from orient_core.settings import PATH_SETTINGS
 from orient_core.simulate.molecules import builtin_maps
 from orient_core.sweep.plan import Values
 
-PATH_SETTINGS = ("map", *FILE_SETTINGS)
 _WHOLE_BYTES, _SAMPLES, _SAMPLE_BYTES = 2**28, 256, 2**16
 
 

@@ -12,11 +12,11 @@ from typing import Any
 
 from orient_core.errors import InputError
 from orient_core.io.opening import inert_cell, quoted
-from orient_core.result import STAGES, Result
-from orient_core.settings import DEFAULTS, SPECS, Settings
-from orient_core.specs import Flag, Indices
+from orient_core.pipeline.result import STAGES, Result
+from orient_core.settings import DEFAULTS, PATH_SETTINGS, SPECS, Settings, identifying
+from orient_core.settings.specs import Flag, Indices
 from orient_core.sweep.plan import MAX_RUNS, Values
-from orient_core.sweep.sources import PATH_SETTINGS, Source
+from orient_core.sweep.sources import Source
 from orient_core.sweep.text import decode
 
 TIMES = ("seconds", *(f"seconds_{stage}" for stage in STAGES))
@@ -52,7 +52,8 @@ class Row:
 
 def run_key(values: Values, sources: Mapping[str, Source]) -> str:
     contents = {name: sources[values[name]].digest for name in PATH_SETTINGS if values[name] in sources}
-    return "r" + hashlib.sha256(json.dumps(values | contents, sort_keys=True).encode()).hexdigest()[:16]
+    text = json.dumps(identifying(values) | contents, sort_keys=True)
+    return "r" + hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def result_figures(result: Result) -> dict[str, Any]:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, Protocol
 
-from orient_core.cache import SHARED_CACHE, StageCache
-from orient_core.control import Control
 from orient_core.errors import InputError
-from orient_core.experiment import run
+from orient_core.pipeline.experiment import run
+from orient_core.runtime.cache import SHARED_CACHE, StageCache
+from orient_core.runtime.control import Control
 from orient_core.settings import Settings
 from orient_core.sweep.plan import Values
 from orient_core.sweep.sharing import Relay, Stages, Task

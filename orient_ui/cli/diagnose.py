@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from orient_core.diagnose import Diagnosis, diagnose_poses
-from orient_core.diagnose.symmetry import MOST_COPIES, expand_directions, symmetry_name
 from orient_core.errors import InputError
+from orient_core.geometry.symmetry import MOST_COPIES, expand_directions, symmetry_name
 from orient_core.io import Poses, bild_text, csv_text, read_poses, subset_star_text
 from orient_core.io.opening import label, write_output
 from orient_ui.cli.rows import print_rows

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from orient_core.errors import InputError
 from orient_core.io import write_map, write_poses
-from orient_core.io.saved_run import RUN_SUFFIX, save_run
-from orient_core.result import Result
+from orient_core.pipeline.result import Result
+from orient_core.pipeline.saved_run import RUN_SUFFIX, save_run
 from orient_core.settings import FILE_SETTINGS, Settings
 
 POSES, RUN, MAP = "poses.star", f"run{RUN_SUFFIX}", "map.mrc"

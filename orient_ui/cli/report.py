@@ -7,7 +7,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from orient_core.result import STAGES, Result
+from orient_core.pipeline.result import STAGES, Result
 from orient_ui.cli.rows import print_rows
 
 

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from orient_core.experiment import run as run_experiment
+from orient_core.pipeline.experiment import run as run_experiment
 from orient_core.settings import DEFAULTS, SPECS, Settings
-from orient_core.specs import Choice, Flag, Integer, Number
+from orient_core.settings.specs import Choice, Flag, Integer, Number
 from orient_ui.cli.outputs import check_outputs, write_outputs
 from orient_ui.cli.report import print_result, stage_bars
 

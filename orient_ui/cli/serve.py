@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from orient_ui.launch import DEFAULT_PORT, launch
+from orient_ui.shell.launch import DEFAULT_PORT, launch
 
 
 def serve(

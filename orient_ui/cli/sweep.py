@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
 from orient_core.errors import InputError
-from orient_core.parallel import thread_count
+from orient_core.runtime.parallel import thread_count
 from orient_core.settings import SPECS
 from orient_core.sweep import Row, Sweep, read_sweep, run_sweep
 from orient_core.sweep.store import RESULTS

@@ -7,11 +7,11 @@ import streamlit as st
 from orient_core.errors import InputError
 from orient_core.settings import DEFAULTS, SPECS, Settings
 from orient_core.solvers.registry import SOLVERS
-from orient_ui.classroom import map_choices
 from orient_ui.compare.plan import Plan, race_ratios, race_solvers
 from orient_ui.lab.runs import current_result
+from orient_ui.shell.classroom import map_choices
+from orient_ui.shell.widgets import bound, kept_values, setting_input
 from orient_ui.theme import solver_label
-from orient_ui.widgets import bound, kept_values, setting_input
 
 _SYNTHETIC, _IMAGES, _LAB = "Synthetic lines", "Simulated images", "The Lab's last run"
 _RATIOS = (1.0, 0.5, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01)

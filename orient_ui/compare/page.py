@@ -4,15 +4,15 @@ from functools import partial
 
 import streamlit as st
 
-from orient_ui.classroom import check_duration, image_count, memory_needed
 from orient_ui.compare.form import advanced_controls, drafted_plan, form_values, main_controls
 from orient_ui.compare.paper import FIGURES
 from orient_ui.compare.plan import Plan
 from orient_ui.compare.race import Race, time_plan
 from orient_ui.compare.results import show_race
-from orient_ui.tab import errors_as_messages, poll, start_job, tab_job
+from orient_ui.shell.classroom import check_duration, image_count, memory_needed
+from orient_ui.shell.tab import errors_as_messages, poll, start_job, tab_job
+from orient_ui.shell.visitor import check_allowed
 from orient_ui.text import duration_text, plain
-from orient_ui.visitor import check_allowed
 
 _JOB = "compare"
 _LONG_SECONDS = 60

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from orient_core.errors import InputError
-from orient_core.estimate import estimate_seconds
+from orient_core.pipeline.estimate import estimate_seconds
 from orient_core.settings import Settings
+from orient_core.settings.specs import format_number
 from orient_core.solvers.registry import SOLVERS
-from orient_core.specs import format_number
-from orient_ui.classroom import image_count
+from orient_ui.shell.classroom import image_count
 
 _WATCHING_SECONDS = 0.2
 """What scoring and drawing add to even the shortest run."""

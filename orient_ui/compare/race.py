@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from orient_core.cache import StageCache
-from orient_core.control import Control
 from orient_core.data import Array
-from orient_core.experiment import run
 from orient_core.geometry.registration import register
-from orient_core.result import Result
+from orient_core.pipeline.experiment import run
+from orient_core.pipeline.result import Result
+from orient_core.runtime.cache import StageCache
+from orient_core.runtime.control import Control
 from orient_core.settings import Settings
 from orient_core.solvers.driver import StopReason, TracePoint
 from orient_ui.compare.floor import FLOOR

@@ -7,7 +7,6 @@ from typing import Any
 
 import streamlit as st
 
-from orient_ui.browser import is_narrow
 from orient_ui.chart import chart
 from orient_ui.compare import figures
 from orient_ui.compare.floor import FLOOR
@@ -16,9 +15,10 @@ from orient_ui.compare.race import Race
 from orient_ui.compare.table import choose_target
 from orient_ui.compare.table_panel import show_table
 from orient_ui.jobs import Job, State
-from orient_ui.tab import job_buttons, queue_text
+from orient_ui.shell.browser import is_narrow
+from orient_ui.shell.tab import job_buttons, queue_text
+from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import figure_text, plain
-from orient_ui.widgets import bound, kept_values
 
 _DOING = {
     "simulate": "making images",

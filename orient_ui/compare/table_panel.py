@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from orient_core.specs import Number
+from orient_core.settings.specs import Number
 from orient_ui.compare.race import Race
 from orient_ui.compare.table import TARGET_FACTOR, csv_text, tabulate
 from orient_ui.jobs import Job
-from orient_ui.tab import errors_as_messages
+from orient_ui.shell.tab import errors_as_messages
+from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
-from orient_ui.widgets import bound, kept_values
 
 _TARGET = Number("Target MSE", "", 0, 8, above_low=True, optional=True)
 _SLOWEST = "The slowest"

@@ -8,7 +8,6 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from orient_core.data import Array
-from orient_core.diagnose.symmetry import point_group
 from orient_core.geometry.sphere import (
     HALF_WIDTH,
     density,
@@ -17,6 +16,7 @@ from orient_core.geometry.sphere import (
     mollweide,
     to_angles,
 )
+from orient_core.geometry.symmetry import point_group
 from orient_ui import theme
 from orient_ui.figures import HIDDEN_AXIS, Figure, Trace, label
 from orient_ui.figures.mollweide import density_trace, mollweide_figure, points_trace

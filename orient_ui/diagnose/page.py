@@ -18,10 +18,10 @@ from orient_ui.diagnose.scores import next_for_poses, score_rows, triple
 from orient_ui.diagnose.selection import show_selection
 from orient_ui.diagnose.source import choose_subject
 from orient_ui.diagnose.subject import Subject
-from orient_ui.diagnose.verdict import show_diagnosis
 from orient_ui.lab.runs import open_in_lab
+from orient_ui.panels.verdict import show_diagnosis
+from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
-from orient_ui.widgets import bound, kept_values
 
 _LASSO = "Drag round a cluster to see and export its images; double-click to let go."
 _CAPTIONS = {

@@ -30,7 +30,8 @@ def draw_picture(directions: Array, title: str, kind: str, smoothing_deg: float 
     texts += [
         (_BAR[2] + 26, _BAR[3] - share * (_BAR[3] - _BAR[1]), f"{share * top:g}") for share in (0, 0.5, 1)
     ]
-    texts += [(*(_place(-180, tilt)[0] - (28, 0)), f"{tilt}°") for tilt in range(30, 180, 30)]
+    tilts = np.arange(30, 180, 30)
+    texts += [(x - 28, y, f"{tilt}°") for (x, y), tilt in zip(_place(-180, tilts), tilts, strict=True)]
     axes = "Equal-area view: rot runs from -180° to 180° across, in steps of 60°; tilt runs down"
     texts.append(((_MAP[0] + _MAP[2]) / 2, _HEIGHT - 36, axes))
     return (_svg if kind == "svg" else _png)(rasters, lines, texts)

@@ -7,20 +7,20 @@ from pathlib import Path
 import streamlit as st
 
 from orient_core.diagnose import Diagnosis, diagnose_poses
-from orient_core.diagnose.symmetry import symmetry_name
-from orient_core.experiment import run
-from orient_core.inputs import source_key
+from orient_core.geometry.symmetry import symmetry_name
 from orient_core.io import POSE_SUFFIXES, Poses, read_poses
-from orient_core.result import Result
+from orient_core.pipeline.experiment import run
+from orient_core.pipeline.result import Result
+from orient_core.pipeline.versions import source_key
 from orient_core.settings import Settings
-from orient_ui.classroom import memory_needed
 from orient_ui.diagnose.subject import Subject
-from orient_ui.file_input import file_input
 from orient_ui.jobs import Job
 from orient_ui.lab.runs import current_result, lab_job
-from orient_ui.tab import poll, queue_text, start_job, tab_job
+from orient_ui.panels.file_input import file_input
+from orient_ui.shell.classroom import memory_needed
+from orient_ui.shell.tab import poll, queue_text, start_job, tab_job
+from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
-from orient_ui.widgets import bound, kept_values
 
 LAB, EXAMPLE, FILE = "Lab run", "Example", "Pose file"
 EXAMPLES = {

@@ -6,19 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from orient_core.data import Array
+from orient_core.data import MIN_K, Array
 from orient_core.diagnose import Diagnosis
-from orient_core.diagnose.symmetry import MOST_COPIES, expand_directions
 from orient_core.errors import InputError
 from orient_core.geometry.registration import Registration
+from orient_core.geometry.symmetry import MOST_COPIES, expand_directions
+from orient_core.imaging.fourier import shrink
 from orient_core.io import Poses, bild_text, csv_text, star_text, subset_star_text
 from orient_core.io.stacks import locate_images
 from orient_core.lines.residuals import pair_residuals
-from orient_core.prepare.fourier import shrink
+from orient_core.pipeline.result import Result
 from orient_core.prepare.load import read_images
-from orient_core.result import Result
-from orient_core.settings import MIN_K
-from orient_core.streams import stream
+from orient_core.runtime.streams import stream
 
 _PARTNERS = 200
 _THUMBNAIL = 48

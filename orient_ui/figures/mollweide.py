@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from orient_core.data import Array
+from orient_core.data import MAX_K, Array
 from orient_core.geometry.sphere import (
     HALF_HEIGHT,
     HALF_WIDTH,
@@ -14,7 +14,6 @@ from orient_core.geometry.sphere import (
     mollweide_density,
     to_angles,
 )
-from orient_core.settings import MAX_K
 from orient_ui import theme
 from orient_ui.figures import HIDDEN_AXIS, Figure, Trace, label
 

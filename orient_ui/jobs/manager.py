@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
-from orient_core.cache import size_of
+from orient_core.runtime.cache import size_of
 from orient_ui.jobs.job import Job, State
 from orient_ui.jobs.turns import Turns
 from orient_ui.jobs.work import Request, Work, explain

@@ -6,8 +6,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
-from orient_core.control import Control
 from orient_core.errors import InputError, Stopped
+from orient_core.runtime.control import Control
 from orient_ui.jobs.turns import Claim, Turns
 
 Task = Callable[[Control, Callable[[Any], None]], Any]

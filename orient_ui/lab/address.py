@@ -3,17 +3,17 @@
 import streamlit as st
 
 from orient_core.errors import InputError
-from orient_core.estimate import estimate_seconds
 from orient_core.io import is_emdb_id
+from orient_core.pipeline.estimate import estimate_seconds
 from orient_core.settings import Settings
-from orient_ui.classroom import CEILINGS, image_count
-from orient_ui.frame import visit_number
-from orient_ui.interruptions import uninterrupted
 from orient_ui.lab.form import set_controls
 from orient_ui.lab.runs import current_result, lab_job, start_run, view
 from orient_ui.links import read_link
+from orient_ui.shell.classroom import CEILINGS, image_count
+from orient_ui.shell.frame import visit_number
+from orient_ui.shell.internals import uninterrupted
+from orient_ui.shell.visitor import check_allowed
 from orient_ui.text import duration_text
-from orient_ui.visitor import check_allowed
 
 _UNASKED_SECONDS = 30
 

@@ -6,16 +6,17 @@ from typing import Any
 
 import streamlit as st
 
+from orient_core.data import MAX_K, MIN_K
 from orient_core.io import SUGGESTIONS
-from orient_core.settings import MAX_K, MIN_K, SPECS, Settings
+from orient_core.settings import SPECS, Settings
 from orient_core.simulate.molecules import builtin_maps
 from orient_core.solvers.registry import SOLVERS
-from orient_ui.classroom import map_choices
 from orient_ui.lab.form import EMDB, OWN, OWN_SETTINGS, UPLOAD, detects_lines, has_only_lines
-from orient_ui.own_data import own_data_controls
+from orient_ui.panels.own_data import own_data_controls
+from orient_ui.shell.classroom import map_choices
+from orient_ui.shell.visitor import save_uploads
+from orient_ui.shell.widgets import bound, setting_input
 from orient_ui.text import plain
-from orient_ui.visitor import save_uploads
-from orient_ui.widgets import bound, setting_input
 
 _OTHER_SOURCES = {UPLOAD: "Upload a map…", EMDB: "A map from EMDB…", OWN: "My own images or lines…"}
 _RATE_HELP = (

@@ -6,17 +6,17 @@ import streamlit as st
 
 from orient_core.data import Array
 from orient_core.io import bild_text, csv_text, star_text
-from orient_core.result import Result
+from orient_core.pipeline.result import Result
 from orient_core.settings import FILE_SETTINGS
-from orient_ui.browser import is_narrow
 from orient_ui.chart import chart
-from orient_ui.classroom import map_choices
 from orient_ui.figures.images import image_strips
-from orient_ui.history import show_history, show_reproduce
 from orient_ui.lab.runs import show_result
 from orient_ui.links import lab_link
-from orient_ui.molecule import show_molecule
-from orient_ui.tab import errors_as_messages
+from orient_ui.panels.history import show_history, show_reproduce
+from orient_ui.panels.molecule import show_molecule
+from orient_ui.shell.browser import is_narrow
+from orient_ui.shell.classroom import map_choices
+from orient_ui.shell.tab import errors_as_messages
 
 _NOT_YET = "This fills in when a run has ended with poses."
 

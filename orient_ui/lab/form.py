@@ -5,7 +5,7 @@ from typing import Any
 from orient_core.errors import InputError
 from orient_core.io import is_emdb_id
 from orient_core.settings import DEFAULT_K, DEFAULTS, SPECS, Settings
-from orient_ui.widgets import kept_values
+from orient_ui.shell.widgets import kept_values
 
 UPLOAD, EMDB, OWN = "\tupload", "\temdb", "\town"
 """Sources besides the maps on offer. No map's name starts with white space."""

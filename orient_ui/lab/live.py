@@ -4,18 +4,18 @@ from pathlib import Path
 
 import streamlit as st
 
-from orient_core.result import Result
+from orient_core.pipeline.result import Result
 from orient_core.settings import FILE_SETTINGS, SPECS, Settings
-from orient_ui.browser import is_narrow
 from orient_ui.chart import Figure, chart
 from orient_ui.figures import label
 from orient_ui.figures.curves import Curve, curves_figure, error_histogram
 from orient_ui.figures.mollweide import mollweide_figure
 from orient_ui.lab.runs import PACES, current_result, earlier_runs, lab_job, view
 from orient_ui.lab.status import figures_html, stages_html
-from orient_ui.tab import job_buttons
+from orient_ui.shell.browser import is_narrow
+from orient_ui.shell.tab import job_buttons
+from orient_ui.shell.widgets import bound
 from orient_ui.theme import MUTED, solver_colour, solver_label
-from orient_ui.widgets import bound
 
 _CURVE_HEIGHT = 225
 _AXES = {"iteration": "Iteration", "seconds": "Time"}

@@ -5,23 +5,23 @@ from typing import Any
 import streamlit as st
 
 from orient_core.errors import InputError
-from orient_core.estimate import estimate_seconds
-from orient_core.result import Result
+from orient_core.pipeline.estimate import estimate_seconds
+from orient_core.pipeline.result import Result
 from orient_core.settings import Settings
-from orient_ui.browser import is_narrow
-from orient_ui.classroom import image_count
-from orient_ui.diagnose.verdict import show_verdict
 from orient_ui.lab.address import follow_link, write_link
 from orient_ui.lab.controls import advanced_controls, main_controls, source_controls
 from orient_ui.lab.details import show_details
 from orient_ui.lab.form import Incomplete, draft, drafted_settings
 from orient_ui.lab.live import show_live, show_options
 from orient_ui.lab.runs import current_result, lab_job, start_run, view
+from orient_ui.panels.verdict import show_verdict
 from orient_ui.presets import find_preset, load_presets
-from orient_ui.tab import errors_as_messages, poll
+from orient_ui.shell.browser import is_narrow
+from orient_ui.shell.classroom import image_count
+from orient_ui.shell.tab import errors_as_messages, poll
+from orient_ui.shell.visitor import check_allowed
+from orient_ui.shell.widgets import bound
 from orient_ui.text import duration_text, plain
-from orient_ui.visitor import check_allowed
-from orient_ui.widgets import bound
 
 _WORTH_SAYING_SECONDS, _LONG_SECONDS = 4, 60
 

@@ -7,20 +7,20 @@ from typing import Any, NoReturn
 
 import streamlit as st
 
-from orient_core.control import Control
-from orient_core.experiment import run
-from orient_core.inputs import source_key
-from orient_core.result import Result
-from orient_core.settings import FILE_SETTINGS, Settings
+from orient_core.pipeline.experiment import run
+from orient_core.pipeline.result import Result
+from orient_core.pipeline.versions import setting_key
+from orient_core.runtime.control import Control
+from orient_core.settings import PATH_SETTINGS, Settings
 from orient_core.solvers.driver import StopReason, TracePoint
-from orient_ui.classroom import image_count, memory_needed
-from orient_ui.history import record_run
-from orient_ui.interruptions import uninterrupted
 from orient_ui.jobs import Job, State
 from orient_ui.lab.form import set_controls
-from orient_ui.tab import hold_result, start_job, tab_job
-from orient_ui.visitor import check_allowed, visitor_id
-from orient_ui.widgets import kept_values
+from orient_ui.panels.history import record_run
+from orient_ui.shell.classroom import image_count, memory_needed
+from orient_ui.shell.internals import uninterrupted
+from orient_ui.shell.tab import hold_result, start_job, tab_job
+from orient_ui.shell.visitor import check_allowed, visitor_id
+from orient_ui.shell.widgets import kept_values
 
 PACES = {"Slow": 0.15, "Watch": 0.012, "Full": 0.0}
 """Seconds of waiting after each iteration, outside the solver's clock."""
@@ -62,7 +62,7 @@ def start_run(settings: Settings, *, fill_controls: bool = True) -> Job:
     """Run settings in the Lab, without leaving the page. Raises `InputError`."""
     memory = memory_needed(settings, image_count(check_allowed(settings)))
     pace = PACES[view()["speed"]]
-    files = tuple(source_key(getattr(settings, name)) for name in ("map", *FILE_SETTINGS))
+    files = tuple(setting_key(name, getattr(settings, name)) for name in PATH_SETTINGS)
     if fill_controls:
         set_controls(settings)
     _retire_current()

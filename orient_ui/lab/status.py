@@ -1,11 +1,11 @@
 """A run's stages and headline figures, as HTML that holds no text of a user's."""
 
 from orient_core.io import is_emdb_id
-from orient_core.result import STAGES, Result
+from orient_core.pipeline.result import STAGES, Result
 from orient_core.settings import Settings
 from orient_core.solvers.driver import StopReason
 from orient_ui.jobs import Job, State
-from orient_ui.tab import queue_text
+from orient_ui.shell.tab import queue_text
 from orient_ui.text import figure_text
 
 _ORDER = (*STAGES, "diagnose", "done")

@@ -8,10 +8,10 @@ import streamlit as st
 
 from orient_core.data import Array
 from orient_core.geometry.registration import mse
+from orient_core.runtime.streams import stream
 from orient_core.settings import Settings
 from orient_core.solvers.resync import block_count, reshuffle
 from orient_core.solvers.stationarity import stationarity
-from orient_core.streams import stream
 from orient_ui import theme
 from orient_ui.figures import Figure, Trace, label
 from orient_ui.learn import drawing as draw

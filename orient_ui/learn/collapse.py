@@ -6,7 +6,6 @@ import numpy as np
 import streamlit as st
 
 from orient_ui import theme
-from orient_ui.browser import is_narrow
 from orient_ui.chart import chart
 from orient_ui.compare.plan import Entrant, Heat, Plan, format_snr
 from orient_ui.compare.race import Race, run_plan
@@ -16,7 +15,8 @@ from orient_ui.jobs import Job, State
 from orient_ui.learn import drawing as draw
 from orient_ui.learn.controls import choice, show_figure
 from orient_ui.presets import load_presets
-from orient_ui.tab import poll, queue_text, start_job, tab_job
+from orient_ui.shell.browser import is_narrow
+from orient_ui.shell.tab import poll, queue_text, start_job, tab_job
 from orient_ui.text import figure_text, plain
 
 LAB = load_presets()["rescue"].settings

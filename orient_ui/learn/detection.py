@@ -7,16 +7,16 @@ import numpy as np
 import streamlit as st
 
 from orient_core.data import Array
-from orient_core.inputs import true_rotations
+from orient_core.imaging.particle import soft_mask
+from orient_core.imaging.polar import PolarTransform
+from orient_core.imaging.projection import project
 from orient_core.lines.exact import agree, detection_rate, exact_lines
 from orient_core.lines.features import Features, paper_features
-from orient_core.lines.particle import soft_mask
-from orient_core.lines.polar import PolarTransform
 from orient_core.lines.search import search_lines
+from orient_core.pipeline.inputs import true_rotations
 from orient_core.settings import Settings
 from orient_core.simulate.molecules import build_map
 from orient_core.simulate.noise import add_noise, noise_deviation
-from orient_core.simulate.projection import project
 from orient_ui import theme
 from orient_ui.figures import Figure, Trace
 from orient_ui.learn import drawing as draw

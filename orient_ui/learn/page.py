@@ -2,12 +2,12 @@
 
 import streamlit as st
 
-from orient_core.parallel import serial_blas
+from orient_core.runtime.parallel import serial_blas
 from orient_ui.learn import blocks, collapse, detection, outliers, projection, slices, step, three_images
 from orient_ui.learn.text import read_text
 from orient_ui.links import lab_link
-from orient_ui.tab import errors_as_messages
-from orient_ui.widgets import bound, kept_values
+from orient_ui.shell.tab import errors_as_messages
+from orient_ui.shell.widgets import bound, kept_values
 
 LESSONS = {
     1: ("Projection", projection),

@@ -6,10 +6,10 @@ import streamlit as st
 from scipy.spatial.transform import Rotation
 
 from orient_core.data import Array
+from orient_core.imaging.projection import project
 from orient_core.settings import Settings
 from orient_core.simulate.molecules import build_map
 from orient_core.simulate.noise import add_noise, noise_deviation
-from orient_core.simulate.projection import project
 from orient_ui.compare.plan import format_snr
 from orient_ui.figures import Figure
 from orient_ui.learn import drawing as draw

@@ -8,11 +8,11 @@ import streamlit as st
 from scipy.spatial.transform import Rotation
 
 from orient_core.data import Array
+from orient_core.imaging.polar import PolarTransform
+from orient_core.imaging.projection import project
 from orient_core.lines.exact import exact_lines
-from orient_core.lines.polar import PolarTransform
 from orient_core.settings import Settings
 from orient_core.simulate.molecules import build_map
-from orient_core.simulate.projection import project
 from orient_ui import theme
 from orient_ui.figures import Figure, Trace
 from orient_ui.learn import drawing as draw

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 
-from orient_core.resources import ASSETS
+from orient_core.runtime.resources import ASSETS
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from itertools import islice
 from typing import Any
 
 from orient_core.data import Array
-from orient_core.inputs import true_rotations
+from orient_core.pipeline.inputs import true_rotations
+from orient_core.runtime.streams import stream
 from orient_core.settings import Settings
 from orient_core.simulate.lines import synthetic_lines
 from orient_core.solvers.eig import eigenvector_start
 from orient_core.solvers.interface import Options, Problem
 from orient_core.solvers.pairs import Pairs
 from orient_core.solvers.registry import SOLVERS
-from orient_core.streams import stream
 
 
 @dataclass(frozen=True, eq=False)

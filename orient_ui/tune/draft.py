@@ -7,11 +7,11 @@ from functools import cache
 from typing import Any
 
 from orient_core.errors import InputError
-from orient_core.resources import ASSETS
+from orient_core.runtime.resources import ASSETS
 from orient_core.settings import DEFAULTS, FILE_SETTINGS, SPECS
-from orient_core.specs import Choice, Flag, Integer, Number
+from orient_core.settings.specs import Choice, Flag, Integer, Number
 from orient_core.sweep import Sweep
-from orient_ui.history.describe import value_text
+from orient_ui.panels.history.describe import value_text
 
 MAX_SEEDS = 20
 OWN_DATA = (*FILE_SETTINGS, "exclude", "contrast")

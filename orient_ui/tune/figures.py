@@ -8,7 +8,7 @@ import numpy as np
 from orient_core.settings import SPECS
 from orient_ui import theme
 from orient_ui.figures import Figure, Trace
-from orient_ui.history.describe import setting_text, value_text
+from orient_ui.panels.history.describe import setting_text, value_text
 from orient_ui.text import figure_text, plot_text
 from orient_ui.tune.results import METRICS, Point, is_numeric, pareto_front
 
@@ -113,7 +113,9 @@ def _grouped(points: Sequence[Point], axes: Axes, by: str | None) -> list[tuple[
     """The style and the points of each value of `by`."""
     groups = []
     for index, value in enumerate(axes[by] if by else [None]):
-        colour = theme.solver_colour(value) if by == "solver" else theme.PALETTE[index % len(theme.PALETTE)]
+        colour = (
+            theme.solver_colour(str(value)) if by == "solver" else theme.PALETTE[index % len(theme.PALETTE)]
+        )
         marker = {"color": colour, "size": 9, "symbol": _SYMBOLS[index % len(_SYMBOLS)]}
         name = plot_text(setting_text(by, value)) if by else "Runs"
         style = {"name": name, "legendgroup": str(index), "marker": marker}

@@ -3,11 +3,11 @@
 import streamlit as st
 
 from orient_core.sweep import Sweep, sweep_text
-from orient_ui.classroom import is_classroom
-from orient_ui.history.reproduce import for_own_machine
-from orient_ui.tab import errors_as_messages
+from orient_ui.panels.history.reproduce import for_own_machine
+from orient_ui.shell.classroom import is_classroom
+from orient_ui.shell.tab import errors_as_messages
+from orient_ui.shell.widgets import kept_values
 from orient_ui.tune.jobs import open_folder, open_results, upload_megabytes
-from orient_ui.widgets import kept_values
 
 _COMMAND = "orientlab sweep sweep.toml --out results"
 

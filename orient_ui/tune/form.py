@@ -8,14 +8,14 @@ import streamlit as st
 from orient_core.errors import InputError
 from orient_core.settings import DEFAULTS, SPECS
 from orient_core.sweep import Sweep
-from orient_ui.classroom import map_choices
-from orient_ui.history.describe import setting_text, value_text
 from orient_ui.lab.runs import current_result
-from orient_ui.tab import errors_as_messages
+from orient_ui.panels.history.describe import setting_text, value_text
+from orient_ui.shell.classroom import map_choices
+from orient_ui.shell.tab import errors_as_messages
+from orient_ui.shell.widgets import bound, kept_values, setting_input
 from orient_ui.text import duration_text, plain
 from orient_ui.tune.draft import MAX_SEEDS, OWN_DATA, VARIABLE, draft_of, is_typed, menu, ready_made, sweep_of
 from orient_ui.tune.jobs import check_sweep, start_sweep, tune_job
-from orient_ui.widgets import bound, kept_values, setting_input
 
 
 def show_form() -> Sweep | None:

@@ -7,18 +7,18 @@ from pathlib import Path
 
 import streamlit as st
 
-from orient_core.control import Control
 from orient_core.errors import InputError
 from orient_core.io.opening import quoted
+from orient_core.runtime.control import Control
 from orient_core.settings import Settings
 from orient_core.sweep import Row, Sweep, estimate_sweep, read_results, run_sweep, sweep_text
 from orient_core.sweep.store import RESULTS
 from orient_core.sweep.text import read_bounded
-from orient_ui.classroom import check_duration, image_count, is_classroom, memory_needed
 from orient_ui.jobs import Job
-from orient_ui.tab import hold_result, start_job, tab_job
+from orient_ui.shell.classroom import check_duration, image_count, is_classroom, memory_needed
+from orient_ui.shell.tab import hold_result, start_job, tab_job
+from orient_ui.shell.visitor import check_allowed
 from orient_ui.tune.results import Results
-from orient_ui.visitor import check_allowed
 
 LOCAL_RUNS, CLASS_RUNS, CLASS_SECONDS = 5000, 200, 120
 LOCAL_MEGABYTES, CLASS_MEGABYTES = 64, 2

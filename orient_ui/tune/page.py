@@ -5,12 +5,12 @@ import streamlit as st
 from orient_core.sweep import Sweep
 from orient_ui.jobs import Job, State
 from orient_ui.lab.runs import open_in_lab
-from orient_ui.tab import errors_as_messages, job_buttons, poll, queue_text
+from orient_ui.shell.tab import errors_as_messages, job_buttons, poll, queue_text
+from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import figure_text, plain
 from orient_ui.tune.files import show_files
 from orient_ui.tune.jobs import current_results, tune_job
 from orient_ui.tune.views import show_curves, show_pareto, show_phase, show_table
-from orient_ui.widgets import bound, kept_values
 
 _VIEWS = {
     "Phase diagram": show_phase,

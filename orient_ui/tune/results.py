@@ -10,7 +10,7 @@ from typing import Any
 
 from orient_core.settings import SPECS
 from orient_core.sweep import Row, Sweep
-from orient_ui.history.describe import setting_text
+from orient_ui.panels.history.describe import setting_text
 
 _FLOOR = 1e-16
 

@@ -11,13 +11,13 @@ import streamlit as st
 from orient_core.settings import SPECS
 from orient_core.sweep import Row, results_text
 from orient_ui.chart import Figure, chart
-from orient_ui.history import show_reproduce
-from orient_ui.history.describe import value_text
-from orient_ui.history.reproduce import for_own_machine
 from orient_ui.lab.runs import open_in_lab
+from orient_ui.panels.history import show_reproduce
+from orient_ui.panels.history.describe import value_text
+from orient_ui.panels.history.reproduce import for_own_machine
+from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.tune.figures import pareto_figure, phase_figure, spread_figure
 from orient_ui.tune.results import METRICS, Results, is_numeric
-from orient_ui.widgets import bound, kept_values
 
 _HEIGHT = 400
 _MAX_VALUES = 100

@@ -8,6 +8,14 @@ from benchmarks import driving  # noqa: E402
 
 sync_api.expect.set_options(timeout=90_000)
 
+# Streamlit keeps an element until a rerun ends. So one that moves, because another came or went above it, is
+# on the page twice for a moment. That flickers; the remedy is a container of its own for what comes and goes.
+_WATCH_FOR_TWINS = """new MutationObserver(() => {
+  const keys = [...document.querySelectorAll("[class*=st-key-]")]
+    .map((node) => node.className.match(/st-key-\\S+/)[0]);
+  keys.filter((key, place) => keys.indexOf(key) < place).forEach((key) => reportTwin(key));
+}).observe(document, { subtree: true, childList: true });"""
+
 
 @pytest.fixture(scope="session")
 def browser():
@@ -35,7 +43,7 @@ def classroom(browser, tmp_path_factory):
 
 @pytest.fixture
 def visit(browser):
-    """Opens a URL as a new visitor. Any script error, or request to another host, fails the test."""
+    """Opens a URL as a new visitor. A script error, a doubled element or a request to another host fails."""
     pages, faults = [], []
 
     def note(request):
@@ -46,6 +54,8 @@ def visit(browser):
         page = driving.new_page(browser, **options)
         pages.append(page)
         page.context.on("request", note)
+        page.expose_function("reportTwin", lambda key: faults.append(f"{key} is shown twice"))
+        page.add_init_script(_WATCH_FOR_TWINS)
         page.on("pageerror", lambda error: faults.append(str(error)))
         if url:
             page.goto(url)
@@ -54,7 +64,7 @@ def visit(browser):
     yield visit
     for page in pages:
         page.context.close()
-    assert not faults
+    assert not set(faults), sorted(set(faults))
 
 
 @pytest.fixture

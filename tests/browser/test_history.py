@@ -4,9 +4,9 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from benchmarks.driving import chart_selector, chart_value
-from orient_core.io.saved_run import read_header
+from orient_core.pipeline.saved_run import read_header
 
-VERSION_1 = Path(__file__).parents[1] / "io" / "fixtures" / "version-1.olrun"
+VERSION_1 = Path(__file__).parents[1] / "release" / "fixtures" / "version-1.olrun"
 NAME = "**mine** <b>"
 
 
@@ -42,8 +42,7 @@ def test_runs_are_named_compared_downloaded_and_reopened_by_their_visitor_alone(
     upload(page, {"name": "cut.olrun", "mimeType": "application/zip", "buffer": VERSION_1.read_bytes()[:999]})
     expect(page.get_by_text("is damaged or cut short")).to_be_visible()
     upload(page, VERSION_1)
-    expect(page.get_by_label("Name of run A").last).to_have_value("Format 1")
-    expect(page.get_by_label("Name of run A")).to_have_count(1)
+    expect(page.get_by_label("Name of run A")).to_have_value("Format 1")
     page.locator(".st-key-history-run-A").get_by_role("button", name="Open").click()
     expect(page.get_by_text("0.0079").first).to_be_visible()
     page.wait_for_url(re.compile("k=24&"))

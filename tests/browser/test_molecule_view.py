@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 from benchmarks.driving import chart_selector, chart_value
 from orient_core.data import DensityMap
-from orient_core.refine import flip_map
+from orient_core.volume.maps import flip_map
 
 
 def download(page, path):

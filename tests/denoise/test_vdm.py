@@ -6,8 +6,8 @@ from orient_core.denoise.averaging import average, find_classes
 from orient_core.denoise.diffusion import diffusion_neighbours
 from orient_core.denoise.neighbours import Neighbours
 from orient_core.geometry.rotations import random_rotations
+from orient_core.imaging.projection import project
 from orient_core.simulate.molecules import build_map
-from orient_core.simulate.projection import project
 
 
 def true_relation(rotations, index):

@@ -5,9 +5,9 @@ import pytest
 from scipy.special import eval_legendre
 
 from orient_core.diagnose import Diagnosis, diagnose_poses, measure_coverage, sampling
-from orient_core.diagnose.symmetry import expand_directions, point_group
 from orient_core.errors import InputError
 from orient_core.geometry.rotations import random_rotations
+from orient_core.geometry.symmetry import expand_directions, point_group
 from orient_core.io import read_poses
 from orient_core.simulate.views import draw_rotations
 

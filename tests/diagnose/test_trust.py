@@ -5,9 +5,9 @@ from scipy.spatial.transform import Rotation
 
 from orient_core import Result, Settings, run
 from orient_core.diagnose.self_rotation import SYMMETRIC, measure_symmetry
-from orient_core.diagnose.trust import judge_trust
 from orient_core.geometry.rotations import flip_hand, random_rotations
-from orient_core.inputs import load_map
+from orient_core.pipeline.inputs import load_map
+from orient_core.pipeline.judging import judge_trust
 from orient_core.simulate.lines import synthetic_lines
 from orient_core.simulate.molecules import builtin_maps
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 import pytest
 
 from orient_core import InputError, run
-from orient_core.io.saved_run import load_run, run_bytes
-from orient_ui.history import record_run, store
-from orient_ui.history.describe import differing, run_text
-from orient_ui.history.reproduce import for_own_machine
-from orient_ui.history.store import History
+from orient_core.pipeline.saved_run import load_run, run_bytes
+from orient_ui.panels.history import record_run, store
+from orient_ui.panels.history.describe import differing, run_text
+from orient_ui.panels.history.reproduce import for_own_machine
+from orient_ui.panels.history.store import History
 
 
 @pytest.fixture(autouse=True)

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from orient_core.errors import InputError
+from orient_core.imaging.fourier import move_images
+from orient_core.imaging.projection import project
 from orient_core.io import read_lines, read_map, read_poses, subset_star_text
 from orient_core.prepare import load_stack
-from orient_core.prepare.fourier import move_images
-from orient_core.simulate.projection import project
 
 MAPS = {
     "maps/ribosome_50s.mrc": (65, None),

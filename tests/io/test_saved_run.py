@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from numpy.lib import format as npy_format
 
 from orient_core import InputError, Result, Settings, run
-from orient_core.io import saved_run
-from orient_core.io.saved_run import load_run, read_header, renamed_run, run_bytes, save_run
+from orient_core.pipeline import saved_run
+from orient_core.pipeline.saved_run import load_run, read_header, renamed_run, run_bytes, save_run
 
-VERSION_1 = Path(__file__).parent / "fixtures" / "version-1.olrun"
+VERSION_1 = Path(__file__).parents[1] / "release" / "fixtures" / "version-1.olrun"
 FIELDS = json.loads(zipfile.ZipFile(VERSION_1).read("run.json"))
 
 

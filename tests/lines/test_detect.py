@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from orient_core import run
+from orient_core.imaging.particle import distances, measure_particle
+from orient_core.imaging.polar import PolarTransform
 from orient_core.lines.detect import detect_lines, ray_features
 from orient_core.lines.exact import detection_rate
-from orient_core.lines.particle import distances, measure_particle
-from orient_core.lines.polar import PolarTransform
 
 
 def simulated(**changes):

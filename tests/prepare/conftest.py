@@ -5,9 +5,9 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 from orient_core.geometry.rotations import random_rotations
+from orient_core.imaging.projection import project
 from orient_core.simulate.ctf import apply_imaging
 from orient_core.simulate.noise import add_noise, noise_deviation
-from orient_core.simulate.projection import project
 
 
 @cache

@@ -3,9 +3,9 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 from orient_core.errors import InputError
-from orient_core.lines.particle import distances
+from orient_core.imaging.ctf import evaluate_ctf
+from orient_core.imaging.particle import distances
 from orient_core.prepare import prepare_images
-from orient_core.prepare.ctf import evaluate_ctf
 
 
 def prepare(images, **options):

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from orient_core.refine import resize
+from orient_core.geometry.resampling import resize
+from orient_core.imaging.projection import project
 from orient_core.simulate.molecules import build_map
 from orient_core.simulate.noise import add_noise, noise_deviation
-from orient_core.simulate.projection import project
 from orient_core.simulate.views import draw_rotations
 
 

@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import angles_between, random_rotations
-from orient_core.refine import resize
-from orient_core.refine.grid import from_grid, grid_shape, to_grid
-from orient_core.refine.model import Model, empty_sums
+from orient_core.imaging.projection import project
 from orient_core.refine.polish import climb
 from orient_core.refine.search import Search
-from orient_core.refine.slices import add_slices, cut_slices, cut_slopes
-from orient_core.refine.spectra import disc, recentre, reduce_images
 from orient_core.refine.steerable import basis
 from orient_core.refine.views import even_views, learn_views
-from orient_core.simulate.projection import project
+from orient_core.volume.grid import from_grid, grid_shape, to_grid
+from orient_core.volume.model import Model, empty_sums
+from orient_core.volume.slices import add_slices, cut_slices, cut_slopes
+from orient_core.volume.spectra import disc, recentre, reduce_images
 
 
 def poses(count, seed=0):

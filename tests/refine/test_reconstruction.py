@@ -4,24 +4,16 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from orient_core.data import DensityMap, Stack
-from orient_core.geometry.registration import register
+from orient_core.geometry.registration import register, register_agreeing
+from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import flip_hand, random_rotations
-from orient_core.refine import (
-    ShellCorrelation,
-    correlate_shells,
-    cramer_rao_bound,
-    flip_map,
-    measure_fit,
-    move_map,
-    reconstruct,
-    register_agreeing,
-    reproject,
-    resize,
-    slide_onto,
-)
+from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
+from orient_core.imaging.projection import project
+from orient_core.refine import cramer_rao_bound, measure_fit
 from orient_core.simulate.ctf import apply_imaging
 from orient_core.simulate.noise import noise_deviation
-from orient_core.simulate.projection import project
+from orient_core.volume.maps import flip_map, move_map, reproject, slide_onto
+from orient_core.volume.reconstruction import reconstruct
 
 
 def relative_error(values, reference):

@@ -2,11 +2,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from orient_core import Settings, run
 from orient_core.data import Stack
 from orient_core.errors import Stopped
 from orient_core.geometry.registration import mse
+from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import random_rotations
-from orient_core.refine import FEWEST_IMAGES, measure_fit, refine, resize, starts
+from orient_core.refine import FEWEST_IMAGES, measure_fit, refine, starts
 from orient_core.simulate.ctf import apply_imaging
 from orient_core.simulate.molecules import build_map
 
@@ -105,3 +107,10 @@ def test_a_tick_can_stop_it(simulate):
 
     with pytest.raises(Stopped):
         rounds(Stack(simulate(100)[0]), tick=stop)
+
+
+def test_a_refinement_that_runs_out_of_rounds_has_not_converged(monkeypatch):
+    settings = Settings(k=60, box=33, snr=1, refine=True)
+    assert run(settings).stop_reason == "converged"
+    monkeypatch.setattr("orient_core.refine.rounds._MOST_POLISH_ROUNDS", 1)
+    assert run(settings).stop_reason == run(settings, watch=False).stop_reason == "max_iterations"

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from orient_core.geometry.rotations import flip_hand, random_rotations
+from orient_core.imaging.projection import project
 from orient_core.simulate.molecules import build_map, builtin_maps
 from orient_core.simulate.noise import add_noise, noise_deviation
-from orient_core.simulate.projection import project
 from orient_core.simulate.views import draw_rotations
 
 PLACE, WIDTH = np.array([5.0, -3.0, 2.0]), 2.0

@@ -1,6 +1,5 @@
 from itertools import islice
 
-import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -17,6 +16,7 @@ COUNT = 12
 
 @pytest.mark.parametrize("alpha", [1.0, 2 / 3])
 def test_admm_agrees_with_a_general_sdp_solver(alpha):
+    cp = pytest.importorskip("cvxpy", reason="CVXPY is not installed")
     rng = np.random.default_rng(0)
     lines = synthetic_lines(draw_rotations(COUNT, "preferred", 0.7, rng), 0.75, 0)
     rays = ray_directions(lines, 360)

@@ -1,8 +1,8 @@
 import pytest
 
 from orient_core.data import DensityMap
+from orient_core.geometry.resampling import resize
 from orient_core.io import write_map
-from orient_core.refine import resize
 from orient_core.simulate.molecules import build_map
 from orient_core.sweep.table import TIMES
 

@@ -6,9 +6,10 @@ import mrcfile
 import pytest
 
 from benchmarks.loopback_cluster import loopback_cluster
-from orient_core import InputError, experiment, inputs, run
-from orient_core.cache import StageCache
+from orient_core import InputError, run
 from orient_core.io import write_poses
+from orient_core.pipeline import inputs, stages
+from orient_core.runtime.cache import StageCache
 from orient_core.sweep import Sweep, estimate_sweep, run_sweep, work
 from orient_core.sweep.processes import share_cores
 from orient_core.sweep.sharing import arrange
@@ -34,8 +35,8 @@ def test_images_and_lines_are_made_once_even_without_room_in_the_cache(monkeypat
 
     monkeypatch.setattr(work, "_load_kernels", lambda solver: None)
     count(inputs, "simulate_images")
-    count(experiment, "detect_lines")
-    count(experiment, "synthetic_lines")
+    count(stages, "detect_lines")
+    count(stages, "synthetic_lines")
     run_sweep(Sweep(SMALL, dict(reversed(VARY.items()))), cache=StageCache(0))
     assert calls == {"simulate_images": 2, "detect_lines": 4}
     run_sweep(Sweep(SMALL, {"rho": [0.5, 1], "detection_rate": [0.5, 0.6]}), cache=StageCache(0))

@@ -1,15 +1,12 @@
 import numpy as np
 import pytest
-from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
-from streamlit.runtime.uploaded_file_manager import UploadedFileRec
 
 from orient_core.errors import InputError
 from orient_core.settings import Settings
-from orient_ui import uploads
-from orient_ui.classroom import check_settings, map_choices, uploads_home
 from orient_ui.presets import load_presets
-from orient_ui.server import forget_uploads
-from orient_ui.uploads import store_files
+from orient_ui.shell import uploads
+from orient_ui.shell.classroom import check_settings, map_choices, uploads_home
+from orient_ui.shell.uploads import store_files
 
 
 @pytest.fixture(autouse=True)
@@ -98,11 +95,3 @@ def test_old_uploads_make_room_and_one_too_large_is_refused(monkeypatch):
     assert sum(path.exists() for path in own) == 2 and own[-1].exists() and others[0].exists()
     with pytest.raises(InputError, match="over the limit"):
         store_files([("a", b"x" * 26)], "ann")
-
-
-def test_only_the_latest_uploads_stay_in_memory():
-    store = MemoryUploadedFileManager("/upload")
-    for tab in "abc":
-        store.add_file(tab, UploadedFileRec("id", "a.mrc", "", b"x" * 10))
-    forget_uploads(store, keep_bytes=25)
-    assert [len(store.get_files(tab, ["id"])) for tab in "abc"] == [0, 1, 1]

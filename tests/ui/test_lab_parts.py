@@ -14,7 +14,7 @@ from orient_core.geometry.sphere import fibonacci_sphere
 from orient_core.settings import SPECS, Settings
 from orient_core.solvers.driver import TracePoint
 from orient_core.solvers.registry import SOLVERS
-from orient_ui import launch, theme
+from orient_ui import theme
 from orient_ui.chart.encoding import encode
 from orient_ui.figures.curves import Curve, curves_figure, error_histogram
 from orient_ui.figures.images import image_strips
@@ -22,6 +22,7 @@ from orient_ui.figures.mollweide import mollweide_figure
 from orient_ui.lab.form import EMDB, UPLOAD, Incomplete, as_draft, drafted_settings
 from orient_ui.links import lab_link, read_link
 from orient_ui.presets import load_presets
+from orient_ui.shell import launch
 
 TRACE = [TracePoint("solve" if n < 4 else "refine", n, n / 10, 10.0**-n, 1.0) for n in range(6)]
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from orient_core import run
-from orient_core.estimate import estimate_seconds
 from orient_core.lines.exact import agree, exact_lines
+from orient_core.pipeline.estimate import estimate_seconds
 from orient_core.solvers.pairs import Pairs
 from orient_ui.presets import find_preset, load_presets
 

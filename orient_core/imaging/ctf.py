@@ -1,0 +1,51 @@
+"""The contrast transfer function in RELION's convention, positive at low frequencies."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from orient_core.data import Array
+from orient_core.imaging.fourier import frequencies
+
+CTF_COLUMNS = (
+    "rlnDefocusU",
+    "rlnDefocusV",
+    "rlnDefocusAngle",
+    "rlnVoltage",
+    "rlnSphericalAberration",
+    "rlnAmplitudeContrast",
+    "rlnPhaseShift",
+)
+"""The columns of a (K, 7) array of CTF values, in Å, Å, degrees, kV, mm, a fraction and degrees."""
+
+
+class CtfColumns(NamedTuple):
+    """The columns of such an array by name: `CtfColumns(*values.T)`. Each is a view that can be changed."""
+
+    defocus_u_angstrom: Array
+    defocus_v_angstrom: Array
+    defocus_angle_deg: Array
+    voltage_kv: Array
+    spherical_aberration_mm: Array
+    amplitude_contrast: Array
+    phase_shift_deg: Array
+
+
+def evaluate_ctf(values: Array, box: int, pixel_size: float) -> Array:
+    """(K, n, n // 2 + 1) float32 on the grid of a real FFT."""
+    ctf = CtfColumns(*values.T)
+    u, v, angle = ctf.defocus_u_angstrom, ctf.defocus_v_angstrom, ctf.defocus_angle_deg
+    volts = 1e3 * ctf.voltage_kv
+    wavelength = 12.2643247 / np.sqrt(volts * (1 + 0.978466e-6 * volts))
+    kx, ky = np.broadcast_arrays(*(k / pixel_size for k in frequencies(box)))
+    squared = kx**2 + ky**2
+    terms = np.stack([squared, kx**2 - ky**2, 2 * kx * ky, squared**2, np.ones_like(squared)])
+    astigmatism = np.pi * wavelength * (u - v) / 2
+    weights = [
+        np.pi * wavelength * (u + v) / 2,
+        astigmatism * np.cos(2 * np.radians(angle)),
+        astigmatism * np.sin(2 * np.radians(angle)),
+        -np.pi / 2 * 1e7 * ctf.spherical_aberration_mm * wavelength**3,
+        np.radians(ctf.phase_shift_deg) + np.arcsin(ctf.amplitude_contrast),
+    ]
+    return np.sin(np.tensordot(np.stack(weights, axis=1), terms, 1).astype(np.float32))

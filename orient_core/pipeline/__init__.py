@@ -1,0 +1,1 @@
+"""From settings to a result: the table of stages, the loop that runs it, and saved runs."""

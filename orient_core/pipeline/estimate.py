@@ -1,0 +1,31 @@
+"""Rough running times, for a warning before a long run. The constants are core-seconds on one x86 core."""
+
+from orient_core.runtime.parallel import thread_count
+from orient_core.settings import Settings
+from orient_core.solvers.registry import SOLVERS
+
+_PER_PAIR_PASS = 3e-9
+_PER_PAIR_DETECTED = {"pca": 7e-7, "paper": 3e-6}
+_PER_PIXEL = 7e-8
+_EIG_PASSES, _THETA_PASSES = 25, 1200
+
+
+def estimate_seconds(settings: Settings, count: int | None = None) -> dict[str, float]:
+    """Seconds by stage with nothing cached, within a factor of three. `count` is K, if a file sets it."""
+    count = count or settings.count
+    pairs, pixels = count**2, count * settings.box**2
+    solver = SOLVERS[settings.solver]
+    passes = solver.passes + _THETA_PASSES * settings.stationarity
+    if settings.has_images:
+        detect = _PER_PIXEL * pixels + _PER_PAIR_DETECTED[settings.detector] * pairs
+    else:
+        detect = 0.0 if settings.lines else 6e-8 * pairs
+    work = {
+        "simulate": _PER_PIXEL * pixels if settings.has_images or settings.refine else 0.0,
+        "denoise": (3e-3 * count + 1e-6 * pairs) * (settings.denoise != "none"),
+        "detect": detect,
+        "init": _EIG_PASSES * _PER_PAIR_PASS * pairs,
+        "solve": passes * _PER_PAIR_PASS * pairs + (0.25 if passes else 0.0),
+        "refine": (6 + 0.015 * count) * settings.refine,
+    }
+    return {stage: seconds / thread_count() ** 0.8 for stage, seconds in work.items()}

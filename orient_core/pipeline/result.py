@@ -1,0 +1,98 @@
+"""What a run has produced so far."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from orient_core.data import Array, DensityMap, Stack
+from orient_core.diagnose import Diagnosis
+from orient_core.geometry.registration import Registration, register
+from orient_core.settings import Settings
+from orient_core.solvers.driver import Frame, StopReason, TracePoint
+from orient_core.volume.reconstruction import Reconstruction
+
+STAGES = ("simulate", "denoise", "detect", "init", "solve", "refine")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A snapshot of a run. Fields fill in as stages end, and `stop_reason` is set in the last snapshot."""
+
+    settings: Settings
+    stage: str = "simulate"
+    """One of `STAGES`, then `diagnose`, then `done`."""
+    progress: float = 0.0
+    """The fraction of the stage that is done."""
+    seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(STAGES, 0.0))
+    """What each stage took to compute, without pauses and scoring. A cached stage keeps its first time."""
+    cached: tuple[str, ...] = ()
+    """The stages that came from the cache."""
+    notes: tuple[str, ...] = ()
+    """Sentences for the user on what was changed or assumed."""
+
+    density: DensityMap | None = None
+    """The map that images were simulated from."""
+    truth: Array | None = None
+    """(K, 3, 3) true rotations."""
+    stack: Stack | None = None
+    """The images; None when only lines were needed."""
+    previews: dict[str, Array] = field(default_factory=dict)
+    """The first few images as `clean`, `noisy` and `denoised`, where the run has them."""
+    lines: Array | None = None
+    detection_rate: float | None = None
+    """Measured against the truth: the share of pairs within 10°."""
+    bound: float | None = None
+    """The Cramér–Rao bound on the MSE, for simulated images."""
+
+    rotations: Array | None = None
+    """(K, 3, 3) the latest estimate, in the solver's own frame."""
+    shifts: Array | None = None
+    """(K, 2) refined (x, y) of each particle in `stack.images`, in pixels from the centre."""
+    trace: tuple[TracePoint, ...] = ()
+    frames: tuple[Frame, ...] = ()
+    """A bounded sample of the iterates, for replay."""
+    stop_reason: StopReason | None = None
+    reconstruction: Reconstruction | None = None
+    diagnosis: Diagnosis | None = None
+
+    @property
+    def k(self) -> int | None:
+        return next(
+            (len(x) for x in (self.rotations, self.truth, self.lines, self.stack) if x is not None), None
+        )
+
+    @property
+    def mse(self) -> float | None:
+        return self.trace[-1].mse if self.trace else None
+
+    @property
+    def iterations(self) -> int:
+        """The solver's passes, without refinement rounds."""
+        return max((point.iteration for point in self.trace if point.stage == "solve"), default=0)
+
+    @property
+    def refine_rounds(self) -> int:
+        return self.trace[-1].iteration - self.iterations if self.trace else 0
+
+    def registration(self) -> Registration | None:
+        """The estimate moved into the truth's frame and hand, with its errors. None without either."""
+        if self.truth is None or self.rotations is None:
+            return None
+        return register(self.rotations, self.truth)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures that `orientlab run --json` prints."""
+        return {
+            "k": self.k,
+            "solver": self.settings.solver,
+            "mse": self.mse,
+            "detection_rate": self.detection_rate,
+            "iterations": self.iterations,
+            "refine_rounds": self.refine_rounds,
+            "stop_reason": self.stop_reason,
+            "cost": self.trace[-1].cost if self.trace else None,
+            "bound": self.bound,
+            "seconds": dict(self.seconds),
+            **(self.diagnosis.summary() if self.diagnosis else {"coverage": None, "trust": None}),
+            "notes": list(self.notes),
+            "settings": self.settings.to_dict(),
+        }

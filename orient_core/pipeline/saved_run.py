@@ -1,0 +1,211 @@
+"""Saved runs: a zip archive of `run.json` and .npy arrays. docs/saved-runs.md is the specification."""
+
+import io
+import json
+import math
+import platform
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from tokenize import TokenError
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from orient_core.data import Array
+from orient_core.errors import InputError
+from orient_core.io.export import star_text
+from orient_core.io.opening import label, quoted, write_output
+from orient_core.pipeline.result import Result
+from orient_core.pipeline.run_fields import (
+    ARRAY_SHAPES,
+    RunHeader,
+    clean_name,
+    pack_arrays,
+    pack_fields,
+    unpack_header,
+    unpack_result,
+)
+from orient_core.runtime.arguments import as_instance, as_path
+from orient_core.version import __version__
+
+RUN_SUFFIX = ".olrun"
+FORMAT, FORMAT_VERSION = "orientlab-run", 1
+MAX_RUN_BYTES = 2**27
+
+_HEADER = "run.json"
+_MAX_HEADER_BYTES = 2**22
+_MAX_MEMBERS = 64
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, SyntaxError, TokenError),
+    *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError),
+)
+
+Source = str | Path | bytes
+
+
+def run_bytes(result: Result, name: str = "") -> bytes:
+    """The file of a run that has poses. It holds neither images nor lines, which the settings give again."""
+    if as_instance(result, "result", Result).rotations is None or not result.trace:
+        raise InputError("This run has no poses yet, so there is nothing to save: let it reach the solver.")
+    arrays = pack_arrays(result)
+    libraries = {library: version(library) for library in ("numpy", "scipy", "numba", "finufft")}
+    fields = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "name": clean_name(name),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": {"orientlab": __version__, "python": platform.python_version(), **libraries},
+        "arrays": list(arrays),
+        **pack_fields(result),
+    }
+    members = {_HEADER: json.dumps(fields, indent=1, allow_nan=False).encode()}
+    for key, array in arrays.items():
+        stream = io.BytesIO()
+        np.save(stream, array, allow_pickle=False)
+        members[f"{key}.npy"] = stream.getvalue()
+    if result.rotations is not None and result.stack is not None and result.stack.source is not None:
+        table = star_text(result.rotations, result.stack, result.shifts)
+        members["poses.star"] = table.encode(errors="surrogateescape")
+    return _zipped(members)
+
+
+def save_run(path: str | Path, result: Result, name: str = "") -> None:
+    """Save a run, whole or not at all.
+
+    Args:
+        path: The file to write, usually ending in .olrun.
+        result: A run that has poses.
+        name: What the history calls it.
+
+    Raises:
+        InputError: The run has no poses yet, or the file cannot be written.
+    """
+    write_output(as_path(path), run_bytes(result, name))
+
+
+def load_run(source: Source, file_name: str = "") -> Result:
+    """Open a saved run.
+
+    Args:
+        source: Its path, or its bytes.
+        file_name: What a message calls the bytes.
+
+    Returns:
+        The run, without its images, lines and simulated map.
+
+    Raises:
+        InputError: The file is missing, damaged, or from a newer OrientLab.
+    """
+    with _opened(source, file_name) as (archive, fields):
+        present = [key for key in ARRAY_SHAPES if key in fields["arrays"]]
+        return unpack_result(fields, {key: _read_array(archive, key) for key in present})
+
+
+def read_header(source: Source, file_name: str = "") -> RunHeader:
+    """A saved run's name, date, versions, settings and MSE, without reading its arrays."""
+    with _opened(source, file_name) as (_, fields):
+        return unpack_header(fields)
+
+
+def renamed_run(source: Source, name: str) -> bytes:
+    """The same file under another run name."""
+    with _opened(source, "") as (archive, fields):
+        members = {member: _read_member(archive, member, MAX_RUN_BYTES) for member in archive.namelist()}
+        return _zipped(
+            members | {_HEADER: json.dumps(fields | {"name": clean_name(name)}, indent=1).encode()}
+        )
+
+
+def _zipped(members: dict[str, bytes]) -> bytes:
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
+        for member, content in members.items():
+            # Floats hardly shrink, so only text is worth the time.
+            method = zipfile.ZIP_STORED if member.endswith(".npy") else zipfile.ZIP_DEFLATED
+            archive.writestr(member, content, method)
+    return stream.getvalue()
+
+
+@contextmanager
+def _opened(source: Source, file_name: str) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
+    """The archive and its header. Whatever goes wrong with either, in the caller too, becomes a message."""
+    source = source if isinstance(source, bytes) else as_path(source, "source")
+    shown = (
+        quoted(file_name) if file_name else "The file" if isinstance(source, bytes) else label(Path(source))
+    )
+    foreign = InputError(f"{shown} is not a saved run: give a {RUN_SUFFIX} file that OrientLab wrote.")
+    too_large = InputError(
+        f"{shown} is larger than any saved run ({MAX_RUN_BYTES >> 20} MiB): check the file."
+    )
+    with _stream(source, shown) as stream:
+        try:
+            if stream.read(2) != b"PK":
+                raise foreign
+            if stream.seek(0, io.SEEK_END) > MAX_RUN_BYTES:
+                raise too_large
+            with zipfile.ZipFile(stream) as archive:
+                members = archive.infolist()
+                if _HEADER not in archive.namelist() or len(members) > _MAX_MEMBERS:
+                    raise foreign
+                if sum(member.file_size for member in members) > MAX_RUN_BYTES:
+                    raise too_large
+                fields = json.loads(
+                    _read_member(archive, _HEADER, _MAX_HEADER_BYTES),
+                    parse_float=_finite,
+                    parse_constant=_finite,
+                )
+                if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+                    raise foreign
+                if fields["format_version"] > FORMAT_VERSION:
+                    raise InputError(
+                        f"{shown} was saved by a newer OrientLab, in format {fields['format_version']:.0f}; "
+                        f"this one reads up to {FORMAT_VERSION}. Upgrade OrientLab to open it."
+                    )
+                yield archive, fields
+        except InputError:
+            raise
+        except _DAMAGE:
+            raise InputError(f"{shown} is damaged or cut short: copy or download it again.") from None
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(text)
+    return number
+
+
+def _stream(source: Source, shown: str) -> IO[bytes]:
+    if isinstance(source, bytes):
+        return io.BytesIO(source)
+    try:
+        if not Path(source).is_file():
+            raise InputError(f"There is no file {shown}: check its name and folder.")
+        return Path(source).open("rb")
+    except OSError as error:
+        raise InputError(f"{shown} cannot be read ({error.strerror}): check its rights.") from None
+
+
+def _read_member(archive: zipfile.ZipFile, member: str, limit: int) -> bytes:
+    info = archive.getinfo(member)
+    # Only for these two methods does zipfile unpack no more than it is asked for.
+    if info.file_size > limit or info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(member)
+    with archive.open(info) as stream:
+        return stream.read(info.file_size + 1)
+
+
+def _read_array(archive: zipfile.ZipFile, key: str) -> Array:
+    """Unlike `numpy.load`, this allocates nothing on the word of a header."""
+    content = _read_member(archive, f"{key}.npy", MAX_RUN_BYTES)
+    stream = io.BytesIO(content)
+    npy_format.read_magic(stream)
+    shape, fortran, dtype = npy_format.read_array_header_1_0(stream)
+    if dtype.kind != "f" or math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
+        raise ValueError(key)
+    return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape, order="F" if fortran else "C")

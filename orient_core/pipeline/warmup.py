@@ -1,0 +1,23 @@
+"""Compile, or load from disk, the kernels that a first run would wait for."""
+
+from orient_core.pipeline.experiment import run
+from orient_core.runtime.cache import StageCache
+from orient_core.settings import Settings
+from orient_core.solvers.registry import SOLVERS
+
+_TINY = Settings(k=24, box=32, snr=1, max_iterations=2)
+
+
+def warm_up(*, everything: bool = True) -> None:
+    """Run tiny experiments: first the default run's path, then every other kernel."""
+    cache = StageCache()
+    run(_TINY, cache=cache)
+    if everything:
+        for solver in SOLVERS:
+            run(_TINY, cache=cache, solver=solver)
+        run(_TINY, cache=cache, solver="robust", max_iterations=100, detection_rate=0.3)
+        run(_TINY, cache=cache, denoise="vdm", refine=True, shift=1)
+
+
+if __name__ == "__main__":
+    warm_up()

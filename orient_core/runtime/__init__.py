@@ -1,0 +1,1 @@
+"""What every computation stands on: caching, control, threads, compilation, random streams and files."""

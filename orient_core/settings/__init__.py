@@ -1,0 +1,222 @@
+"""Everything that decides a run, validated in one place.
+
+Widgets, links, flags, presets, sweeps and saved runs all map to `Settings`, and take their labels, help and
+ranges from `SPECS`.
+"""
+
+import dataclasses
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from orient_core.data import MAX_K, MIN_K
+from orient_core.errors import InputError
+from orient_core.settings.specs import Choice, Flag, Indices, Integer, Number, Spec, Text, setting
+from orient_core.solvers.registry import SOLVERS
+
+DEFAULT_K = 500
+MAX_STACK_BYTES = 4 * 2**30
+FILE_SETTINGS = ("images", "lines", "truth")
+PATH_SETTINGS = ("map", *FILE_SETTINGS)
+PREVIEWS = 8
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides one run. docs/cli.md lists the fields, and new ones go at the end.
+
+    Values may be given as text, such as `snr="1/32"`.
+
+    Raises:
+        InputError: A value is out of range, or two values rule each other out.
+    """
+
+    map: str = setting(
+        "ribosome", Text("Density map", "A built-in map's name, an MRC file, or an EMDB entry like EMD-1832.")
+    )
+    snr: float = setting(
+        1 / 16, Number("SNR", "Variance of the clean images over that of the noise.", 1e-6, 1e9)
+    )
+    k: int | None = setting(
+        None,
+        Integer("K", f"Number of images. Unset: {DEFAULT_K}, or all in a file.", MIN_K, MAX_K, optional=True),
+    )
+    detection_rate: float | None = setting(
+        None,
+        Number(
+            "Detection rate",
+            "Share of correct synthetic lines. Unset: lines are detected in the images.",
+            0,
+            1,
+            above_low=True,
+            optional=True,
+        ),
+    )
+    solver: str = setting(
+        "resync-bsgd", Choice("Solver", "The method that turns lines into orientations.", tuple(SOLVERS))
+    )
+    seed: int = setting(0, Integer("Seed", "The same seed gives the same run.", 0, 2**32 - 1))
+
+    box: int = setting(129, Integer("Box", "Width of a simulated image in pixels.", 16, 512))
+    views: str = setting(
+        "uniform",
+        Choice("Views", "How the true viewing directions spread.", ("uniform", "preferred", "side")),
+    )
+    view_strength: float = setting(
+        0.7, Number("Preference", "How tightly preferred views gather: 0 is even, 1 is one axis.", 0, 1)
+    )
+    shift: float = setting(0.0, Number("Shift", "Largest simulated offset from the centre in pixels.", 0, 32))
+    ctf: bool = setting(False, Flag("CTF", "Give simulated images a contrast transfer function."))
+
+    images: str | None = setting(
+        None, Text("Images", "A stack (.mrcs, .mrc) or particles (.star) to orient.", optional=True)
+    )
+    lines: str | None = setting(
+        None, Text("Lines", "A K×K .npy matrix of ray indices, instead of images.", optional=True)
+    )
+    truth: str | None = setting(
+        None, Text("Truth", "Reference poses for images or lines, used only for scoring.", optional=True)
+    )
+    exclude: tuple[int, ...] = setting((), Indices("Exclude", "Images to leave out, counted from 0."))
+    contrast: str = setting(
+        "auto", Choice("Contrast", "Whether your particles are bright or dark.", ("auto", "bright", "dark"))
+    )
+
+    denoise: str = setting(
+        "none", Choice("Denoise", "vdm averages each image with its nearest views.", ("none", "vdm"))
+    )
+    detector: str = setting(
+        "pca",
+        Choice("Detector", "pca is faster and more often right; paper is the paper's.", ("pca", "paper")),
+    )
+    n_theta: int = setting(360, Integer("Rays", "Rays in each image's polar transform; even.", 8, 1440))
+
+    rho: float = setting(
+        0.1, Number("Filter ratio ρ", "Share of the images in a stochastic block.", 0, 1, above_low=True)
+    )
+    alpha: float = setting(
+        2 / 3, Number("Norm bound α", "2/3 forces even views; 1 lifts the bound.", 2 / 3, 1, slack=1e-3)
+    )
+    schedule: str = setting(
+        "geometric",
+        Choice("Step schedule", "How ReSync's step shrinks over passes.", ("geometric", "sqrt", "constant")),
+    )
+    step: float = setting(0.3, Number("First step", "ReSync's first step in radians.", 0, 3, above_low=True))
+    decay: float = setting(
+        0.935, Number("Decay", "The geometric step's factor per pass.", 0, 1, above_low=True)
+    )
+    max_iterations: int = setting(500, Integer("Most passes", "The solver stops here at last.", 1, 100_000))
+    tolerance: float = setting(
+        2e-5, Number("Tolerance", "Stop once a pass turns the images by less, in radians.", 0, 1)
+    )
+    stationarity: bool = setting(False, Flag("Stationarity Θ", "Also trace the theorem's measure; slower."))
+    refine: bool = setting(False, Flag("Refine", "Refine the poses against a map made from the images."))
+
+    def __post_init__(self) -> None:
+        for name, spec in SPECS.items():
+            object.__setattr__(self, name, spec.parse(name, getattr(self, name)))
+        for broken, message in self._rules():
+            if broken:
+                raise InputError(message)
+
+    def _rules(self) -> list[tuple[object, str]]:
+        """Each rule that spans several settings: whether it is broken, and what to say."""
+        own_data = self.images or self.lines
+        solver = SOLVERS[self.solver]
+        stack_bytes = 4 * self.count * self.box**2
+        return [
+            (
+                self.n_theta % 2,
+                f"n_theta must be even, so that each ray has an opposite; got {self.n_theta}.",
+            ),
+            (self.images and self.lines, "Give images or lines, not both."),
+            (
+                own_data and self.detection_rate is not None,
+                "detection_rate makes synthetic lines: leave it out when you give images or lines.",
+            ),
+            (self.truth and not own_data, "truth scores your own data: give images or lines with it."),
+            (
+                self.exclude and not own_data,
+                "exclude picks from your own data: give images or lines with it.",
+            ),
+            (
+                not self.has_images and self.denoise != "none",
+                "denoise works on images before detection: leave it out with given or synthetic lines.",
+            ),
+            (self.lines and self.refine, "refine needs images, and a lines file has none: leave it out."),
+            (
+                not own_data and self.shift > self.box / 4,
+                f"shift must be at most a quarter of the box, {self.box / 4:g} pixels; got {self.shift:g}.",
+            ),
+            (
+                not own_data and (self.has_images or self.refine) and stack_bytes > MAX_STACK_BYTES,
+                f"{self.count:,} images in a box of {self.box} need {stack_bytes / 2**30:.1f} GiB, over the "
+                f"limit of {MAX_STACK_BYTES // 2**30} GiB: lower K or the box.",
+            ),
+            (solver.max_k and (self.k or 0) > solver.max_k, solver.too_many(self.count)),
+        ]
+
+    @property
+    def count(self) -> int:
+        """The number of images to simulate."""
+        return self.k or DEFAULT_K
+
+    @property
+    def preview_count(self) -> int:
+        """The number of images to show."""
+        return min(self.count, PREVIEWS)
+
+    @property
+    def is_simulated(self) -> bool:
+        return not (self.images or self.lines)
+
+    @property
+    def has_images(self) -> bool:
+        """Whether the lines are detected in images, rather than given or synthetic."""
+        return self.lines is None and self.detection_rate is None
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> "Settings":
+        """Settings from a link, a table or flags. Keys may have hyphens; an unknown one is named."""
+        return cls(**{setting_name(key): value for key, value in values.items()})
+
+    def replace(self, **changes: Any) -> "Settings":
+        return self.from_mapping(self.to_dict() | changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in SPECS}
+
+    def to_text(self) -> dict[str, str]:
+        """Every setting as text that `from_mapping` reads back exactly."""
+        return {name: spec.format(getattr(self, name)) for name, spec in SPECS.items()}
+
+    def changed(self) -> dict[str, Any]:
+        """The settings that differ from their defaults."""
+        return {name: value for name, value in self.to_dict().items() if value != DEFAULTS[name]}
+
+
+SPECS: dict[str, Spec] = {field.name: field.metadata["spec"] for field in dataclasses.fields(Settings)}
+DEFAULTS: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(Settings)}
+
+_FIRST_SETTINGS = tuple(SPECS)[: tuple(SPECS).index("refine") + 1]
+
+
+def identifying(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that the keys of saved work are made from.
+
+    A setting newer than format 1 counts only once it is changed, so that adding one leaves all keys alone.
+    """
+    return {
+        name: value for name, value in values.items() if name in _FIRST_SETTINGS or value != DEFAULTS[name]
+    }
+
+
+def setting_name(key: str) -> str:
+    """The field that a flag-like key means."""
+    name = key.strip().lower().replace("-", "_")
+    if name in SPECS:
+        return name
+    close = difflib.get_close_matches(name, SPECS, n=1)
+    hint = f"did you mean {close[0]}?" if close else f"the settings are {', '.join(SPECS)}."
+    raise InputError(f"Unknown setting {key[:40]!r}: {hint}")

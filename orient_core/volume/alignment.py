@@ -1,0 +1,147 @@
+"""Poses, noise and map at one resolution, and the round that improves them.
+
+The images are dealt into folds, and each fold is matched against the map of the others. So an image never
+meets its own noise, which would hold it at a wrong pose, and the map improves several times in a round.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from orient_core.data import Array
+from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.parallel import map_batches
+from orient_core.volume.estimate import Draws, Estimate, join
+from orient_core.volume.model import Model, empty_sums, envelope, finish_sums, signal_power, solve_map
+from orient_core.volume.slices import add_slices
+from orient_core.volume.spectra import Spectra, disc, recentre
+
+# A chunk's temporaries fit the processor's cache, and a batch ends often enough for a pause to act.
+_POINTS_PER_CHUNK, _MOST_PER_BATCH = 40_000, 200
+# A set smaller than this cannot spare a large fold, but each fold costs one more map.
+_SMALL_SET, _MOST_FOLDS = 500, 12
+# Interpolation errs by this share of a shell's power and of the strongest shell's, even without noise.
+_SHELL_ERROR, _PEAK_ERROR = 1e-5, 1e-7
+# The noise spectrum is smooth, so neighbouring shells steady its estimate.
+_NOISE_SMOOTHING_SHELLS = 0.7
+# No single image may vanish from the map, or outweigh the others.
+_SCALE_RANGE, _WEIGHT_RANGE = (0.2, 5), (0.02, 2)
+# Errors of the poses add this much to the spread that noise alone would give the images' fits.
+_CHANCE_MARGIN = 1.3
+
+Place = Callable[[slice], Draws]
+"""Finds new poses for a run of images."""
+
+
+class Alignment:
+    def __init__(self, spectra: Spectra, estimate: Estimate, folds: int, tick: Tick = no_tick) -> None:
+        self.spectra, self.estimate, self.disc = spectra, estimate, disc(spectra.size)
+        folds = min(max(folds, min(_SMALL_SET // len(spectra), _MOST_FOLDS)), len(spectra))
+        edges = np.linspace(0, len(spectra), folds + 1).astype(int)
+        self._folds = [slice(start, stop) for start, stop in pairwise(edges)]
+        self._sums = [empty_sums(spectra.size) for _ in self._folds]
+        self._image_power = spectra.shell_power()
+        self._set_noise(self._image_power)
+        # Per image, the whitened products: slice with slice, slice with image, residual with residual.
+        self._products = np.zeros((len(spectra), 3))
+        for index in range(len(self._folds)):
+            self._refit_fold(index, None, None, part(tick, index / folds / 2, (index + 1) / folds / 2))
+        self._update_map()
+        self.sweep(None, part(tick, 0.5, 1))
+
+    def sweep(self, placer: Callable[[Model], Place] | None, tick: Tick = no_tick) -> None:
+        """One round. Without a `placer` the poses stay, and only map, noise and scales are fitted again."""
+        count, placed, squares = len(self._folds), [], []
+        total = sum(self._sums[1:], self._sums[0].copy())
+        for index in range(count):
+            total -= self._sums[index]
+            model = solve_map(total, self.power, self.mask)
+            place = placer(model) if placer else None
+            draws, residuals = self._refit_fold(
+                index, model, place, part(tick, index / count, (index + 1) / count)
+            )
+            total += self._sums[index]
+            placed.append(draws)
+            squares.append(residuals)
+        self._set_noise(self.disc.shell_means(np.sum(squares, axis=0)) / len(self.spectra))
+        self.estimate = Estimate(join(placed), *self._fit_images())
+        self._update_map()
+
+    def _refit_fold(
+        self, index: int, model: Model | None, place: Place | None, tick: Tick
+    ) -> tuple[Draws, Array]:
+        fold, chunk = self._folds[index], max(16, _POINTS_PER_CHUNK // len(self.disc.points))
+        if model is not None:
+            _ = model.grid  # Made once here, not by each thread.
+
+        def work(batch: slice) -> tuple[list[Draws], Array, Array]:
+            sums, placed, squares = empty_sums(self.spectra.size), [], np.zeros(len(self.disc.points))
+            for start in range(fold.start + batch.start, fold.start + batch.stop, chunk):
+                rows = slice(start, min(start + chunk, fold.start + batch.stop))
+                placed.append(place(rows) if place else self.estimate.draws[rows])
+                squares += self._add_images(sums, model, rows, placed[-1])
+            return placed, sums, squares
+
+        count = fold.stop - fold.start
+        batches = 2 * -(-count // (2 * _MOST_PER_BATCH))
+        placed, sums, squares = zip(
+            *map_batches(work, count, max(16, -(-count // batches)), tick), strict=True
+        )
+        self._sums[index] = sum(sums[1:], sums[0])
+        finish_sums(self._sums[index], model)
+        return join([draws for batch in placed for draws in batch]), np.sum(squares, axis=0)
+
+    def _add_images(self, sums: Array, model: Model | None, rows: slice, draws: Draws) -> Array:
+        """Add the images' residuals at their drawn poses to `sums`, and return their summed squares."""
+        image, slot = np.nonzero(draws.weights)
+        rotations, shifts, chance = (x[image, slot] for x in (draws.rotations, draws.shifts, draws.weights))
+        scales, weights = self.estimate.scales[rows][image], self.estimate.weights[rows][image] * chance
+        values = self.spectra.values[rows][image]
+        if shifts.any():
+            values = recentre(values, self.disc.points, shifts)
+        slices = model.slices(rotations) if model else np.zeros_like(values)
+        residuals = values * (1 / scales[:, None]) - slices
+        precision = self.precision * self.disc.shares
+        add_slices(sums, rotations, self.disc.points, residuals, np.outer(weights * scales**2, precision))
+        squares = residuals.real**2 + residuals.imag**2
+        twice = np.repeat(precision, 2)
+        flat = slices.view(np.float32)
+        products = (
+            flat**2 @ twice,
+            (flat * values.view(np.float32)) @ twice,
+            squares @ precision * scales**2,
+        )
+        for column, product in enumerate(products):
+            self._products[rows, column] = np.bincount(image, chance * product)
+        return (weights * scales**2) @ squares
+
+    def _set_noise(self, variance: Array) -> None:
+        """Noise is whatever the map fails to explain, so a poor map is trusted less."""
+        floor = _SHELL_ERROR * self._image_power + _PEAK_ERROR * self._image_power[1:].max() + 1e-20
+        self.variance = np.maximum(variance, floor)
+        logs = gaussian_filter1d(np.log(self.variance), _NOISE_SMOOTHING_SHELLS, mode="nearest")
+        self.precision = np.exp(-np.interp(self.disc.radii, np.arange(len(logs)), logs)).astype(np.float32)
+
+    def _fit_images(self) -> tuple[Array, Array]:
+        """Scales and weights, each drawn towards 1 as far as chance explains their spread."""
+        energy, overlap, misfit = self._products.T + 1e-12
+        misfit, ratios = misfit / np.median(misfit), overlap / energy
+        scales = _shrink(1 + ratios - np.median(ratios), float(np.mean(misfit / (2 * energy))))
+        weights = 1 / _shrink(misfit, 1 / len(self.disc.points))
+        return np.clip(scales, *_SCALE_RANGE).astype(np.float32), np.clip(weights, *_WEIGHT_RANGE).astype(
+            np.float32
+        )
+
+    def _update_map(self) -> None:
+        first, second = (sum(self._sums[half + 2 :: 2], self._sums[half]) for half in (0, 1))
+        self.power = signal_power(first, second)
+        unmasked = solve_map(first + second, self.power).volume
+        self.mask = envelope(unmasked)
+        self.model = Model(unmasked * self.mask)
+
+
+def _shrink(values: Array, chance_variance: float) -> Array:
+    """James–Stein shrinkage towards 1."""
+    return 1 + (values - 1) * max(0.0, 1 - _CHANCE_MARGIN * chance_variance / (float(np.var(values)) + 1e-12))

@@ -1,0 +1,60 @@
+"""Mirror, move and reproject cubic maps, indexed [z, y, x] and centred on index n // 2."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.fft
+from scipy import ndimage
+
+from orient_core.data import Array, DensityMap, Images, Rotations, ShiftsInPixels
+from orient_core.geometry.registration import Registration
+from orient_core.geometry.resampling import resize
+from orient_core.imaging.fourier import filter_images, shift_phases
+from orient_core.imaging.projection import project
+from orient_core.runtime.arguments import as_instance
+
+
+def flip_map(density: DensityMap) -> DensityMap:
+    """The other hand of a map, which projections cannot tell from it.
+
+    Args:
+        density: The map.
+
+    Returns:
+        The map mirrored in z. It gives the same images at `flip_hand(rotations)`.
+
+    Raises:
+        InputError: `density` is not a `DensityMap`.
+    """
+    as_instance(density, "density", DensityMap)
+    size = len(density.data)
+    return replace(density, data=density.data[(2 * (size // 2) - np.arange(size)) % size])
+
+
+def move_map(density: DensityMap, registration: Registration) -> DensityMap:
+    """A map made at the estimated poses, in the frame and hand of the poses they were registered to."""
+    volume = (flip_map(density) if registration.mirrored else density).data
+    matrix, centre = registration.turn.T[::-1, ::-1], np.full(3, len(volume) // 2)
+    return replace(density, data=ndimage.affine_transform(volume, matrix, centre - matrix @ centre, order=3))
+
+
+def slide_onto(density: DensityMap, reference: Array) -> DensityMap:
+    """The map translated to match a reference of the same width. Refined shifts leave its position open."""
+    size = len(density.data)
+    spectrum = scipy.fft.rfftn(density.data.astype(np.float64))
+    match = scipy.fft.irfftn(scipy.fft.rfftn(resize(reference, size)) * spectrum.conj(), density.data.shape)
+    peak = np.array(np.unravel_index(np.argmax(match), match.shape))
+    low, high = (match[tuple((peak + side * np.eye(3, dtype=int)).T % size)] for side in (-1, 1))
+    offset = peak + (high - low) / np.maximum(2 * (2 * match.max() - low - high), 1e-300)
+    moved = scipy.fft.irfftn(ndimage.fourier_shift(spectrum, offset, size), density.data.shape)
+    return replace(density, data=moved.astype(np.float32))
+
+
+def reproject(
+    density: DensityMap, rotations: Rotations, box: int, shifts: ShiftsInPixels | None = None
+) -> Images:
+    """(K, box, box): the images that the map predicts, with the particle at (K, 2) `shifts` in pixels."""
+    images = project(density.data, rotations, box)
+    if shifts is not None:
+        filter_images(images, lambda batch: shift_phases(shifts[batch], box))
+    return images

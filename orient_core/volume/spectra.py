@@ -1,0 +1,120 @@
+"""Images reduced once to their low Fourier coefficients, the only form in which refinement sees them.
+
+Frequencies are in cycles per window and shifts in windows, so nothing after this depends on the pixel size.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from orient_core.data import Array, ShiftsInWindows
+from orient_core.imaging.particle import measure_particle
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.parallel import map_batches
+
+_PIXELS_PER_BATCH = 1_000_000
+# Spectra averaged over this many images are within a few percent of those over all.
+_SAMPLE = 2000
+# A little more than the box, so that the mask's soft edge spares a particle that fills it.
+_WINDOW_PER_BOX = 1.08
+# A diameter, with a margin for small shifts and for the mask's edge.
+_WINDOW_PER_RADIUS = 2.35
+_NARROWEST_WINDOW_PIXELS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Disc:
+    """Half of the frequencies in a slice of a `size`³ map, sorted so that a smaller disc is a prefix."""
+
+    size: int
+    points: Array
+    """(P, 2) float32 as (kx, ky)."""
+    radii: Array
+    shells: Array
+    """(P,) the rounded radii."""
+    shares: Array
+    """(P,) 1, but 1/2 at the origin, which is its own mirror image."""
+
+    def shell_means(self, values: Array) -> Array:
+        return np.bincount(self.shells, values) / np.bincount(self.shells)
+
+
+@lru_cache(maxsize=16)
+def disc(size: int) -> Disc:
+    band = size // 2 - 1
+    ky, kx = (axis.ravel() for axis in np.mgrid[-band : band + 1, : band + 1])
+    radii = np.hypot(kx, ky)
+    kept = np.flatnonzero((radii <= band) & ((kx > 0) | (ky >= 0)))
+    kept = kept[np.argsort(radii[kept], kind="stable")]
+    points, radii = np.stack([kx, ky], axis=1)[kept].astype(np.float32), radii[kept]
+    return Disc(
+        size, points, radii, np.rint(radii).astype(np.intp), np.where(radii, 1, 0.5).astype(np.float32)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    values: Array
+    """(K, P) complex64 on `disc(size)`, in multiples of `unit`."""
+    size: int
+    window: int
+    """The width in pixels of the square about the centre that was transformed."""
+    unit: float
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def crop(self, size: int, count: int | None = None) -> "Spectra":
+        """The first `count` images, at the frequencies of a map no larger than `size`³."""
+        size = min(size, self.size)
+        return replace(self, values=self.values[:count, : len(disc(size).points)], size=size)
+
+    def noise_variance(self) -> float:
+        """Of one coefficient, from the outer half of the disc. Any signal there adds to it."""
+        return float(np.var(self.values[:_SAMPLE, self.values.shape[1] // 2 :], axis=0).mean()) + 1e-20
+
+    def shell_power(self) -> Array:
+        """Signal and noise together, in each shell."""
+        return disc(self.size).shell_means(np.mean(np.abs(self.values[:_SAMPLE]) ** 2, axis=0))
+
+
+def widest_window(box: int) -> int:
+    return int(_WINDOW_PER_BOX * box)
+
+
+def particle_window(images: Array) -> int:
+    """The width in pixels that holds the particle and a margin. Less solvent means less noise."""
+    box = images.shape[-1]
+    wanted = _WINDOW_PER_RADIUS * measure_particle(images).radius
+    return int(np.clip(wanted, min(box, _NARROWEST_WINDOW_PIXELS), widest_window(box)))
+
+
+def reduce_images(
+    images: Array, window: int, size: int, order: Array | None = None, tick: Tick = no_tick
+) -> Spectra:
+    """Transform the central `window` pixels of `images[order]`, padded with zeros if wider than the box."""
+    box, size = images.shape[-1], min(size, window)
+    rows = np.arange(len(images)) if order is None else order
+    kx, ky = disc(size).points.astype(np.intp).T
+    first = max(box // 2 - window // 2, 0)
+    kept = slice(first, first + window)
+    phase = np.exp(2j * np.pi * (kx + ky) * (box // 2 - first) / window).astype(np.complex64)
+    # Grey values come on any scale, and their squares must fit in float32.
+    unit = window * float(np.sqrt(np.mean(np.square(images[rows[:64]], dtype=np.float64)))) or 1.0
+    values = np.empty((len(rows), len(kx)), np.complex64)
+
+    def work(batch: slice) -> None:
+        scaled = (images[rows[batch], kept, kept] / unit).astype(np.float32, copy=False)
+        half = scipy.fft.rfft(scaled, window, axis=2)[:, :, : size // 2]
+        values[batch] = scipy.fft.fft(half, window, axis=1)[:, ky, kx] * phase
+
+    map_batches(work, len(rows), max(1, _PIXELS_PER_BATCH // window**2), tick)
+    return Spectra(values, size, window, unit)
+
+
+def recentre(values: Array, points: Array, shifts: ShiftsInWindows) -> Array:
+    """The (..., P) spectra with particles at (..., 2) `shifts` moved to the centre."""
+    angles = (2 * np.pi * shifts).astype(np.float32) @ points.T
+    return values * (np.cos(angles) + 1j * np.sin(angles))

@@ -1,5 +1,0 @@
-"""The Lab's view of the molecule that a run's poses give."""
-
-from orient_ui.molecule.view import show_molecule
-
-__all__ = ["show_molecule"]

@@ -1,0 +1,227 @@
+"""The history in the Lab: list, name, keep, overlay, diff, download, upload and reopen."""
+
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from orient_core.errors import InputError
+from orient_core.io.opening import size_text
+from orient_core.pipeline.result import Result
+from orient_core.pipeline.run_fields import MAX_NAME
+from orient_core.pipeline.saved_run import MAX_RUN_BYTES, RUN_SUFFIX, load_run
+from orient_core.settings import SPECS
+from orient_core.solvers.driver import StopReason
+from orient_ui import theme
+from orient_ui.chart import Figure, chart
+from orient_ui.figures.curves import Curve, curves_figure
+from orient_ui.panels.history.describe import age_text, differing, run_text, value_text
+from orient_ui.panels.history.store import Entry, History, run_id
+from orient_ui.shell.tab import errors_as_messages
+from orient_ui.shell.visitor import visitor_id
+from orient_ui.shell.widgets import bound, kept_values
+from orient_ui.text import figure_text, plain
+
+_LETTERS = "ABCDEF"
+_AXES = {"iteration": "Iteration", "seconds": "Time"}
+
+
+def show_history(current: Result | None) -> Result | None:
+    """Draw the panel. Returns a run when the user opens one."""
+    history, state, opened = History(visitor_id()), _state(), None
+    entries, faults = history.entries()
+    with st.container():
+        for message in filter(None, (state.pop("error", None), *faults[:3])):
+            st.error(plain(message), icon=":material/error:")
+    ended = current is not None and current.stop_reason is not None and current.rotations is not None
+    shown = run_id(current) if current and ended else None
+    if entries:
+        chosen = _choose(entries, shown)
+        for letter, entry in zip(_LETTERS, chosen, strict=False):
+            if _run_controls(history, entry, letter):
+                with errors_as_messages():
+                    opened = load_run(entry.path)
+        with errors_as_messages():
+            _compare(chosen)
+    else:
+        st.info("Each run that ends appears here, also after a restart.", icon=":material/history:")
+    if current and shown and all(entry.id != shown for entry in entries):
+        hint = "Put the run that the Lab shows into the history."
+        st.button("Add the run on screen", help=hint, on_click=_attempt, args=(history.add, current))
+    _upload(history)
+    used = sum(entry.size for entry in entries)
+    st.caption(
+        f"The history uses {used / 2**20:.1f} of {size_text(history.budget)}. "
+        "The oldest runs make room, but never a kept one. Naming a run keeps it."
+    )
+    return opened
+
+
+def _state() -> dict[str, Any]:
+    return kept_values("history", chosen=None, x="iteration", uploads=0)
+
+
+def _attempt(change: Callable[..., object], *arguments: Any) -> None:
+    """For a callback, which cannot show its error in place."""
+    try:
+        change(*arguments)
+    except InputError as error:
+        _state()["error"] = str(error)
+
+
+def _choose(entries: Sequence[Entry], shown: str | None) -> list[Entry]:
+    """The table. Until the user ticks some, the two newest runs are chosen."""
+    state, ids = _state(), [entry.id for entry in entries]
+    wanted = ids[:2] if state["chosen"] is None else state["chosen"]
+    places = [place for place, identity in enumerate(ids) if identity in wanted]
+    letters = dict(zip(places, _LETTERS, strict=False))
+    # A tick is a row number, so the table starts afresh, from the chosen runs, when the rows change.
+    key = f"history-table-{hash((*ids, state['uploads']))}"
+
+    def remember() -> None:
+        state["chosen"] = [ids[row] for row in st.session_state[key].selection.rows]
+
+    table = pd.DataFrame(
+        {
+            "Curve": letters.get(place, ""),
+            "Name": entry.header.name,
+            "Run": run_text(entry.header.settings, entry.header.k),
+            "MSE": entry.header.mse,
+            "Made": age_text(entry.header.created),
+            "State": ", ".join(
+                ["kept"] * entry.kept
+                + ["stopped"] * (entry.header.stop_reason == StopReason.STOPPED)
+                + ["on screen"] * (entry.id == shown)
+            ),
+        }
+        for place, entry in enumerate(entries)
+    )
+    st.dataframe(
+        table,
+        key=key,
+        hide_index=True,
+        height=min(len(table), 6) * 35 + 38,
+        on_select=remember,
+        selection_mode="multi-row",
+        selection_default={"selection": {"rows": places}},
+        column_config={"MSE": st.column_config.NumberColumn(format="%.2e")},
+        placeholder="–",
+    )
+    if not 0 < len(places) <= len(_LETTERS):
+        st.caption(f"Tick up to {len(_LETTERS)} runs to name, open, download or compare them.")
+    return [entries[place] for place in letters]
+
+
+def _run_controls(history: History, entry: Entry, letter: str) -> bool:
+    """One line for a chosen run. Returns whether Open was clicked."""
+    header = entry.header
+    values = {"name": header.name, "kept": entry.kept}
+    with st.container(horizontal=True, vertical_alignment="center", key=f"history-run-{letter}"):
+        st.html(f'<b style="color: {theme.PALETTE[_LETTERS.index(letter)]}">{letter}</b>', width=14)
+        bound(
+            st.text_input,
+            f"Name of run {letter}",
+            values,
+            "name",
+            f"history-name-{entry.id}",
+            max_chars=MAX_NAME,
+            placeholder=f"Name this run: {run_text(header.settings, header.k)}",
+            label_visibility="collapsed",
+            on_change=lambda: _attempt(history.rename, entry, values["name"]),
+        )
+        bound(
+            st.toggle,
+            "Keep",
+            values,
+            "kept",
+            f"history-keep-{entry.id}",
+            help="A kept run is never dropped to make room.",
+            on_change=lambda: _attempt(history.keep, entry, values["kept"]),
+        )
+        clicked = st.button("Open", key=f"history-open-{entry.id}", help="Show this run in the Lab.")
+        stem = re.sub(r"[^\w-]+", "-", header.name).strip("-") or f"{header.settings.solver}-{entry.id[:6]}"
+        st.download_button(
+            "Download",
+            entry.path.read_bytes,
+            f"{stem}{RUN_SUFFIX}",
+            "application/octet-stream",
+            key=f"history-download-{entry.id}",
+            help="The saved run: settings, trace, poses and diagnosis.",
+            on_click="ignore",
+        )
+        st.button(
+            "Delete",
+            key=f"history-delete-{entry.id}",
+            help="Switch off Keep first." if entry.kept else "Remove this run from the history.",
+            disabled=entry.kept,
+            on_click=_attempt,
+            args=(history.delete, entry),
+        )
+    return clicked
+
+
+def _compare(chosen: Sequence[Entry]) -> None:
+    if not chosen:
+        return
+    curves, differences = st.columns([3, 2], gap="medium")
+    with curves:
+        options = {"options": list(_AXES), "format_func": _AXES.get, "horizontal": True}
+        x = bound(st.radio, "Against", _state(), "x", "history-x", label_visibility="collapsed", **options)
+        version = (x, *((entry.id, entry.header.name) for entry in chosen))
+        chart(partial(_overlay, chosen, x), key="history-overlay", height=280, version=version)
+    with differences:
+        headers = dict(zip(_LETTERS, (entry.header for entry in chosen), strict=False))
+        names = differing([header.settings for header in headers.values()])
+        columns = {
+            letter: [
+                *(plain(value_text(name, getattr(header.settings, name))) for name in names),
+                figure_text(header.mse),
+                plain(header.versions.get("orientlab", "–")),
+            ]
+            for letter, header in headers.items()
+        }
+        st.caption(
+            "Settings that differ"
+            if names
+            else "No settings differ"
+            if len(chosen) > 1
+            else "Tick another run to compare"
+        )
+        st.table(
+            pd.DataFrame(columns, [*(SPECS[name].label for name in names), "MSE", "OrientLab"]),
+            border="horizontal",
+        )
+
+
+def _overlay(chosen: Sequence[Entry], x: str) -> Figure:
+    """The MSE, or the cost if some run has no truth."""
+    curves = [
+        Curve(f"{letter} {entry.header.name[:24]}".strip(), load_run(entry.path).trace, colour)
+        for letter, entry, colour in zip(_LETTERS, chosen, theme.PALETTE, strict=False)
+    ]
+    return curves_figure(
+        curves, x=x, y="cost" if any(entry.header.mse is None for entry in chosen) else "mse"
+    )
+
+
+def _upload(history: History) -> None:
+    state = _state()
+    key = f"history-upload-{state['uploads']}"
+
+    def add() -> None:
+        # A new key empties the widget.
+        state["uploads"] += 1
+        if file := st.session_state[key]:
+            state["chosen"] = [history.add_file(file.getvalue(), file.name)]
+
+    st.file_uploader(
+        f"Add a saved run ({RUN_SUFFIX})",
+        key=key,
+        max_upload_size=min(MAX_RUN_BYTES, history.budget) // 2**20,
+        help="A file that you downloaded here, or that `orientlab run --out` wrote.",
+        on_change=_attempt,
+        args=(add,),
+    )

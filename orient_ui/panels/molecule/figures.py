@@ -1,0 +1,123 @@
+"""Surfaces, slices and shell correlations."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from orient_core.data import Array
+from orient_core.geometry.resampling import resize
+from orient_core.imaging.fsc import ShellCorrelation
+from orient_ui import theme
+from orient_ui.figures import Figure, Trace, label
+from orient_ui.figures.images import image_strips, image_url
+from orient_ui.panels.molecule.surface import surface_mesh
+
+TRUE_FSC, HALF_FSC = "Against the true map", "Between half sets"
+THRESHOLDS = {TRUE_FSC: 0.5, HALF_FSC: 0.143}
+
+_FSC_COLOURS = {TRUE_FSC: theme.ORANGE, HALF_FSC: theme.BLUE}
+_SURFACE_COLOURS = (theme.SKY, theme.ORANGE)
+_PLANES = ("x–y plane", "x–z plane", "y–z plane")
+_MESH_SIZE = 64
+_LIGHT = {"ambient": 0.4, "diffuse": 0.62, "specular": 0.15, "roughness": 0.6, "fresnel": 0.1}
+# Plotly takes small faces for degenerate ones and leaves them unlit.
+_LIGHT |= {"facenormalsepsilon": 0.0, "vertexnormalsepsilon": 0.0}
+
+
+def surfaces_figure(volumes: Mapping[str, Array], level: float) -> Figure:
+    """One or two maps side by side, on one scale, each drawn at `level` times its own peak."""
+    meshes = [_mesh(volume, level) for volume in volumes.values()]
+    reach = max(float(np.linalg.norm(vertices, axis=1).max(initial=1)) for vertices, _ in meshes)
+    axis = {"visible": False, "range": [-reach, reach], "showspikes": False}
+    data: list[Trace] = []
+    layout: Figure = {
+        "annotations": [],
+        "margin": {"l": 0, "r": 0, "t": 24, "b": 0},
+        "meta": "linked cameras",
+    }
+    for index, (title, (vertices, triangles)) in enumerate(zip(volumes, meshes, strict=True)):
+        scene, span = f"scene{index + 1 if index else ''}", [index / len(meshes), (index + 1) / len(meshes)]
+        trace = {"type": "mesh3d", "scene": scene, "color": _SURFACE_COLOURS[index], "hoverinfo": "skip"}
+        trace |= dict(zip("xyz", vertices.T, strict=True)) | dict(zip("ijk", triangles.T, strict=True))
+        if len(triangles):
+            data.append(trace | {"lighting": _LIGHT, "lightposition": {"x": 2000, "y": 3000, "z": 800}})
+        layout[scene] = dict.fromkeys(("xaxis", "yaxis", "zaxis"), axis) | {
+            "domain": {"x": span, "y": [0, 1]},
+            "aspectmode": "cube",
+            "dragmode": "orbit",
+            "hovermode": False,
+            "camera": {"eye": {"x": 0.92, "y": 0.92, "z": 0.5}},
+        }
+        place = {"xref": "paper", "yref": "paper", "xanchor": "center", "yanchor": "bottom"}
+        layout["annotations"].append(label(title, sum(span) / 2, 1, **place))
+    return {"data": data, "layout": layout}
+
+
+def _mesh(volume: Array, level: float) -> tuple[Array, Array]:
+    volume = resize(volume, _MESH_SIZE)
+    vertices, triangles = surface_mesh(volume, level * float(np.percentile(volume, 99.9)))
+    return vertices, triangles.astype(np.uint16 if len(vertices) < 2**16 else np.uint32)
+
+
+def slices_figure(volumes: Mapping[str, Array], offset: int) -> Figure:
+    """A row for each map: its planes `offset` voxels from the centre along z, y and x."""
+    rows = {}
+    for title, volume in volumes.items():
+        index = int(np.clip(len(volume) // 2 + offset, 0, len(volume) - 1))
+        rows[title] = np.stack([volume.take(index, axis) for axis in range(3)])
+    figure = image_strips(rows)
+    layout = figure["layout"]
+    # One grey scale for the whole map, or an empty plane would show its noise at full contrast.
+    ranges = [np.percentile(volume[::2, ::2, ::2], [0.1, 99.95]) for volume in volumes.values()]
+    sources = [
+        image_url(plane, *span)
+        for planes, span in zip(rows.values(), ranges, strict=True)
+        for plane in planes
+    ]
+    layout["images"] = [
+        image | {"source": source} for image, source in zip(layout["images"], sources, strict=True)
+    ]
+    layout["annotations"] += [
+        label(name, column, 0.5, yanchor="bottom") for column, name in enumerate(_PLANES)
+    ]
+    layout["margin"] |= {"t": 22}
+    return figure
+
+
+def fsc_figure(curves: Mapping[str, ShellCorrelation], width: float | None) -> Figure:
+    """Curves named as in `THRESHOLDS`. `width` is that of the box in Å, where known."""
+    data, shapes, notes = [], [], []
+    for name, curve in curves.items():
+        colour, level = _FSC_COLOURS[name], THRESHOLDS[name]
+        data.append(
+            {
+                "type": "scatter",
+                "mode": "lines",
+                "name": name,
+                "x": np.arange(1, len(curve.values)) / (width or 1),
+                "y": curve.values[1:],
+                "line": {"color": colour, "width": 2.5},
+                "hovertemplate": "%{y:.2f} at %{x:.3~g}<extra></extra>",
+            }
+        )
+        line = {"color": colour, "width": 1, "dash": "dot"}
+        shapes.append(
+            {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level, "line": line}
+        )
+        notes.append(
+            label(
+                f"{level:g}", 0, level, xref="paper", xanchor="left", yanchor="bottom", font={"color": colour}
+            )
+        )
+    unit = "1/Å" if width else "cycles across the box"
+    layout = {
+        "xaxis": {"title": {"text": f"Spatial frequency ({unit})"}, "rangemode": "tozero"},
+        "yaxis": {"title": {"text": "Fourier shell correlation"}, "range": [-0.15, 1.05]},
+        "shapes": shapes,
+        "annotations": notes,
+        "showlegend": True,
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "margin": {"l": 50, "r": 8, "t": 28, "b": 42},
+        "uirevision": unit,
+    }
+    return {"data": data, "layout": layout}

@@ -1,0 +1,44 @@
+"""The verdict in a few lines, for the Lab and the top of the Diagnose page."""
+
+from typing import Any
+
+import streamlit as st
+
+from orient_core.diagnose import Diagnosis
+from orient_core.pipeline.result import Result
+from orient_ui.text import plain
+
+_BADGES = {
+    "even": ("green", "check_circle"),
+    "clustered": ("orange", "bubble_chart"),
+    "reliable": ("green", "verified"),
+    "doubtful": ("orange", "help"),
+    "failed": ("red", "cancel"),
+    "unknown": ("gray", "help"),
+}
+
+
+def show_verdict(result: Result) -> dict[str, Any] | None:
+    """Draw a run's verdict, if it has one. Returns the settings to change once its next step is clicked."""
+    return show_diagnosis(result.diagnosis) if result.diagnosis else None
+
+
+def show_diagnosis(diagnosis: Diagnosis, detail: str = "") -> dict[str, Any] | None:
+    """The same for any diagnosis, with a line of `detail` under it."""
+    verdicts = {"Coverage": diagnosis.coverage.verdict, "Trust": diagnosis.trust or "unknown"}
+    badges = [
+        f":{_BADGES[word][0]}-badge[:material/{_BADGES[word][1]}: {name}: {word}]"
+        for name, word in verdicts.items()
+    ]
+    step, clicked = diagnosis.next_step, False
+    with st.container(key="verdict", gap="xsmall"):
+        words, action = st.columns([4, 1] if step else [1, 0.001], vertical_alignment="center")
+        with words, st.container(gap="xsmall"):
+            st.markdown(f"{' '.join(badges)} {diagnosis.sentence}")
+            if detail:
+                st.caption(plain(detail))
+        if step:
+            clicked = action.button(plain(step.label), "next-step", plain(step.reason), width="stretch")
+        for warning in diagnosis.warnings:
+            st.warning(plain(warning), icon=":material/warning:")
+    return step.changes if step and clicked else None

@@ -1,0 +1,1 @@
+"""What every page stands on: the frame, the server, jobs of a tab, uploads and classroom limits."""

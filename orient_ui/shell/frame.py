@@ -1,0 +1,51 @@
+"""What every page has round it. Each page stands alone, as a deep link runs it without app.py."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import streamlit as st
+
+from orient_core.runtime.resources import ASSETS
+from orient_ui.shell.browser import talk_to_browser
+from orient_ui.shell.internals import protect_callbacks
+from orient_ui.shell.server import manager
+from orient_ui.shell.tab import errors_as_messages
+from orient_ui.shell.visitor import new_cookie
+from orient_ui.site import SITE
+
+PAGES = {
+    "Lab": ("app.py", "science"),
+    "Learn": ("pages/1_Learn.py", "school"),
+    "Compare": ("pages/2_Compare.py", "leaderboard"),
+    "Diagnose": ("pages/3_Diagnose.py", "troubleshoot"),
+    "Tune": ("pages/4_Tune.py", "tune"),
+}
+_STYLE = (Path(__file__).parent / "frame.css").read_text(encoding="utf-8")
+
+
+@contextmanager
+def frame(title: str) -> Iterator[None]:
+    """Wrap a page's whole script: `with frame("Learn"): ...`. An error inside becomes a message."""
+    logo = str(ASSETS / "logo.svg")
+    st.set_page_config(f"{title} · OrientLab", logo, layout="wide", initial_sidebar_state=300)
+    manager()
+    protect_callbacks()
+    if st.session_state.get("frame.title") != title:
+        st.session_state.update({"frame.title": title, "frame.visit": visit_number() + 1})
+    with st.container(key="navigation", horizontal=True, vertical_alignment="center", gap=None):
+        st.html(f"<style>{_STYLE}</style>")
+        st.image(logo, width=26)
+        st.html('<span class="brand">OrientLab</span>', width="content")
+        for name, (script, icon) in PAGES.items():
+            if (SITE / script).exists():
+                with st.container(key="here" if name == title else None, width="content"):
+                    st.page_link(script, label=name, icon=f":material/{icon}:")
+        talk_to_browser(new_cookie())
+    with errors_as_messages():
+        yield
+
+
+def visit_number() -> int:
+    """Goes up each time that this tab opens a page."""
+    return int(st.session_state.get("frame.visit", 0))

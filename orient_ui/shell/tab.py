@@ -1,0 +1,104 @@
+"""The jobs of one browser tab. They live on through reruns and changes of page, and end when the tab does."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+from typing import Any
+
+import streamlit as st
+
+from orient_ui.jobs import Job, Request, State, Task
+from orient_ui.jobs.work import explain
+from orient_ui.shell.internals import tab_watcher, uninterrupted
+from orient_ui.shell.server import manager
+from orient_ui.shell.visitor import visitor_id
+from orient_ui.text import plain
+
+
+def tab_job(name: str) -> Job | None:
+    return _jobs().get(name)
+
+
+@uninterrupted()
+def start_job(name: str, task: Task, **options: Any) -> Job:
+    """Start this tab's job of that name, in place of the one before. `options` are fields of `Request`."""
+    # The new job comes first, so that the same request carries on rather than starts again.
+    return _install(name, manager().submit(Request(task, visitor_id(), **options), tab_watcher()))
+
+
+@uninterrupted()
+def hold_result(name: str, snapshot: Any, **options: Any) -> Job:
+    """Make a finished snapshot this tab's job of that name."""
+    request = Request(lambda control, publish: snapshot, visitor_id(), **options)
+    return _install(name, manager().hold(request, snapshot, tab_watcher()))
+
+
+def poll(
+    job: Job | None, draw: Callable[[], object], every: float = 0.3, outdated: Callable[[], bool] = bool
+) -> None:
+    """Call `draw` now and, while the job is active, every so many seconds.
+
+    The whole page reruns when the job ends, or when `outdated` says that the rest of it is.
+    """
+    live, calls, slowdown = job is not None and job.active, count(), _slowdown()
+
+    @st.fragment(run_every=every * slowdown if live else None)
+    def refresh() -> None:
+        if next(calls) and live and job and (not job.active or outdated() or _slowdown() != slowdown):
+            st.rerun()
+        with errors_as_messages():
+            draw()
+
+    refresh()
+
+
+@contextmanager
+def errors_as_messages() -> Iterator[None]:
+    """Show an error as one line and carry on after the block."""
+    try:
+        yield
+    except Exception as error:
+        st.error(plain(explain(error)), icon=":material/error:")
+
+
+def job_buttons(job: Job | None, key: str, *, step: bool = True) -> None:
+    """Pause or resume, step and stop. Put them in a horizontal container."""
+    paused = job is not None and job.state == State.PAUSED
+    buttons = [
+        ("Resume", "play_arrow", "Carry on.") if paused else ("Pause", "pause", "Hold the run where it is."),
+        *([("Step", "skip_next", "Do one iteration, then pause.")] if step else []),
+        ("Stop", "stop", "End the run and keep what it has."),
+    ]
+    for label, icon, hint in buttons:
+        st.button(
+            label,
+            key=f"{key}-{label.lower()}",
+            icon=f":material/{icon}:",
+            help=hint,
+            disabled=job is None or not job.active,
+            on_click=getattr(job, label.lower(), None),
+        )
+
+
+def queue_text(job: Job) -> str | None:
+    """A line on the job's place, while it waits."""
+    return f"Place {place} in the queue" if (place := job.place) else None
+
+
+def _slowdown() -> int:
+    """With a class watching, redrawing for everyone at full rate would leave no time to compute."""
+    watching = manager().count_active()
+    return 1 if watching <= 4 else 3 if watching <= 10 else 6
+
+
+def _jobs() -> dict[str, Job]:
+    jobs: dict[str, Job] = st.session_state.setdefault("tab.jobs", {})
+    return jobs
+
+
+def _install(name: str, job: Job) -> Job:
+    jobs = _jobs()
+    before, jobs[name] = jobs.get(name), job
+    if before:
+        manager().discard(before)
+    return job

@@ -1,0 +1,80 @@
+"""A widget for any setting, made from its spec."""
+
+from collections.abc import Callable, MutableMapping
+from copy import copy
+from typing import Any
+
+import streamlit as st
+
+from orient_core.settings import DEFAULTS, SPECS
+from orient_core.settings.specs import Choice, Flag, Integer
+from orient_ui.theme import solver_label
+
+Values = MutableMapping[str, Any]
+
+
+def kept_values(name: str, **first: Any) -> dict[str, Any]:
+    """A dict of this tab's that outlives a change of page, as the state of a widget does not."""
+    values: dict[str, Any] = st.session_state.setdefault(f"kept.{name}", first)
+    return values
+
+
+def bound(widget: Callable[..., Any], label: str, values: Values, name: str, key: str, **options: Any) -> Any:
+    """Draw a widget that shows `values[name]` and writes to it. Code may change the value too.
+
+    Such a change makes a new widget. One sent through Streamlit's session state is lost if the rerun is cut
+    short, and the browser then sends the old value back.
+    """
+    editions = st.session_state.setdefault("widgets.editions", {})
+    edition, shown = editions.get(key, (0, values[name]))
+    edition += shown != values[name]
+    editions[key] = edition, copy(values[name])
+    full_key = f"{key}-{edition}" if edition else key
+
+    def write() -> None:
+        # A rerun that was already on its way still reports the widget that this one replaced.
+        if editions[key][0] != edition:
+            return
+        values[name] = st.session_state[full_key]
+        editions[key] = edition, copy(values[name])
+        if on_change:
+            on_change()
+
+    on_change = options.pop("on_change", None)
+    widget(label, key=full_key, on_change=write, **options | _start_at(widget, values[name], options))
+    return values[name]
+
+
+def _start_at(widget: Callable[..., Any], value: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """The argument that sets a widget's first value."""
+    if widget.__name__ in ("selectbox", "radio"):
+        choices = list(options["options"])
+        return {"index": choices.index(value) if value in choices else None}
+    return {"default" if widget.__name__ in ("multiselect", "pills", "segmented_control") else "value": value}
+
+
+def setting_input(name: str, values: Values, prefix: str, **options: Any) -> Any:
+    """The widget for one setting, bound to `values`. `Settings.from_mapping(values)` then judges the input.
+
+    Numbers are typed as text, so that 1/32 works, and a value out of range gets the core's own message.
+    """
+    spec = SPECS[name]
+    value = values.setdefault(name, DEFAULTS[name])
+    widget: Callable[..., Any]
+    if isinstance(spec, Flag):
+        widget = st.toggle
+    elif isinstance(spec, Choice):
+        widget = st.selectbox
+        options = {
+            "options": spec.choices,
+            "format_func": solver_label if name == "solver" else str,
+        } | options
+    elif isinstance(spec, Integer):
+        widget = st.number_input
+        options = {"step": 1} | options
+    else:
+        widget = st.text_input
+        if not isinstance(value, str):
+            values[name] = "" if value is None else spec.format(value)
+    label = options.pop("label", spec.label)
+    return bound(widget, label, values, name, f"{prefix}-{name}", **{"help": spec.help} | options)

@@ -1,0 +1,47 @@
+"""What users saved with release 6f649b7 opens whole, and is not computed again."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from orient_core import settings
+from orient_core.pipeline.saved_run import load_run
+from orient_core.sweep import read_results, read_sweep, run_sweep
+from orient_core.sweep.table import run_key
+from orient_ui.panels.history.store import History, run_id
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.mark.parametrize("name", ["sweep.toml", "simulated.toml"])
+def test_a_released_sweep_has_nothing_left_to_run(tmp_path, name):
+    folder = Path(shutil.copytree(FIXTURES / "sweep-1", tmp_path / "sweep"))
+    before = {row.key: row.figures for row in read_results((folder / "results.csv").read_bytes())[0]}
+    computed, notes = [], []
+    rows = run_sweep(read_sweep(folder / name), folder, on_row=computed.append, on_note=notes.append)
+    assert (len(rows), computed) == (4, [])
+    assert notes == ["Rows with other settings, kept at the end of results.csv: 4."]
+    after, damaged = read_results((folder / "results.csv").read_bytes())
+    assert ({row.key: row.figures for row in after}, damaged, len(before)) == (before, 0, 8)
+
+
+def test_a_new_setting_changes_a_key_only_when_it_is_set(monkeypatch):
+    values = dict(settings.DEFAULTS)
+    key = run_key(values, {})
+    monkeypatch.setitem(settings.DEFAULTS, "future", 1)
+    assert run_key(values | {"future": 1}, {}) == key != run_key(values | {"future": 2}, {})
+
+
+def test_a_released_history_opens_and_knows_its_runs_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("ORIENTLAB_HOME", str(tmp_path))
+    shutil.copytree(FIXTURES / "history-1", tmp_path / "history")
+    history = History("local")
+    entries, faults = history.entries()
+    assert not faults
+    assert {(entry.header.name, entry.kept) for entry in entries} == {("Twelve, refined", True), ("", False)}
+    for entry in entries:
+        result = load_run(entry.path)
+        assert (result.k, result.reconstruction is not None) == (12, entry.kept)
+        assert run_id(result) == history.add(result) == entry.id
+    assert len(history.entries()[0]) == 2

@@ -1,0 +1,99 @@
+"""No stage comes stale from the cache, whatever changes."""
+
+import dataclasses
+import os
+
+import mrcfile
+import numpy as np
+import pytest
+
+from orient_core import InputError, Settings, run
+from orient_core.io import write_poses
+from orient_core.pipeline import stages
+from orient_core.pipeline.stage import Mode, Stage
+from orient_core.runtime.cache import StageCache
+from orient_core.settings import SPECS
+
+SMALL = Settings(k=24, box=24, snr=1, views="preferred", max_iterations=3)
+OTHER_VALUES = {
+    **{"map": "motor", "snr": 2, "k": 22, "detection_rate": 0.7, "solver": "resync", "seed": 1, "box": 20},
+    **{"views": "side", "view_strength": 0.3, "shift": 1, "ctf": True, "exclude": "1", "contrast": "dark"},
+    **{"images": "b.mrcs", "lines": "b.npy", "truth": "b.star", "denoise": "vdm", "detector": "paper"},
+    **{"n_theta": 720, "rho": 1, "alpha": 1, "schedule": "sqrt", "step": 0.1, "decay": 0.5},
+    **{"max_iterations": 2, "tolerance": 0.5, "stationarity": True, "refine": True},
+}
+KINDS = {
+    "detected": {},
+    "averaged": {"denoise": "vdm"},
+    "synthetic": {"detection_rate": 0.5},
+    "own images": {"images": "a.mrcs", "truth": "a.star"},
+    "own lines": {"lines": "a.npy", "truth": "a.star"},
+}
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seed, name in enumerate("ab"):
+        made = run(SMALL, k=30, seed=seed)
+        mrcfile.write(f"{name}.mrcs", made.stack.images)
+        np.save(f"{name}.npy", made.lines)
+        write_poses(f"{name}.star", made.truth)
+
+
+def content(value):
+    """Nested plain data that is equal only if every array in the value is."""
+    if dataclasses.is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, dict):
+        return {name: content(item) for name, item in value.items() if name not in ("seconds", "cached")}
+    if isinstance(value, tuple | list):
+        return list(map(content, value))
+    return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+
+
+def test_every_setting_has_another_value_to_try():
+    assert OTHER_VALUES.keys() == SPECS.keys()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_after_any_one_change_the_cache_gives_what_a_fresh_run_does(files, kind):
+    base, cache, tried = SMALL.replace(**KINDS[kind]), StageCache(), 0
+    run(base, cache=cache)
+    for name, value in OTHER_VALUES.items():
+        try:
+            settings = base.replace(**{name: value})
+        except InputError:
+            continue
+        tried += 1
+        warm, fresh = (run(settings, cache=each, watch=False) for each in (cache, StageCache()))
+        assert content(warm) == content(fresh), name
+    assert tried > 20
+
+
+def test_a_stage_cannot_read_a_setting_that_its_row_leaves_out(monkeypatch):
+    row = Stage("extra", None, ("seed",), (), lambda work: {"notes": (f"{work.settings.seed}",)}, Mode.CACHED)
+    monkeypatch.setattr(stages, "TABLE", (*stages.TABLE, row))
+    assert run(SMALL, seed=7, cache=StageCache()).notes[-1] == "7"
+    monkeypatch.setattr(stages, "TABLE", (dataclasses.replace(row, reads=("snr",)),))
+    with pytest.raises(AttributeError, match="seed"):
+        run(SMALL, cache=StageCache())
+
+
+def test_each_stage_needs_only_earlier_ones():
+    for place, stage in enumerate(stages.TABLE):
+        assert set(stage.needs) <= {earlier.name for earlier in stages.TABLE[:place]}
+
+
+def test_a_stack_rewritten_under_an_unchanged_table_is_read_again(files):
+    cache = StageCache()
+    own = run(images="a.mrcs", solver="eig")
+    write_poses("particles.star", own.rotations, own.stack)
+    before, dated = run(images="particles.star", solver="eig", cache=cache), os.stat("a.mrcs")  # noqa: PTH116
+    assert "simulate" in run(before.settings, cache=cache).cached
+    with mrcfile.open("a.mrcs", "r+") as stack:
+        stack.data[:] = mrcfile.read("b.mrcs")
+    os.utime("a.mrcs", ns=(dated.st_atime_ns, dated.st_mtime_ns))
+    after = run(before.settings, cache=cache)
+    assert after.cached == ()
+    assert np.array_equal(after.lines, run(images="b.mrcs", solver="eig").lines)
