@@ -57,7 +57,11 @@ def test_every_setting_has_another_value_to_try():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_after_any_one_change_the_cache_gives_what_a_fresh_run_does(files, kind):
+def test_after_any_one_change_the_cache_gives_what_a_fresh_run_does(files, kind, monkeypatch):
+    # The trace shows the start, which is the last stage that is cached.
+    last = [stage.name for stage in stages.TABLE].index("trace")
+    assert {stage.mode for stage in stages.TABLE[last:]} == {Mode.FRESH, Mode.DRIVEN}
+    monkeypatch.setattr(stages, "TABLE", stages.TABLE[: last + 1])
     base, cache, tried = SMALL.replace(**KINDS[kind]), StageCache(), 0
     run(base, cache=cache)
     for name, value in OTHER_VALUES.items():

@@ -119,7 +119,10 @@ class ClusterPool:
         except InputError:
             raise
         except (Exception, CancelledError) as error:
-            if self._client.status != "running" or isinstance(error, CancelledError):
+            from distributed.comm import CommClosedError
+
+            # The client talks to the scheduler alone, and its status lags behind a broken connection.
+            if self._client.status != "running" or isinstance(error, CancelledError | CommClosedError):
                 raise InputError(f"Lost the scheduler at {quoted(self._address)}. {_RESUME}") from None
             raise InputError(
                 f"The cluster failed ({type(error).__name__}: {quoted(error, 120)}): check that the "

@@ -37,14 +37,17 @@ def main_controls(values: dict[str, Any]) -> None:
         return bound(widget, label, values, name, f"compare-{name}", help=hint, **options)
 
     modes = {"options": ["Solvers", "Filter ratios"], "required": True, "width": "stretch"}
-    if ask(st.segmented_control, "Compare", "race", "What differs between the runs.", **modes) == "Solvers":
+    race = ask(st.segmented_control, "Compare", "race", "What differs between the runs.", **modes)
+    entrants = st.container()
+    if race == "Solvers":
         hint = "They run one after another, from the same start."
-        ask(st.multiselect, "Solvers", "solvers", hint, options=list(SOLVERS), format_func=solver_label)
+        ask(entrants.multiselect, "Solvers", "solvers", hint, options=list(SOLVERS), format_func=solver_label)
     else:
         stochastic = [name for name, solver in SOLVERS.items() if "rho" in solver.options]
-        setting_input("solver", values, "compare", options=stochastic)
+        with entrants:
+            setting_input("solver", values, "compare", options=stochastic)
         ask(
-            st.multiselect,
+            entrants.multiselect,
             "Filter ratios ρ",
             "ratios",
             SPECS["rho"].help,
@@ -52,10 +55,11 @@ def main_controls(values: dict[str, Any]) -> None:
             format_func="{:g}".format,
         )
     source = ask(st.selectbox, "Data", "source", "Every run gets the same lines.", options=list(_DATA))
+    slot = st.container()
     if source == _IMAGES:
         maps = map_choices()
         ask(
-            st.selectbox,
+            slot.selectbox,
             "Density map",
             "map",
             "The molecule to image.",
@@ -74,9 +78,9 @@ def main_controls(values: dict[str, Any]) -> None:
 
 def advanced_controls(values: dict[str, Any]) -> None:
     shown = ("k", "detection_rate", "snr", "map", *(() if values["race"] == "Solvers" else ("rho",)))
-    for name in (*_DATA[values["source"]], *_SOLVING):
-        if name not in shown:
-            setting_input(name, values, "compare")
+    wanted = {*_DATA[values["source"]], *_SOLVING} - set(shown)
+    for name in ("seed", "views", "detector", "denoise", *_SOLVING):
+        setting_input(name, values, "compare", disabled=name not in wanted)
 
 
 def drafted_plan(values: dict[str, Any]) -> Plan:

@@ -60,7 +60,8 @@ def _start(plan: Plan) -> None:
 def _show_sidebar() -> Plan | None:
     """Returns the plan to start now: on a click, and in a tab that has had none."""
     values, plan = form_values(), None
-    main_controls(values)
+    with st.container():
+        main_controls(values)
     action = st.container(gap="xsmall")
     with st.expander("Advanced"):
         advanced_controls(values)

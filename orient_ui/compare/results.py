@@ -33,7 +33,7 @@ def show_race(job: Job, race: Race) -> None:
     view = kept_values("compare.view", log=True, points=False, heat=None)
     with FLOOR.drawing():
         _show_status(job, race, view)
-        overview, choice, detail = (st.container(gap="xsmall") for _ in range(3))
+        overview, choice, detail, maps = (st.container(gap="xsmall") for _ in range(4))
         target = show_table(job, race)
         with choice:
             heat = _choose_heat(race, view)
@@ -47,6 +47,7 @@ def show_race(job: Job, race: Race) -> None:
         with detail:
             if not side_by_side:
                 _show_curves(race, [heat], target, view["log"])
+        with maps:
             _show_maps(race, heat, view["points"])
 
 
@@ -114,7 +115,7 @@ def _show_curves(race: Race, heats: Sequence[Heat], wanted: float | None, log_ti
             with next(cells):
                 chart(
                     figure,
-                    key=f"compare-{x}-{index}",
+                    key=f"compare-{x}-{index}" + f"-of-{len(heats)}" * several,
                     height=240,
                     version=(_version(race, heat), target, log_x),
                 )
@@ -156,4 +157,5 @@ def _show_maps(race: Race, heat: Heat, points: bool) -> None:
             title = f"{entrant.label}, MSE {figure_text(lane.mse)}" if lane.trace else entrant.label
             show(index, title, lambda lane=lane: lane.directions, len(lane.trace))
         with st.container(width=130):
-            chart(partial(figures.scale_figure, top), key="compare-scale", height=110, version=top)
+            key = f"compare-scale-{len(heat.entrants)}"
+            chart(partial(figures.scale_figure, top), key=key, height=110, version=top)

@@ -41,7 +41,8 @@ _POINTS = {
 
 
 def show_page() -> None:
-    subject = choose_subject()
+    with st.container():
+        subject = choose_subject()
     if subject is None:
         return
     diagnosis, result = subject.diagnosis, subject.result

@@ -54,7 +54,7 @@ def _show_curves(result: Result, version: tuple[object, ...]) -> None:
     settings = result.settings
     colour = solver_colour(settings.solver)
     scored = _has_truth(result)
-    shown = {"mse": scored, "cost": True, "theta": settings.stationarity, "errors": scored}
+    shown = {"mse": scored, "cost": True, "errors": scored, "theta": settings.stationarity}
     names = [name for name, wanted in shown.items() if wanted]
 
     def figure(name: str) -> Figure:
@@ -81,7 +81,7 @@ def _show_curves(result: Result, version: tuple[object, ...]) -> None:
 
     for name, column in zip(names, st.columns([1.7 if name == "mse" else 1 for name in names]), strict=True):
         with column:
-            key = f"lab-{name}-plot"
+            key = f"lab-{name}-plot" if scored else f"lab-blind-{name}-plot"
             chart(
                 lambda name=name: figure(name), key=key, height=_CURVE_HEIGHT, version=version, filename=name
             )

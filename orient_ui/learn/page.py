@@ -63,11 +63,12 @@ def _choose_lesson() -> int:
     """The address decides when it has changed; otherwise the menu does, and the address follows."""
     state = kept_values("learn", lesson=1, address=None)
     asked = st.query_params.get("lesson")
+    notice = st.container()
     if asked not in (None, state["address"]):
         if asked in map(str, LESSONS):
             state["lesson"] = int(asked)
         else:
-            st.warning(f"This link names no lesson: they are numbered 1 to {len(LESSONS)}.")
+            notice.warning(f"This link names no lesson: they are numbered 1 to {len(LESSONS)}.")
     number: int = bound(
         st.pills,
         "Lesson",

@@ -60,6 +60,7 @@ assert not hasattr(orient_core, "nothing") and not hasattr(orient_core.io, "noth
 def test_type_checkers_see_the_paths_that_docs_have_named():
     text = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
     named = {"orient_core.inputs", "orient_core.reproduce", "orient_core.io.saved_run"}
+    named |= {"orient_core.simulate.projection"}
     for path in named | set(re.findall(r"from (orient_core\S*) import", text)):
         place = ROOT / path.replace(".", "/")
         if path in MOVED:

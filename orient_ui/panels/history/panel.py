@@ -38,19 +38,22 @@ def show_history(current: Result | None) -> Result | None:
             st.error(plain(message), icon=":material/error:")
     ended = current is not None and current.stop_reason is not None and current.rotations is not None
     shown = run_id(current) if current and ended else None
+    listing, offer = st.container(), st.container()
     if entries:
-        chosen = _choose(entries, shown)
-        for letter, entry in zip(_LETTERS, chosen, strict=False):
-            if _run_controls(history, entry, letter):
-                with errors_as_messages():
-                    opened = load_run(entry.path)
-        with errors_as_messages():
+        with listing:
+            chosen = _choose(entries, shown)
+        with listing.container():
+            for letter, entry in zip(_LETTERS, chosen, strict=False):
+                if _run_controls(history, entry, letter):
+                    with errors_as_messages():
+                        opened = load_run(entry.path)
+        with listing.container(), errors_as_messages():
             _compare(chosen)
     else:
-        st.info("Each run that ends appears here, also after a restart.", icon=":material/history:")
+        listing.info("Each run that ends appears here, also after a restart.", icon=":material/history:")
     if current and shown and all(entry.id != shown for entry in entries):
         hint = "Put the run that the Lab shows into the history."
-        st.button("Add the run on screen", help=hint, on_click=_attempt, args=(history.add, current))
+        offer.button("Add the run on screen", help=hint, on_click=_attempt, args=(history.add, current))
     _upload(history)
     used = sum(entry.size for entry in entries)
     st.caption(
@@ -110,8 +113,9 @@ def _choose(entries: Sequence[Entry], shown: str | None) -> list[Entry]:
         column_config={"MSE": st.column_config.NumberColumn(format="%.2e")},
         placeholder="–",
     )
+    hint = st.container()
     if not 0 < len(places) <= len(_LETTERS):
-        st.caption(f"Tick up to {len(_LETTERS)} runs to name, open, download or compare them.")
+        hint.caption(f"Tick up to {len(_LETTERS)} runs to name, open, download or compare them.")
     return [entries[place] for place in letters]
 
 
