@@ -28,6 +28,7 @@ MOVED = {
     "orient_core.reproduce": "orient_core.settings.reproduce",
     "orient_core.diagnose.symmetry": "orient_core.geometry.symmetry",
     "orient_core.lines.particle": "orient_core.imaging.particle",
+    "orient_core.lines.simd": "orient_core.runtime.simd",
     "orient_core.lines.polar": "orient_core.imaging.polar",
     "orient_core.prepare.ctf": "orient_core.imaging.ctf",
     "orient_core.prepare.fourier": "orient_core.imaging.fourier",

@@ -9,6 +9,10 @@ from scipy.spatial.transform import Rotation
 from orient_core.data import Array
 from orient_core.errors import InputError
 
+Group = Array
+"""(order, 3, 3) the rotations of a point group, the identity first."""
+IDENTITY = np.eye(3)[None]
+
 MAX_FOLD = 100
 MOST_COPIES = 2_000_000
 """Enough for any histogram."""
@@ -19,18 +23,20 @@ _GENERATORS = {
     "O": ((4, _Z), (3, (1, 1, 1))),
     "I": ((2, _Z), (2, _X), (5, (1, 0, _GOLDEN))),
     "I1": ((2, _Z), (2, _X), (5, (0, 1, _GOLDEN))),
+    "I3": ((5, _Z), (2, (-1, 0, _GOLDEN))),
+    "I4": ((5, _Z), (2, (1, 0, _GOLDEN))),
 }
 
 
 def symmetry_name(text: str) -> str:
-    """The canonical spelling of Cn, Dn, T, O, I (RELION's I2) or I1."""
+    """The canonical spelling of Cn, Dn, T, O, I (RELION's I2), I1, I3 or I4."""
     name = text.strip().upper()
     if name in (*_GENERATORS, "I2"):
         return name.removesuffix("2")
     match = re.fullmatch(r"([CD])([0-9]{1,3})", name)
     if not match or not 1 <= int(match[2]) <= MAX_FOLD:
         raise InputError(
-            f"Unknown symmetry {text[:20]!r}: give Cn or Dn with n from 1 to {MAX_FOLD}, T, O, I or I1."
+            f"Unknown symmetry {text[:20]!r}: give Cn or Dn with n from 1 to {MAX_FOLD}, T, O, I or I1 to I4."
         )
     return f"{match[1]}{int(match[2])}"
 

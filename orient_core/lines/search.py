@@ -10,10 +10,10 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.lines.features import Features
-from orient_core.lines.simd import LANES, load, magnitude, maximum, multiply_add, splat, spread, store
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.jit import inlined, kernel
 from orient_core.runtime.parallel import map_batches
+from orient_core.runtime.simd import LANES, load, magnitude, maximum, multiply_add, splat, spread, store
 
 _TILE = 128
 _MARGIN = LANES // 2

@@ -7,8 +7,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from orient_core.data import Array
+from orient_core.geometry.symmetry import IDENTITY, Group
 from orient_core.refine.steerable import basis
-from orient_core.runtime.jit import kernel
+from orient_core.refine.weighing import draw_poses, spin_table
+from orient_core.runtime.simd import LANES
 from orient_core.volume.estimate import Draws
 from orient_core.volume.model import Model
 from orient_core.volume.spectra import disc, recentre
@@ -16,6 +18,9 @@ from orient_core.volume.spectra import disc, recentre
 _F = np.float32
 # Turns in the image's plane cost least, so they are tried a fifth more finely than views.
 _SPIN_FINENESS = 1.2
+_FINEST_REFINEMENT = 1.6
+# It lies on no axis and no mirror plane of any group, so the views nearest to it form an asymmetric unit.
+_ANY_DIRECTION = np.array([0.81, 0.047, 0.585])
 
 ViewPrior = Callable[[Array], Array]
 """From (N, 3) viewing directions to their log density relative to even views."""
@@ -33,19 +38,34 @@ class Search:
     """The templates of one map. The opposite view of each is its mirror image, so a hemisphere is enough."""
 
     def __init__(
-        self, model: Model, precision: Array, size: int, step: float, turn: Array, log_prior: ViewPrior
+        self,
+        model: Model,
+        precision: Array,
+        size: int,
+        step: float,
+        turn: Array,
+        log_prior: ViewPrior,
+        group: Group = IDENTITY,
     ) -> None:
-        """Match on `disc(size)`, given 1 / noise variance there, at poses `step` radians apart."""
+        """Match on `disc(size)`, given 1 / noise variance there, at poses `step` radians apart.
+
+        With a `group`, only the views in one asymmetric unit are tried.
+        """
         self._basis, self._points = basis(size), disc(size).points
         self._whiten = np.sqrt(precision[: len(self._points)])
-        self._views = (turn @ hemisphere(step)).astype(_F)
-        self._templates = np.ascontiguousarray(
-            self._basis.expand(model.slices(self._views, size) * self._whiten).T
-        )
+        views = _distinct_views(step, turn, group)
+        self._count = len(views)
+        # The kernel takes whole registers, so the last is filled with views that can never win.
+        self._views = np.resize(views, (LANES * -(-len(views) // LANES), 3, 3)).astype(_F)
         self._log_prior = log_prior(self._views[:, :, 2]).astype(_F)
-        spins = np.linspace(0, 2 * np.pi, 4 * round(_SPIN_FINENESS / 2 * np.pi / step), endpoint=False)
-        phases = spins[:, None] * np.arange(self._basis.orders[-1] + 1)
-        self._waves = np.stack([np.cos(phases), np.sin(phases)], axis=-1).reshape(len(spins), -1).astype(_F)
+        self._log_prior[len(views) :] = -1e30
+        templates = self._basis.expand(model.slices(self._views, size) * self._whiten)
+        self._energies = np.sum(templates**2, axis=1) / 2
+        self._templates = np.ascontiguousarray(
+            templates.reshape(-1, LANES, templates.shape[1]).swapaxes(1, 2)
+        )
+        self._starts = np.searchsorted(self._basis.orders, np.arange(self._basis.orders[-1] + 2))
+        spins, self._waves = spin_table(round(_SPIN_FINENESS / 2 * np.pi / step), len(self._starts) - 1)
         turns = Rotation.from_euler("z", spins[:, None]).as_matrix()
         self._spins = np.stack([turns, np.diag([1, -1, -1]) @ turns]).astype(_F)
 
@@ -65,22 +85,17 @@ class Search:
         """
         moved = recentre(values[:, None, : len(self._points)] * self._whiten, self._points, shifts)
         coefficients = self._basis.expand(moved) * (scales * sharpness).astype(_F)[:, None, None]
-        energies = np.sum(self._templates**2, axis=0) / 2
-        offsets = self._log_prior - np.outer(scales**2 * sharpness, energies).astype(_F)
-        picks, evidence = _draw(
-            coefficients,
-            self._templates,
-            self._basis.orders,
-            self._waves,
-            offsets,
-            shift_prior.astype(_F),
-            quantiles,
-        )
-        shift, mirror, view, spin = np.moveaxis(picks, -1, 0)
+        offsets = self._log_prior - np.outer(scales**2 * sharpness, self._energies).astype(_F)
+        tables = self._templates, self._starts, self._waves
+        picks, evidence = draw_poses(coefficients, *tables, offsets, shift_prior.astype(_F), quantiles)
+        shape = (shifts.shape[1], len(self._templates), *self._spins.shape[:2], LANES)
+        shift, block, mirror, spin, view = np.unravel_index(picks, shape)
+        view = view + LANES * block
+        evidence -= np.log(self._count * 2 * self._spins.shape[1])
         weights = np.zeros(shift.shape, _F)
         # Equal draws are neighbours, and the first of a run takes the weight of all.
         fresh = np.ones(shift.shape, bool)
-        fresh[:, 2:] = (picks[:, 2:] != picks[:, 1:-1]).any(axis=-1)
+        fresh[:, 2:] = picks[:, 2:] != picks[:, 1:-1]
         starts = np.flatnonzero(fresh)
         weights.flat[starts] = np.diff(starts, append=fresh.size) / quantiles.shape[1]
         weights[:, 0] = 0
@@ -88,85 +103,11 @@ class Search:
         return Draws(self._views[view] @ self._spins[mirror, spin], chosen, weights), evidence
 
 
-@kernel
-def _draw(
-    images: Array,
-    templates: Array,
-    orders: Array,
-    waves: Array,
-    offsets: Array,
-    shift_prior: Array,
-    quantiles: Array,
-) -> tuple[Array, Array]:
-    count, shifts = images.shape[:2]
-    spins, views = len(waves), templates.shape[1]
-    picks = np.zeros((count, quantiles.shape[1] + 1, 4), np.intp)
-    evidence = np.empty(count)
-    harmonics = np.empty((2, waves.shape[1], views), _F)
-    scores = np.empty((2 * shifts, spins, views), _F)
-    peaks, masses = np.empty((2 * shifts, views), _F), np.empty((2 * shifts, views), _F)
-    for i in range(count):
-        for shift in range(shifts):
-            _correlate(images[i, shift], templates, orders, harmonics)
-            for mirror in range(2):
-                for view in range(views):
-                    harmonics[mirror, 0, view] += offsets[i, view] + shift_prior[i, shift]
-                np.dot(waves, harmonics[mirror], scores[2 * shift + mirror])
-        _weigh(scores, peaks, masses)
-        best, total = np.argmax(peaks), np.sum(masses)
-        evidence[i] = peaks.flat[best] + np.log(total / (2 * spins * views))
-        layer, view = divmod(best, views)
-        picks[i, 0] = layer // 2, layer % 2, view, np.argmax(scores[layer, :, view])
-        cell, below = 0, 0.0
-        for c in range(quantiles.shape[1]):
-            target = quantiles[i, c] * total
-            while cell < masses.size - 1 and below + masses.flat[cell] < target:
-                below += masses.flat[cell]
-                cell += 1
-            layer, view = divmod(cell, views)
-            spin, reached = 0, below + scores[layer, 0, view]
-            while spin < spins - 1 and reached < target:
-                spin += 1
-                reached += scores[layer, spin, view]
-            picks[i, c + 1] = layer // 2, layer % 2, view, spin
-    return picks, evidence
-
-
-@kernel
-def _correlate(image: Array, templates: Array, orders: Array, out: Array) -> None:
-    """Fill (2, 2M, D): the image's product with each view and its mirror, as Fourier series in the spin."""
-    out[:] = 0
-    for q in range(len(orders)):
-        real, imag, row = image[2 * q], image[2 * q + 1], 2 * orders[q]
-        first, second = templates[2 * q], templates[2 * q + 1]
-        for mirror in range(2):
-            cosines, sines = out[mirror, row], out[mirror, row + 1]
-            sign = _F(1 - 2 * mirror)
-            for view in range(len(first)):
-                cosines[view] += real * first[view] + sign * imag * second[view]
-                sines[view] += imag * first[view] - sign * real * second[view]
-
-
-@kernel
-def _weigh(scores: Array, peaks: Array, masses: Array) -> None:
-    """Replace log weights by weights relative to the largest; fill in their maxima and sums over the spin."""
-    layers, spins, views = scores.shape
-    peaks[:], masses[:] = -1e30, 0
-    for layer in range(layers):
-        peak = peaks[layer]
-        for spin in range(spins):
-            row = scores[layer, spin]
-            for view in range(views):
-                peak[view] = max(peak[view], row[view])
-    top = peaks.max()
-    for layer in range(layers):
-        mass = masses[layer]
-        for spin in range(spins):
-            row = scores[layer, spin]
-            for view in range(views):
-                # exp(x) as (1 + x/512)^512, which vectorises; the floor keeps clear of denormal numbers.
-                weight = _F(1) + max(row[view] - top, _F(-40)) * _F(1 / 512)
-                for _ in range(9):
-                    weight *= weight
-                row[view] = weight
-                mass[view] += weight
+def _distinct_views(step: float, turn: Array, group: Group) -> Array:
+    """(D, 3, 3) poses whose views, with their opposites and the group's copies, cover the sphere once."""
+    if len(group) == 1:
+        return turn @ hemisphere(step)
+    # A small unit is mostly edge, where the copies of a coarse grid leave gaps.
+    views = turn @ hemisphere(step / min(len(group) ** 0.25, _FINEST_REFINEMENT))
+    nearness = np.abs(views[:, :, 2] @ (group @ _ANY_DIRECTION).T)
+    return views[(nearness.argmax(axis=1) == 0) | (np.arange(len(views)) == nearness[:, 0].argmax())]

@@ -1,7 +1,7 @@
 """Eight float32 lanes as a numba value.
 
-Numba vectorises only long inner loops. The line search has short ones, and is several times faster when its
-sums stay in registers. LLVM lowers these generic vectors to whatever the processor has.
+Numba vectorises only long inner loops. The searches and the splines have short ones, and are several times
+faster when their sums stay in registers. LLVM lowers these generic vectors to whatever the processor has.
 """
 
 from typing import Any
@@ -107,3 +107,40 @@ def maximum(_: Any, a: Any, b: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *args), *args)
 
     return _lanes(_lanes, _lanes), emit
+
+
+def _arithmetic(instruction: str) -> Any:
+    def operation(_: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(*args, flags=_FAST)
+
+        return _lanes(_lanes, _lanes), emit
+
+    operation.__name__ = instruction
+    return _intrinsic(operation)
+
+
+plus, minus, times = map(_arithmetic, ("fadd", "fsub", "fmul"))
+
+
+@_intrinsic
+def lane(_: Any, a: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return types.float32(_lanes, types.intp), emit
+
+
+@_intrinsic
+def gather(_: Any, values: Any) -> Any:
+    """The lanes from a tuple of eight float32 values."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = _VECTOR(None)
+        for index in range(LANES):
+            vector = builder.insert_element(
+                vector, builder.extract_value(args[0], index), ir.IntType(32)(index)
+            )
+        return vector
+
+    return _lanes(types.UniTuple(types.float32, LANES)), emit

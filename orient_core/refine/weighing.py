@@ -1,0 +1,163 @@
+"""The kernel that scores an image against a grid of poses, and draws from its posterior.
+
+A score is a Fourier series in the spin, the turn in the image's plane. Eight views share each register. The
+series is summed at a quarter of the spins, and its symmetries give the others.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from orient_core.data import Array
+from orient_core.runtime.jit import inlined, kernel
+from orient_core.runtime.simd import (
+    LANES,
+    lane,
+    load,
+    maximum,
+    minus,
+    multiply_add,
+    plus,
+    splat,
+    spread,
+    store,
+    times,
+)
+
+_F = np.float32
+# Poses this many nats below the best add less than a millionth each.
+_NEGLIGIBLE = 14.0
+
+
+def spin_table(quarter: int, orders: int) -> tuple[Array, Array]:
+    """4 · `quarter` spins in the kernel's order, and (quarter, orders, 2) the cosines and sines it needs."""
+    first = (np.arange(quarter) + 0.5) * np.pi / (2 * quarter)
+    phases = first[:, None] * np.arange(orders + orders % 2)
+    spins = np.stack([first, first + np.pi, -first, np.pi - first], axis=1).ravel()
+    return spins, np.stack([np.cos(phases), np.sin(phases)], axis=-1).astype(_F)
+
+
+@inlined
+def _correlate(image: Array, templates: Array, block: int, starts: Array, harmonics: Array) -> None:
+    """Fill (M, 4, 8): the cosine and sine terms of each order for eight views, then for their mirrors."""
+    base = block * templates.shape[1] * LANES
+    for order in range(len(starts) - 1):
+        rr = ii = ir = ri = splat(0)
+        for q in range(starts[order], starts[order + 1]):
+            real, imag = spread(image, 2 * q), spread(image, 2 * q + 1)
+            first, second = load(templates, base + 2 * q * LANES), load(templates, base + (2 * q + 1) * LANES)
+            rr, ii = multiply_add(real, first, rr), multiply_add(imag, second, ii)
+            ir, ri = multiply_add(imag, first, ir), multiply_add(real, second, ri)
+        at = 4 * LANES * order
+        store(harmonics, at, plus(rr, ii))
+        store(harmonics, at + LANES, minus(ir, ri))
+        store(harmonics, at + 2 * LANES, minus(rr, ii))
+        store(harmonics, at + 3 * LANES, plus(ir, ri))
+
+
+@inlined
+def _unfold(scores: Array, at: int, even_cos: Any, even_sin: Any, odd_cos: Any, odd_sin: Any) -> Any:
+    """Store the scores at spins φ, φ + π, −φ and π − φ, and return their maximum."""
+    even, odd = plus(even_cos, even_sin), plus(odd_cos, odd_sin)
+    a, b = plus(even, odd), minus(even, odd)
+    even, odd = minus(even_cos, even_sin), minus(odd_cos, odd_sin)
+    c, d = plus(even, odd), minus(even, odd)
+    store(scores, at, a)
+    store(scores, at + LANES, b)
+    store(scores, at + 2 * LANES, c)
+    store(scores, at + 3 * LANES, d)
+    return maximum(maximum(a, b), maximum(c, d))
+
+
+@inlined
+def _sum_series(harmonics: Array, waves: Array, offset: Any, scores: Array, at: int) -> Any:
+    """Store (2, S, 8) scores of eight views and their mirrors from `at` on, and return the best."""
+    quarter, orders = waves.shape[0], waves.shape[1]
+    best = splat(-1e30)
+    for j in range(quarter):
+        a0 = b0 = offset
+        a1 = a2 = a3 = b1 = b2 = b3 = splat(0)
+        for order in range(0, orders, 2):
+            wave, term = 2 * (j * orders + order), 4 * LANES * order
+            w0, w1 = spread(waves, wave), spread(waves, wave + 1)
+            w2, w3 = spread(waves, wave + 2), spread(waves, wave + 3)
+            a0 = multiply_add(w0, load(harmonics, term), a0)
+            a1 = multiply_add(w1, load(harmonics, term + LANES), a1)
+            b0 = multiply_add(w0, load(harmonics, term + 2 * LANES), b0)
+            b1 = multiply_add(w1, load(harmonics, term + 3 * LANES), b1)
+            a2 = multiply_add(w2, load(harmonics, term + 4 * LANES), a2)
+            a3 = multiply_add(w3, load(harmonics, term + 5 * LANES), a3)
+            b2 = multiply_add(w2, load(harmonics, term + 6 * LANES), b2)
+            b3 = multiply_add(w3, load(harmonics, term + 7 * LANES), b3)
+        best = maximum(best, _unfold(scores, at + 4 * LANES * j, a0, a1, a2, a3))
+        best = maximum(best, _unfold(scores, at + 4 * LANES * (quarter + j), b0, b1, b2, b3))
+    peak = lane(best, 0)
+    for index in range(1, LANES):
+        peak = max(peak, lane(best, index))
+    return peak
+
+
+@inlined
+def _exponentiate(scores: Array, top: Any) -> Any:
+    """Replace a cell's scores by weights relative to `top`, and return their sum."""
+    total = splat(0)
+    for at in range(0, len(scores), LANES):
+        # exp(x) as (1 + x/512)^512; the floor keeps clear of denormal numbers.
+        below = maximum(minus(load(scores, at), splat(top)), splat(-40))
+        weight = multiply_add(below, splat(1 / 512), splat(1))
+        for _ in range(9):
+            weight = times(weight, weight)
+        store(scores, at, weight)
+        total = plus(total, weight)
+    mass = 0.0
+    for index in range(LANES):
+        mass += lane(total, index)
+    return mass
+
+
+@kernel
+def draw_poses(
+    images: Array,
+    templates: Array,
+    starts: Array,
+    waves: Array,
+    offsets: Array,
+    priors: Array,
+    quantiles: Array,
+) -> tuple[Array, Array]:
+    """For each image the flat index of its best pose and of its draws, and the log of its summed weights.
+
+    `images` is (K, T, 2Q) with `priors` (K, T) for its shifts, `templates` (B, 2Q, 8) and `offsets` (K, 8B).
+    `starts` says where each order's coefficients begin. A flat index counts in (T, B, 2, S, 8).
+    """
+    count, shifts, blocks = len(images), images.shape[1], len(templates)
+    picks, evidence = np.empty((count, quantiles.shape[1] + 1), np.intp), np.empty(count)
+    harmonics = np.zeros((waves.shape[1], 4, LANES), _F)
+    cells, width = shifts * blocks, 8 * LANES * len(waves)
+    scores, peaks, masses = np.empty((cells, width), _F), np.empty(cells, _F), np.empty(cells)
+    for i in range(count):
+        for shift in range(shifts):
+            image = images[i, shift]
+            for block in range(blocks):
+                _correlate(image, templates, block, starts, harmonics)
+                offset = plus(load(offsets, (i * blocks + block) * LANES), splat(priors[i, shift]))
+                cell = shift * blocks + block
+                peaks[cell] = _sum_series(harmonics, waves, offset, scores, cell * width)
+        best = np.argmax(peaks)
+        picks[i, 0], top = best * width + np.argmax(scores[best]), peaks[best]
+        for cell in range(cells):
+            masses[cell] = _exponentiate(scores[cell], top) if peaks[cell] >= top - _NEGLIGIBLE else 0.0
+        total = np.sum(masses)
+        evidence[i] = top + np.log(total)
+        cell, below = 0, 0.0
+        for c in range(quantiles.shape[1]):
+            target = quantiles[i, c] * total
+            while cell < cells - 1 and below + masses[cell] <= target:
+                below += masses[cell]
+                cell += 1
+            row, at, reached = scores[cell], 0, below
+            while at < width - 1 and reached + row[at] <= target:
+                reached += row[at]
+                at += 1
+            picks[i, c + 1] = cell * width + at if masses[cell] > 0 else picks[i, 0]
+    return picks, evidence
