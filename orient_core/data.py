@@ -56,6 +56,16 @@ class Stack:
     """What an export needs to name the images and keep the input's table. None for simulated images."""
     notes: tuple[str, ...] = ()
     """Sentences for the user on what preparation changed or assumed."""
+    ctf: Array | None = None
+    """(K, 7) as `imaging.ctf.CTF_COLUMNS`. The images keep the amplitudes of this CTF, but not its signs."""
+    premultiplied: Array | None = None
+    """(K,) true where an image came multiplied by its CTF, and so holds its square."""
+    whitening: Array | None = None
+    """(n, n // 2 + 1) the gain that made the noise white, on the grid of a real FFT."""
+    inverted: bool = False
+    """The particles are dark in their file."""
+    halves: Array | None = None
+    """(K,) the half set, 1 or 2, that the file gives each image."""
 
     def __len__(self) -> int:
         return len(self.images)

@@ -1,11 +1,13 @@
 """What coverage and trust mean together, and what to try next."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from orient_core.data import MAX_K
 from orient_core.diagnose.coverage import Coverage
 from orient_core.errors import InputError
+from orient_core.geometry.symmetry import point_group
+from orient_core.refine.outcome import Support
 from orient_core.settings import Settings
 from orient_core.solvers.registry import SOLVERS
 
@@ -42,8 +44,11 @@ class Step:
     """For `Settings.replace`."""
 
 
-def suggest_step(settings: Settings, coverage: Coverage, trust: str, bent: bool = False) -> Step:
-    """The first step that these settings allow and have not taken."""
+def suggest_step(
+    settings: Settings, coverage: Coverage, trust: str, bent: bool = False, count: int | None = None
+) -> Step:
+    """The first step that these settings allow and have not taken. `count` is K, junk included."""
+    coverage = replace(coverage, k=count or coverage.k)
     if bent:
         return Step(
             "Lift the norm constraint", "Free poses explain far more of the lines.", {"solver": "resync"}
@@ -55,6 +60,32 @@ def suggest_step(settings: Settings, coverage: Coverage, trust: str, bent: bool 
         {"seed": (settings.seed + 1) % 2**32},
     )
     return next((step for step in steps if _is_new(settings, step)), again)
+
+
+def revise_for_refinement(settings: Settings, support: Support, mixed: bool) -> tuple[list[str], Step | None]:
+    """Warnings on what refinement found, and the step that answers the first, if there is one."""
+    warnings, steps = [], []
+    if mixed:
+        warnings.append("This looks like a mixture: the images set aside as junk hold another molecule.")
+        more = {"classes": settings.classes + 1, "reference": None}
+        steps.append(
+            Step(f"Sort into {settings.classes + 1} classes", "Each molecule gets a map of its own.", more)
+        )
+    if support.contradicted or (
+        support.evident not in ("C1", support.symmetry)
+        and len(point_group(support.evident)) > len(point_group(support.symmetry))
+    ):
+        shown = "no symmetry" if support.evident == "C1" else f"{support.evident} symmetry"
+        fault = (
+            f"contradict {support.symmetry}"
+            if support.contradicted
+            else f"allow more than {support.symmetry}"
+        )
+        warnings.append(f"The images {fault}: they show {shown}.")
+        steps.append(
+            Step("Find the symmetry", "The images decide which group is imposed.", {"symmetry": "auto"})
+        )
+    return warnings, next((step for step in steps if _is_new(settings, step)), None)
 
 
 def orient_images(path: str, count: int) -> Step:
@@ -73,8 +104,8 @@ def list_warnings(settings: Settings, symmetric: bool, bent: bool) -> tuple[str,
         )
     if symmetric:
         warnings.append(
-            "The particle looks symmetric. Each pair of images then shares several lines, so common lines "
-            "are ambiguous, and a pose can be right only up to the symmetry."
+            "The particle looks symmetric, so each pair of images shares several lines, and solvers that expect "
+            "one fail: refinement finds the symmetry and uses it."
         )
     return tuple(warnings)
 

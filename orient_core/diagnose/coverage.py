@@ -8,7 +8,7 @@ from scipy.special import chdtrc, chdtri, eval_legendre
 
 from orient_core.data import Array
 from orient_core.diagnose import sampling
-from orient_core.geometry.symmetry import expand_directions, point_group, symmetry_name
+from orient_core.geometry.symmetry import Group, expand_directions, point_group, symmetry_name
 from orient_core.runtime.parallel import serial_blas
 
 LEVEL = 0.005
@@ -93,16 +93,19 @@ class Coverage:
 
 
 @serial_blas()
-def measure_coverage(rotations: Array, symmetry: str = "C1") -> Coverage:
-    """Judge the viewing directions of (K, 3, 3) poses, expanded by a point group."""
+def measure_coverage(rotations: Array, symmetry: str = "C1", group: Group | None = None) -> Coverage:
+    """Judge the viewing directions of (K, 3, 3) poses, expanded by a point group.
+
+    `group` has its rotations, where its axes are not RELION's.
+    """
     symmetry = symmetry_name(symmetry)
-    group = point_group(symmetry)
+    group = point_group(symmetry) if group is None else group
     views = np.ascontiguousarray(rotations[:, :, 2], float)
     count = len(views)
     scatter = np.mean(group @ (views.T @ views / count) @ group.swapaxes(1, 2), axis=0)
     moments = tuple(np.linalg.eigvalsh(scatter).clip(0, 1).tolist())
 
-    directions, weights = _expanded(views, symmetry)
+    directions, weights = _expanded(views, group)
     power = sampling.harmonic_power(directions, weights)
     freedom = sampling.invariant_counts(group)
     # Degree 2 has the power 7.5 Σ (moment − 1/3)². Fourier space feels degree l scaled by P_l(0).
@@ -127,12 +130,12 @@ def measure_coverage(rotations: Array, symmetry: str = "C1") -> Coverage:
     )
 
 
-def _expanded(views: Array, symmetry: str) -> tuple[Array, Array]:
+def _expanded(views: Array, group: Group) -> tuple[Array, Array]:
     """The symmetry copies of the views and their weights, merged where there are many."""
     weights = np.ones(len(views))
     if len(views) > _MERGE_ABOVE:
         views, weights = sampling.merge_close(views, weights)
-    copies = expand_directions(views, symmetry)
+    copies = expand_directions(views, group)
     weights = np.resize(weights, len(copies))
     if len(copies) > max(len(views), _MERGE_ABOVE):
         return sampling.merge_close(copies, weights)

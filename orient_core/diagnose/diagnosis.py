@@ -2,14 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from orient_core.data import Array
-from orient_core.diagnose.advice import SENTENCES, Step, is_constrained, list_warnings, suggest_step
+import numpy as np
+
+from orient_core.data import MIN_K, Array, Stack
+from orient_core.diagnose.advice import (
+    SENTENCES,
+    Step,
+    is_constrained,
+    list_warnings,
+    revise_for_refinement,
+    suggest_step,
+)
 from orient_core.diagnose.constraint import hides_uneven_views
 from orient_core.diagnose.coverage import Coverage, measure_coverage
-from orient_core.diagnose.trust import Evidence, weigh_evidence
+from orient_core.diagnose.halves import weigh_halves
+from orient_core.diagnose.trust import Evidence, Trust, weigh_evidence
+from orient_core.diagnose.wedge import suggest_symmetry
+from orient_core.geometry.symmetry import Group, point_group, symmetry_name
+from orient_core.refine.outcome import Refined
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.settings import Settings
 
@@ -28,6 +42,8 @@ class Diagnosis:
     """The data suggest a symmetric particle."""
     warnings: tuple[str, ...] = ()
     next_step: Step | None = None
+    suggested_symmetry: str | None = None
+    """For a pose file whose views fill one asymmetric unit of this group."""
 
     @property
     def sentence(self) -> str:
@@ -42,6 +58,7 @@ class Diagnosis:
             "diagnosis": self.sentence,
             "warnings": list(self.warnings),
             "next_step": self.next_step and asdict(self.next_step),
+            "suggested_symmetry": self.suggested_symmetry,
         }
 
     @classmethod
@@ -61,9 +78,19 @@ class Diagnosis:
         )
 
 
-def diagnose_poses(rotations: Array, symmetry: str = "C1") -> Diagnosis:
-    """What (K, 3, 3) poses alone can tell: their coverage, but not its cause."""
-    return Diagnosis(measure_coverage(rotations, symmetry))
+def diagnose_poses(
+    rotations: Array, symmetry: str = "C1", groups: Callable[[str], Group] = point_group
+) -> Diagnosis:
+    """What (K, 3, 3) poses alone can tell: their coverage, but not its cause.
+
+    `groups` gives a group's rotations on the axes of the program that wrote the poses.
+    """
+    symmetry = symmetry_name(symmetry)
+    coverage = measure_coverage(rotations, symmetry, groups(symmetry))
+    wedge = symmetry == "C1" and coverage.verdict == "clustered"
+    suggested = suggest_symmetry(rotations[:, :, 2], groups) if wedge else None
+    warning = f"The poses fill one wedge of {suggested}, as after a refinement with that symmetry: give it."
+    return Diagnosis(coverage, warnings=(warning,) * bool(suggested), suggested_symmetry=suggested)
 
 
 def diagnose_run(
@@ -75,7 +102,7 @@ def diagnose_run(
     """
     coverage = measure_coverage(evidence.rotations)
     trust = weigh_evidence(evidence, tick)
-    symmetric = bool(symmetric_map or trust.symmetric)
+    symmetric = bool(symmetric_map or settings.symmetry not in ("auto", "C1"))
     bent = is_constrained(settings) and hides_uneven_views(
         evidence.lines, evidence.rotations, settings.n_theta
     )
@@ -88,3 +115,41 @@ def diagnose_run(
         list_warnings(settings, symmetric, bent),
         suggest_step(settings, coverage, trust.verdict, bent),
     )
+
+
+def diagnose_class(
+    evidence: Evidence,
+    refined: Refined,
+    number: int,
+    beyond_reference: bool,
+    settings: Settings,
+    tick: Tick = no_tick,
+) -> Diagnosis:
+    """Judge one class of a refined run, counted from 1. Its coverage leaves out junk."""
+    support, sorting = refined.supports[number - 1], refined.sorting
+    own, rows = sorting.nearest == number, np.flatnonzero(sorting.classes == number)
+
+    def by_lines() -> Trust:
+        stack = evidence.stack and Stack(evidence.stack.images[rows], centred=evidence.stack.centred)
+        shifts = None if evidence.shifts is None else evidence.shifts[rows]
+        lines, rotations = evidence.lines[rows[:, None], rows], evidence.rotations[rows]
+        return weigh_evidence(
+            replace(evidence, rotations=rotations, lines=lines, stack=stack, shifts=shifts), tick
+        )
+
+    trust = weigh_halves(
+        support, sorting.classes[own] > 0, sorting.probability[own], beyond_reference, by_lines
+    )
+    coverage = measure_coverage(evidence.rotations[rows if len(rows) >= MIN_K else ...], support.symmetry)
+    warnings, step = revise_for_refinement(settings, support, refined.mixed)
+    scores = {name: float(value) for name, value in trust.scores.items()}
+    step = step or suggest_step(settings, coverage, trust.verdict, count=len(evidence.rotations))
+    return Diagnosis(coverage, trust.verdict, trust.reason, scores, trust.symmetric, tuple(warnings), step)
+
+
+def diagnose_classes(classes: Sequence[Diagnosis]) -> Diagnosis:
+    """The largest class speaks for the run, whose trust is that of all classes, or else `doubtful`."""
+    if len({each.trust for each in classes}) == 1:
+        return classes[0]
+    reason = " ".join(f"Class {number} is {each.trust}." for number, each in enumerate(classes, 1))
+    return replace(classes[0], trust="doubtful", reason=reason)

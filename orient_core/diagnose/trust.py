@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 from orient_core.data import Lines, Rotations, ShiftsInPixels, Stack
 from orient_core.diagnose.line_evidence import weigh_lines
-from orient_core.diagnose.self_rotation import SYMMETRIC, measure_symmetry
 from orient_core.refine import measure_fit
 from orient_core.runtime.control import Tick, no_tick
-from orient_core.volume.reconstruction import Reconstruction
 
 _FEW_IMAGES = 60
+# So few images can be turned to meet most of their lines, right or wrong. Good poses meet nearly all.
+_TINY_SET, _NEARLY_ALL = 16, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,6 @@ class Evidence:
     lines: Lines
     stack: Stack | None = None
     shifts: ShiftsInPixels | None = None
-    reconstruction: Reconstruction | None = None
 
     @classmethod
     def gather(cls, found: Mapping[str, Any], n_theta: int, averaged: bool) -> "Evidence":
@@ -43,7 +42,7 @@ class Trust:
     """`reliable`, `doubtful` or `failed`."""
     scores: dict[str, float]
     symmetric: bool
-    """The map made from the images is symmetric."""
+    """The images show a symmetric particle."""
     reason: str
 
 
@@ -72,43 +71,28 @@ _IMAGE_CHECKS = (
     Check("explained", 0.6, 0.35, "The map made at these poses explains too little of the images."),
     Check("support", 0.95, 0.6, "Many images fit the others' map as well or better at another pose."),
 )
-_REFINED_CHECKS = (
-    _LIFT._replace(reliable=1.6, failed=1.1),
-    _GRIP._replace(reliable=0.4, failed=0.2),
-    _RIVAL._replace(reliable=0.5, failed=3.0),
-    Check(
-        "map_symmetry", SYMMETRIC, 2.0, "The map is symmetric, so a pose is right only up to the symmetry."
-    ),
-)
 
 
 def weigh_evidence(evidence: Evidence, tick: Tick = no_tick) -> Trust:
-    stack = evidence.stack
+    """The verdict of the lines. `halves` has that of refined runs."""
+    stack, count = evidence.stack, len(evidence.rotations)
     scores = weigh_lines(evidence.lines, evidence.rotations, evidence.n_theta)._asdict()
+    if count < _TINY_SET and scores["agreement"] >= _NEARLY_ALL and scores["lift"] < _LIFT.reliable:
+        reason = f"The lines agree with the poses, but {count} images are too few to check each other."
+        return Trust("doubtful", scores, False, reason)
     checks: tuple[Check, ...] = _LINE_CHECKS
-    if evidence.reconstruction is not None:
-        # Refinement succeeds where lines are poor, so here they only confirm.
-        scores["map_symmetry"] = measure_symmetry(evidence.reconstruction.density.data)
-        checks = _REFINED_CHECKS
     # Class averages share their noise, and lines can be led astray together by shifts or by few images.
-    if stack and (
-        evidence.reconstruction or evidence.averaged or not stack.centred or len(stack) < _FEW_IMAGES
-    ):
+    if stack and (evidence.averaged or not stack.centred or count < _FEW_IMAGES):
         fit = measure_fit(stack, evidence.rotations, evidence.shifts, tick)
         scores |= {"explained": fit.explained, "support": fit.support}
         checks = (*_IMAGE_CHECKS, *checks)
-    return Trust(*_decide(checks, scores))
-
-
-def _decide(checks: tuple[Check, ...], scores: dict[str, float]) -> tuple[str, dict[str, float], bool, str]:
-    symmetric = scores.get("map_symmetry", 0) >= SYMMETRIC
     for verdict, limit in (("failed", 1), ("doubtful", 0)):
         for check in checks:
             if check.shortfall(scores) > limit:
-                return verdict, scores, symmetric, check.complaint
+                return Trust(verdict, scores, False, check.complaint)
     reason = (
         f"{scores['agreement']:.0%} of the lines agree with the poses, {scores['lift']:.0f} times chance."
     )
     if "support" in scores:
         reason += f" {scores['support']:.0%} of the images fit the others' map best where they are."
-    return "reliable", scores, symmetric, reason
+    return Trust("reliable", scores, False, reason)

@@ -25,3 +25,20 @@ def resize(volume: Array, size: int) -> Array:
     for _ in range(3):
         volume = np.tensordot(volume, matrix, axes=(0, 1))
     return volume
+
+
+def reframe(volume: Array, share: float, size: int) -> Array:
+    """The central `share` of a map's width in `size`³ voxels, with zeros where that reaches past the map."""
+    old = len(volume)
+    limit = (min(old, max(1, int(size / share))) - 1) // 2
+    turns, places = (
+        2j * np.pi * np.arange(-limit, limit + 1) / old,
+        (np.arange(size) - size // 2) * share * old / size,
+    )
+    matrix = (
+        np.exp(np.outer(places, turns)) @ np.exp(-np.outer(turns, np.arange(old) - old // 2))
+    ).real / old
+    matrix[np.abs(places) > old / 2] = 0
+    for _ in range(3):
+        volume = np.tensordot(volume, matrix.astype(np.float32), axes=(0, 1))
+    return volume

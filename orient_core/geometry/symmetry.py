@@ -59,12 +59,70 @@ def point_group(symmetry: str) -> Array:
     return np.array(group)
 
 
-def expand_directions(directions: Array, symmetry: str, most: int | None = None) -> Array:
+def as_group(symmetry: str | Group) -> Group:
+    return point_group(symmetry) if isinstance(symmetry, str) else symmetry
+
+
+def turn_group(group: Group, turn: Array) -> Group:
+    """The group of a map that has been turned by the (3, 3) `turn`."""
+    return turn @ group @ turn.T
+
+
+def cryosparc_group(symmetry: str) -> Group:
+    """cryoSPARC puts a 2-fold of Dn on y, and names the axes of all other groups as RELION does."""
+    quarter_turn = Rotation.from_euler("z", 90, degrees=True).as_matrix()
+    return turn_group(point_group(symmetry), quarter_turn if symmetry[0] == "D" else np.eye(3))
+
+
+def expand_directions(directions: Array, symmetry: str | Group, most: int | None = None) -> Array:
     """(order · K, 3) all copies of (K, 3) directions; row i is a copy of direction i % K.
 
     To stay within `most` rows, only a fixed random sample of the directions is copied.
     """
-    count = len(directions) if most is None else most // len(point_group(symmetry))
+    group = as_group(symmetry)
+    count = len(directions) if most is None else most // len(group)
     if count < len(directions):
         directions = np.random.default_rng(0).choice(directions, count, replace=False)
-    return (directions @ point_group(symmetry).swapaxes(1, 2)).reshape(-1, 3)
+    return (directions @ group.swapaxes(1, 2)).reshape(-1, 3)
+
+
+def nearest_copies(rotations: Array, targets: Array, group: Group) -> Array:
+    """For each of (..., 3, 3) poses, the copy g R that is nearest to its target."""
+    if len(group) == 1:
+        return rotations
+    between = targets @ rotations.swapaxes(-1, -2)
+    return (
+        group[np.argmax(between.reshape(*between.shape[:-2], 9) @ group.reshape(-1, 9).T, axis=-1)]
+        @ rotations
+    )
+
+
+def symmetry_axes(group: Group) -> list[tuple[int, Array]]:
+    """Each axis as its order and a unit vector with z ≥ 0, the highest orders first."""
+    vectors = Rotation.from_matrix(group).as_rotvec()[1:]
+    axes = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    axes *= np.sign(axes @ [1e-2, 1e-4, 1])[:, None]
+    same = axes @ axes.T > 1 - 1e-6
+    found = [(int(row.sum()) + 1, axes[index]) for index, row in enumerate(same) if not row[:index].any()]
+    return sorted(found, key=lambda axis: (-axis[0], *-axis[1][[2, 0]].round(6)))
+
+
+def unit_outline(group: Group, count: int = 180) -> Array:
+    """(count + 1, 3) a closed path round one asymmetric unit, which holds one copy of every direction."""
+    axes = symmetry_axes(group)
+    pole = axes[0][1]
+    twofolds = [axis for order, axis in axes[1:] if order == 2]
+    towards = max(
+        twofolds, key=lambda axis: round(abs(axis @ pole), 6), default=np.eye(3)[np.abs(pole).argmin()]
+    )
+    towards = towards * (np.sign(round(towards @ pole, 6)) or 1)
+    across = towards - pole * (towards @ pole)
+    seed = towards + pole if twofolds else across
+    seed = seed / np.linalg.norm(seed)
+    # The unit is all that is nearer to the seed than to its copies. Walk out from it until a copy is as near.
+    sideways = np.cross(seed, pole) / np.linalg.norm(np.cross(seed, pole))
+    turns = np.linspace(0, 2 * np.pi, count + 1)[:, None]
+    headings = np.cos(turns) * sideways + np.sin(turns) * np.cross(seed, sideways)
+    copies = group[1:] @ seed
+    reach = np.arctan2(1 - copies @ seed, headings @ copies.T).min(axis=1, keepdims=True)
+    return np.cos(reach) * seed + np.sin(reach) * headings

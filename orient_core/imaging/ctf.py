@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orient_core.data import Array
+from orient_core.data import Array, Stack
 from orient_core.imaging.fourier import frequencies
 
 CTF_COLUMNS = (
@@ -49,3 +49,18 @@ def evaluate_ctf(values: Array, box: int, pixel_size: float) -> Array:
         np.radians(ctf.phase_shift_deg) + np.arcsin(ctf.amplitude_contrast),
     ]
     return np.sin(np.tensordot(np.stack(weights, axis=1), terms, 1).astype(np.float32))
+
+
+def transfer(stack: Stack, rows: slice | Array) -> Array | None:
+    """(k, n, n // 2 + 1) the factors between a projection and these prepared images; None if all are 1."""
+    count = len(np.arange(len(stack))[rows])
+    if stack.ctf is None or not stack.pixel_size:
+        return (
+            None
+            if stack.whitening is None
+            else np.broadcast_to(stack.whitening, (count, *stack.whitening.shape))
+        )
+    factors = np.abs(evaluate_ctf(stack.ctf[rows], stack.box, stack.pixel_size))
+    if stack.premultiplied is not None:
+        factors[stack.premultiplied[rows]] **= 2
+    return factors if stack.whitening is None else factors * stack.whitening

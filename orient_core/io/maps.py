@@ -9,8 +9,10 @@ import numpy as np
 from orient_core.data import Array, DensityMap
 from orient_core.errors import InputError
 from orient_core.geometry.resampling import sampling_matrix
+from orient_core.io.models import is_model, read_model
 from orient_core.io.mrc import MAX_SIDE, Mrc, neighbour_correlation, open_mrc
 from orient_core.io.opening import label, write_output
+from orient_core.runtime.arguments import as_path
 from orient_core.runtime.control import Tick, no_tick
 
 MAP_SUFFIXES = (".mrc", ".map", ".ccp4")
@@ -21,7 +23,9 @@ MAX_VOXELS = 1280**3
 
 def read_map(path: str | Path, max_size: int = DEFAULT_MAX_SIZE, tick: Tick = no_tick) -> DensityMap:
     """A cube of at most `max_size` cubic voxels a side. Its notes say what was changed."""
-    mrc = open_mrc(Path(path))
+    if is_model(path := as_path(path)):
+        return read_model(path, tick)
+    mrc = open_mrc(path)
     _check_shape(mrc)
     known = [size for size in mrc.spacing if size]
     spacing = np.array(known if len(known) == 3 else [max(known, default=1.0)] * 3)
@@ -59,7 +63,7 @@ def map_bytes(density: DensityMap) -> bytes:
 
 
 def write_map(path: str | Path, density: DensityMap) -> None:
-    write_output(Path(path), map_bytes(density))
+    write_output(as_path(path), map_bytes(density))
 
 
 def _check_shape(mrc: Mrc) -> None:

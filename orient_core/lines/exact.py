@@ -62,18 +62,22 @@ def agree(found: Array, exact: Array, n_theta: int) -> Array:
     return (found.min(axis=0) >= 0) & ((gap.min(axis=0) >= half - near) | (gap.max(axis=0) <= near))
 
 
-def detection_rate(lines: Array, rotations: Array, n_theta: int = 360, tick: Tick = no_tick) -> float:
-    """The share of pairs with both rays within 10° of the true rays, or both of their opposites."""
+def detection_rate(
+    lines: Array, rotations: Array, n_theta: int = 360, tick: Tick = no_tick, group: Array | None = None
+) -> float:
+    """The share of pairs with both rays within 10° of the true rays, or both of their opposites.
+
+    With the (order, 3, 3) `group` of a symmetric particle, any of a pair's lines is right.
+    """
 
     def work(rows: slice) -> int:
         found = np.stack([lines[rows, rows.start :], lines[rows.start :, rows].T])
-        return int(
-            np.count_nonzero(
-                np.triu(
-                    agree(found, exact_rays(rotations[rows], rotations[rows.start :], n_theta), n_theta), 1
-                )
+        right = np.zeros(found.shape[1:], bool)
+        for turn in np.eye(3)[None] if group is None else group:
+            right |= agree(
+                found, exact_rays(turn @ rotations[rows], rotations[rows.start :], n_theta), n_theta
             )
-        )
+        return int(np.count_nonzero(np.triu(right, 1)))
 
     count = len(lines)
     return sum(map_batches(work, count, rows_per_batch(count), tick)) / (count * (count - 1) / 2)

@@ -122,13 +122,14 @@ class _Pipeline:
             self.update(
                 rotations=iterate.rotations,
                 shifts=iterate.shifts,
+                symmetry=iterate.symmetry,
                 trace=tuple(driver.trace),
                 frames=tuple(driver.frames),
                 progress=progress,
                 seconds=self.seconds_with(last.stage, last.seconds - before.seconds),
             )
 
-        driver = Driver(pairs, self.control, self.result.truth, with_theta, self.watch, show)
+        driver = Driver(pairs, self.control, None, with_theta, self.watch, show, scorer=self.result.scorer)
         return driver
 
     def update(self, **changes: Any) -> None:

@@ -1,12 +1,14 @@
 """From settings to data: find the map, simulate images or read the user's, and read reference poses."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from orient_core.data import Array, DensityMap, Stack
 from orient_core.errors import InputError
+from orient_core.geometry.resampling import reframe
 from orient_core.imaging.projection import project
 from orient_core.io import fetch_emdb, is_emdb_id, read_lines, read_map, read_poses
 from orient_core.pipeline.versions import source_key
@@ -15,9 +17,10 @@ from orient_core.refine import cramer_rao_bound
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.streams import stream
 from orient_core.settings import PREVIEWS, SPECS, Settings
+from orient_core.simulate.clutter import JUNK, draw_classes, make_clutter
 from orient_core.simulate.ctf import apply_imaging
 from orient_core.simulate.molecules import build_map, builtin_maps
-from orient_core.simulate.noise import add_noise, noise_deviation
+from orient_core.simulate.noise import add_coloured_noise, add_noise, noise_deviation
 from orient_core.simulate.views import draw_rotations
 
 
@@ -31,6 +34,7 @@ class Inputs:
     previews: dict[str, Array] = field(default_factory=dict)
     bound: float | None = None
     notes: tuple[str, ...] = ()
+    truth_classes: Array | None = None
 
 
 def load_map(name: str, tick: Tick = no_tick) -> DensityMap:
@@ -68,36 +72,68 @@ def _draw_poses(settings: Settings, count: int) -> Array:
     return draw_rotations(count, settings.views, settings.view_strength, stream(settings.seed, "views"))
 
 
-def simulate_images(density: DensityMap, settings: Settings, count: int, tick: Tick = no_tick) -> Inputs:
-    """Noisy images at the first `count` of the run's true poses."""
-    truth = _draw_poses(settings, count)
-    box, seed = settings.box, settings.seed
+def simulate_images(
+    density: DensityMap,
+    settings: Settings,
+    count: int,
+    tick: Tick = no_tick,
+    second: DensityMap | None = None,
+) -> Inputs:
+    """Noisy images at the first `count` of the run's true poses. `second` is the map that `settings.mix` names."""
+    truth, box, seed = _draw_poses(settings, count), settings.box, settings.seed
+    classes = draw_classes(count, settings.junk, 0 if second is None else settings.mix_share, seed)
     # Powers of the grey values must fit in float32, whatever unit the map came in.
     peak = np.abs(density.data).max()
     volume = density.data if 1e-6 < peak < 1e6 else density.data / peak
     images = project(volume, truth, box, part(tick, 0, 0.6))
+    if second is not None and (classes == 2).any():
+        images[classes == 2] = project(
+            _beside(second, density, volume), truth[classes == 2], box, part(tick, 0.6, 0.6)
+        )
     pixel_size = density.voxel_size * len(density.data) / box if density.voxel_size else None
-    imaging = apply_imaging(
-        images,
-        shift=settings.shift,
-        ctf=settings.ctf,
-        pixel_size=pixel_size,
-        seed=seed,
-        tick=part(tick, 0.6, 0.7),
+    image = partial(apply_imaging, shift=settings.shift, ctf=settings.ctf, pixel_size=pixel_size, seed=seed)
+    clutter = (
+        make_clutter(images, classes, settings.neighbours, seed)
+        if settings.junk or settings.neighbours
+        else None
     )
-    clean = images[:PREVIEWS].copy()
+    imaging = image(images, tick=part(tick, 0.6, 0.7))
     deviation = noise_deviation(images, settings.snr)
-    add_noise(images, deviation, seed, part(tick, 0.7, 0.9))
+    if clutter is not None:
+        image(clutter, tick=part(tick, 0.7, 0.7))
+        images[classes == JUNK] = 0
+        images += clutter
+    clean = images[:PREVIEWS].copy()
+    if coloured := settings.noise == "coloured":
+        add_coloured_noise(images, deviation, seed, imaging, part(tick, 0.7, 0.9))
+    else:
+        add_noise(images, deviation, seed, part(tick, 0.7, 0.9))
     previews = {"clean": clean, "noisy": images[:PREVIEWS].copy()}
-    if settings.shift or settings.ctf:
+    if settings.shift or settings.ctf or coloured:
         stack = prepare_images(
             images, pixel_size=imaging.pixel_size, ctf=imaging.ctf, tick=part(tick, 0.9, 1)
         )
     else:
         stack = Stack(images, pixel_size)
-    # The bound knows neither a CTF nor shifts; a CTF changes the images' scale, so it would not hold.
-    bound = None if settings.ctf else cramer_rao_bound(volume, box, deviation, truth)
-    return Inputs(truth, stack, previews=previews, bound=bound, notes=stack.notes)
+    # The bound is for one map in white noise. It knows no shifts, and a CTF changes the images' scale.
+    plain = not (settings.ctf or coloured or second is not None)
+    bound = cramer_rao_bound(volume, box, deviation, truth) if plain else None
+    known = classes if settings.junk or second is not None else None
+    return Inputs(truth, stack, previews=previews, bound=bound, notes=stack.notes, truth_classes=known)
+
+
+def _beside(second: DensityMap, first: DensityMap, volume: Array) -> Array:
+    """The second map on the voxels of the first, where both sizes are known, and as dense as its `volume`."""
+    widths = [(each.voxel_size or 0) * len(each.data) for each in (first, second)]
+    other = reframe(
+        second.data / np.abs(second.data).max(), widths[0] / widths[1] if all(widths) else 1, len(volume)
+    )
+    return other * (_typical_density(volume) / _typical_density(other))
+
+
+def _typical_density(volume: Array) -> float:
+    inside = np.maximum(volume, 0).astype(float)
+    return float(np.sum(inside**3) / np.sum(inside**2))
 
 
 def read_own_data(settings: Settings, tick: Tick = no_tick) -> Inputs:

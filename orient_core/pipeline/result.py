@@ -1,16 +1,49 @@
 """What a run has produced so far."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from orient_core.data import Array, DensityMap, Stack
 from orient_core.diagnose import Diagnosis
-from orient_core.geometry.registration import Registration, register
+from orient_core.geometry.registration import Registration
+from orient_core.geometry.scoring import Truth
+from orient_core.refine.outcome import Sorting, Support
 from orient_core.settings import Settings
 from orient_core.solvers.driver import Frame, StopReason, TracePoint
 from orient_core.volume.reconstruction import Reconstruction
 
 STAGES = ("simulate", "denoise", "detect", "init", "solve", "refine")
+
+
+@dataclass(frozen=True, eq=False)
+class MapClass:
+    """One of the maps of a refined run."""
+
+    share: float
+    """Of all the images."""
+    support: Support
+    reconstruction: Reconstruction | None
+    """None for a class that was left without images."""
+    diagnosis: Diagnosis
+
+    @property
+    def resolution(self) -> float | None:
+        """Å between independent halves. A map that failed has none: its halves share only their outline."""
+        return (
+            self.reconstruction.resolution
+            if self.reconstruction and self.diagnosis.trust != "failed"
+            else None
+        )
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "share": self.share,
+            "symmetry": self.support.symmetry,
+            "trust": self.diagnosis.trust,
+            "resolution": self.resolution,
+            "coverage": self.diagnosis.coverage.verdict,
+            "groups_tested": list(map(asdict, self.support.groups)),
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +86,16 @@ class Result:
     stop_reason: StopReason | None = None
     reconstruction: Reconstruction | None = None
     diagnosis: Diagnosis | None = None
+    symmetry: str = "C1"
+    """The group that `rotations` are imposed with, on RELION's axes; that of the largest class."""
+    sorting: Sorting | None = None
+    """For a refined run, each image's class, half set and the probability that its pose is right."""
+    classes: tuple[MapClass, ...] = ()
+    """The maps of a refined run, the largest first. `reconstruction` is that one's."""
+    truth_classes: Array | None = None
+    """(K,) each image's true species, from 1; 0 where it has no true pose. None: all have one."""
+    truth_groups: tuple[Array, ...] = ()
+    """The measured symmetry of each simulated map, as (order, 3, 3) rotations. It is used for scoring only."""
 
     @property
     def k(self) -> int | None:
@@ -75,9 +118,23 @@ class Result:
 
     def registration(self) -> Registration | None:
         """The estimate moved into the truth's frame and hand, with its errors. None without either."""
-        if self.truth is None or self.rotations is None:
-            return None
-        return register(self.rotations, self.truth)
+        return (
+            None
+            if self.scorer is None or self.rotations is None
+            else self.scorer.register(self.rotations, self.symmetry)
+        )
+
+    @property
+    def scorer(self) -> Truth | None:
+        return None if self.truth is None else Truth(self.truth, self.truth_classes, self.truth_groups)
+
+    @property
+    def resolution(self) -> float | None:
+        return self.classes[0].resolution if self.classes else None
+
+    def star_columns(self) -> dict[str, Array]:
+        """What a STAR file of the poses holds besides them."""
+        return self.sorting.columns() if self.sorting else {}
 
     def summary(self) -> dict[str, Any]:
         """The figures that `orientlab run --json` prints."""
@@ -93,6 +150,10 @@ class Result:
             "bound": self.bound,
             "seconds": dict(self.seconds),
             **(self.diagnosis.summary() if self.diagnosis else {"coverage": None, "trust": None}),
+            "symmetry": self.symmetry,
+            "junk": self.sorting.junk if self.sorting else 0.0,
+            "classes": [each.summary() for each in self.classes],
+            "resolution": self.resolution,
             "notes": list(self.notes),
             "settings": self.settings.to_dict(),
         }

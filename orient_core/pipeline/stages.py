@@ -4,34 +4,49 @@ import dataclasses
 
 from orient_core.denoise import class_average
 from orient_core.diagnose import Evidence, diagnose_run
-from orient_core.diagnose.self_rotation import SYMMETRIC, measure_symmetry
 from orient_core.errors import InputError
+from orient_core.geometry.scoring import Truth
+from orient_core.geometry.symmetry import IDENTITY, point_group
 from orient_core.lines.detect import detect_lines
 from orient_core.lines.exact import detection_rate
-from orient_core.pipeline import inputs
+from orient_core.pipeline import inputs, refining
 from orient_core.pipeline.stage import Mode, Products, Stage, Work
-from orient_core.refine import FEWEST_IMAGES, refine
 from orient_core.runtime.streams import stream
-from orient_core.settings import PREVIEWS, SPECS, Settings
+from orient_core.settings import MAP_SETTINGS, PREVIEWS, SIMULATION_SETTINGS, SPECS, Settings
 from orient_core.simulate.lines import synthetic_lines
 from orient_core.solvers.eig import eigenvector_start
 from orient_core.solvers.interface import Options, Problem
 from orient_core.solvers.pairs import Pairs
 from orient_core.solvers.registry import SOLVERS
 from orient_core.solvers.resync import MIN_BLOCK, block_count
-from orient_core.volume.reconstruction import reconstruct
+from orient_core.volume.self_rotation import measure_group
 
 _POSES = ("views", "view_strength", "seed")
-_IMAGING = (*_POSES, "box", "snr", "shift", "ctf")
+_IMAGING = ("seed", *(name for name in SIMULATION_SETTINGS if name not in MAP_SETTINGS))
 _OWN = ("images", "truth", "k", "seed", "exclude")
 _OPTIONS = tuple(field.name for field in dataclasses.fields(Options))
-# Refinement ends by itself long before this.
-_MAX_REFINE_ROUNDS = 1000
+
+
+# The rate of a symmetric particle costs a pass for each turn of its group, so only this many images count.
+_MOST_SYMMETRIC_SCORED = 1000
 
 
 def _load_map(work: Work) -> Products:
     density = inputs.load_map(work.settings.map, work.tick)
-    return {"density": density, "notes": density.notes}
+    second = inputs.load_map(work.settings.mix, work.tick) if work.settings.mix else None
+    return {"density": density, "second": second, "notes": density.notes}
+
+
+def _load_reference(work: Work) -> Products:
+    assert work.settings.reference
+    return {"reference": inputs.load_map(work.settings.reference, work.tick)}
+
+
+def _measure_groups(work: Work) -> Products:
+    """For scoring, and for a warning. No solver and no verdict sees them."""
+    places = [measure_group(each.data) for each in (work.given["density"], work.given["second"]) if each]
+    groups = tuple(IDENTITY if place is None else place.group for place in places)
+    return {"truth_groups": groups, "symmetric_map": any(places)}
 
 
 def _draw_poses(work: Work) -> Products:
@@ -39,15 +54,19 @@ def _draw_poses(work: Work) -> Products:
 
 
 def _simulate(work: Work) -> Products:
-    found = inputs.simulate_images(work.given["density"], work.settings, work.settings.count, work.tick)
+    found = inputs.simulate_images(
+        work.given["density"], work.settings, work.settings.count, work.tick, work.given["second"]
+    )
     return {name: value for name, value in vars(found).items() if name != "truth"}
 
 
 def _preview(work: Work) -> Products:
     """Synthetic lines need no images, but a few are still shown."""
-    count = work.settings.preview_count
+    density, count = work.given["density"], work.settings.preview_count
     return {
-        "previews": inputs.simulate_images(work.given["density"], work.settings, count, work.tick).previews
+        "previews": inputs.simulate_images(
+            density, work.settings, count, work.tick, work.given["second"]
+        ).previews
     }
 
 
@@ -82,8 +101,25 @@ def _synthesise(work: Work) -> Products:
 
 
 def _score_lines(work: Work) -> Products:
-    lines, truth = work.given["lines"], work.given["truth"]
-    return {"detection_rate": detection_rate(lines, truth, work.settings.n_theta, work.tick)}
+    """Among the images that show the first species. Synthetic lines know nothing of its symmetry."""
+    lines, groups = (
+        work.given["lines"],
+        work.given.get("truth_groups", ()) if work.settings.has_images else (),
+    )
+    named = (
+        "C1" if work.settings.symmetry == "auto" or not work.settings.has_images else work.settings.symmetry
+    )
+    group = groups[0] if groups else point_group(named)
+    rows = Truth(work.given["truth"], work.given.get("truth_classes")).rows(1)
+    rows = rows[:_MOST_SYMMETRIC_SCORED] if len(group) > 1 else rows
+    if len(rows) < 2:
+        return {}
+    lines = lines if len(rows) == len(lines) else lines[rows[:, None], rows]
+    return {
+        "detection_rate": detection_rate(
+            lines, work.given["truth"][rows], work.settings.n_theta, work.tick, group
+        )
+    }
 
 
 def _pack(work: Work) -> Products:
@@ -112,31 +148,11 @@ def _solve(work: Work) -> Products:
     return {"rotations": driver.latest.rotations, "ending": reason}
 
 
-def _refine(work: Work) -> Products:
-    stack, driver, start = (work.given[name] for name in ("stack", "driver", "rotations"))
-    rounds = refine(stack, start, stream(work.settings.seed, "refine"), work.tick)
-    reason = driver.drive("refine", rounds, start, _MAX_REFINE_ROUNDS, 0.0)
-    poses = {"rotations": driver.latest.rotations, "shifts": driver.latest.shifts}
-    if len(stack) < FEWEST_IMAGES:
-        return poses | {
-            "notes": (f"The poses were not refined: that needs at least {FEWEST_IMAGES} images.",)
-        }
-    return poses | {"ending": reason}
-
-
-def _reconstruct(work: Work) -> Products:
-    stack, rotations, shifts = (work.given[name] for name in ("stack", "rotations", "shifts"))
-    return {"reconstruction": reconstruct(stack, rotations, shifts, work.tick)}
-
-
-def _measure_map(work: Work) -> Products:
-    """This warns, and judges nothing."""
-    return {"symmetric_map": measure_symmetry(work.given["density"].data) >= SYMMETRIC}
-
-
 def _diagnose(work: Work) -> Products:
     evidence = Evidence.gather(work.given, work.settings.n_theta, work.settings.denoise != "none")
-    symmetric = work.given.get("symmetric_map", False)
+    if work.given.get("refined"):
+        return refining.judge(work, evidence)
+    symmetric = work.settings.has_images and work.given.get("symmetric_map", False)
     return {"diagnosis": diagnose_run(evidence, work.settings, work.tick, symmetric_map=symmetric)}
 
 
@@ -148,14 +164,14 @@ _SHARED, _CACHED, _FRESH, _DRIVEN = Mode
 # fmt: off
 TABLE = (
     # Name, phase, settings read, stages needed, function, mode, and when it runs.
-    Stage("map", "simulate", ("map",), (), _load_map, _CACHED, lambda s: s.is_simulated),
+    Stage("map", "simulate", ("map", "mix"), (), _load_map, _CACHED, lambda s: s.is_simulated),
     Stage("poses", "simulate", ("count", *_POSES), (), _draw_poses, _CACHED, lambda s: s.is_simulated),
-    Stage("map symmetry", None, (), ("map",), _measure_map, _CACHED,
-          lambda s: s.is_simulated and s.has_images),
+    Stage("map symmetry", None, (), ("map",), _measure_groups, _CACHED, _simulates_all),
+    Stage("reference", "simulate", ("reference",), (), _load_reference, _CACHED, lambda s: s.reference),
     Stage("images", "simulate", ("count", *_IMAGING), ("map",), _simulate, _SHARED, _simulates_all),
     Stage("previews", "simulate", ("preview_count", *_IMAGING), ("map",), _preview, _CACHED,
           lambda s: s.is_simulated and not _simulates_all(s)),
-    Stage("images", "simulate", (*_OWN, "contrast"), (), _read, _SHARED, lambda s: s.images),
+    Stage("images", "simulate", (*_OWN, "contrast", "pixel_size"), (), _read, _SHARED, lambda s: s.images),
     Stage("lines", "simulate", (*_OWN, "lines", "n_theta"), (), _read, _SHARED, lambda s: s.lines),
     Stage("admit", None, ("solver",), ("images", "lines"), _admit, _FRESH, lambda s: not s.is_simulated),
     Stage("denoise", "denoise", ("seed",), ("images",), _denoise, _SHARED, lambda s: s.denoise == "vdm"),
@@ -163,14 +179,15 @@ TABLE = (
           lambda s: s.has_images),
     Stage("lines", "detect", ("detection_rate", "seed", "n_theta"), ("poses",), _synthesise, _SHARED,
           lambda s: s.detection_rate is not None),
-    Stage("rate", None, ("n_theta",), ("images", "poses", "lines"), _score_lines, _SHARED,
-          lambda s: s.is_simulated or s.truth),
+    Stage("rate", None, ("n_theta", "has_images", "symmetry"), ("map symmetry", "images", "poses", "lines"),
+          _score_lines, _SHARED, lambda s: s.is_simulated or s.truth),
     Stage("pairs", "init", ("n_theta",), ("lines",), _pack, _FRESH),
     Stage("start", "init", ("seed",), ("pairs",), _start, _SHARED),
     Stage("trace", None, ("stationarity", "solver", "rho"), ("pairs", "start"), _begin_trace, _FRESH),
     Stage("solve", "solve", ("solver", "seed", *_OPTIONS), ("start", "trace"), _solve, _DRIVEN),
-    Stage("refine", "refine", ("seed",), ("images", "trace", "solve"), _refine, _DRIVEN, lambda s: s.refine),
-    Stage("reconstruct", "refine", (), ("images", "refine"), _reconstruct, _FRESH, lambda s: s.refine),
+    Stage("refine", "refine", ("seed", "symmetry", "classes"), ("reference", "images", "trace", "solve"),
+          refining.place_images, _DRIVEN, lambda s: s.refine),
+    Stage("reconstruct", "refine", (), ("images", "refine"), refining.make_maps, _FRESH, lambda s: s.refine),
     Stage("diagnose", "diagnose", tuple(SPECS),
           ("map symmetry", "images", "lines", "solve", "refine", "reconstruct"), _diagnose, _FRESH),
 )

@@ -68,15 +68,23 @@ def normalise(images: Array, background: Background, tick: Tick = no_tick) -> bo
 
 def whiten(images: Array, background: Background, tick: Tick = no_tick) -> bool:
     """Flatten the spectrum of coloured noise in place. Returns whether there was any to flatten."""
+    gain = whitening_gain(images, background)
+    if gain is not None:
+        filter_images(images, lambda _: gain, tick)
+    return gain is not None
+
+
+def whitening_gain(images: Array, background: Background) -> Array | None:
+    """The factors of a real FFT that flatten the spectrum of coloured noise; None if it is white."""
     if not background.noisy:
-        return False
+        return None
     box = images.shape[-1]
     # A hard edge would leak the strong frequencies into the weak ones.
     window = gaussian_filter(background.region.astype(np.float32), box / 64, mode="constant")
     window = np.clip(2 * window - 1, 0, 1) * background.region
     some = even_sample(images, 96)
     if not window.any() or len(some) * np.sum(window**2) < 4000:
-        return False
+        return None
     power = np.mean(np.abs(scipy.fft.rfft2(some * window)) ** 2, axis=0).ravel()
     frequency = np.hypot(*frequencies(box))
     # Rings must be wide enough to hold several independent values of so narrow a window.
@@ -84,13 +92,11 @@ def whiten(images: Array, background: Background, tick: Tick = no_tick) -> bool:
     counts = np.bincount(rings.astype(int))
     spectrum = np.bincount(rings.astype(int), power) / counts
     if spectrum.max() < _COLOUR_RATIO * spectrum.min():
-        return False
+        return None
     spectrum = np.maximum(spectrum, np.mean(power) / _MOST_GAIN**2)
     centres = np.bincount(rings.astype(int), rings) / counts
     smooth = np.exp(np.interp(rings, centres, np.log(spectrum)))
-    gain = np.sqrt(np.mean(power) / smooth).reshape(frequency.shape).astype(np.float32)
-    filter_images(images, lambda _: gain, tick)
-    return True
+    return np.sqrt(np.mean(power) / smooth).reshape(frequency.shape).astype(np.float32)
 
 
 def fill_mask(images: Array, background: Background) -> None:

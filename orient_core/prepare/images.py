@@ -1,5 +1,7 @@
 """From raw images to a stack that the rest of the pipeline can assume things about."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from orient_core.data import Array, Stack
@@ -7,7 +9,7 @@ from orient_core.errors import InputError
 from orient_core.imaging.ctf import evaluate_ctf
 from orient_core.imaging.fourier import filter_images, move_images, shrink_stack
 from orient_core.imaging.particle import distances, even_sample
-from orient_core.prepare.background import centre_mask, fill_mask, find_background, normalise, whiten
+from orient_core.prepare.background import centre_mask, fill_mask, find_background, normalise, whitening_gain
 from orient_core.prepare.centring import find_centres
 from orient_core.runtime.control import Tick, no_tick, part
 
@@ -27,11 +29,13 @@ def prepare_images(
     ctf: Array | None = None,
     contrast: str = "auto",
     tick: Tick = no_tick,
+    corrected: Array | None = None,
 ) -> Stack:
     """Downsample, normalise, whiten, phase-flip and centre (K, n, n) images. Float32 input is overwritten.
 
     `origins` is (K, 2) rlnOrigin in the input's pixels, so a particle sits at minus its origin. `ctf` is
-    (K, 7) as `CTF_COLUMNS`, and needs a pixel size. A step that the data do not call for is left out.
+    (K, 7) as `CTF_COLUMNS`, and needs a pixel size; (K,) `corrected` marks the images whose phases are already
+    right. A step that the data do not call for is left out.
     """
     images = np.ascontiguousarray(images, np.float32)
     notes = []
@@ -46,16 +50,14 @@ def prepare_images(
     background = find_background(images)
     if normalise(images, background, part(tick, 0.0, 0.1)):
         notes.append("Each image was normalised by its own background.")
-    if coloured := whiten(images, background, part(tick, 0.1, 0.3)):
+    if (gain := whitening_gain(images, background)) is not None:
+        filter_images(images, lambda _: gain, part(tick, 0.1, 0.3))
         notes.append("The noise was coloured, so it was whitened.")
     fill_mask(images, background)
 
     if ctf is not None and pixel_size:
-        values, size = ctf, pixel_size
-        filter_images(
-            images, lambda b: np.copysign(1, evaluate_ctf(values[b], box, size)), part(tick, 0.3, 0.5)
-        )
-        notes.append("The images were phase-flipped with their CTF values.")
+        raw = np.ones(len(images), bool) if corrected is None else ~corrected
+        notes.append(_flip_phases(images, ctf, pixel_size, raw, part(tick, 0.3, 0.5)))
     elif ctf is not None:
         notes.append("The CTF values were not used, as the pixel size is unknown.")
 
@@ -64,11 +66,11 @@ def prepare_images(
         offsets = -origins / zoom
         move_images(images, -offsets, part(tick, 0.5, 0.6))
         notes.append("The given origins were applied.")
-    if contrast == "dark" or (contrast == "auto" and _looks_dark(images)):
+    if inverted := contrast == "dark" or (contrast == "auto" and _looks_dark(images)):
         np.negative(images, out=images)
         notes.append("The particles were dark on light, so the contrast was inverted.")
 
-    experimental = coloured or ctf is not None or offsets is not None or background.masked is not None
+    experimental = gain is not None or ctf is not None or offsets is not None or background.masked is not None
     centres, centred = find_centres(images, experimental, part(tick, 0.6, 0.9))
     if centres is not None:
         move_images(images, -centres, part(tick, 0.9, 1.0))
@@ -77,7 +79,23 @@ def prepare_images(
         notes.append(f"The particles were centred, by {distance:.1f} of {box} pixels on average.")
     if offsets is not None and centre_mask(images, background, offsets):
         notes.append("The images' mask was redrawn around the centred particles.")
-    return Stack(images, pixel_size, offsets, centred, notes=tuple(notes))
+    stack = Stack(images, pixel_size, offsets, centred, notes=tuple(notes))
+    return replace(stack, ctf=ctf if pixel_size else None, whitening=gain, inverted=inverted)
+
+
+def _flip_phases(images: Array, ctf: Array, pixel_size: float, raw: Array, tick: Tick) -> str:
+    """Flip the `raw` images in place, and return a note."""
+    if not raw.any():
+        return "The table says that the CTF's phases are already corrected."
+
+    def signs(batch: slice) -> Array:
+        values = evaluate_ctf(ctf[batch], images.shape[-1], pixel_size)
+        return np.where((values < 0) & raw[batch, None, None], np.float32(-1), np.float32(1))
+
+    filter_images(images, signs, tick)
+    if raw.all():
+        return "The images were phase-flipped with their CTF values."
+    return f"{raw.sum():,} images were phase-flipped; the table says that the others are already corrected."
 
 
 def downsampling_note(box: int) -> str:

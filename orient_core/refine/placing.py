@@ -1,22 +1,29 @@
 """Ways to place images against a map: on a grid of poses, or polished off it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from orient_core.data import Array, ShiftsInWindows
 from orient_core.geometry.rotations import random_rotations
-from orient_core.refine.peaks import PAIRS, distinct, draw_near
+from orient_core.geometry.symmetry import IDENTITY, Group
+from orient_core.refine.junk import contrast_prior, junk_evidence, weigh_junk
+from orient_core.refine.peaks import PAIRS, Posterior, distinct
 from orient_core.refine.polish import climb
 from orient_core.refine.search import Search, ViewPrior
 from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.parallel import map_batches
 from orient_core.volume.alignment import Alignment, Place
-from orient_core.volume.estimate import Draws, Estimate
+from orient_core.volume.estimate import Draws, Estimate, join
 from orient_core.volume.model import Model
 from orient_core.volume.spectra import Spectra, disc
 
 # Enough to spread a faint image over its likely poses. Each distinct draw costs one insertion into the map.
 _DRAWS = 8
+# From this many images on, half as many draws fill the map as well.
+_MANY_IMAGES = 250
+_BATCH = 100
 # Flattening the posterior brings up rival peaks that fall between grid points.
 _POLISH_SHARPNESS = 0.4
 # The grid's cost grows as the fifth power of the map's size, and finer shells only matter off the grid.
@@ -36,48 +43,92 @@ class Priors:
     views: ViewPrior
     shift_spread: float
     """The deviation of each coordinate of the shifts, in windows; 0 for centred images."""
+    group: Group = field(default_factory=lambda: IDENTITY)
 
 
 def _trial_shifts(
     shifts: ShiftsInWindows, spread: float, size: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """(K, T, 2) shifts to try and their log prior: the present one, two near it and two further off.
+    """(K, T, 2) shifts to try and their log prior: the present one, one near it and one further off.
 
     New ones each round cover the plane at a fraction of a grid's cost. A spread finer than the search can see
     is left to polishing.
     """
     if spread < _FINEST_SHIFT_VOXELS / size:
         return shifts[:, None], np.zeros((len(shifts), 1))
-    angles = 2 * np.pi * (rng.random((len(shifts), 1)) + np.arange(4) / 4)
+    angles = 2 * np.pi * (rng.random((len(shifts), 1)) + np.arange(2) / 2)
     near, far = min(_NEAR_SHIFT_VOXELS / size, spread), _FAR_SHIFT_SPREADS * spread
-    radii = rng.uniform([0.5 * near, near] * 2, [near, far] * 2, angles.shape)
+    radii = rng.uniform([0.5 * near, near], [near, far], angles.shape)
     steps = radii[..., None] * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
     trials = np.concatenate([shifts[:, None], shifts[:, None] + steps], axis=1)
     return trials, -np.sum(trials**2, axis=-1) / (2 * spread**2)
 
 
-class GridPlacer:
-    """Draws poses from the posterior on a grid, turned at random for each map so that none is favoured.
+class Placer:
+    """Places images against maps, and keeps what that says about each image.
 
     Random numbers for the images are drawn at the start, so that the result does not depend on the threads.
     """
 
+    def __init__(self, spectra: Spectra, estimate: Estimate, precision: Array, priors: Priors) -> None:
+        self._spectra, self._estimate, self._precision, self._priors = spectra, estimate, precision, priors
+        shares, weights = disc(spectra.size).shares, estimate.weights
+        self._energy = weights * (np.abs(spectra.values) ** 2 @ (precision * shares))
+        self.baseline = shares.sum() * np.log(weights) + shares @ np.log(precision) - self._energy
+        """(K,) the log likelihood of each image as noise alone."""
+        self.evidence = np.zeros(len(spectra))
+        """(K,) that under the map, summed over poses, less the baseline."""
+        self.as_junk, self.odds, self.gain = self.baseline, self.evidence, 0.0
+        """Once judged: (K,) the log likelihood as junk, (K,) what the map adds to it, and the mean gain."""
+
+    def __call__(self, model: Model) -> Place:
+        raise NotImplementedError
+
+    def log_likelihood(self) -> float:
+        """Per image, summed over poses, of the images placed. Comparable between maps of one size."""
+        return float(np.mean(self.evidence + self.baseline))
+
+    def judge(self, placed: Estimate) -> tuple[Estimate, Array]:
+        """The estimate with its junk weighed, and each image's log likelihood as either particle or junk."""
+        junk = junk_evidence(self._spectra, self._precision, self._estimate.weights)
+        self.odds = self.evidence + contrast_prior(self._estimate.scales) - junk
+        members, gains = weigh_junk(self.odds, 1 - float(self._estimate.membership.mean()))
+        self.gain, self.as_junk = float(gains.mean()), junk + self.baseline
+        return replace(placed, members=members), gains + self.as_junk
+
+    def place_all(self, model: Model, tick: Tick = no_tick) -> tuple[Estimate, Array]:
+        """Place and judge every image against a map that none of them is in."""
+        _ = model.grid
+        draws = join(map_batches(self(model), len(self._spectra), _BATCH, tick))
+        return self.judge(replace(self._estimate, draws=draws))
+
+    def sweep(self, alignment: Alignment, tick: Tick = no_tick) -> Array:
+        """Place and judge the alignment's own images, each against the map of the others."""
+        alignment.sweep(self, tick)
+        alignment.estimate, fits = self.judge(alignment.estimate)
+        return fits
+
+
+class GridPlacer(Placer):
+    """Draws poses from the posterior on a grid, turned at random for each map so that none is favoured."""
+
     def __init__(
         self, spectra: Spectra, estimate: Estimate, precision: Array, priors: Priors, rng: np.random.Generator
     ) -> None:
-        self._spectra, self._estimate, self._precision = spectra, estimate, precision
-        self._views, self._rng = priors.views, rng
-        count, self._size = len(spectra), min(spectra.size, _WIDEST_SEARCH)
-        self._quantiles = (np.arange(_DRAWS) + rng.random((count, 1))) / _DRAWS
+        super().__init__(spectra, estimate, precision, priors)
+        count, self._size, self._rng = len(spectra), min(spectra.size, _WIDEST_SEARCH), rng
+        self.draws = draws = _DRAWS if count < _MANY_IMAGES else _DRAWS // 2
+        self._quantiles = (np.arange(draws) + rng.random((count, 1))) / draws
         self._shifts, self._shift_prior = _trial_shifts(estimate.shifts, priors.shift_spread, self._size, rng)
-        self._evidence = np.zeros(count)
 
-    def __call__(self, model: Model, sharpness: float = 1.0) -> Place:
-        turn = random_rotations(1, self._rng)[0]
-        search = Search(model, self._precision, self._size, _GRID_STEP_RAD / self._size, turn, self._views)
+    def __call__(self, model: Model, sharpness: float = 1.0) -> Callable[[slice | Array], Draws]:
+        turn, step = random_rotations(1, self._rng)[0], _GRID_STEP_RAD / self._size
+        search = Search(
+            model, self._precision, self._size, step, turn, self._priors.views, self._priors.group
+        )
 
-        def place(rows: slice) -> Draws:
-            draws, self._evidence[rows] = search.draw(
+        def place(rows: slice | Array) -> Draws:
+            draws, self.evidence[rows] = search.draw(
                 self._spectra.values[rows],
                 self._shifts[rows],
                 self._shift_prior[rows],
@@ -89,12 +140,53 @@ class GridPlacer:
 
         return place
 
-    def log_likelihood(self) -> float:
-        """Per image, summed over poses, of the images placed. Comparable between maps of one size."""
-        shares, weights = disc(self._spectra.size).shares, self._estimate.weights
-        energy = weights * (np.abs(self._spectra.values) ** 2 @ (self._precision * shares))
-        normaliser = shares.sum() * np.log(weights) + shares @ np.log(self._precision)
-        return float(np.mean(self._evidence - energy + normaliser))
+
+class PeakPlacer(Placer):
+    """Climbs from each image's pose, and from its likely poses on the grid, and weighs the peaks reached."""
+
+    def __init__(
+        self,
+        spectra: Spectra,
+        estimate: Estimate,
+        precision: Array,
+        priors: Priors,
+        rng: np.random.Generator,
+        settled: Array | None = None,
+    ) -> None:
+        """`settled` marks the images that climb from their own pose alone."""
+        super().__init__(spectra, estimate, precision, priors)
+        count, self._grid = len(spectra), GridPlacer(spectra, estimate, precision, priors, rng)
+        self._quantiles = (np.arange(PAIRS) + rng.random((count, 1))) / PAIRS
+        self._normals = rng.standard_normal((count, PAIRS, 5))
+        self._settled = np.zeros(count, bool) if settled is None else settled
+        self.confidence = np.zeros(count)
+        """(K,) the probability that each pose is right, if its image shows the map."""
+
+    def __call__(self, model: Model) -> Place:
+        place_on_grid, priors = self._grid(model, _POLISH_SHARPNESS), self._priors
+
+        def place(rows: slice) -> Draws:
+            own, open_ = self._estimate[rows], ~self._settled[rows]
+            rotations, shifts = (
+                np.repeat(x[:, None], self._grid.draws + 2, axis=1) for x in (own.rotations, own.shifts)
+            )
+            if open_.any():
+                found = place_on_grid(rows.start + np.flatnonzero(open_))
+                rotations[open_, 1:], shifts[open_, 1:] = found.rotations, found.shifts
+            allowed = np.ones(rotations.shape[:2], bool)
+            image, slot = np.nonzero(distinct(rotations, allowed, _SAME_START_RAD, priors.group))
+            start, contrast = (
+                (rotations[image, slot], shifts[image, slot]),
+                (own.scales[image], own.weights[image]),
+            )
+            values = self._spectra.values[rows][image]
+            peaks = climb(model, values, self._precision, start, contrast, priors.shift_spread)
+            posterior = Posterior(peaks, image, priors.views, priors.group)
+            self.evidence[rows] = posterior.log_likelihood(priors.shift_spread) + self._energy[rows]
+            self.confidence[rows] = posterior.confidence()
+            return posterior.draw(self._quantiles[rows], self._normals[rows])
+
+        return place
 
 
 def search_round(
@@ -102,32 +194,11 @@ def search_round(
 ) -> float:
     """Draw every pose anew. Returns the log likelihood per image, each judged by the map of the others."""
     placer = GridPlacer(alignment.spectra, alignment.estimate, alignment.precision, priors, rng)
-    alignment.sweep(placer, tick)
-    return placer.log_likelihood()
+    return float(placer.sweep(alignment, tick).mean())
 
 
 def polish_round(
     alignment: Alignment, priors: Priors, rng: np.random.Generator, tick: Tick = no_tick
 ) -> None:
-    """Climb from each image's pose, and from its likely poses on the grid, and weigh the peaks reached."""
-    spectra, estimate, precision = alignment.spectra, alignment.estimate, alignment.precision
-    grid = GridPlacer(spectra, estimate, precision, priors, rng)
-    quantiles = (np.arange(PAIRS) + rng.random((len(spectra), 1))) / PAIRS
-    normals = rng.standard_normal((len(spectra), PAIRS, 5))
-
-    def placer(model: Model) -> Place:
-        place_on_grid = grid(model, _POLISH_SHARPNESS)
-
-        def place(rows: slice) -> Draws:
-            found = place_on_grid(rows)
-            rotations = np.concatenate([estimate.rotations[rows, None], found.rotations], axis=1)
-            shifts = np.concatenate([estimate.shifts[rows, None], found.shifts], axis=1)
-            image, slot = np.nonzero(distinct(rotations, np.ones(rotations.shape[:2], bool), _SAME_START_RAD))
-            start = rotations[image, slot], shifts[image, slot]
-            contrast = estimate.scales[rows][image], estimate.weights[rows][image]
-            peaks = climb(model, spectra.values[rows][image], precision, start, contrast, priors.shift_spread)
-            return draw_near(peaks, image, priors.views, quantiles[rows], normals[rows])
-
-        return place
-
-    alignment.sweep(placer, tick)
+    """Move every pose to a peak of its likelihood."""
+    PeakPlacer(alignment.spectra, alignment.estimate, alignment.precision, priors, rng).sweep(alignment, tick)

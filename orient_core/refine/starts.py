@@ -1,16 +1,19 @@
-"""Find the right basin: coarse searches from the given poses and from random ones, judged by likelihood."""
+"""One coarse search, from given or random poses, for the basin of a map."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from orient_core.data import Array
 from orient_core.geometry.registration import mse
 from orient_core.geometry.rotations import random_rotations
-from orient_core.refine.placing import Priors, search_round
+from orient_core.geometry.symmetry import IDENTITY, point_group
+from orient_core.refine.placing import GridPlacer, Priors
 from orient_core.refine.views import even_views
 from orient_core.runtime.control import Tick, part
+from orient_core.runtime.parallel import side_by_side
 from orient_core.volume.alignment import Alignment
 from orient_core.volume.estimate import Estimate, point_estimate
 from orient_core.volume.spectra import Spectra
@@ -23,13 +26,16 @@ FIRST_SHIFT_SPREAD = 0.03
 _LEAST_SHIFT_SPREAD = 0.002
 # Each fold updates the map once in a round, and is placed without a quarter of the images.
 _FOLDS = 4
-_MOST_STARTS = 5
+# Each pass tries only a few shifts about the best so far.
+_SHIFT_PASSES = 3
 _MOST_ROUNDS = {COARSE: 40, FINE: 20}
 # Drawn poses make the likelihood noisy, so it is averaged over this many rounds. The gain is in nats.
 _PATIENCE, _LEAST_GAIN = {COARSE: 4, FINE: 2}, 0.1
 # Two searches agree if their MSE is within this factor and margin of that between two rounds of one. The
 # limit keeps two sets of nearly random poses from agreeing.
 _AGREEING_FACTOR, _AGREEING_MARGIN, _AGREEING_LIMIT = 1.3, 0.02, 1.5
+# The MSE between two rounds that only the grid separates.
+_GRID_JITTER = 0.1
 _FEWEST_IMAGES, _MOST_IMAGES = 1000, 6000
 # A subset must save this much to be worth placing the other images afterwards.
 _LEAST_SAVING = 1.5
@@ -68,45 +74,102 @@ def images_needed(spectra: Spectra) -> int:
     return len(spectra) if len(spectra) < _LEAST_SAVING * wanted else int(wanted)
 
 
+class Descent:
+    """Rounds on a grid of poses at each of `sizes`, until the likelihood stops rising."""
+
+    def __init__(
+        self,
+        spectra: Spectra,
+        estimate: Estimate,
+        shifted: bool,
+        rng: np.random.Generator,
+        symmetry: str = "C1",
+        sizes: tuple[int, ...] = (COARSE, FINE),
+        anchored: bool = False,
+    ) -> None:
+        """An `anchored` map stays where the estimate puts it. Otherwise it slides to the particles' centre."""
+        self.spectra, self.estimate, self.done = spectra, estimate, False
+        self.symmetry, self.group = symmetry, point_group(symmetry)
+        # The centre of symmetry need not be the centre of the images.
+        self._shifted, self._anchored = shifted or len(self.group) > 1, anchored
+        self._rng, self._sizes, self._history = rng.spawn(1)[0], list(sizes), list[float]()
+
+    def step(self, tick: Tick) -> None:
+        size, history = self._sizes[0], self._history
+        if not history:
+            start = self.estimate if self._anchored else self.estimate.centred(self.group)
+            self.alignment = Alignment(self.spectra.crop(size), start, _FOLDS, part(tick, 0, 0), self.group)
+        before = self.alignment.estimate
+        spread = shift_spread(before, self._shifted)
+        if self._shifted and size == COARSE:
+            spread = max(spread, FIRST_SHIFT_SPREAD / 2)
+        priors = Priors(even_views, spread, self.group)
+        self.placer = GridPlacer(self.alignment.spectra, before, self.alignment.precision, priors, self._rng)
+        history.append(float(self.placer.sweep(self.alignment, tick).mean()))
+        self.estimate, self._before, patience = self.alignment.estimate, before, _PATIENCE[size]
+        self.log_likelihood = float(np.mean(history[-patience:]))
+        earlier = history[-2 * patience : -patience]
+        level = len(earlier) == patience and self.log_likelihood < np.mean(earlier) + _LEAST_GAIN
+        if level or len(history) == _MOST_ROUNDS[size]:
+            self._sizes, self._history = self._sizes[1:], []
+            self.done = not self._sizes
+
+    def contradicts(self, rotations: Array) -> bool:
+        """Whether other poses for the same images differ from these by more than the grid's coarseness."""
+        return len(rotations) != len(self.spectra) or not replace(
+            self.candidate(), jitter=_GRID_JITTER
+        ).agrees_with(rotations)
+
+    def candidate(self) -> Candidate:
+        jitter = mse(self._before.rotations, self.estimate.rotations, self.group)
+        return Candidate(self.estimate, self.alignment, self.log_likelihood, jitter)
+
+
+class Stepper(Protocol):
+    done: bool
+
+    def step(self, tick: Tick) -> None: ...
+
+
+def in_step(steppers: Sequence[Stepper], tick: Tick) -> Iterator[None]:
+    """Give each a round at the same time, and yield, until all are done."""
+    while going := [each.step for each in steppers if not each.done]:
+        side_by_side(going, tick)
+        yield
+
+
+def random_start(count: int, rng: np.random.Generator) -> Estimate:
+    return point_estimate(random_rotations(count, rng))
+
+
+def place_against(
+    source: Alignment,
+    spectra: Spectra,
+    estimate: Estimate,
+    shifted: bool,
+    rng: np.random.Generator,
+    tick: Tick,
+    roughly: bool = False,
+) -> tuple[Estimate, Array]:
+    """Poses and log likelihoods of images that are not in the source's map. Shifts start from `estimate`.
+
+    All views are tried, so that likelihoods compare between groups, unless the poses are wanted `roughly`.
+    """
+    spread = shift_spread(source.estimate, shifted or len(source.group) > 1)
+    spectra, priors = (
+        spectra.crop(source.spectra.size),
+        Priors(even_views, spread, source.group if roughly else IDENTITY),
+    )
+    for _ in range(_SHIFT_PASSES if spread and not roughly else 1):
+        estimate, fits = GridPlacer(spectra, estimate, source.precision, priors, rng).place_all(
+            source.model, tick
+        )
+    return estimate, fits
+
+
 def search_starts(
     spectra: Spectra, start: Array, shifted: bool, rng: np.random.Generator, tick: Tick
 ) -> Iterator[Candidate]:
-    """Each round of the search from `start`, then each later search that beats the best so far.
-
-    A local optimum is seldom reached twice, so the searches end when one confirms the best.
-    """
-    best = None
-    for best in _search(spectra, point_estimate(start), shifted, rng, part(tick, 0, 0.5)):
-        yield best
-    assert best is not None
-    for attempt in range(1, _MOST_STARTS):
-        share = part(tick, 1 - 0.5**attempt, 1 - 0.5 ** (attempt + 1))
-        *_, rival = _search(spectra, point_estimate(random_rotations(len(spectra), rng)), shifted, rng, share)
-        if best.agrees_with(rival.estimate.rotations):
-            return
-        if rival.log_likelihood > best.log_likelihood:
-            best = rival
-            yield best
-
-
-def _search(
-    spectra: Spectra, estimate: Estimate, shifted: bool, rng: np.random.Generator, tick: Tick
-) -> Iterator[Candidate]:
-    """Rounds at each resolution, until the likelihood stops rising."""
-    for level, size in enumerate((COARSE, FINE)):
-        alignment = Alignment(spectra.crop(size), estimate.centred(), _FOLDS)
-        history: list[float] = []
-        patience = _PATIENCE[size]
-        for count in range(_MOST_ROUNDS[size]):
-            share = part(tick, *((level + 1 - 0.8**done) / 2 for done in (count, count + 1)))
-            before = alignment.estimate
-            spread = shift_spread(before, shifted)
-            if shifted and size == COARSE:
-                spread = max(spread, FIRST_SHIFT_SPREAD / 2)
-            history.append(search_round(alignment, Priors(even_views, spread), rng, share))
-            estimate = alignment.estimate
-            recent = float(np.mean(history[-patience:]))
-            yield Candidate(estimate, alignment, recent, mse(before.rotations, estimate.rotations))
-            earlier = history[-2 * patience : -patience]
-            if len(earlier) == patience and recent < np.mean(earlier) + _LEAST_GAIN:
-                break
+    """Each round of one search from `start`, without symmetry. `attempts` is what confirms a search."""
+    descent = Descent(spectra, point_estimate(start), shifted, rng)
+    return (descent.candidate() for _ in in_step([descent], tick))

@@ -7,7 +7,7 @@ kernels are serial and `nogil`, and are spread over this pool instead.
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -15,13 +15,17 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from orient_core.runtime.control import Tick, no_tick
+from orient_core.errors import Stopped
+from orient_core.runtime.control import Tick, no_tick, part
 
 T = TypeVar("T")
 
 _blas_lock = threading.Lock()
 _blas_limit = ExitStack()
 _blas_users = 0
+_share = threading.local()
+"""`threads` is set on a thread that shares the cores with others of the same run."""
+_POLL_SECONDS = 0.05
 
 
 def core_count() -> int:
@@ -71,7 +75,7 @@ def map_batches(work: Callable[[slice], T], count: int, size: int, tick: Tick = 
     never holds a pool thread that another run needs.
     """
     batches = [slice(start, min(start + size, count)) for start in range(0, count, size)]
-    threads = thread_count()
+    threads = getattr(_share, "threads", None) or thread_count()
     results: list[T] = []
     flying: deque[Future[T]] = deque()
 
@@ -86,7 +90,7 @@ def map_batches(work: Callable[[slice], T], count: int, size: int, tick: Tick = 
             return results
         try:
             for batch in batches:
-                flying.append(_pool(threads).submit(work, batch))
+                flying.append(_pool(thread_count()).submit(work, batch))
                 if len(flying) > threads:
                     keep(flying.popleft().result())
             while flying:
@@ -94,3 +98,35 @@ def map_batches(work: Callable[[slice], T], count: int, size: int, tick: Tick = 
         finally:
             wait([future for future in flying if not future.cancel()])
     return results
+
+
+def side_by_side(tasks: Sequence[Callable[[Tick], T]], tick: Tick = no_tick) -> list[T]:
+    """Run a few long tasks at once, each with its share of the cores and a tick of its own.
+
+    `tick` is called on this thread alone. While it blocks, so do the tasks' ticks, and if it raises, they do.
+    """
+    count = len(tasks)
+    if count < 2 or thread_count() == 1 or hasattr(_share, "threads"):
+        return [task(part(tick, index / count, (index + 1) / count)) for index, task in enumerate(tasks)]
+    gate, ended, done = threading.Lock(), threading.Event(), [0.0] * count
+
+    def work(index: int) -> T:
+        def own_tick(fraction: float) -> None:
+            with gate:
+                done[index] = fraction
+            if ended.is_set():
+                raise Stopped
+
+        _share.threads = max(1, thread_count() // count)
+        return tasks[index](own_tick)
+
+    with serial_blas(), ThreadPoolExecutor(min(count, thread_count()), "orientlab") as pool:
+        futures, running = [pool.submit(work, index) for index in range(count)], True
+        try:
+            while running:
+                running = bool(wait(futures, _POLL_SECONDS).not_done)
+                with gate:
+                    tick(sum(done) / count)
+        finally:
+            ended.set()
+    return [future.result() for future in futures]

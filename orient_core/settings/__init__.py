@@ -12,13 +12,19 @@ from typing import Any
 
 from orient_core.data import MAX_K, MIN_K
 from orient_core.errors import InputError
-from orient_core.settings.specs import Choice, Flag, Indices, Integer, Number, Spec, Text, setting
+from orient_core.settings.specs import Choice, Flag, Indices, Integer, Number, PointGroup, Spec, Text, setting
 from orient_core.solvers.registry import SOLVERS
 
 DEFAULT_K = 500
 MAX_STACK_BYTES = 4 * 2**30
 FILE_SETTINGS = ("images", "lines", "truth")
-PATH_SETTINGS = ("map", *FILE_SETTINGS)
+MAP_SETTINGS = ("map", "mix", "reference")
+PATH_SETTINGS = (*MAP_SETTINGS, *FILE_SETTINGS)
+SIMULATION_SETTINGS = (
+    *("map", "snr", "box", "views", "view_strength", "shift", "ctf"),
+    *("junk", "neighbours", "noise", "mix", "mix_share"),
+)
+MAX_CLASSES = 6
 PREVIEWS = 8
 
 
@@ -112,6 +118,35 @@ class Settings:
     )
     stationarity: bool = setting(False, Flag("Stationarity Θ", "Also trace the theorem's measure; slower."))
     refine: bool = setting(False, Flag("Refine", "Refine the poses against a map made from the images."))
+    symmetry: str = setting(
+        "auto", PointGroup("Symmetry", "The point group that refinement imposes; auto finds it.")
+    )
+    classes: int = setting(
+        1, Integer("Classes", "The number of maps that refinement sorts the images into.", 1, MAX_CLASSES)
+    )
+    reference: str | None = setting(
+        None, Text("Reference", "A map whose outline refinement starts from.", optional=True)
+    )
+    pixel_size: float | None = setting(
+        None,
+        Number(
+            "Pixel size", "Å, for your images if they state none, or a wrong one.", 0.01, 1000, optional=True
+        ),
+    )
+    junk: float = setting(0.0, Number("Junk", "Share of simulated images that show no particle.", 0, 1))
+    neighbours: int = setting(
+        0, Integer("Neighbours", "Other particles at the edge of each simulated image.", 0, 6)
+    )
+    noise: str = setting(
+        "white",
+        Choice("Noise", "Coloured noise is stronger at low frequencies, like ice.", ("white", "coloured")),
+    )
+    mix: str | None = setting(
+        None, Text("Second map", "Another molecule to mix into the simulated images.", optional=True)
+    )
+    mix_share: float = setting(
+        0.5, Number("Its share", "Share of the particles that show the second map.", 0, 1)
+    )
 
     def __post_init__(self) -> None:
         for name, spec in SPECS.items():
@@ -143,6 +178,15 @@ class Settings:
             (
                 not self.has_images and self.denoise != "none",
                 "denoise works on images before detection: leave it out with given or synthetic lines.",
+            ),
+            (self.classes > 1 and not self.refine, "classes are found by refinement: switch on refine too."),
+            (
+                self.reference and not self.refine,
+                "A reference is where refinement starts: switch on refine too.",
+            ),
+            (
+                self.reference and self.classes > 1,
+                "A reference starts one map: leave it out, or set classes to 1.",
             ),
             (self.lines and self.refine, "refine needs images, and a lines file has none: leave it out."),
             (

@@ -8,6 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from orient_core.errors import InputError
+from orient_core.geometry.symmetry import MAX_FOLD, symmetry_name
 
 _MAX_TEXT = 4096
 
@@ -137,6 +138,19 @@ class Text(Spec):
         text = os.fspath(value)
         _require(isinstance(text, str) and 0 < len(text) <= _MAX_TEXT and "\0" not in text)
         return str(text)
+
+
+@dataclass(frozen=True)
+class PointGroup(Spec):
+    common = ("auto", "C1", *(f"{kind}{fold}" for kind in "CD" for fold in range(2, 9)), "T", "O", "I")
+    """What a menu offers."""
+
+    def expected(self) -> str:
+        return f"auto, Cn or Dn with n from 1 to {MAX_FOLD}, T, O, I, or I1 to I4"
+
+    def _read(self, value: Any) -> str:
+        _require(isinstance(value, str))
+        return "auto" if value.lower() == "auto" else symmetry_name(value)
 
 
 @dataclass(frozen=True)

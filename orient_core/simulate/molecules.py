@@ -2,6 +2,7 @@
 
 A recipe lists `domain`s (ellipsoids that a self-avoiding chain of helices fills) and `arm`s (helices along a
 spline), in Å. `copies` repeats them about the z axis, each `twist` degrees on and `rise` Å up.
+In an `assembled` recipe they make one subunit, which the turns of its `symmetry` repeat.
 """
 
 import tomllib
@@ -15,6 +16,7 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from orient_core.data import Array, DensityMap
+from orient_core.geometry.symmetry import point_group
 from orient_core.runtime.resources import ASSETS
 
 _SIZE = 65
@@ -65,6 +67,9 @@ def build_map(name: str) -> DensityMap:
     chains = [(_fill(part, rng), part) for part in recipe.get("domain", [])]
     chains += [(np.array(part["path"], float), part) for part in recipe.get("arm", [])]
     atoms = np.vstack([_repeat(_wind(path, _FOLDS[part["fold"]]), part) for path, part in chains])
+    if recipe.get("assembled"):
+        turns = point_group(recipe["symmetry"])
+        atoms = np.vstack([np.column_stack([atoms[:, :3] @ turn.T, atoms[:, 3]]) for turn in turns])
     data = _render(atoms, recipe)
     data.flags.writeable = False
     return DensityMap(data, recipe["voxel_size"], name)

@@ -1,13 +1,19 @@
-"""White noise at the paper's SNR."""
+"""Noise at the paper's SNR."""
 
 import numpy as np
+import scipy.fft
 
 from orient_core.data import Array
+from orient_core.imaging.ctf import evaluate_ctf
+from orient_core.imaging.fourier import frequencies
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.parallel import map_batches
 from orient_core.runtime.streams import stream
+from orient_core.simulate.ctf import Imaging
 
 _BATCH = 64
+# In cycles a pixel, where the power of ice has fallen by half.
+_ICE_FREQUENCY = 0.2
 
 
 def noise_deviation(clean: Array, snr: float) -> float:
@@ -22,5 +28,25 @@ def add_noise(images: Array, deviation: float, seed: int, tick: Tick = no_tick) 
     def work(batch: slice) -> None:
         noise = stream(seed, "noise", batch.start).standard_normal(images[batch].shape, np.float32)
         images[batch] += np.float32(deviation) * noise
+
+    map_batches(work, len(images), _BATCH, tick)
+
+
+def add_coloured_noise(
+    images: Array, deviation: float, seed: int, imaging: Imaging, tick: Tick = no_tick
+) -> None:
+    """Half of the variance is white. Half is ice, which fades with frequency and passes through any CTF."""
+    box = images.shape[-1]
+    fading = 1 / np.sqrt(1 + (np.hypot(*frequencies(box)) / _ICE_FREQUENCY) ** 2)
+
+    def work(batch: slice) -> None:
+        white, ice = stream(seed, "noise", batch.start).standard_normal((2, *images[batch].shape), np.float32)
+        factors = (
+            fading
+            if imaging.ctf is None
+            else fading * evaluate_ctf(imaging.ctf[batch], box, imaging.pixel_size or 1)
+        )
+        ice = scipy.fft.irfft2(scipy.fft.rfft2(ice) * factors, (box, box))
+        images[batch] += deviation / np.sqrt(2) * (white + ice / np.sqrt(np.mean(np.square(factors))))
 
     map_batches(work, len(images), _BATCH, tick)

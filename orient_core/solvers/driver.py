@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from orient_core.data import Array
-from orient_core.geometry.registration import mse
+from orient_core.geometry.scoring import Truth
 from orient_core.runtime.control import Control
 from orient_core.solvers.interface import Iterate
 from orient_core.solvers.pairs import Pairs
@@ -35,6 +35,8 @@ class TracePoint:
     """The LUD cost per pair."""
     theta: float | None = None
     """The stationarity measure, when asked for."""
+    likelihood: float | None = None
+    """In refinement: nats an image by which the map explains the images better than having no map."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,8 @@ class Driver:
     trace: list[TracePoint] = field(default_factory=list)
     frames: list[Frame] = field(default_factory=list)
     _frame_stride: int = 1
+    scorer: Truth | None = None
+    """In place of `truth`, for one with junk, species or symmetry."""
     latest: Iterate = field(init=False)
     """The last iterate that was traced."""
 
@@ -86,7 +90,7 @@ class Driver:
                 self._record(stage, before.iteration + count, seconds, iterate, progress)
             if iterate.may_stop and move < tolerance:
                 break
-            if count == max_iterations or iterate.at_limit:
+            if count == max_iterations:
                 reason = StopReason.MAX_ITERATIONS
                 break
             self.control.keep_pace()
@@ -98,10 +102,10 @@ class Driver:
         self.latest, rotations, theta = iterate, iterate.rotations, None
         if self.with_theta and stage != "refine":
             theta = stationarity(self.pairs, rotations, lambda _: self.control.checkpoint(ends_step=False))
-        error = None if self.truth is None else mse(rotations, self.truth)
-        self.trace.append(
-            TracePoint(stage, iteration, seconds, error, self.pairs.mean_cost(rotations), theta)
-        )
+        scorer = self.scorer or (None if self.truth is None else Truth(self.truth))
+        fit = scorer.register(rotations, iterate.symmetry) if scorer else None
+        error, cost = fit.mse if fit else None, self.pairs.mean_cost(rotations)
+        self.trace.append(TracePoint(stage, iteration, seconds, error, cost, theta, iterate.likelihood))
         self._keep_frame(Frame(iteration, rotations[:, :, 2].astype(np.float32)))
         self.on_iterate(iterate, progress)
 

@@ -46,8 +46,10 @@ class Iterate:
     """False while a small move does not mean convergence, as between the phases of a method."""
     progress: float | None = None
     """The fraction done, where the method knows it better than the driver can guess."""
-    at_limit: bool = False
-    """True when the method ends here because it ran out of rounds, and not because it converged."""
+    symmetry: str = "C1"
+    """The group that the poses are imposed with, on RELION's axes."""
+    likelihood: float | None = None
+    """Nats an image by which refinement's map explains the images better than having no map."""
 
 
 Solve = Callable[[Problem], Iterator[Iterate]]

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from orient_core.errors import InputError
 from orient_core.io.opening import quoted, write_output
+from orient_core.io.text import read_bounded
 from orient_core.sweep.plan import Values
 from orient_core.sweep.table import Row, columns_of, read_results, results_text, row_line
-from orient_core.sweep.text import read_bounded
 
 RESULTS, SUPERSEDED, BACKUP, _LOCK = "results.csv", "superseded.csv", "results.csv.bak", ".lock"
 _MAX_BYTES = 2**29

@@ -12,12 +12,12 @@ from typing import Any
 
 from orient_core.errors import InputError
 from orient_core.io.opening import inert_cell, quoted
+from orient_core.io.text import decode
 from orient_core.pipeline.result import STAGES, Result
 from orient_core.settings import DEFAULTS, PATH_SETTINGS, SPECS, Settings, identifying
 from orient_core.settings.specs import Flag, Indices
 from orient_core.sweep.plan import MAX_RUNS, Values
 from orient_core.sweep.sources import Source
-from orient_core.sweep.text import decode
 
 TIMES = ("seconds", *(f"seconds_{stage}" for stage in STAGES))
 _NUMBERS = ("mse", "measured_rate", "cost", "iterations", *TIMES)

@@ -9,11 +9,11 @@ from typing import Any
 
 from orient_core.errors import InputError
 from orient_core.io.opening import label, quoted
+from orient_core.io.text import decode, read_bounded
 from orient_core.settings import PATH_SETTINGS, SPECS, setting_name
 from orient_core.settings.specs import Flag, Indices, Integer, Number
 from orient_core.sweep.plan import Sweep
 from orient_core.sweep.sources import locate
-from orient_core.sweep.text import decode, read_bounded
 
 _MAX_BYTES = 2**20
 _TABLES = ("settings", "vary")

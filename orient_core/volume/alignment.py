@@ -11,6 +11,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from orient_core.data import Array
+from orient_core.geometry.symmetry import IDENTITY, Group
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import map_batches
 from orient_core.volume.estimate import Draws, Estimate, join
@@ -19,7 +20,7 @@ from orient_core.volume.slices import add_slices
 from orient_core.volume.spectra import Spectra, disc, recentre
 
 # A chunk's temporaries fit the processor's cache, and a batch ends often enough for a pause to act.
-_POINTS_PER_CHUNK, _MOST_PER_BATCH = 40_000, 200
+_POINTS_PER_CHUNK, _MOST_PER_BATCH = 40_000, 400
 # A set smaller than this cannot spare a large fold, but each fold costs one more map.
 _SMALL_SET, _MOST_FOLDS = 500, 12
 # Interpolation errs by this share of a shell's power and of the strongest shell's, even without noise.
@@ -30,13 +31,21 @@ _NOISE_SMOOTHING_SHELLS = 0.7
 _SCALE_RANGE, _WEIGHT_RANGE = (0.2, 5), (0.02, 2)
 # Errors of the poses add this much to the spread that noise alone would give the images' fits.
 _CHANCE_MARGIN = 1.3
+# From this order on, an image goes into the map at one drawn pose: its copies already fill the map.
+_LARGE_GROUP = 6
+# An image less likely than this to show the map is not worth adding to it.
+_LEAST_MEMBERSHIP = 1e-3
 
 Place = Callable[[slice], Draws]
 """Finds new poses for a run of images."""
 
 
 class Alignment:
-    def __init__(self, spectra: Spectra, estimate: Estimate, folds: int, tick: Tick = no_tick) -> None:
+    def __init__(
+        self, spectra: Spectra, estimate: Estimate, folds: int, tick: Tick = no_tick, group: Group = IDENTITY
+    ) -> None:
+        """Each image counts at all of the group's copies of its pose."""
+        self.group = group
         self.spectra, self.estimate, self.disc = spectra, estimate, disc(spectra.size)
         folds = min(max(folds, min(_SMALL_SET // len(spectra), _MOST_FOLDS)), len(spectra))
         edges = np.linspace(0, len(spectra), folds + 1).astype(int)
@@ -65,46 +74,63 @@ class Alignment:
             total += self._sums[index]
             placed.append(draws)
             squares.append(residuals)
-        self._set_noise(self.disc.shell_means(np.sum(squares, axis=0)) / len(self.spectra))
-        self.estimate = Estimate(join(placed), *self._fit_images())
+        self._set_noise(self.disc.shell_means(np.sum(squares, axis=0)) / self._membership().sum())
+        self.estimate = Estimate(join(placed), *self._fit_images(), self.estimate.members)
         self._update_map()
+
+    def _membership(self) -> Array:
+        """Relative to the likeliest member, so that a map is never left without images."""
+        members = self.estimate.membership + np.float32(1e-20)
+        return members / members.max()
 
     def _refit_fold(
         self, index: int, model: Model | None, place: Place | None, tick: Tick
     ) -> tuple[Draws, Array]:
         fold, chunk = self._folds[index], max(16, _POINTS_PER_CHUNK // len(self.disc.points))
+        count, members, draws = fold.stop - fold.start, self._membership(), self.estimate.draws[fold]
         if model is not None:
             _ = model.grid  # Made once here, not by each thread.
 
-        def work(batch: slice) -> tuple[list[Draws], Array, Array]:
-            sums, placed, squares = empty_sums(self.spectra.size), [], np.zeros(len(self.disc.points))
-            for start in range(fold.start + batch.start, fold.start + batch.stop, chunk):
-                rows = slice(start, min(start + chunk, fold.start + batch.stop))
-                placed.append(place(rows) if place else self.estimate.draws[rows])
-                squares += self._add_images(sums, model, rows, placed[-1])
-            return placed, sums, squares
+        def within(batch: slice) -> slice:
+            return slice(fold.start + batch.start, fold.start + batch.stop)
 
-        count = fold.stop - fold.start
-        batches = 2 * -(-count // (2 * _MOST_PER_BATCH))
-        placed, sums, squares = zip(
-            *map_batches(work, count, max(16, -(-count // batches)), tick), strict=True
-        )
+        def add(batch: slice) -> tuple[Array, Array]:
+            sums, squares = empty_sums(self.spectra.size), np.zeros(len(self.disc.points))
+            for start in range(batch.start, batch.stop, chunk):
+                some = slice(start, min(start + chunk, batch.stop))
+                squares += self._add_images(sums, model, within(some), draws[some], members[within(some)])
+            return sums, squares
+
+        if place:
+            size = -(-count // (2 * -(-count // _MOST_PER_BATCH)))
+            draws = join(map_batches(lambda batch: place(within(batch)), count, size, part(tick, 0, 0.7)))
+        sums, squares = zip(*map_batches(add, count, _MOST_PER_BATCH, part(tick, 0.7, 1)), strict=True)
         self._sums[index] = sum(sums[1:], sums[0])
         finish_sums(self._sums[index], model)
-        return join([draws for batch in placed for draws in batch]), np.sum(squares, axis=0)
+        return draws, np.sum(squares, axis=0)
 
-    def _add_images(self, sums: Array, model: Model | None, rows: slice, draws: Draws) -> Array:
+    def _add_images(
+        self, sums: Array, model: Model | None, rows: slice, draws: Draws, members: Array
+    ) -> Array:
         """Add the images' residuals at their drawn poses to `sums`, and return their summed squares."""
-        image, slot = np.nonzero(draws.weights)
-        rotations, shifts, chance = (x[image, slot] for x in (draws.rotations, draws.shifts, draws.weights))
-        scales, weights = self.estimate.scales[rows][image], self.estimate.weights[rows][image] * chance
+        counts = members >= _LEAST_MEMBERSHIP
+        chances = _single_out(draws.weights, ~counts | (len(self.group) >= _LARGE_GROUP), rows)
+        image, slot = np.nonzero(chances)
+        rotations, shifts, chance = (x[image, slot] for x in (draws.rotations, draws.shifts, chances))
+        scales, weights = (
+            self.estimate.scales[rows][image],
+            (self.estimate.weights[rows] * members)[image] * chance,
+        )
         values = self.spectra.values[rows][image]
         if shifts.any():
             values = recentre(values, self.disc.points, shifts)
         slices = model.slices(rotations) if model else np.zeros_like(values)
         residuals = values * (1 / scales[:, None]) - slices
         precision = self.precision * self.disc.shares
-        add_slices(sums, rotations, self.disc.points, residuals, np.outer(weights * scales**2, precision))
+        used = counts[image]
+        added = residuals[used], np.outer((weights * scales**2)[used], precision)
+        for copies in self.group.astype(np.float32)[:, None] @ rotations[used]:
+            add_slices(sums, copies, self.disc.points, *added)
         squares = residuals.real**2 + residuals.imag**2
         twice = np.repeat(precision, 2)
         flat = slices.view(np.float32)
@@ -127,9 +153,12 @@ class Alignment:
     def _fit_images(self) -> tuple[Array, Array]:
         """Scales and weights, each drawn towards 1 as far as chance explains their spread."""
         energy, overlap, misfit = self._products.T + 1e-12
-        misfit, ratios = misfit / np.median(misfit), overlap / energy
-        scales = _shrink(1 + ratios - np.median(ratios), float(np.mean(misfit / (2 * energy))))
-        weights = 1 / _shrink(misfit, 1 / len(self.disc.points))
+        kept = self.estimate.kept
+        misfit, ratios = misfit / np.median(misfit[kept]), overlap / energy
+        scales = _shrink(
+            1 + ratios - np.median(ratios[kept]), kept, float(np.mean((misfit / (2 * energy))[kept]))
+        )
+        weights = 1 / _shrink(misfit, kept, 1 / len(self.disc.points))
         return np.clip(scales, *_SCALE_RANGE).astype(np.float32), np.clip(weights, *_WEIGHT_RANGE).astype(
             np.float32
         )
@@ -142,6 +171,16 @@ class Alignment:
         self.model = Model(unmasked * self.mask)
 
 
-def _shrink(values: Array, chance_variance: float) -> Array:
+def _shrink(values: Array, kept: Array, chance_variance: float) -> Array:
     """James–Stein shrinkage towards 1."""
-    return 1 + (values - 1) * max(0.0, 1 - _CHANCE_MARGIN * chance_variance / (float(np.var(values)) + 1e-12))
+    return 1 + (values - 1) * max(
+        0.0, 1 - _CHANCE_MARGIN * chance_variance / (float(np.var(values[kept])) + 1e-12)
+    )
+
+
+def _single_out(chances: Array, chosen: Array, rows: slice) -> Array:
+    """The (K, C) weights of draws, with those of `chosen` images put on one draw, picked by its weight."""
+    # Multiples of the golden ratio spread evenly, and need no generator that threads would have to share.
+    quantiles = ((np.arange(rows.start, rows.stop) + 0.5) * 0.618034 % 1)[:, None]
+    picks = np.sum(np.cumsum(chances, axis=1)[:, :-1] < quantiles, axis=1, keepdims=True)
+    return np.where(chosen[:, None], np.arange(chances.shape[1]) == picks, chances)

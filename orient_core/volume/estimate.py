@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orient_core.data import Array, Rotations, ShiftsInWindows
+from orient_core.geometry.rotations import flip_hand
+from orient_core.geometry.symmetry import IDENTITY, Group
 
 # Along a direction that the views fix less well than this, relative to the best, the map is not moved.
 _LEAST_LEVERAGE = 0.1
@@ -21,7 +23,7 @@ class Draws:
     weights: Array
     """(K, C) float32: what each pose counts in the map. They sum to 1 for each image."""
 
-    def __getitem__(self, rows: slice) -> "Draws":
+    def __getitem__(self, rows: slice | Array) -> "Draws":
         return Draws(self.rotations[rows], self.shifts[rows], self.weights[rows])
 
 
@@ -40,6 +42,20 @@ class Estimate:
     """(K,) the contrast of each image relative to the map."""
     weights: Array
     """(K,) the inverse of each image's noise variance, relative to the typical one."""
+    members: Array | None = None
+    """(K,) the probability that each image shows this map. None takes that for granted."""
+
+    def __getitem__(self, rows: slice | Array) -> "Estimate":
+        return Estimate(self.draws[rows], self.scales[rows], self.weights[rows], self.membership[rows])
+
+    @property
+    def membership(self) -> Array:
+        return np.ones_like(self.scales) if self.members is None else self.members
+
+    @property
+    def kept(self) -> Array:
+        """(K,) true for the likely members, of which there is always one."""
+        return self.membership >= min(0.5, self.membership.max() / 2)
 
     @property
     def rotations(self) -> Rotations:
@@ -51,13 +67,32 @@ class Estimate:
 
     def shift_spread(self) -> float:
         """The deviation of each coordinate of the shifts, their uncertainty included."""
-        return float(np.sqrt(np.mean(np.sum(self.draws.weights[..., None] * self.draws.shifts**2, axis=1))))
+        squares = np.sum(self.draws.weights[..., None] * self.draws.shifts**2, axis=1)
+        return float(np.sqrt(np.mean(squares[self.kept])))
 
-    def centred(self) -> "Estimate":
+    def centred(self, group: Group = IDENTITY) -> "Estimate":
         """Without the part of the shifts that only says where the map sits, lest it leave its window."""
-        planes = self.draws.rotations[..., :2].swapaxes(-1, -2)
-        offset = np.linalg.lstsq(planes[:, 0].reshape(-1, 3), self.shifts.ravel(), rcond=_LEAST_LEVERAGE)[0]
-        return self.with_shifts(self.draws.shifts - planes @ offset)
+        # A symmetric map may slide only where that keeps its axes in place.
+        return self.moved(np.eye(3), -group.mean(axis=0) @ self.offset(self.shifts))
+
+    def offset(self, shifts: ShiftsInWindows) -> Array:
+        """The point in the map whose projections best explain (K, 2) shifts of the likely members."""
+        planes = self.rotations[self.kept, :, :2].swapaxes(1, 2).reshape(-1, 3)
+        return np.linalg.lstsq(planes, shifts[self.kept].ravel(), rcond=_LEAST_LEVERAGE)[0]
+
+    def moved(self, turn: Array, centre: Array | None = None, mirrored: bool = False) -> "Estimate":
+        """The poses for a map whose point `centre` becomes its origin, and that is then mirrored and turned."""
+        rotations, shifts = self.draws.rotations, self.draws.shifts
+        shifts = shifts if centre is None else shifts + centre @ rotations[..., :2]
+        rotations = turn @ (flip_hand(rotations) if mirrored else rotations)
+        return replace(
+            self, draws=Draws(rotations.astype(np.float32), shifts.astype(np.float32), self.draws.weights)
+        )
+
+    def spread(self, group: Group) -> "Estimate":
+        """The images dealt out over the group's copies of their poses, so that they fill the sphere."""
+        turns = group[np.random.default_rng(0).integers(len(group), size=len(self.scales))]
+        return self.moved(turns[:, None])
 
     def with_shifts(self, shifts: ShiftsInWindows) -> "Estimate":
         return replace(self, draws=replace(self.draws, shifts=shifts))
@@ -69,3 +104,11 @@ def point_estimate(rotations: Rotations, shifts: ShiftsInWindows | None = None) 
     shifts = np.zeros((len(ones), 2)) if shifts is None else shifts
     draws = Draws(rotations[:, None].astype(np.float32), shifts[:, None].astype(np.float32), ones[:, None])
     return Estimate(draws, ones, ones)
+
+
+def join_estimates(parts: list[Estimate]) -> Estimate:
+    rest = (
+        np.concatenate([getattr(part, name) for part in parts])
+        for name in ("scales", "weights", "membership")
+    )
+    return Estimate(join([part.draws for part in parts]), *rest)

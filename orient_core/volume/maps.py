@@ -6,9 +6,10 @@ import numpy as np
 import scipy.fft
 from scipy import ndimage
 
-from orient_core.data import Array, DensityMap, Images, Rotations, ShiftsInPixels
+from orient_core.data import Array, DensityMap, Images, Rotations, ShiftsInPixels, Stack
 from orient_core.geometry.registration import Registration
 from orient_core.geometry.resampling import resize
+from orient_core.imaging.ctf import transfer
 from orient_core.imaging.fourier import filter_images, shift_phases
 from orient_core.imaging.projection import project
 from orient_core.runtime.arguments import as_instance
@@ -57,4 +58,14 @@ def reproject(
     images = project(density.data, rotations, box)
     if shifts is not None:
         filter_images(images, lambda batch: shift_phases(shifts[batch], box))
+    return images
+
+
+def predict_images(
+    density: DensityMap, stack: Stack, rows: Array, rotations: Rotations, shifts: ShiftsInPixels | None
+) -> Images:
+    """What the map would give for these rows of a stack, with their CTF and filters, at (K, …) poses."""
+    images = reproject(density, rotations[rows], stack.box, None if shifts is None else shifts[rows])
+    if (factors := transfer(stack, rows)) is not None:
+        filter_images(images, lambda batch: factors[batch])
     return images

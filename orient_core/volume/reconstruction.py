@@ -1,28 +1,40 @@
-"""The map that any run's poses imply, with the agreement of its two halves."""
+"""The map that any run's poses imply, with its two half maps and their agreement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from orient_core.data import Array, DensityMap, Rotations, ShiftsInPixels, Stack
+from orient_core.geometry.resampling import resize
+from orient_core.geometry.symmetry import Group, point_group
+from orient_core.imaging.ctf import transfer
 from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
 from orient_core.runtime.arguments import as_array, as_instance, as_rotations
 from orient_core.runtime.control import Tick, no_tick, part
-from orient_core.runtime.parallel import map_batches
+from orient_core.runtime.parallel import side_by_side
 from orient_core.volume.alignment import Alignment
 from orient_core.volume.estimate import Estimate, point_estimate
 from orient_core.volume.model import Model, empty_sums, finish_sums, signal_power, solve_map
 from orient_core.volume.slices import add_slices
 from orient_core.volume.spectra import Spectra, disc, recentre, reduce_images
 
-# Each half's sums take 100 bytes a voxel.
-_LARGEST_MAP = 96
-# An image's contrast shows in its lowest frequencies, so a small map is enough to fit it.
+HALF_MAP_LEVEL = 0.143
+"""The FSC between half maps at which the whole map is half signal (Rosenthal and Henderson, 2003)."""
+
+# Each half's sums take 50 bytes a voxel.
+_LARGEST_MAP = 128
+# An image's contrast shows in its lowest frequencies, so a small map of some images is enough to fit it.
 _SCALE_SIZE, _SCALE_FOLDS = 24, 4
-_CHUNK = 200
+# The first maps only take up the bulk of the signal, which is coarse and needs few images.
+_FIRST_SIZE, _FIRST_IMAGES = 48, 500
+_CHUNK = 100
 # Even clean images keep this share of their power as noise, or the filter would amplify gaps in the views.
 _LEAST_NOISE = 0.02
+# Half maps are filtered as if no shell were fainter than this, which damps only what no image saw.
+_HALF_MAP_SNR = 1.0
+# Where the CTF is weaker than this an image counts for nothing, and may be divided by anything.
+_LEAST_TRANSFER = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,24 +42,54 @@ class Reconstruction:
     density: DensityMap
     """Wiener-filtered, in the frame of the poses, spanning the images' box and on their grey scale."""
     half_fsc: ShellCorrelation
-    """Between the maps of the even and of the odd images."""
+    """Between the maps of two halves of the images."""
+    halves: tuple[DensityMap, DensityMap] | None = None
+    """Those maps, unfiltered."""
+    independent: bool = False
+    """Each half found its poses alone."""
 
-    independence = (
-        "The halves were not refined independently: they hold different images, but all poses were found "
-        "together, so the half-set FSC can flatter the map."
-    )
+    @property
+    def independence(self) -> str:
+        if self.independent:
+            return "Each half found its own poses without the other, so what they agree on is signal."
+        return (
+            "The halves were not refined independently: they hold different images, but all poses were found "
+            "together, so the half-set FSC can flatter the map."
+        )
+
+    @property
+    def cycles(self) -> float:
+        """Across the box, up to which the halves agree."""
+        crossing = self.half_fsc.crossing(HALF_MAP_LEVEL)
+        return len(self.half_fsc.values) if crossing is None else max(crossing, 1.0)
+
+    @property
+    def resolution(self) -> float | None:
+        """In Å. None unless the halves are independent and the voxel size is known."""
+        voxel = self.density.voxel_size
+        return voxel * len(self.density.data) / self.cycles if voxel and self.independent else None
 
 
 def reconstruct(
-    stack: Stack, rotations: Rotations, shifts: ShiftsInPixels | None = None, tick: Tick = no_tick
+    stack: Stack,
+    rotations: Rotations,
+    shifts: ShiftsInPixels | None = None,
+    tick: Tick = no_tick,
+    *,
+    symmetry: str = "C1",
+    halves: Array | None = None,
+    independent: tuple[Rotations, ShiftsInPixels | None] | None = None,
 ) -> Reconstruction:
-    """Make the least-squares map of posed images.
+    """Make the least-squares map of posed images, undoing each one's CTF and the whitening of the noise.
 
     Args:
         stack: K prepared images, such as `result.stack`.
         rotations: (K, 3, 3) their poses.
         shifts: (K, 2) where each particle sits, as (x, y) in pixels from the centre; centred by default.
         tick: Called with the fraction done.
+        symmetry: The point group to impose, on RELION's axes.
+        halves: (K,) the half set of each image, 1 or 2, or 0 to leave it out. By default they alternate.
+        independent: The rotations and shifts that each half found alone, for the half maps.
 
     Returns:
         The map, in the frame of the poses, and the FSC between the maps of two halves of the images.
@@ -57,49 +99,88 @@ def reconstruct(
     """
     rotations = as_rotations(rotations, count=len(as_instance(stack, "stack", Stack)))
     shifts = None if shifts is None else as_array(shifts, "shifts", (len(stack), 2))
-    spectra = reduce_images(stack.images, stack.box, _LARGEST_MAP, tick=part(tick, 0, 0.15))
-    estimate = point_estimate(rotations, None if shifts is None else shifts / stack.box)
-    estimate = Alignment(spectra.crop(_SCALE_SIZE), estimate, _SCALE_FOLDS, part(tick, 0.15, 0.25)).estimate
-    image_power = spectra.shell_power()
+    halves = np.arange(len(stack)) % 2 + 1 if halves is None else as_array(halves, "halves", (len(stack),))
+    rows, group = np.flatnonzero(halves), point_group(symmetry)
+    spectra = reduce_images(stack.images, stack.box, _LARGEST_MAP, rows, part(tick, 0, 0.1))
 
-    # The first maps only take up the bulk of the signal, for which a few images are enough.
-    first = spectra.crop(spectra.size, 5 * _CHUNK)
-    halves = _sum_halves(first, estimate, [None, None], part(tick, 0.25, 0.5))
-    models = [solve_map(sums, _signal_to_noise(halves, image_power)) for sums in halves]
-    halves = _sum_halves(spectra, estimate, [*models], part(tick, 0.55, 0.95))
-    ratio = _signal_to_noise(halves, image_power)
-    fsc = correlate_shells(*(solve_map(sums, ratio).volume for sums in halves))
-    volume = solve_map(halves[0] + halves[1], ratio).volume * (spectra.unit * (spectra.size / stack.box) ** 2)
+    def posed(rotations: Rotations, shifts: ShiftsInPixels | None) -> Estimate:
+        return point_estimate(rotations[rows], None if shifts is None else shifts[rows] / stack.box)
+
+    fitted = Alignment(
+        spectra.crop(_SCALE_SIZE), posed(rotations, shifts), _SCALE_FOLDS, part(tick, 0.1, 0.2), group
+    )
+    final, summer = fitted.estimate, _Summer(stack, rows, halves[rows], group)
+    apart = final if independent is None else replace(final, draws=posed(*independent).draws)
+    first = spectra.crop(_FIRST_SIZE, 2 * _FIRST_IMAGES)
+    sums = summer.sum_halves(first, apart, [None, None], part(tick, 0.2, 0.3))
+    ratio = summer.signal_to_noise(sums, first)
+    # Summing keeps the grey values of the slices, which padding would raise by the voxels that it adds.
+    gain = (first.size / spectra.size) ** 3
+    models = [Model(resize(solve_map(each, ratio).volume, spectra.size) * gain) for each in sums]
+    sums = summer.sum_halves(spectra, apart, [*models], part(tick, 0.3, 0.65))
+    ratio = summer.signal_to_noise(sums, spectra)
+    unit = spectra.unit * (spectra.size / stack.box) ** 2
     voxel_size = stack.pixel_size * stack.box / spectra.size if stack.pixel_size else None
-    return Reconstruction(DensityMap(volume, voxel_size, "reconstruction"), fsc)
+
+    def solve(sums: Array, ratio: Array, name: str, tick: Tick) -> DensityMap:
+        return DensityMap(solve_map(sums, ratio).volume * unit, voxel_size, name)
+
+    tasks = [partial(solve, each, np.maximum(ratio, _HALF_MAP_SNR), "half map") for each in sums]
+    one, other = side_by_side(tasks, part(tick, 0.65, 0.7))
+    if independent is not None:
+        sums.clear()
+        sums = summer.sum_halves(spectra, final, [*models], part(tick, 0.7, 0.95))
+    density = solve(np.add(*sums, out=sums[0]), ratio, "reconstruction", tick)
+    return Reconstruction(
+        density, correlate_shells(one.data, other.data), (one, other), independent is not None
+    )
 
 
-def _signal_to_noise(halves: list[Array], image_power: Array) -> Array:
-    """In each shell of one image. The sums are not weighted by the noise, so the filter needs this ratio."""
-    power = signal_power(*halves)
-    total = np.append(image_power, image_power[-1])
-    return power / (np.maximum(total - power, _LEAST_NOISE * total) + 1e-30)
+@dataclass(frozen=True, eq=False)
+class _Summer:
+    stack: Stack
+    rows: Array
+    halves: Array
+    group: Group
 
+    def signal_to_noise(self, sums: list[Array], spectra: Spectra) -> Array:
+        """In each shell of one image. The sums are not weighted by the noise, so the filter needs this ratio."""
+        power, plane = signal_power(*sums), disc(spectra.size)
+        passed = plane.shell_means(
+            np.mean(self._transfer(np.arange(len(spectra))[:_CHUNK], spectra.size) ** 2, axis=0)
+        )
+        total, passed = (np.append(each, each[-1]) for each in (spectra.shell_power(), passed))
+        return power / (np.maximum(total - passed * power, _LEAST_NOISE * total) + 1e-30)
 
-def _sum_halves(spectra: Spectra, estimate: Estimate, models: list[Model | None], tick: Tick) -> list[Array]:
-    """The finished sums of the even and the odd images, each corrected by its own model only."""
-    plane, halves = disc(spectra.size), [empty_sums(spectra.size), empty_sums(spectra.size)]
+    def sum_halves(
+        self, spectra: Spectra, estimate: Estimate, models: list[Model | None], tick: Tick
+    ) -> list[Array]:
+        """The finished sums of each half, corrected by its own model only."""
+        return side_by_side(
+            [partial(self._sum, spectra, estimate, half, models[half - 1]) for half in (1, 2)], tick
+        )
 
-    def add(start: int, which: slice) -> None:
-        half, rows = which.start, slice(start + which.start, start + _CHUNK, 2)
-        rotations, scales = np.ascontiguousarray(estimate.rotations[rows]), estimate.scales[rows]
-        values = spectra.values[rows] * (1 / scales[:, None])
-        if estimate.shifts[rows].any():
-            values = recentre(values, plane.points, estimate.shifts[rows])
-        if (model := models[half]) is not None:
-            values -= model.slices(rotations)
-        weights = np.outer(estimate.weights[rows] * scales**2, plane.shares)
-        add_slices(halves[half], rotations, plane.points, values, weights)
-
-    for start in range(0, len(spectra), _CHUNK):
-        # The two halves run side by side, each into its own grid.
-        map_batches(partial(add, start), 2, 1)
-        tick(min((start + _CHUNK) / len(spectra), 1.0))
-    for sums, model in zip(halves, models, strict=True):
+    def _sum(self, spectra: Spectra, estimate: Estimate, half: int, model: Model | None, tick: Tick) -> Array:
+        plane, sums, chosen = (
+            disc(spectra.size),
+            empty_sums(spectra.size),
+            np.flatnonzero(self.halves[: len(spectra)] == half),
+        )
+        for start in range(0, len(chosen), _CHUNK):
+            some = chosen[start : start + _CHUNK]
+            own, rotations = estimate[some], np.ascontiguousarray(estimate.rotations[some])
+            factors = np.maximum(self._transfer(some, spectra.size), _LEAST_TRANSFER) * own.scales[:, None]
+            values = recentre(spectra.values[some], plane.points, own.shifts) * (1 / factors)
+            if model is not None:
+                values -= model.slices(rotations)
+            weights = own.weights[:, None] * plane.shares * factors**2
+            for copies in self.group.astype(np.float32)[:, None] @ rotations:
+                add_slices(sums, copies, plane.points, values, weights)
+                tick(start / len(chosen))
         finish_sums(sums, model)
-    return halves
+        return sums
+
+    def _transfer(self, some: Array, size: int) -> Array:
+        kx, ky = disc(size).points.astype(np.intp).T
+        factors = transfer(self.stack, self.rows[some])
+        return np.ones((len(some), len(kx)), np.float32) if factors is None else factors[:, ky, kx]

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 
 from orient_core.data import Array, ShiftsInWindows
-from orient_core.imaging.particle import measure_particle
+from orient_core.imaging.particle import even_sample, measure_particle
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.parallel import map_batches
 
@@ -66,6 +66,9 @@ class Spectra:
     def __len__(self) -> int:
         return len(self.values)
 
+    def __getitem__(self, rows: slice | Array) -> "Spectra":
+        return replace(self, values=self.values[rows])
+
     def crop(self, size: int, count: int | None = None) -> "Spectra":
         """The first `count` images, at the frequencies of a map no larger than `size`³."""
         size = min(size, self.size)
@@ -84,8 +87,10 @@ def widest_window(box: int) -> int:
     return int(_WINDOW_PER_BOX * box)
 
 
-def particle_window(images: Array) -> int:
+def particle_window(images: Array, rows: Array | None = None) -> int:
     """The width in pixels that holds the particle and a margin. Less solvent means less noise."""
+    if rows is not None and len(rows) < len(images):
+        images = images[even_sample(rows, _SAMPLE // 2)]
     box = images.shape[-1]
     wanted = _WINDOW_PER_RADIUS * measure_particle(images).radius
     return int(np.clip(wanted, min(box, _NARROWEST_WINDOW_PIXELS), widest_window(box)))
@@ -117,4 +122,6 @@ def reduce_images(
 def recentre(values: Array, points: Array, shifts: ShiftsInWindows) -> Array:
     """The (..., P) spectra with particles at (..., 2) `shifts` moved to the centre."""
     angles = (2 * np.pi * shifts).astype(np.float32) @ points.T
-    return values * (np.cos(angles) + 1j * np.sin(angles))
+    phases = np.empty(angles.shape, np.complex64)
+    phases.real, phases.imag = np.cos(angles), np.sin(angles)
+    return values * phases

@@ -9,11 +9,11 @@ import streamlit as st
 
 from orient_core.errors import InputError
 from orient_core.io.opening import quoted
+from orient_core.io.text import read_bounded
 from orient_core.runtime.control import Control
 from orient_core.settings import Settings
 from orient_core.sweep import Row, Sweep, estimate_sweep, read_results, run_sweep, sweep_text
 from orient_core.sweep.store import RESULTS
-from orient_core.sweep.text import read_bounded
 from orient_ui.jobs import Job
 from orient_ui.shell.classroom import check_duration, image_count, is_classroom, memory_needed
 from orient_ui.shell.tab import hold_result, start_job, tab_job

@@ -36,14 +36,14 @@ def test_runs_are_named_compared_downloaded_and_reopened_by_their_visitor_alone(
         re.compile(r"0\.5\s*0\.1")
     )
     with page.expect_download() as download:
-        page.locator(".st-key-history-run-B").get_by_role("button", name="Download").click()
+        page.locator("[class*=st-key-history-run-B]").get_by_role("button", name="Download").click()
     assert read_header(Path(download.value.path())).name == NAME
 
     upload(page, {"name": "cut.olrun", "mimeType": "application/zip", "buffer": VERSION_1.read_bytes()[:999]})
     expect(page.get_by_text("is damaged or cut short")).to_be_visible()
     upload(page, VERSION_1)
     expect(page.get_by_label("Name of run A")).to_have_value("Format 1")
-    page.locator(".st-key-history-run-A").get_by_role("button", name="Open").click()
+    page.locator("[class*=st-key-history-run-A]").get_by_role("button", name="Open").click()
     expect(page.get_by_text("0.0079").first).to_be_visible()
     page.wait_for_url(re.compile("k=24&"))
 

@@ -4,12 +4,12 @@ from scipy.ndimage import affine_transform
 from scipy.spatial.transform import Rotation
 
 from orient_core import Result, Settings, run
-from orient_core.diagnose.self_rotation import SYMMETRIC, measure_symmetry
 from orient_core.geometry.rotations import flip_hand, random_rotations
 from orient_core.pipeline.inputs import load_map
 from orient_core.pipeline.judging import judge_trust
 from orient_core.simulate.lines import synthetic_lines
 from orient_core.simulate.molecules import builtin_maps
+from orient_core.volume.self_rotation import SYMMETRIC, measure_symmetry
 
 TRUTH = random_rotations(300, np.random.default_rng(0))
 LINES = synthetic_lines(TRUTH, 0.4, 0)

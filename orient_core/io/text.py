@@ -1,4 +1,4 @@
-"""The text of a sweep file or a results table, however an editor saved it."""
+"""The text of a small file, however an editor saved it."""
 
 import codecs
 import re

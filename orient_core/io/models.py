@@ -1,0 +1,129 @@
+"""Atomic models in PDB and mmCIF files, as maps of their biological assembly."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from orient_core.data import Array, DensityMap
+from orient_core.errors import InputError
+from orient_core.io.opening import byte_limit, label, open_input, plain_suffix, quoted, size_text
+from orient_core.io.text import decode
+from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.jit import kernel
+
+MODEL_SUFFIXES = (".pdb", ".ent", ".pdb1", ".cif", ".mmcif")
+MAX_MODEL_BYTES = 2**29
+MAX_ATOMS = 2 * 10**8
+"""In the whole assembly."""
+
+# The box is this many times the particle's diameter, as particles are usually extracted.
+_BOX_PER_DIAMETER = 1.35
+_FINEST_VOXEL_ANGSTROM, _SIZE = 1.5, 96
+_LARGEST_RADIUS_ANGSTROM = 10_000
+# In voxels: with the spreading of each atom over its eight voxels, this leaves little to alias.
+_BLUR = 0.6
+_RECORD = re.compile(rb"^(ATOM  |HETATM|HEADER|CRYST1|REMARK|MODEL |_atom_site\.|_entry\.id)", re.MULTILINE)
+
+
+def is_model(path: Path) -> bool:
+    with open_input(path) as stream:
+        head = stream.read(2**16)
+    return plain_suffix(path) in MODEL_SUFFIXES or (b"\0" not in head and _RECORD.search(head) is not None)
+
+
+def read_model(path: Path, tick: Tick = no_tick) -> DensityMap:
+    """A centred cube in which each atom of the first model, without water, counts by its electrons."""
+    structure = _read_structure(path)
+    copies = _copies(structure)
+    count = sum(len(atoms) * len(moves) for atoms, moves in copies)
+    if not 0 < count <= MAX_ATOMS:
+        found = f"{count:,} atoms in its assembly, over the limit of {MAX_ATOMS:,}" if count else "no atoms"
+        raise InputError(f"{label(path)} has {found}: give a PDB or mmCIF file of a molecule.")
+    places = [(atoms, move) for atoms, moves in copies for move in moves]
+    centre = sum(len(atoms) * (move @ [*atoms[:, :3].mean(axis=0), 1]) for atoms, move in places) / count
+    radius = max(float(np.linalg.norm(_moved(atoms, move) - centre, axis=1).max()) for atoms, move in places)
+    if not radius < _LARGEST_RADIUS_ANGSTROM:
+        raise InputError(
+            f"{label(path)} has atoms that are no finite distance, or over 1 µm, apart: mend them."
+        )
+    width = 2 * _BOX_PER_DIAMETER * radius
+    size = int(np.clip(2 * np.ceil(width / _FINEST_VOXEL_ANGSTROM / 2), 16, _SIZE))
+    voxel, volume = max(_FINEST_VOXEL_ANGSTROM, round(width / size, 2)), np.zeros((size,) * 3)
+    for done, (atoms, move) in enumerate(places):
+        _deposit(volume, (_moved(atoms, move) - centre) / voxel + size // 2, atoms[:, 3].copy())
+        tick(done / len(places))
+    most = max(len(moves) for _, moves in copies)
+    note = f"The map was made from {count:,} atoms" + f", in an assembly built by {most:,} operators" * (
+        most > 1
+    )
+    data = gaussian_filter(volume, _BLUR, mode="constant")
+    return DensityMap((data / data.max()).astype(np.float32), voxel, path.name, (f"{note}.",))
+
+
+def _read_structure(path: Path) -> Any:
+    import gemmi
+
+    with open_input(path) as stream:
+        content = stream.read((limit := byte_limit(MAX_MODEL_BYTES)) + 1)
+    if len(content) > limit:
+        raise InputError(
+            f"{label(path)} is over the limit of {size_text(limit)} for a model: give a part of it."
+        )
+    text = decode(content).encode("ascii", "replace").decode()
+    try:
+        if re.search(r"^\s*_atom_site\.", text, re.MULTILINE):
+            structure = gemmi.make_structure_from_block(gemmi.cif.read_string(text)[0])
+        else:
+            structure = gemmi.read_pdb_string(text)
+        structure.setup_entities()
+        structure.remove_waters()
+    except (ValueError, RuntimeError, IndexError) as error:
+        raise InputError(
+            f"{label(path)} is not a valid PDB or mmCIF file ({quoted(error)}): download it again."
+        ) from None
+    return structure
+
+
+def _copies(structure: Any) -> list[tuple[Array, Array]]:
+    """For each part of the assembly, its (n, 4) atoms as x, y, z and electrons, and its (m, 3, 4) operators."""
+    if not len(structure):
+        return []
+
+    def atoms(wanted: Any = None) -> Array:
+        rows = [
+            (*atom.pos.tolist(), max(atom.element.atomic_number, 1) * (atom.occ if 0 < atom.occ < 1 else 1))
+            for chain in structure[0]
+            for residue in chain
+            if wanted is None or chain.name in wanted.chains or residue.subchain in wanted.subchains
+            for atom in residue
+        ]
+        return np.array(rows, float).reshape(-1, 4)
+
+    def matrices(operators: Any) -> Array:
+        return np.array(
+            [np.column_stack([move.mat.tolist(), move.vec.tolist()]) for move in operators]
+        ).reshape(-1, 3, 4)
+
+    generators = structure.assemblies[0].generators if structure.assemblies else []
+    parts = [
+        (atoms(each), matrices(operator.transform for operator in each.operators)) for each in generators
+    ]
+    parts = [(found, moves) for found, moves in parts if len(found) and len(moves)]
+    return parts or [(atoms(), np.eye(3, 4)[None])]
+
+
+def _moved(atoms: Array, move: Array) -> Array:
+    return atoms[:, :3] @ move[:, :3].T + move[:, 3]
+
+
+@kernel
+def _deposit(volume: Array, places: Array, masses: Array) -> None:
+    for i in range(len(places)):
+        x, y, z = int(places[i, 0]), int(places[i, 1]), int(places[i, 2])
+        for corner in range(8):
+            a, b, c = x + corner % 2, y + corner // 2 % 2, z + corner // 4
+            share = (1 - abs(places[i, 0] - a)) * (1 - abs(places[i, 1] - b)) * (1 - abs(places[i, 2] - c))
+            volume[c, b, a] += masses[i] * share

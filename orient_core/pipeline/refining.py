@@ -1,0 +1,90 @@
+"""The functions of the stages that only a refined run has."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from orient_core.data import MIN_K
+from orient_core.diagnose import Evidence
+from orient_core.diagnose.diagnosis import diagnose_class, diagnose_classes
+from orient_core.pipeline.result import MapClass
+from orient_core.pipeline.stage import Products, Work
+from orient_core.refine.outcome import Refined
+from orient_core.refine.reference import REFERENCE_CYCLES
+from orient_core.refine.sorting import FEWEST_IMAGES, refine_stack
+from orient_core.runtime.control import part
+from orient_core.runtime.streams import stream
+from orient_core.solvers.driver import StopReason
+from orient_core.solvers.interface import Iterate
+from orient_core.volume.reconstruction import reconstruct
+from orient_core.volume.spectra import particle_window
+
+# Refinement ends by itself long before this.
+_MOST_ROUNDS = 1000
+# A mask spreads what the halves share through a reference by a shell or two. They must agree past that.
+_PAST_REFERENCE = 1.5
+
+
+def place_images(work: Work) -> Products:
+    settings, (stack, driver, start) = (
+        work.settings,
+        (work.given[name] for name in ("stack", "driver", "rotations")),
+    )
+    refined: Refined | None = None
+
+    def rounds() -> Iterator[Iterate]:
+        nonlocal refined
+        choices = settings.symmetry, settings.classes, work.given.get("reference")
+        refined = yield from refine_stack(stack, start, stream(settings.seed, "refine"), work.tick, *choices)
+
+    driver.drive("refine", rounds(), start, _MOST_ROUNDS, 0.0)
+    poses = {"rotations": driver.latest.rotations, "shifts": driver.latest.shifts}
+    if refined is None:
+        return poses | {
+            "notes": (f"The poses were not refined: that needs at least {FEWEST_IMAGES} images.",)
+        }
+    ending = StopReason.CONVERGED if refined.converged else StopReason.MAX_ITERATIONS
+    found = {"refined": refined, "sorting": refined.sorting, "symmetry": refined.supports[0].symmetry}
+    return poses | found | {"ending": ending}
+
+
+def make_maps(work: Work) -> Products:
+    posed, refined = (
+        [work.given[name] for name in ("stack", "rotations", "shifts")],
+        work.given.get("refined"),
+    )
+    note = "The map is bright, but the particles are dark in the files that poses.star names."
+    notes = (note,) * work.given["stack"].inverted
+    if refined is None:
+        return {"reconstruction": reconstruct(*posed, work.tick), "notes": notes}
+    maps, sorting, count = [], refined.sorting, len(refined.supports)
+    for number, support in enumerate(refined.supports, 1):
+        # A run that kept nothing still shows the map that it failed with.
+        own = sorting.classes == number
+        halves = sorting.halves * (own if number > 1 or own.sum() >= MIN_K else sorting.nearest == number)
+        options = {
+            "symmetry": support.symmetry,
+            "independent": None if support.agreement is None else refined.independent,
+        }
+        tick, usable = (
+            part(work.tick, (number - 1) / count, number / count),
+            np.count_nonzero(halves) >= MIN_K,
+        )
+        found = reconstruct(*posed, tick, halves=halves, **options) if usable else None
+        maps.append(found and (found if number == 1 else replace(found, halves=None)))
+    return {"reconstruction": maps[0], "maps": maps, "notes": notes}
+
+
+def judge(work: Work, evidence: Evidence) -> Products:
+    refined, stack, classes = work.given["refined"], work.given["stack"], []
+    shared = (
+        _PAST_REFERENCE * REFERENCE_CYCLES * stack.box / particle_window(stack.images)
+        if work.settings.reference
+        else 0
+    )
+    for number, (support, found) in enumerate(zip(refined.supports, work.given["maps"], strict=True), 1):
+        beyond = found is None or found.cycles > shared
+        diagnosis = diagnose_class(evidence, refined, number, beyond, work.settings, work.tick)
+        classes.append(MapClass(float(np.mean(refined.sorting.classes == number)), support, found, diagnosis))
+    return {"classes": tuple(classes), "diagnosis": diagnose_classes([each.diagnosis for each in classes])}

@@ -1,0 +1,60 @@
+"""Junk as a class of the likelihood: empty ice, blobs, edges, and whatever else is not the map.
+
+A junk image is noise, plus Gaussian signal that has the spectrum of the images and no relation to the map.
+In each of three bands of frequency that signal has an unknown strength, and may come with the mean image.
+"""
+
+from itertools import pairwise, product
+
+import numpy as np
+from scipy.special import expit, logsumexp
+
+from orient_core.data import Array
+from orient_core.volume.spectra import Spectra, disc
+
+# In cycles across the window. Blobs live in the first band, which so cannot speak for the others.
+_BAND_EDGES = (0, 3, 7, None)
+# From empty ice to a crystal of it, relative to the images' own signal.
+_STRENGTHS = (0.0, 0.3, 1.0, 4.0, 16.0, 64.0)
+# Before there is a map the two classes look alike, so neither may die out.
+_LEAST_SHARE, _MOST_SHARE = 0.01, 0.7
+_SHARE_STEPS = 3
+# The signal of a shell, relative to its noise, is taken to be at least this: less cannot be measured.
+_LEAST_SIGNAL = 0.05
+# Real particles differ in contrast by about this much. An empty image fits the map only by being far fainter.
+_CONTRAST_SPREAD = 0.25
+
+
+def junk_evidence(spectra: Spectra, precision: Array, weights: Array) -> Array:
+    """(K,) the log likelihood of each image as junk, against noise alone."""
+    plane = disc(spectra.size)
+    values = spectra.values * np.sqrt(precision)
+    shells = (plane.shells[:, None] == np.arange(plane.shells[-1] + 1)) * plane.shares[:, None]
+    sizes = shells.sum(axis=0)
+    energy, level = (values.real**2 + values.imag**2) @ shells, values.real @ shells
+    mean = np.median(level, axis=0) / sizes
+    about_mean = energy - 2 * level * mean + sizes * mean**2
+    signal = np.maximum(np.median(about_mean, axis=0) / sizes - 1, _LEAST_SIGNAL)
+    options = []
+    for left, strength in product((energy, about_mean), _STRENGTHS):
+        variance = 1 + weights[:, None] * (strength * signal)
+        options.append(weights[:, None] * (energy - left / variance) - sizes * np.log(variance))
+    scores = np.array(options)
+    bands = [scores[..., start:stop].sum(axis=-1) for start, stop in pairwise(_BAND_EDGES)]
+    return np.sum(logsumexp(bands, axis=1, b=1 / len(options)), axis=0)
+
+
+def weigh_junk(odds: Array, share: float) -> tuple[Array, Array]:
+    """Each image's probability of showing the map, and its log likelihood against that of junk.
+
+    `odds` are the nats by which the map beats junk, and `share` is a first guess at the share of junk.
+    """
+    for _ in range(_SHARE_STEPS):
+        used = float(np.clip(share, _LEAST_SHARE, _MOST_SHARE))
+        members = expit(odds + np.log((1 - used) / used))
+        share = 1 - float(members.mean())
+    return members.astype(np.float32), np.logaddexp(odds + np.log(1 - used), np.log(used))
+
+
+def contrast_prior(scales: Array) -> Array:
+    return -((scales - 1) ** 2) / (2 * _CONTRAST_SPREAD**2)

@@ -1,0 +1,57 @@
+"""Start from a given map, of which only the outline is used."""
+
+import numpy as np
+import scipy.fft
+
+from orient_core.data import DensityMap
+from orient_core.geometry.resampling import reframe
+from orient_core.geometry.rotations import random_rotations
+from orient_core.refine.placing import GridPlacer, Priors
+from orient_core.refine.starts import COARSE, FIRST_SHIFT_SPREAD, random_start
+from orient_core.refine.views import even_views
+from orient_core.runtime.control import Tick
+from orient_core.volume.estimate import Estimate
+from orient_core.volume.grid import ball
+from orient_core.volume.model import Model
+from orient_core.volume.spectra import Spectra, disc
+
+REFERENCE_CYCLES = 5
+"""Across the window, which is a little wider than the particle: about 60 Å for a ribosome."""
+
+# Each pass tries only a few shifts about the best so far.
+_PASSES = 3
+# A shell that shows no signal above the noise still gets this share of its power.
+_LEAST_SIGNAL = 0.02
+
+
+def place_by_reference(
+    reference: DensityMap,
+    window_angstrom: float | None,
+    window_share: float,
+    spectra: Spectra,
+    shifted: bool,
+    rng: np.random.Generator,
+    tick: Tick,
+) -> Estimate:
+    """Poses in the reference's frame. Unless both sizes are known in Å, it is taken to span the images' box."""
+    if window_angstrom and reference.voxel_size:
+        window_share = window_angstrom / (reference.voxel_size * len(reference.data))
+    peak = np.abs(reference.data).max() or 1
+    volume, coarse = reframe(reference.data / peak, window_share, COARSE) * ball(COARSE), spectra.crop(COARSE)
+    # The images' filters and grey scale are unknown, so each shell takes the power that their signal has.
+    total, plane = coarse.shell_power(), disc(coarse.size)
+    own = plane.shell_means(
+        np.mean(np.abs(Model(volume).slices(random_rotations(50, rng), coarse.size)) ** 2, axis=0)
+    )
+    gains = np.sqrt(np.maximum(total - spectra.noise_variance(), _LEAST_SIGNAL * total) / (own + 1e-30))
+    across = scipy.fft.fftfreq(COARSE, 1 / COARSE) ** 2
+    radii = np.sqrt(across[:, None, None] + across[:, None] + across[: COARSE // 2 + 1])
+    passed = np.interp(radii, np.arange(len(gains)), gains) * np.clip(REFERENCE_CYCLES + 0.5 - radii, 0, 1)
+    model = Model(scipy.fft.irfftn(scipy.fft.rfftn(volume) * passed, volume.shape).astype(np.float32))
+    estimate, precision = random_start(len(coarse), rng), (1 / total[plane.shells]).astype(np.float32)
+    for _ in range(_PASSES if shifted else 1):
+        placer = GridPlacer(
+            coarse, estimate, precision, Priors(even_views, FIRST_SHIFT_SPREAD * shifted), rng
+        )
+        estimate = Estimate(placer.place_all(model, tick)[0].draws, estimate.scales, estimate.weights)
+    return estimate

@@ -1,0 +1,170 @@
+"""One map from start to end: find its basin on a grid, polish two halves apart, and join them."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from orient_core.data import Array, DensityMap, Rotations, Stack
+from orient_core.geometry.rotations import nearest_rotations
+from orient_core.geometry.symmetry import point_group
+from orient_core.refine.attempts import FEWEST_TO_HALVE, Basin, find_basin
+from orient_core.refine.halves import Rounds, Searcher, adopt_frame
+from orient_core.refine.outcome import Poses, Solution, Support
+from orient_core.refine.reference import place_by_reference
+from orient_core.refine.rounds import POLISH_SIZES, Polishing
+from orient_core.refine.starts import FINE, images_needed, in_step, place_against
+from orient_core.runtime.control import Tick
+from orient_core.solvers.interface import Iterate
+from orient_core.volume.alignment import Alignment
+from orient_core.volume.estimate import Estimate, join_estimates, point_estimate
+from orient_core.volume.spectra import Spectra, particle_window, reduce_images, widest_window
+
+# Thin arms, and a long axis that few views show, reach past the radius that images suggest. Cutting them off
+# does not mislead the search, but it bends the poses by degrees.
+_POLISH_ROOM = 1.6
+# The map that places an image in the end lacks only an eighth of the others. Halves can do with less.
+_JOINT_FOLDS, _HALF_FOLDS = 8, 4
+# Halves that agree this well need one round together. Fainter ones gain from the other half's images slowly.
+_CLOSE_AGREEMENT, _FAINT_JOINT_ROUNDS = 0.95, 3
+_COMPARED_IMAGES = 400
+# Placing the images that a round left out costs half as much as the round, and serves only those who watch.
+_SHOWN_EVERY, _SHOWN_GAIN = 4, 0.05
+_SEARCH_SHARE, _HALVES_SHARE = 0.55, 0.85
+_PROGRESS_DECAY = 0.96
+# No turn of any group.
+_ELSEWHERE = Rotation.from_rotvec([0.9, 0.5, 0.3]).as_matrix()
+
+
+class Refinement:
+    """Some of a stack's images, to be refined against one map. `halves` holds 1 or 2 for each."""
+
+    def __init__(
+        self, stack: Stack, rows: Array, halves: Array, rng: np.random.Generator, tick: Tick
+    ) -> None:
+        # Files may be sorted by view, but folds and subsets must each see all views.
+        shuffled = rng.permutation(len(rows))
+        self._order = shuffled[np.argsort(halves[shuffled], kind="stable")]
+        self._split = int(np.sum(halves == 1))
+        self._stack, self._rows, self._rng, self._tick = stack, rows, rng, tick
+        self._shifted, self._window = not stack.centred, particle_window(stack.images, rows)
+        self._done = 0.0
+
+    def run(self, start: Rotations, symmetry: str, reference: DensityMap | None) -> Iterator[Iterate]:
+        """Yields the rounds, after which `solution` is set."""
+        spectra = self._reduce(POLISH_SIZES[0])
+        first = point_estimate(start[self._order])
+        if reference is not None:
+            width = self._stack.pixel_size and self._stack.pixel_size * self._window
+            share = self._window / self._stack.box
+            first = place_by_reference(reference, width, share, spectra, self._shifted, self._rng, self._wait)
+        basin = yield from self._search(spectra, first, symmetry, reference is not None)
+        self._shifted |= len(basin.equivalent) > 1
+        wide = min(round(_POLISH_ROOM * self._window), widest_window(self._stack.box))
+        estimate = basin.estimate.with_shifts(basin.estimate.draws.shifts * (self._window / wide))
+        self._window = wide
+        self.solution = yield from self._polish(
+            self._reduce(POLISH_SIZES[-1]), replace(basin, estimate=estimate)
+        )
+
+    def _search(
+        self, spectra: Spectra, start: Estimate, symmetry: str, anchored: bool
+    ) -> Generator[Iterate, None, Basin]:
+        """The search takes as many images of each half as it needs, and the rest are placed against its maps."""
+        share = images_needed(spectra) / len(spectra)
+        halves = np.split(np.arange(len(spectra)), [self._split])
+        used = [rows[: round(share * len(rows))] for rows in halves]
+        parts, first = (spectra.crop(FINE)[used[0]], spectra.crop(FINE)[used[1]]), start[np.concatenate(used)]
+        rounds = find_basin(Searcher(parts, self._shifted, self._rng, self._wait, anchored), first, symmetry)
+        basin = yield from self._show(rounds, spectra, start, first.rotations)
+        if share == 1:
+            return basin
+        found = []
+        for part_, rows, offset in zip(parts, halves, (0, len(parts[0])), strict=True):
+            own, rest = basin.estimate[offset : offset + len(part_)], rows[len(part_) :]
+            source = Alignment(part_, own, _HALF_FOLDS, self._wait, point_group(basin.symmetry))
+            found += [source.estimate, self._place(source, spectra[rest], start[rest])]
+        return replace(basin, estimate=join_estimates(found))
+
+    def _show(
+        self, rounds: Rounds[Basin], spectra: Spectra, shown: Estimate, start: Rotations
+    ) -> Generator[Iterate, None, Basin]:
+        """Run the search, and every few rounds place all images against its map, if that is the best yet."""
+        left_start, best, index = False, -1.0, 0
+        while True:
+            try:
+                leader, index = next(rounds), index + 1
+            except StopIteration as end:
+                return cast(Basin, end.value)
+            self._advance(_SEARCH_SHARE * (1 - _PROGRESS_DECAY**index))
+            if index % _SHOWN_EVERY or leader.placer.gain < best + _SHOWN_GAIN * abs(best):
+                continue
+            # The grid is coarser than a good start, which stands until the search contradicts it.
+            if left_start := left_start or leader.contradicts(start[: len(leader.spectra)]):
+                shown, best = self._place(leader.alignment, spectra, shown, roughly=True), leader.placer.gain
+                yield self._iterate(shown, leader.symmetry, best)
+
+    def _polish(self, spectra: Spectra, basin: Basin) -> Generator[Iterate, None, Solution]:
+        group, estimate, apart, agreement = point_group(basin.symmetry), basin.estimate, None, None
+        size, rounds, converged = POLISH_SIZES[0], None, True
+        if len(spectra) >= FEWEST_TO_HALVE:
+            parts = [
+                Polishing(spectra[rows], estimate[rows], self._shifted, self._rng, group, _HALF_FOLDS)
+                for rows in (slice(self._split), slice(self._split, None))
+            ]
+            for index, _ in enumerate(in_step(parts, self._wait), 1):
+                self._advance(_HALVES_SHARE - (_HALVES_SHARE - _SEARCH_SHARE) / 2**index)
+                gain = float(np.mean([each.placer.gain for each in parts]))
+                yield self._iterate(join_estimates([each.estimate for each in parts]), basin.symmetry, gain)
+            estimate, agreement = self._compare(parts[0], parts[1], basin)
+            apart, converged = self._poses(estimate), all(each.converged for each in parts)
+            size = max(each.size for each in parts)
+            rounds = 1 if agreement > _CLOSE_AGREEMENT else _FAINT_JOINT_ROUNDS
+        joint = Polishing(spectra, estimate, self._shifted, self._rng, group, _JOINT_FOLDS, size, rounds)
+        for index, _ in enumerate(in_step([joint], self._wait), 1):
+            self._advance(1 - (1 - _HALVES_SHARE) / 2**index)
+            estimate = joint.estimate.spread(group)
+            yield self._iterate(estimate, basin.symmetry, joint.placer.gain)
+        back = np.argsort(self._order)
+        support = Support(
+            basin.symmetry, basin.evident, basin.contradicted, basin.scores, basin.confirmed, agreement
+        )
+        judged = estimate.membership[back], joint.placer.confidence[back], joint.placer.odds[back]
+        return Solution(
+            self._rows, self._poses(estimate), apart, *judged, support, converged and joint.converged
+        )
+
+    def _compare(self, first: Polishing, second: Polishing, basin: Basin) -> tuple[Estimate, float]:
+        """Both halves in the first one's frame, and the share of the second that its map puts at the same pose."""
+        own = second.estimate[:_COMPARED_IMAGES]
+        spectra = second.spectra.crop(first.alignment.spectra.size, _COMPARED_IMAGES)
+        # Without its own pose to climb from, an image owes nothing to its own half.
+        blind = own.moved(_ELSEWHERE)
+        placed, _ = first.new_placer(spectra, blind).place_all(first.alignment.model, self._wait)
+        moved, agreement = adopt_frame(second.estimate, placed, basin.equivalent)
+        return join_estimates([first.estimate, moved]), agreement
+
+    def _reduce(self, size: int) -> Spectra:
+        return reduce_images(self._stack.images, self._window, size, self._rows[self._order], self._wait)
+
+    def _place(self, source: Alignment, spectra: Spectra, start: Estimate, roughly: bool = False) -> Estimate:
+        return place_against(source, spectra, start, self._shifted, self._rng, self._wait, roughly)[0]
+
+    def _poses(self, estimate: Estimate) -> Poses:
+        back = np.argsort(self._order)
+        rotations = nearest_rotations(estimate.rotations[back, :, :2].astype(np.float64))
+        return Poses(
+            rotations, estimate.shifts[back].astype(np.float64) * self._window if self._shifted else None
+        )
+
+    def _iterate(self, estimate: Estimate, symmetry: str, gain: float) -> Iterate:
+        poses = self._poses(estimate)
+        return Iterate(*poses, may_stop=False, progress=self._done, symmetry=symmetry, likelihood=gain)
+
+    def _advance(self, fraction: float) -> None:
+        self._done = max(self._done, fraction)
+
+    def _wait(self, fraction: float) -> None:
+        self._tick(self._done)

@@ -1,0 +1,48 @@
+"""What else a particle picker finds: junk in place of a particle, and neighbours beside it."""
+
+import numpy as np
+from scipy.ndimage import shift
+from scipy.special import expit
+
+from orient_core.data import Array, Images
+from orient_core.imaging.particle import measure_particle
+from orient_core.runtime.streams import stream
+
+JUNK = 0
+"""The class of an image that shows no particle. Species count from 1."""
+
+# In boxes, and in the peak of a typical projection.
+_BLOB_WIDTHS, _BLOB_PEAKS, _EDGE_WIDTH, _EDGE_PEAKS = (0.05, 0.16), (0.7, 2.0), 0.015, (0.3, 1.0)
+# A neighbour's distance in radii of the particle: from touching to nearly.
+_DISTANCES = (1.9, 2.4)
+
+
+def draw_classes(count: int, junk: float, second_share: float, seed: int) -> Array:
+    """(K,) 0 for junk, 1 for the first species and 2 for the second. A longer draw extends a shorter one."""
+    is_junk, is_second = (stream(seed, "classes").random((count, 2)) < (junk, second_share)).T
+    return np.where(is_junk, JUNK, 1 + is_second)
+
+
+def make_clutter(particles: Images, classes: Array, neighbours: int, seed: int) -> Images:
+    """To add to centred projections: empty ice, a blob or a carbon edge where there is junk, and neighbours."""
+    box, clutter = particles.shape[-1], np.zeros_like(particles)
+    peak = float(np.median(particles[:100].max(axis=(1, 2))))
+    y, x = (np.mgrid[:box, :box] - box // 2) / box
+    for row in np.flatnonzero(classes == JUNK):
+        rng = stream(seed, "junk", row)
+        kind, (across, up), angle = rng.integers(3), rng.uniform(-0.12, 0.12, 2), rng.uniform(0, 2 * np.pi)
+        if kind == 1:
+            squares = ((x - across) ** 2 + (y - up) ** 2) / rng.uniform(*_BLOB_WIDTHS) ** 2
+            clutter[row] = peak * rng.uniform(*_BLOB_PEAKS) * np.exp(-squares / 2)
+        elif kind == 2:
+            step = expit((x * np.cos(angle) + y * np.sin(angle) - across) / _EDGE_WIDTH)
+            clutter[row] = peak * rng.uniform(*_EDGE_PEAKS) * (step - step.mean())
+    radius = measure_particle(particles).radius if neighbours else 0
+    for row in range(len(particles) * bool(neighbours)):
+        rng = stream(seed, "neighbours", row)
+        for angle in (
+            2 * np.pi * (rng.random() + (np.arange(neighbours) + rng.random(neighbours) / 2) / neighbours)
+        ):
+            offset = radius * rng.uniform(*_DISTANCES) * np.array([np.sin(angle), np.cos(angle)])
+            clutter[row] += shift(particles[rng.integers(len(particles))], np.rint(offset), order=0)
+    return clutter
