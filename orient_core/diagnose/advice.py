@@ -65,8 +65,13 @@ def suggest_step(
 def revise_for_refinement(settings: Settings, support: Support, mixed: bool) -> tuple[list[str], Step | None]:
     """Warnings on what refinement found, and the step that answers the first, if there is one."""
     warnings, steps = [], []
-    if mixed:
-        warnings.append("This looks like a mixture: the images set aside as junk hold another molecule.")
+    if mixed or support.blend:
+        sign = (
+            "the images set aside as junk hold another molecule"
+            if mixed
+            else "the images fall into two kinds"
+        )
+        warnings.append(f"This looks like a mixture: {sign}.")
         more = {"classes": settings.classes + 1, "reference": None}
         steps.append(
             Step(f"Sort into {settings.classes + 1} classes", "Each molecule gets a map of its own.", more)

@@ -6,7 +6,7 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.diagnose.trust import Trust
-from orient_core.refine.attempts import DISAGREE
+from orient_core.refine.halves import DISAGREE
 from orient_core.refine.outcome import Support
 from orient_core.refine.sorting import FEWEST_IMAGES
 
@@ -53,6 +53,8 @@ def weigh_halves(
         return verdict(
             "doubtful", f"The images fit clearly worse with {support.symmetry} than with {support.evident}."
         )
+    if support.blend and level != "failed":
+        return verdict("doubtful", "The map is a blend: two maps explain these images far better than one.")
     if level == "failed" or support.confirmed:
         return verdict(level, found)
     # Strong lines are a second witness, where searches from random starts have too few images to succeed.

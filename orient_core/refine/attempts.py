@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orient_core.geometry.symmetry import Group, point_group, turn_group
-from orient_core.refine.halves import Halves, Rounds, Searcher, adopt_frame
+from orient_core.refine.halves import AGREE, CLOSE, DISAGREE, Halves, Rounds, Searcher, adopt_frame
 from orient_core.refine.starts import COARSE, FINE, random_start
 from orient_core.refine.symmetry import GroupScore, is_worse
 from orient_core.volume.estimate import Estimate, join_estimates
@@ -13,8 +13,6 @@ from orient_core.volume.self_rotation import propose_groups
 
 FEWEST_TO_HALVE = 60
 """Half of fewer images leaves too much of Fourier space empty to hold a map by itself."""
-AGREE, DISAGREE = 0.6, 0.3
-"""Shares of the particles that two searches put at the same pose. Unrelated maps stay below the second."""
 
 _SIZES = (COARSE, FINE)
 # The trace of a turn by 6°: within that, a named group's axes are those of the evident one.
@@ -36,25 +34,33 @@ class Basin:
     """The turns that the images cannot tell apart, in the estimate's frame."""
     contradicted: bool = False
     """The named group predicts the images significantly worse than the evident one."""
+    hopeless: bool = False
+    """No two searches agreed even roughly, so polishing has nothing to improve."""
 
 
 def find_basin(searcher: Searcher, start: Estimate, symmetry: str) -> Rounds[Basin]:
     """From poses for both halves, however poor. `symmetry` is a group's name or `auto`."""
-    split, count, group = len(searcher.spectra[0]), len(start.scales), "C1"
+    split, count, group, apart = len(searcher.spectra[0]), len(start.scales), "C1", None
     if count >= FEWEST_TO_HALVE:
         other = start[split:] if searcher.anchored else random_start(count - split, searcher.rng)
         best = yield from searcher.find_group(
             (yield from searcher.solve((start[:split], other), group, _SIZES))
         )
-        if best.agreement >= AGREE:
+        if best.agreement >= CLOSE:
             return (yield from _name_group(searcher, best, symmetry, confirmed=True))
-        parts = [best.estimates[best.leader], best.placed]
+        apart, parts = best, [best.estimates[best.leader], best.placed]
         start, group = join_estimates(parts[::-1] if best.leader else parts), best.symmetry
     (best,) = yield from _search_together(searcher, [start], group)
     # Every search from a reference has the same start, so only its halves can vouch for it.
     confirmed = searcher.anchored and best.agreement >= AGREE
+    if apart and apart.agreement >= AGREE and apart.symmetry == best.symmetry == "C1":
+        confirmed = adopt_frame(apart.estimate, best.estimate, best.group)[1] >= AGREE
     # A group fills a map from few images, and leaves a search few ways to go wrong.
-    for group in () if searcher.anchored else (best.symmetry if symmetry == "auto" else symmetry, "C1"):
+    for group in (
+        ()
+        if searcher.anchored or confirmed
+        else (best.symmetry if symmetry == "auto" else symmetry, "C1", "C1")
+    ):
         starts = [random_start(count, searcher.rng) for _ in range(2)]
         for rival in (yield from _search_together(searcher, starts, group)):
             smaller, larger = sorted((best, rival), key=lambda each: len(each.group))
@@ -86,9 +92,12 @@ def _search_together(searcher: Searcher, starts: list[Estimate], symmetry: str) 
 
 def _name_group(searcher: Searcher, found: Halves, symmetry: str, confirmed: bool) -> Rounds[Basin]:
     """Settle on the named group, or on the one found if the halves bear it out."""
-    evident = found.symmetry if confirmed or found.agreement >= DISAGREE else "C1"
+    hopeless = not confirmed and found.agreement < DISAGREE and len(found.fits) >= FEWEST_TO_HALVE
+    evident = found.symmetry if confirmed or found.agreement >= AGREE else "C1"
     estimate = found.estimate if evident == found.symmetry else found.estimate.spread(found.group)
-    basin = Basin(estimate, evident, confirmed, found.scores, evident, point_group(evident))
+    basin = Basin(
+        estimate, evident, confirmed, found.scores, evident, point_group(evident), hopeless=hopeless
+    )
     if symmetry in ("auto", evident):
         return basin
     if symmetry == "C1":
@@ -101,4 +110,6 @@ def _name_group(searcher: Searcher, found: Halves, symmetry: str, confirmed: boo
         return replace(basin, symmetry=symmetry, estimate=estimate, equivalent=equivalent)
     named = yield from searcher.impose(found, place)
     contradicted = is_worse(named.fits, found.fits)
-    return Basin(named.estimate, symmetry, confirmed, found.scores, evident, named.group, contradicted)
+    return Basin(
+        named.estimate, symmetry, confirmed, found.scores, evident, named.group, contradicted, hopeless
+    )

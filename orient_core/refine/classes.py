@@ -1,15 +1,17 @@
 """Sort a mixture: peel maps off one by one, then let them compete for every image."""
 
+import os
 from collections.abc import Generator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from orient_core.data import Array
-from orient_core.refine.attempts import AGREE
-from orient_core.refine.halves import Searcher, finish
+from orient_core.geometry.symmetry import IDENTITY, Group
+from orient_core.imaging.fsc import correlate_shells
+from orient_core.refine.halves import AGREE, Searcher, finish
 from orient_core.refine.placing import GridPlacer, Priors
 from orient_core.refine.starts import (
     COARSE,
@@ -32,7 +34,13 @@ _FEWEST_PEELED = 8
 # The maps compete until fewer than this share of the images change class in a round.
 _FEW_MOVES, _LEAST_ROUNDS, _MOST_ROUNDS = 0.004, 4, 25
 # A second molecule is looked for in at most so many unexplained images.
-_MOST_SUSPECTS = 600
+_MOST_SUSPECTS = 500
+# Two maps of one molecule are alike, though they may gain by sharing out the images by defocus. A second
+# species differs in its FSC, gains this share of what one map gained over junk, and holds this share of images.
+_ALIKE, _SPLIT_GAIN, _LEAST_SPECIES = 0.8, 0.03, 0.1
+# Nats an image: below this gain over junk, noise could supply that share.
+_LEAST_ODDS = 10.0
+_SPLIT_ROUNDS, _FEWEST_TO_SPLIT = 8, 40
 
 
 def sort_images(
@@ -57,39 +65,76 @@ def sort_images(
             best.alignment, spectra, point_estimate(start), shifted, rng, part(share, 1, 1)
         )[0]
         estimates.append(replace(placed, members=placed.membership * np.isin(np.arange(len(spectra)), taken)))
-    return _compete(spectra, estimates, shifted, rng, part(tick, count / (count + 1), 1))
-
-
-def _compete(
-    spectra: Spectra, estimates: list[Estimate], shifted: bool, rng: np.random.Generator, tick: Tick
-) -> tuple[Array, Array]:
-    maps, rngs = (
-        [Alignment(spectra, each, _FOLDS, part(tick, 0, 0)) for each in estimates],
-        rng.spawn(len(estimates)),
+    contest = _Contest(spectra, estimates, shifted, rng).play(
+        _MOST_ROUNDS, part(tick, count / (count + 1), 1)
     )
-    shares, labels = np.full(len(maps) + 1, 1 / (len(maps) + 1)), np.zeros(len(spectra), int)
+    return softmax(contest.logs[:-1], axis=0), np.array([own.estimate.rotations for own in contest.maps])
 
-    def fit(index: int, tick: Tick) -> tuple[Array, Array]:
-        own = maps[index]
-        priors = Priors(even_views, shift_spread(own.estimate, shifted))
-        placer = GridPlacer(spectra, own.estimate, own.precision, priors, rngs[index])
+
+class _Contest:
+    """Maps that share the images by their likelihoods, with junk as one more contestant."""
+
+    def __init__(
+        self,
+        spectra: Spectra,
+        estimates: list[Estimate],
+        shifted: bool,
+        rng: np.random.Generator,
+        group: Group = IDENTITY,
+    ) -> None:
+        self.maps = [Alignment(spectra, each, _FOLDS, group=group) for each in estimates]
+        self._shifted, self._rngs = shifted, rng.spawn(len(estimates))
+        self.shares = np.full(len(estimates) + 1, 1 / (len(estimates) + 1))
+
+    def play(self, most_rounds: int, tick: Tick) -> "_Contest":
+        labels = None
+        for done in range(1, most_rounds + 1):
+            tasks = [partial(self._fit, index) for index in range(len(self.maps))]
+            fits, junk = zip(
+                *side_by_side(tasks, part(tick, 1 - 0.8 ** (done - 1), 1 - 0.8**done)), strict=True
+            )
+            self.logs = np.array([*fits, np.max(junk, axis=0)]) + np.log(self.shares)[:, None]
+            chances = softmax(self.logs, axis=0)
+            self.shares = (chances.sum(axis=1) + 1) / (chances.sum() + len(chances))
+            for own, members in zip(self.maps, chances, strict=False):
+                own.estimate = replace(own.estimate, members=members.astype(np.float32))
+            before, labels = labels, chances.argmax(axis=0)
+            if done >= _LEAST_ROUNDS and np.mean(labels != before) <= _FEW_MOVES:
+                break
+        return self
+
+    def _fit(self, index: int, tick: Tick) -> tuple[Array, Array]:
+        own = self.maps[index]
+        priors = Priors(even_views, shift_spread(own.estimate, self._shifted), own.group)
+        placer = GridPlacer(own.spectra, own.estimate, own.precision, priors, self._rngs[index])
         placer.sweep(own, tick)
         return placer.as_junk + placer.odds, placer.as_junk
 
-    for done in range(1, _MOST_ROUNDS + 1):
-        share = part(tick, 1 - 0.8 ** (done - 1), 1 - 0.8**done)
-        fits, junk = zip(
-            *side_by_side([partial(fit, index) for index in range(len(maps))], share), strict=True
-        )
-        logs = np.array([*fits, np.max(junk, axis=0)]) + np.log(shares)[:, None]
-        chances = softmax(logs, axis=0)
-        shares = (chances.sum(axis=1) + 1) / (len(spectra) + len(logs))
-        for own, members in zip(maps, chances, strict=False):
-            own.estimate = replace(own.estimate, members=members.astype(np.float32))
-        before, labels = labels, logs.argmax(axis=0)
-        if done >= _LEAST_ROUNDS and np.mean(labels != before) <= _FEW_MOVES:
-            break
-    return softmax(logs[:-1], axis=0), np.array([own.estimate.rotations for own in maps])
+
+def splits_in_two(
+    spectra: Spectra, estimate: Estimate, group: Group, shifted: bool, rng: np.random.Generator, tick: Tick
+) -> bool:
+    """Whether two maps explain the kept images far better than their one, which is then a blend."""
+    rows = rng.permutation(np.flatnonzero(estimate.kept))[:_MOST_SUSPECTS]
+    if len(rows) < _FEWEST_TO_SPLIT:
+        return False
+    spectra, whole = spectra.crop(COARSE)[rows], estimate[rows]
+    # Two copies of the one map have as many chances on the coarse grid as two maps.
+    one = _Contest(spectra, [whole, whole], shifted, rng, group).play(2, tick)
+    odds = np.logaddexp(*one.logs[:2]) - one.logs[2]
+    better = (odds > np.median(odds)).astype(np.float32)
+    two = _Contest(
+        spectra, [replace(whole, members=each) for each in (better, 1 - better)], shifted, rng, group
+    )
+    gain = np.mean(logsumexp(two.play(_SPLIT_ROUNDS, tick).logs, axis=0) - logsumexp(one.logs, axis=0))
+    alike = correlate_shells(*(each.model.volume for each in two.maps)).values[2:-1].mean()
+    if os.environ.get("V"):
+        print("   split", gain, odds.mean(), two.shares, alike)
+    return bool(
+        two.shares[:2].min() >= _LEAST_SPECIES
+        and alike < _ALIKE
+        and gain > _SPLIT_GAIN * max(odds.mean(), _LEAST_ODDS)
+    )
 
 
 def holds_a_molecule(spectra: Spectra, shifted: bool, rng: np.random.Generator, tick: Tick) -> bool:

@@ -11,7 +11,7 @@ from orient_core.data import Array
 from orient_core.geometry.registration import register_consensus
 from orient_core.geometry.symmetry import Group, point_group
 from orient_core.refine.starts import FINE, Descent, in_step, place_against
-from orient_core.refine.symmetry import GroupScore, choose_group
+from orient_core.refine.symmetry import GroupScore, choose_group, is_worse
 from orient_core.runtime.control import Tick
 from orient_core.runtime.parallel import side_by_side
 from orient_core.volume.alignment import Alignment
@@ -21,6 +21,10 @@ from orient_core.volume.spectra import Spectra
 
 AGREEING_DEG = 20.0
 """Two estimates of a pose, each of which may be nearly 15° off, agree within this."""
+
+CLOSE, AGREE, DISAGREE = 0.8, 0.6, 0.3
+"""Shares of the particles that two searches put at the same pose. Above the first nothing better is looked
+for, above the second they have the same map, and unrelated maps stay below the third."""
 
 T = TypeVar("T")
 Rounds = Generator[Descent, None, T]
@@ -132,11 +136,18 @@ class Searcher:
         while True:
             other = 1 - halves.leader
             held_out = self.spectra[other], halves.estimates[other]
-            place, scores = choose_group(halves.source, *held_out, self.shifted, self.rng, self.tick)
+            place, scores, hunch = choose_group(halves.source, *held_out, self.shifted, self.rng, self.tick)
             known = {score.name for score in halves.scores}
             halves = replace(
                 halves, scores=(*halves.scores, *(each for each in scores if each.name not in known))
             )
-            if place is None:
+            if place:
+                halves = yield from self.impose(halves, place)
+                continue
+            if hunch is None or halves.agreement >= CLOSE:
                 return halves
-            halves = yield from self.impose(halves, place)
+            # A poor map hides its symmetry, which a few rounds with the group may bring out.
+            trial = yield from self.impose(halves, hunch)
+            if not is_worse(halves.fits, trial.fits) or trial.agreement < halves.agreement:
+                return halves
+            halves = trial

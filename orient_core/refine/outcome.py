@@ -30,6 +30,8 @@ class Support:
     """A search from another start gave the same poses."""
     agreement: float | None = None
     """The share of the particles that both halves' maps put at the same pose. None for a set too small to halve."""
+    blend: bool = False
+    """Two maps explain its images far better than this one."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from orient_core.data import Array, ShiftsInWindows
-from orient_core.geometry.rotations import random_rotations
-from orient_core.geometry.symmetry import IDENTITY, Group
+from orient_core.geometry.rotations import angles_between, random_rotations
+from orient_core.geometry.symmetry import IDENTITY, Group, nearest_copies
 from orient_core.refine.junk import contrast_prior, junk_evidence, weigh_junk
 from orient_core.refine.peaks import PAIRS, Posterior, distinct
-from orient_core.refine.polish import climb
+from orient_core.refine.polish import Peaks, climb
 from orient_core.refine.search import Search, ViewPrior
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.parallel import map_batches
@@ -24,6 +24,8 @@ _DRAWS = 8
 # From this many images on, half as many draws fill the map as well.
 _MANY_IMAGES = 250
 _BATCH = 100
+# Fine shells seldom lift a peak by this much over another.
+_RIVAL_NATS = 15.0
 # Flattening the posterior brings up rival peaks that fall between grid points.
 _POLISH_SHARPNESS = 0.4
 # The grid's cost grows as the fifth power of the map's size, and finer shells only matter off the grid.
@@ -36,6 +38,8 @@ _SAME_START_RAD = np.radians(15)
 _FINEST_SHIFT_VOXELS, _NEAR_SHIFT_VOXELS = 0.2, 0.4
 # In deviations of the prior, which has 96% of its mass within this radius.
 _FAR_SHIFT_SPREADS = 2.5
+# Pickers miss by more than a Gaussian would, but a particle further off than this many windows is cut.
+_ALL_SHIFT_SPREADS, _LARGEST_SHIFT, _ALL_SHIFTS_SIZE = 3.2, 0.2, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,23 +48,40 @@ class Priors:
     shift_spread: float
     """The deviation of each coordinate of the shifts, in windows; 0 for centred images."""
     group: Group = field(default_factory=lambda: IDENTITY)
+    all_shifts: bool = False
+    """Try shifts all over the prior, on a coarser map, and not only some about each image's own."""
 
 
 def _trial_shifts(
-    shifts: ShiftsInWindows, spread: float, size: int, rng: np.random.Generator
+    shifts: ShiftsInWindows, priors: Priors, size: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """(K, T, 2) shifts to try and their log prior: the present one, one near it and one further off.
+    """(K, T, 2) shifts to try and their log prior: the present one, two near it and two further off.
 
     New ones each round cover the plane at a fraction of a grid's cost. A spread finer than the search can see
     is left to polishing.
     """
+    spread = priors.shift_spread
     if spread < _FINEST_SHIFT_VOXELS / size:
         return shifts[:, None], np.zeros((len(shifts), 1))
-    angles = 2 * np.pi * (rng.random((len(shifts), 1)) + np.arange(2) / 2)
-    near, far = min(_NEAR_SHIFT_VOXELS / size, spread), _FAR_SHIFT_SPREADS * spread
-    radii = rng.uniform([0.5 * near, near], [near, far], angles.shape)
+    if priors.all_shifts:
+        # A sunflower's seeds lie evenly in a disc.
+        reach = min(_ALL_SHIFT_SPREADS * spread, _LARGEST_SHIFT)
+        seeds = np.arange(np.ceil(np.pi * (reach * size / (2 * _NEAR_SHIFT_VOXELS)) ** 2))
+        radii, turns, around = (
+            reach * np.sqrt((seeds + 0.5) / len(seeds)),
+            seeds * (3 - 5**0.5) / 2,
+            0 * shifts,
+        )
+    else:
+        near, far = min(_NEAR_SHIFT_VOXELS / size, spread), _FAR_SHIFT_SPREADS * spread
+        radii, turns, around = (
+            rng.uniform([0.5 * near, near] * 2, [near, far] * 2, (len(shifts), 4)),
+            np.arange(4) / 4,
+            shifts,
+        )
+    angles = 2 * np.pi * (rng.random((len(shifts), 1)) + turns)
     steps = radii[..., None] * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
-    trials = np.concatenate([shifts[:, None], shifts[:, None] + steps], axis=1)
+    trials = np.concatenate([shifts[:, None], around[:, None] + steps], axis=1)
     return trials, -np.sum(trials**2, axis=-1) / (2 * spread**2)
 
 
@@ -116,10 +137,11 @@ class GridPlacer(Placer):
         self, spectra: Spectra, estimate: Estimate, precision: Array, priors: Priors, rng: np.random.Generator
     ) -> None:
         super().__init__(spectra, estimate, precision, priors)
-        count, self._size, self._rng = len(spectra), min(spectra.size, _WIDEST_SEARCH), rng
-        self.draws = draws = _DRAWS if count < _MANY_IMAGES else _DRAWS // 2
+        widest = _ALL_SHIFTS_SIZE if priors.all_shifts else _WIDEST_SEARCH
+        count, self._size, self._rng = len(spectra), min(spectra.size, widest), rng
+        draws = _DRAWS if count < _MANY_IMAGES or priors.all_shifts else _DRAWS // 2
         self._quantiles = (np.arange(draws) + rng.random((count, 1))) / draws
-        self._shifts, self._shift_prior = _trial_shifts(estimate.shifts, priors.shift_spread, self._size, rng)
+        self._shifts, self._shift_prior = _trial_shifts(estimate.shifts, priors, self._size, rng)
 
     def __call__(self, model: Model, sharpness: float = 1.0) -> Callable[[slice | Array], Draws]:
         turn, step = random_rotations(1, self._rng)[0], _GRID_STEP_RAD / self._size
@@ -152,36 +174,63 @@ class PeakPlacer(Placer):
         priors: Priors,
         rng: np.random.Generator,
         settled: Array | None = None,
+        lost: Array | None = None,
     ) -> None:
-        """`settled` marks the images that climb from their own pose alone."""
+        """`settled` marks the images that climb from their own pose alone, and `lost` those that try all shifts."""
         super().__init__(spectra, estimate, precision, priors)
         count, self._grid = len(spectra), GridPlacer(spectra, estimate, precision, priors, rng)
         self._quantiles = (np.arange(PAIRS) + rng.random((count, 1))) / PAIRS
         self._normals = rng.standard_normal((count, PAIRS, 5))
         self._settled = np.zeros(count, bool) if settled is None else settled
+        self._lost = (
+            np.zeros(count, bool)
+            if lost is None or priors.shift_spread < 1 / _ALL_SHIFT_SPREADS / _ALL_SHIFTS_SIZE
+            else lost
+        )
+        self._wide = (
+            GridPlacer(spectra, estimate, precision, replace(priors, all_shifts=True), rng)
+            if self._lost.any()
+            else None
+        )
         self.confidence = np.zeros(count)
         """(K,) the probability that each pose is right, if its image shows the map."""
 
     def __call__(self, model: Model) -> Place:
-        place_on_grid, priors = self._grid(model, _POLISH_SHARPNESS), self._priors
+        grids, priors = [(self._grid(model, _POLISH_SHARPNESS), ~self._settled)], self._priors
+        grids += [(self._wide(model, _POLISH_SHARPNESS), self._lost)] if self._wide else []
+
+        def climb_from(rows: Array, rotations: Array, shifts: Array, size: int | None = None) -> Peaks:
+            contrast = self._estimate.scales[rows], self._estimate.weights[rows]
+            values, start = self._spectra.values[rows], (rotations, shifts)
+            return climb(model, values, self._precision, start, contrast, priors.shift_spread, size)
+
+        def find_rivals(rows: Array, found: Draws) -> tuple[Array, Array, Array]:
+            """Fine shells make peaks too narrow to be reached from the grid, so the first climb is without."""
+            image, slot = np.nonzero(
+                distinct(found.rotations, np.ones(found.weights.shape, bool), _SAME_START_RAD, priors.group)
+            )
+            size = min(self._spectra.size, _WIDEST_SEARCH)
+            peaks = climb_from(rows[image], found.rotations[image, slot], found.shifts[image, slot], size)
+            high = (
+                peaks.heights
+                >= np.maximum.reduceat(peaks.heights, np.flatnonzero(slot == 0))[image] - _RIVAL_NATS
+            )
+            own = self._estimate.rotations[rows[image]]
+            high &= (
+                angles_between(own, nearest_copies(peaks.rotations, own, priors.group)) > _SAME_START_RAD / 3
+            )
+            return rows[image[high]], peaks.rotations[high], peaks.shifts[high]
 
         def place(rows: slice) -> Draws:
-            own, open_ = self._estimate[rows], ~self._settled[rows]
-            rotations, shifts = (
-                np.repeat(x[:, None], self._grid.draws + 2, axis=1) for x in (own.rotations, own.shifts)
-            )
-            if open_.any():
-                found = place_on_grid(rows.start + np.flatnonzero(open_))
-                rotations[open_, 1:], shifts[open_, 1:] = found.rotations, found.shifts
-            allowed = np.ones(rotations.shape[:2], bool)
-            image, slot = np.nonzero(distinct(rotations, allowed, _SAME_START_RAD, priors.group))
-            start, contrast = (
-                (rotations[image, slot], shifts[image, slot]),
-                (own.scales[image], own.weights[image]),
-            )
-            values = self._spectra.values[rows][image]
-            peaks = climb(model, values, self._precision, start, contrast, priors.shift_spread)
-            posterior = Posterior(peaks, image, priors.views, priors.group)
+            indices = np.arange(rows.start, rows.stop)
+            starts = [(indices, self._estimate.rotations[rows], self._estimate.shifts[rows])]
+            for place_on_grid, wanted in grids:
+                if len(some := indices[wanted[rows]]):
+                    starts.append(find_rivals(some, place_on_grid(some)))
+            image, rotations, shifts = (np.concatenate(each) for each in zip(*starts, strict=True))
+            order = np.argsort(image, kind="stable")
+            peaks = climb_from(image[order], rotations[order], shifts[order])
+            posterior = Posterior(peaks, image[order] - rows.start, priors.views, priors.group)
             self.evidence[rows] = posterior.log_likelihood(priors.shift_spread) + self._energy[rows]
             self.confidence[rows] = posterior.confidence()
             return posterior.draw(self._quantiles[rows], self._normals[rows])

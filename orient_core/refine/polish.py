@@ -46,13 +46,15 @@ def climb(
     start: tuple[Array, Array],
     contrast: tuple[Array, Array],
     shift_spread: float,
+    size: int | None = None,
 ) -> Peaks:
     """The peak nearest each start (rotations, shifts), for (N, P) spectra of `contrast` (scales, weights).
 
-    `shift_spread` is the deviation of the prior on shifts, in windows; at 0 they stay as they are.
+    `shift_spread` is the deviation of the prior on shifts, in windows; at 0 they stay as they are. With
+    `size`, only the frequencies of a map that small count.
     """
-    plane, count, free = disc(len(model.volume)), len(values), 5 if shift_spread else 3
-    roots, (scales, weights) = np.sqrt(precision * plane.shares), contrast
+    plane, count, free = disc(size or len(model.volume)), len(values), 5 if shift_spread else 3
+    roots, (scales, weights) = np.sqrt(precision[: len(plane.points)] * plane.shares), contrast
     rotations, shifts = (np.array(x, _F) for x in start)
     heights, curvatures = np.full(count, -np.inf), np.zeros((count, free, free))
     steps, active = np.zeros((count, free)), np.arange(count)

@@ -11,6 +11,7 @@ from orient_core.data import Array, DensityMap, Rotations, Stack
 from orient_core.geometry.rotations import nearest_rotations
 from orient_core.geometry.symmetry import point_group
 from orient_core.refine.attempts import FEWEST_TO_HALVE, Basin, find_basin
+from orient_core.refine.classes import splits_in_two
 from orient_core.refine.halves import Rounds, Searcher, adopt_frame
 from orient_core.refine.outcome import Poses, Solution, Support
 from orient_core.refine.reference import place_by_reference
@@ -28,7 +29,7 @@ _POLISH_ROOM = 1.6
 # The map that places an image in the end lacks only an eighth of the others. Halves can do with less.
 _JOINT_FOLDS, _HALF_FOLDS = 8, 4
 # Halves that agree this well need one round together. Fainter ones gain from the other half's images slowly.
-_CLOSE_AGREEMENT, _FAINT_JOINT_ROUNDS = 0.95, 3
+_CLOSE_AGREEMENT, _FAINT_JOINT_ROUNDS = 0.9, 2
 _COMPARED_IMAGES = 400
 # Placing the images that a round left out costs half as much as the round, and serves only those who watch.
 _SHOWN_EVERY, _SHOWN_GAIN = 4, 0.05
@@ -62,11 +63,15 @@ class Refinement:
             first = place_by_reference(reference, width, share, spectra, self._shifted, self._rng, self._wait)
         basin = yield from self._search(spectra, first, symmetry, reference is not None)
         self._shifted |= len(basin.equivalent) > 1
+        group = point_group(basin.symmetry)
+        blend = not basin.hopeless and splits_in_two(
+            spectra, basin.estimate, group, self._shifted, self._rng, self._wait
+        )
         wide = min(round(_POLISH_ROOM * self._window), widest_window(self._stack.box))
         estimate = basin.estimate.with_shifts(basin.estimate.draws.shifts * (self._window / wide))
         self._window = wide
         self.solution = yield from self._polish(
-            self._reduce(POLISH_SIZES[-1]), replace(basin, estimate=estimate)
+            self._reduce(POLISH_SIZES[-1]), replace(basin, estimate=estimate), blend
         )
 
     def _search(
@@ -106,30 +111,37 @@ class Refinement:
                 shown, best = self._place(leader.alignment, spectra, shown, roughly=True), leader.placer.gain
                 yield self._iterate(shown, leader.symmetry, best)
 
-    def _polish(self, spectra: Spectra, basin: Basin) -> Generator[Iterate, None, Solution]:
+    def _polish(self, spectra: Spectra, basin: Basin, blend: bool) -> Generator[Iterate, None, Solution]:
         group, estimate, apart, agreement = point_group(basin.symmetry), basin.estimate, None, None
-        size, rounds, converged = POLISH_SIZES[0], None, True
+        size, rounds, converged = POLISH_SIZES[0], 1 if basin.hopeless else None, True
+        parts: list[Polishing] = []
         if len(spectra) >= FEWEST_TO_HALVE:
             parts = [
-                Polishing(spectra[rows], estimate[rows], self._shifted, self._rng, group, _HALF_FOLDS)
+                Polishing(
+                    spectra[rows], estimate[rows], self._shifted, self._rng, group, _HALF_FOLDS, size, rounds
+                )
                 for rows in (slice(self._split), slice(self._split, None))
             ]
             for index, _ in enumerate(in_step(parts, self._wait), 1):
+                size = max(each.size for each in parts)
+                for each in parts:
+                    each.widen(size)
                 self._advance(_HALVES_SHARE - (_HALVES_SHARE - _SEARCH_SHARE) / 2**index)
                 gain = float(np.mean([each.placer.gain for each in parts]))
                 yield self._iterate(join_estimates([each.estimate for each in parts]), basin.symmetry, gain)
             estimate, agreement = self._compare(parts[0], parts[1], basin)
             apart, converged = self._poses(estimate), all(each.converged for each in parts)
-            size = max(each.size for each in parts)
-            rounds = 1 if agreement > _CLOSE_AGREEMENT else _FAINT_JOINT_ROUNDS
-        joint = Polishing(spectra, estimate, self._shifted, self._rng, group, _JOINT_FOLDS, size, rounds)
+            rounds = 1 if agreement > _CLOSE_AGREEMENT or basin.hopeless else _FAINT_JOINT_ROUNDS
+        joint = Polishing(
+            spectra, estimate, self._shifted, self._rng, group, _JOINT_FOLDS, size, rounds, parts
+        )
         for index, _ in enumerate(in_step([joint], self._wait), 1):
             self._advance(1 - (1 - _HALVES_SHARE) / 2**index)
             estimate = joint.estimate.spread(group)
             yield self._iterate(estimate, basin.symmetry, joint.placer.gain)
         back = np.argsort(self._order)
         support = Support(
-            basin.symmetry, basin.evident, basin.contradicted, basin.scores, basin.confirmed, agreement
+            basin.symmetry, basin.evident, basin.contradicted, basin.scores, basin.confirmed, agreement, blend
         )
         judged = estimate.membership[back], joint.placer.confidence[back], joint.placer.odds[back]
         return Solution(

@@ -94,7 +94,7 @@ def _rounds(
     solutions.sort(key=lambda solution: -np.sum(solution.members >= 0.5))
     refined = _gather(poses, solutions, chances.max(axis=0), halves)
     junk = np.flatnonzero(refined.sorting.classes == 0)
-    if max(_SUSPECT_SHARE * count, _FEWEST_SUSPECTS) <= len(junk) < count:
+    if refined.supports[0].confirmed and max(_SUSPECT_SHARE * count, _FEWEST_SUSPECTS) <= len(junk) < count:
         suspects = reduce_images(
             stack.images, particle_window(stack.images, junk), FINE, junk, part(tick, 1, 1)
         )

@@ -26,11 +26,17 @@ FIRST_SHIFT_SPREAD = 0.03
 _LEAST_SHIFT_SPREAD = 0.002
 # Each fold updates the map once in a round, and is placed without a quarter of the images.
 _FOLDS = 4
+# Wrong poses hide signal from the Wiener filter, which would then keep out the shells that could mend them.
+_BOLDNESS = 3.0
+# A large set can afford more maps in a round, and each then lacks fewer images.
+_IMAGES_PER_FOLD, _MOST_FOLDS = 200, 8
 # Each pass tries only a few shifts about the best so far.
 _SHIFT_PASSES = 3
 _MOST_ROUNDS = {COARSE: 40, FINE: 20}
 # Drawn poses make the likelihood noisy, so it is averaged over this many rounds. The gain is in nats.
 _PATIENCE, _LEAST_GAIN = {COARSE: 4, FINE: 2}, 0.1
+# Below this gain over junk, a map creeps on for dozens of rounds before it takes shape, and needs patience.
+_FAINT_GAIN, _FAINT_PATIENCE, _FAINT_LEAST_GAIN, _FAINT_ROUNDS = 8.0, 5, 0.04, 80
 # Two searches agree if their MSE is within this factor and margin of that between two rounds of one. The
 # limit keeps two sets of nearly random poses from agreeing.
 _AGREEING_FACTOR, _AGREEING_MARGIN, _AGREEING_LIMIT = 1.3, 0.02, 1.5
@@ -93,24 +99,33 @@ class Descent:
         # The centre of symmetry need not be the centre of the images.
         self._shifted, self._anchored = shifted or len(self.group) > 1, anchored
         self._rng, self._sizes, self._history = rng.spawn(1)[0], list(sizes), list[float]()
+        self._faint = False
 
     def step(self, tick: Tick) -> None:
         size, history = self._sizes[0], self._history
         if not history:
+            self._faint_rounds = 0
             start = self.estimate if self._anchored else self.estimate.centred(self.group)
-            self.alignment = Alignment(self.spectra.crop(size), start, _FOLDS, part(tick, 0, 0), self.group)
-        before = self.alignment.estimate
+            folds = int(np.clip(len(self.spectra) // _IMAGES_PER_FOLD, _FOLDS, _MOST_FOLDS))
+            self.alignment = Alignment(self.spectra.crop(size), start, folds, part(tick, 0, 0), self.group)
+        before, self.alignment.boldness = self.alignment.estimate, _BOLDNESS
         spread = shift_spread(before, self._shifted)
-        if self._shifted and size == COARSE:
-            spread = max(spread, FIRST_SHIFT_SPREAD / 2)
+        if self._shifted and (size == COARSE or self._faint):
+            # A map without features finds no shifts, and so would close their prior for good.
+            spread = max(spread, FIRST_SHIFT_SPREAD * (1 if self._faint else 0.5))
         priors = Priors(even_views, spread, self.group)
         self.placer = GridPlacer(self.alignment.spectra, before, self.alignment.precision, priors, self._rng)
         history.append(float(self.placer.sweep(self.alignment, tick).mean()))
-        self.estimate, self._before, patience = self.alignment.estimate, before, _PATIENCE[size]
+        self.estimate, self._before = self.alignment.estimate, before
+        patience, least, most = _PATIENCE[size], _LEAST_GAIN, _MOST_ROUNDS[size]
+        self._faint = self.placer.gain < _FAINT_GAIN
+        if self._faint:
+            self._faint_rounds += 1
+            patience, least, most = _FAINT_PATIENCE, _FAINT_LEAST_GAIN, _FAINT_ROUNDS
         self.log_likelihood = float(np.mean(history[-patience:]))
         earlier = history[-2 * patience : -patience]
-        level = len(earlier) == patience and self.log_likelihood < np.mean(earlier) + _LEAST_GAIN
-        if level or len(history) == _MOST_ROUNDS[size]:
+        level = len(earlier) == patience and self.log_likelihood < np.mean(earlier) + least
+        if level or len(history) >= most + self._faint_rounds * (most < _FAINT_ROUNDS):
             self._sizes, self._history = self._sizes[1:], []
             self.done = not self._sizes
 

@@ -26,7 +26,7 @@ SIGNIFICANT = 3.0
 
 _TESTED_GROUPS, _TESTED_IMAGES = 4, 300
 # Averaging over a group that scores less takes more from the map than it leaves, whatever few images can tell.
-_LEAST_SCORE = 0.4
+_LEAST_SCORE, _LEAST_HUNCH = 0.4, 0.3
 # No map at this resolution has a pattern this fine about an axis, so the group stands for all turns about it.
 _ALL_TURNS = "C41"
 
@@ -78,8 +78,11 @@ def choose_group(
     shifted: bool,
     rng: np.random.Generator,
     tick: Tick,
-) -> tuple[Placement | None, list[GroupScore]]:
-    """A larger group than the source's own that the held-out `spectra` allow, and all that were tested."""
+) -> tuple[Placement | None, list[GroupScore], Placement | None]:
+    """A larger group than the source's own that the held-out `spectra` allow, and all that were tested.
+
+    If there is none, the third value is the largest group that the map still comes close to.
+    """
     spectra, estimate = spectra.crop(source.spectra.size, _TESTED_IMAGES), estimate[:_TESTED_IMAGES]
     volume, seed = source.model.volume, rng.integers(2**32)
     priors = Priors(even_views, shift_spread(estimate, shifted or len(source.group) > 1))
@@ -92,10 +95,8 @@ def choose_group(
     places = [place for place in propose_groups(volume) if len(place.group) > len(source.group)][
         :_TESTED_GROUPS
     ]
-    if len(source.group) > 1:
-        places = [place for place in places if place.score >= _LEAST_SCORE]
     if not places:
-        return None, []
+        return None, [], None
     plain, fits = predict(IDENTITY, np.zeros(3)), [predict(place.group, place.centre) for place in places]
     best = max([plain, *fits], key=np.mean)
     scores = [
@@ -109,5 +110,6 @@ def choose_group(
         if not nearly and is_worse(
             predict(turn_group(point_group(_ALL_TURNS), place.frame), place.centre), fit
         ):
-            return place, scores
-    return None, scores
+            return place, scores, None
+    close = [place for place in places if place.score >= _LEAST_HUNCH]
+    return None, scores, max(close, key=lambda place: len(place.group), default=None)

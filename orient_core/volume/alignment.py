@@ -31,8 +31,9 @@ _NOISE_SMOOTHING_SHELLS = 0.7
 _SCALE_RANGE, _WEIGHT_RANGE = (0.2, 5), (0.02, 2)
 # Errors of the poses add this much to the spread that noise alone would give the images' fits.
 _CHANCE_MARGIN = 1.3
-# From this order on, an image goes into the map at one drawn pose: its copies already fill the map.
-_LARGE_GROUP = 6
+# An image goes into the map at one drawn pose once the images and their copies add this many points in all.
+# Fewer need all their draws to fill the map smoothly, and so do the broad posteriors of a coarse search.
+_AMPLE_POINTS, _WIDEST_SEARCH = 300_000, 28
 # An image less likely than this to show the map is not worth adding to it.
 _LEAST_MEMBERSHIP = 1e-3
 
@@ -45,10 +46,13 @@ class Alignment:
         self, spectra: Spectra, estimate: Estimate, folds: int, tick: Tick = no_tick, group: Group = IDENTITY
     ) -> None:
         """Each image counts at all of the group's copies of its pose."""
-        self.group = group
+        self.group, self.boldness = group, 1.0
+        """The maps that place images are filtered as if their signal were this many times as strong."""
         self.spectra, self.estimate, self.disc = spectra, estimate, disc(spectra.size)
         folds = min(max(folds, min(_SMALL_SET // len(spectra), _MOST_FOLDS)), len(spectra))
         edges = np.linspace(0, len(spectra), folds + 1).astype(int)
+        sharp = len(group) > 1 or spectra.size > _WIDEST_SEARCH
+        self._one_draw = sharp and len(spectra) * len(group) * len(self.disc.points) >= _AMPLE_POINTS
         self._folds = [slice(start, stop) for start, stop in pairwise(edges)]
         self._sums = [empty_sums(spectra.size) for _ in self._folds]
         self._image_power = spectra.shell_power()
@@ -66,7 +70,7 @@ class Alignment:
         total = sum(self._sums[1:], self._sums[0].copy())
         for index in range(count):
             total -= self._sums[index]
-            model = solve_map(total, self.power, self.mask)
+            model = solve_map(total, self.boldness * self.power, self.mask)
             place = placer(model) if placer else None
             draws, residuals = self._refit_fold(
                 index, model, place, part(tick, index / count, (index + 1) / count)
@@ -114,7 +118,7 @@ class Alignment:
     ) -> Array:
         """Add the images' residuals at their drawn poses to `sums`, and return their summed squares."""
         counts = members >= _LEAST_MEMBERSHIP
-        chances = _single_out(draws.weights, ~counts | (len(self.group) >= _LARGE_GROUP), rows)
+        chances = _single_out(draws.weights, ~counts | self._one_draw, rows)
         image, slot = np.nonzero(chances)
         rotations, shifts, chance = (x[image, slot] for x in (draws.rotations, draws.shifts, chances))
         scales, weights = (

@@ -34,7 +34,8 @@ _SCAN, _FIT = (4, 48), (10, 100)
 _AXES = fibonacci_sphere(1640)[:820]
 # How many axes of each order are followed up. An axis of a higher order is an axis of inertia too.
 _SCANNED = {2: 3, 3: 1, 4: 1, 5: 1, 7: 1}
-_FITTED_GROUPS, _FITTED_TURNS, _FIT_STEPS = 7, 5, 4
+_CUBIC = ("T", "O", "I")
+_FITTED_GROUPS, _FITTED_TURNS, _FIT_STEPS = 5, 5, 4
 # Shells count alike down to this share of the strongest one's power. Fainter ones are mostly noise.
 _FAINTEST_SHELL = 0.01
 # Voxels across a window, and the window in radii of gyration, at which a given map is measured.
@@ -106,7 +107,9 @@ def propose_groups(volume: Volume, names: tuple[str, ...] = GROUPS) -> list[Plac
     frames = _frames_about(np.vstack([inertia, *(_best_axes(scan, *each) for each in _SCANNED.items())]))
     profiles = scan.change(frames[:, None] @ _ALL_SPINS @ frames[:, None].swapaxes(-1, -2))
     rough = _ranked([_place(scan, name, frames, profiles) for name in names])
-    fitted = [_fit(probe, place) for place in rough[:_FITTED_GROUPS]]
+    # A cubic group has many axes to get roughly right at once, so only its fit does it justice.
+    chosen = [place for rank, place in enumerate(rough) if rank < _FITTED_GROUPS or place.name in _CUBIC]
+    fitted = [_fit(probe, place) for place in chosen]
     return _ranked([replace(place, centre=place.centre + middle) for place in fitted])
 
 
