@@ -72,7 +72,7 @@ def revise_for_refinement(settings: Settings, support: Support, mixed: bool) -> 
             else "the images fall into two kinds"
         )
         warnings.append(f"This looks like a mixture: {sign}.")
-        more = {"classes": settings.classes + 1, "reference": None}
+        more = {"classes": settings.classes + 1} | ({"reference": None} if settings.reference else {})
         steps.append(
             Step(f"Sort into {settings.classes + 1} classes", "Each molecule gets a map of its own.", more)
         )

@@ -27,10 +27,10 @@ def resize(volume: Array, size: int) -> Array:
     return volume
 
 
-def reframe(volume: Array, share: float, size: int) -> Array:
-    """The central `share` of a map's width in `size`³ voxels, with zeros where that reaches past the map."""
-    old = len(volume)
-    limit = (min(old, max(1, int(size / share))) - 1) // 2
+@lru_cache(maxsize=32)
+def framing_matrix(old: int, share: float, size: int) -> Array:
+    """(size, old) float32: samples the central `share` of `old` samples, with zeros where that reaches past them."""
+    limit = (min(old, max(1, int(size / share + 1e-6))) - 1) // 2
     turns, places = (
         2j * np.pi * np.arange(-limit, limit + 1) / old,
         (np.arange(size) - size // 2) * share * old / size,
@@ -38,7 +38,13 @@ def reframe(volume: Array, share: float, size: int) -> Array:
     matrix = (
         np.exp(np.outer(places, turns)) @ np.exp(-np.outer(turns, np.arange(old) - old // 2))
     ).real / old
-    matrix[np.abs(places) > old / 2] = 0
+    matrix[np.abs(places) > old / 2 + 1e-3] = 0
+    return matrix.astype(np.float32)
+
+
+def reframe(volume: Array, share: float, size: int) -> Array:
+    """The central `share` of a map's width, in `size`³ voxels."""
+    matrix = framing_matrix(len(volume), float(share), size)
     for _ in range(3):
-        volume = np.tensordot(volume, matrix.astype(np.float32), axes=(0, 1))
+        volume = np.tensordot(volume, matrix, axes=(0, 1))
     return volume

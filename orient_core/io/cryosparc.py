@@ -1,4 +1,4 @@
-"""cryoSPARC's .cs files: NumPy records, one a particle."""
+"""The fields of cryoSPARC's .cs files: NumPy records, one a particle."""
 
 import re
 
@@ -9,7 +9,10 @@ from orient_core.errors import InputError
 from orient_core.io.particles import ORIGIN_ANGSTROM, Particles
 from orient_core.io.star import Table
 
-_POSE = re.compile(r"(alignments3D|alignments_class_\d+)/pose")
+_MULTI = "alignments3D_multi"
+_ALIGNMENT = re.compile(
+    r"(alignments3D|alignments3D_multi|alignments_class_\d+)/(pose|shift|psize_A|class_posterior|split|class)"
+)
 _DEGREES = 180 / np.pi
 _COLUMNS = {
     "ctf/df1_A": ("rlnDefocusU", 1),
@@ -21,43 +24,94 @@ _COLUMNS = {
     "ctf/amp_contrast": ("rlnAmplitudeContrast", 1),
     "blob/psize_A": ("rlnImagePixelSize", 1),
 }
-_KEPT = re.compile(
-    r"uid|blob/(path|idx|shape)|alignments(3D|_class_\d+)/(pose|shift|psize_A|class_posterior)"
-)
+# The NumPy kinds and the shape of each field that is read.
+_FORMS = {
+    **dict.fromkeys(_COLUMNS, ("fiu", ())),
+    **dict.fromkeys(("uid", "blob/idx", "ctf/exp_group_id", "split", "class"), ("iu", ())),
+    **dict.fromkeys(("psize_A", "class_posterior"), ("fiu", ())),
+    **{"blob/path": ("SU", ()), "blob/shape": ("iu", (2,)), "pose": ("f", (3,)), "shift": ("fiu", (2,))},
+}
+_KINDS = {"fiu": "numbers", "f": "real numbers", "iu": "whole numbers", "SU": "text"}
+
+
+def known_fields(dtype: np.dtype, name: str = "The file") -> list[str]:
+    """The fields that are read, of the dozens in a file. One of the wrong type or shape is refused."""
+    known, classes = [], None
+    for field in dtype.names or ():
+        match = _ALIGNMENT.fullmatch(field)
+        if not match and (field not in _FORMS or (field != "uid" and "/" not in field)):
+            continue
+        kinds, shape = _FORMS[match[2] if match else field]
+        if match and match[1] == _MULTI:
+            classes = classes or max((*dtype[field].shape, 1)[0], 1)
+            shape = (classes, *shape)
+        if dtype[field].base.kind not in kinds or dtype[field].shape != shape:
+            raise InputError(
+                f"{name}: the field {field} has type {dtype[field].base.name} and shape {dtype[field].shape}, but "
+                f"should hold {_KINDS[kinds]} of shape {shape}. Export it from cryoSPARC again."
+            )
+        known.append(field)
+    return known
 
 
 def keep_known_fields(records: Array) -> Array:
-    """A packed copy without the dozens of fields that nothing here reads."""
-    names = [name for name in records.dtype.names or () if name in _COLUMNS or _KEPT.fullmatch(name)]
+    """A packed copy with only the fields that are read."""
+    names = known_fields(records.dtype)
     return records[names].astype([(name, records.dtype[name]) for name in names])
 
 
 def alignment_groups(dtype: np.dtype, name: str) -> list[str]:
     """The field groups that hold 3D poses: a refinement's one, or one for each ab-initio class."""
-    fields = [field for field in dtype.names or () if _POSE.fullmatch(field)]
-    groups = [f.removesuffix("/pose") for f in fields if dtype[f].shape == (3,) and dtype[f].base.kind == "f"]
-    if not groups:
-        found = ", only 2D alignments" if "alignments2D/pose" in (dtype.names or ()) else ""
-        raise InputError(
-            f"{name} has no 3D poses (no alignments3D/pose field{found}): "
-            "give the particles of a refinement or ab-initio job."
-        )
-    return ["alignments3D"] if "alignments3D" in groups else groups
+    if groups := _posed_groups(dtype):
+        return groups
+    raise InputError(
+        f"{name} has no 3D poses (no alignments3D/pose field): give the particles of a refinement or ab-initio "
+        "job, or orient these images first."
+    )
+
+
+def class_count(records: Array) -> int:
+    groups = _posed_groups(records.dtype)
+    return records.dtype[f"{_MULTI}/pose"].shape[0] if groups == [_MULTI] else len(groups)
 
 
 def alignment(records: Array, field: str) -> Array | None:
     """One alignment field, from each particle's likeliest class. None when the file lacks it."""
-    groups = alignment_groups(records.dtype, "")
-    names = records.dtype.names or ()
-    if any(f"{group}/class_posterior" not in names for group in groups):
-        groups = groups[:1]
-    if any(f"{group}/{field}" not in names for group in groups):
+    values = _by_class(records, field)
+    return None if values is None else values[np.arange(len(records)), _likeliest(records)]
+
+
+def _posed_groups(dtype: np.dtype) -> list[str]:
+    matches = map(_ALIGNMENT.fullmatch, dtype.names or ())
+    groups = [match[1] for match in matches if match and match[2] == "pose"]
+    single = [group for group in ("alignments3D", _MULTI) if group in groups]
+    return single[:1] or sorted(groups, key=lambda group: int(group.rpartition("_")[2]))
+
+
+def _by_class(records: Array, field: str) -> Array | None:
+    """(K, classes, ...)."""
+    names = [f"{group}/{field}" for group in _posed_groups(records.dtype)]
+    if not names or not set(names) <= set(records.dtype.names or ()):
         return None
-    values = np.array([records[f"{group}/{field}"] for group in groups], float)
-    if len(groups) == 1:
-        return values[0]
-    best = np.argmax([records[f"{group}/class_posterior"] for group in groups], axis=0)
-    return values[best, np.arange(len(records))]
+    with np.errstate(invalid="ignore"):
+        values = np.stack([records[name] for name in names], axis=1).astype(float)
+    return values[:, 0] if names[0].startswith(_MULTI) else values
+
+
+def _likeliest(records: Array) -> Array:
+    chances = _by_class(records, "class_posterior")
+    return np.zeros(len(records), int) if chances is None else chances.argmax(axis=1)
+
+
+def labels(records: Array) -> dict[str, Array]:
+    """Each particle's half set, class and exposure group where the file has them, counted from 1 as RELION does."""
+    names = records.dtype.names or ()
+    found = {
+        "rlnRandomSubset": alignment(records, "split"),
+        "rlnClassNumber": _likeliest(records) if class_count(records) > 1 else alignment(records, "class"),
+        "rlnOpticsGroup": records["ctf/exp_group_id"] if "ctf/exp_group_id" in names else None,
+    }
+    return {name: values.astype(np.int64) + 1 for name, values in found.items() if values is not None}
 
 
 def as_particles(records: Array, name: str) -> Particles:
@@ -65,22 +119,31 @@ def as_particles(records: Array, name: str) -> Particles:
     names = records.dtype.names or ()
     columns: dict[str, list[str] | Array] = {}
     if "blob/path" in names and "blob/idx" in names:
-        paths = (
-            path.decode(errors="replace") if isinstance(path, bytes) else path
-            for path in records["blob/path"]
-        )
-        places = zip(records["blob/idx"].tolist(), paths, strict=True)
+        places = zip(records["blob/idx"].tolist(), _paths(records["blob/path"]), strict=True)
         columns["rlnImageName"] = [f"{index + 1:06}@{path.removeprefix('>')}" for index, path in places]
-    for field, (column, factor) in _COLUMNS.items():
-        if field in names:
-            columns[column] = records[field].astype(float) * factor
-    if "blob/shape" in names:
-        columns["rlnImageSize"] = records["blob/shape"][:, 0]
-    if (shifts := alignment(records, "shift")) is not None:
-        sizes = alignment(records, "psize_A")
-        if sizes is None:
-            sizes = np.asarray(columns.get("rlnImagePixelSize", 1.0))
-        columns |= dict(zip(ORIGIN_ANGSTROM, shifts.T * sizes, strict=True))
+    with np.errstate(all="ignore"):
+        for field, (column, factor) in _COLUMNS.items():
+            if field in names:
+                columns[column] = records[field].astype(float) * factor
+        if "blob/shape" in names:
+            columns["rlnImageSize"] = records["blob/shape"].min(axis=1)
+        if (shifts := alignment(records, "shift")) is not None:
+            sizes = alignment(records, "psize_A")
+            if sizes is None:
+                sizes = np.asarray(columns.get("rlnImagePixelSize", 1.0))
+            columns |= dict(zip(ORIGIN_ANGSTROM, shifts.T * sizes, strict=True))
+    columns |= labels(records)
     if "uid" in names:
         columns["cryosparcUid"] = records["uid"]
     return Particles(Table("particles", origin=name).updated(columns))
+
+
+def _paths(field: Array) -> list[str]:
+    if field.dtype.kind == "S":
+        return [path.decode(errors="replace") for path in field.tolist()]
+    # NumPy raises on code points that a damaged file may hold.
+    wide = np.ascontiguousarray(field, field.dtype.newbyteorder("<"))
+    return [
+        row.tobytes().decode("utf-32-le", "replace").rstrip("\0")
+        for row in wide.view("u1").reshape(len(wide), -1)
+    ]

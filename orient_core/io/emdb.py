@@ -1,13 +1,19 @@
-"""Maps from the Electron Microscopy Data Bank, downloaded once."""
+"""Maps from the Electron Microscopy Data Bank and models from the Protein Data Bank, downloaded once."""
 
 import os
 import re
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from orient_core.errors import InputError
+from orient_core.io.models import MAX_MODEL_BYTES
 from orient_core.io.mrc import open_mrc
 from orient_core.io.opening import quoted, size_text
+from orient_core.io.text import read_bounded
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.resources import data_home
 
@@ -16,16 +22,44 @@ SUGGESTIONS = {
     "EMD-1883": "Asymmetric and smooth, 70³",
     "EMD-1080": "GroEL with D7 symmetry, 100³",
     "EMD-2660": "The 80S ribosome of the malaria parasite; a large download",
+    "PDB-4OYN": "Ferritin with O symmetry, built from an atomic model",
 }
 MAX_DOWNLOAD_BYTES = 4 * 2**30
 _ARCHIVE = "https://ftp.ebi.ac.uk/pub/databases/emdb/structures"
 _ENTRY = re.compile(r"\s*emdb?[-_ ]?([0-9]{4,6})\s*", re.IGNORECASE)
+_PDB_ARCHIVE = "https://files.rcsb.org/download"
+_PDB_ENTRY = re.compile(r"\s*pdb[-_: ]?(?:0000)?([1-9][a-z0-9]{3})\s*", re.IGNORECASE)
 _TIMEOUT_SECONDS = 10
+# The waits before each further try, after a fault that may pass.
+_RETRY_SECONDS = (0.3, 1.0)
 
 
 def is_emdb_id(text: str) -> bool:
     """Whether the text names an entry, as EMD-1832 or emd_1832 do."""
     return _ENTRY.fullmatch(text) is not None
+
+
+def is_entry(text: str) -> bool:
+    """Whether the text names an entry of EMDB or, as PDB-4OYN does, of the PDB."""
+    return is_emdb_id(text) or _PDB_ENTRY.fullmatch(text) is not None
+
+
+def entry_name(text: str) -> str:
+    """The usual spelling of an entry, which may be typed as its number or code alone."""
+    for prefix, pattern in (("EMD", _ENTRY), ("PDB", _PDB_ENTRY)):
+        if match := pattern.fullmatch(text) or pattern.fullmatch(f"{prefix}-{text.strip()}"):
+            return f"{prefix}-{match[1].upper()}"
+    raise InputError(f"{quoted(text)} is not an EMDB or PDB entry: write it like EMD-1832 or PDB-4OYN.")
+
+
+def fetch_entry(entry: str, tick: Tick = no_tick) -> Path:
+    """The cached file of an entry. `ORIENTLAB_PDB_URL` names a mirror that holds files like 4OYN.cif.gz."""
+    entry = entry_name(entry)
+    if is_emdb_id(entry):
+        return fetch_emdb(entry, tick)
+    name = f"{entry[4:]}.cif.gz"
+    url = f"{(os.environ.get('ORIENTLAB_PDB_URL') or _PDB_ARCHIVE).rstrip('/')}/{name}"
+    return _fetch(entry, "PDB", url, data_home() / "pdb" / name, _check_model, tick)
 
 
 def fetch_emdb(entry: str, tick: Tick = no_tick) -> Path:
@@ -34,40 +68,71 @@ def fetch_emdb(entry: str, tick: Tick = no_tick) -> Path:
     if not match:
         raise InputError(f"{quoted(entry)} is not an EMDB entry: write it like EMD-1832.")
     entry, name = f"EMD-{match[1]}", f"emd_{match[1]}.map.gz"
-    folder = data_home() / "emdb"
-    if (folder / name).is_file():
-        return folder / name
+    url = f"{(os.environ.get('ORIENTLAB_EMDB_URL') or _ARCHIVE).rstrip('/')}/{entry}/map/{name}"
+    return _fetch(entry, "EMDB", url, data_home() / "emdb" / name, _check_map, tick)
 
+
+class _Passing(InputError):
+    """A fault that may be gone at the next try."""
+
+
+def _fetch(entry: str, bank: str, url: str, target: Path, check: Callable[[Path], None], tick: Tick) -> Path:
+    if os.path.isfile(target):  # noqa: PTH113  Path's own raises where the folder cannot be read.
+        return target
+    for wait in _RETRY_SECONDS:
+        with suppress(_Passing):
+            return _try(entry, bank, url, target, check, tick)
+        time.sleep(wait)
+        tick(0.0)
+    return _try(entry, bank, url, target, check, tick)
+
+
+def _try(entry: str, bank: str, url: str, target: Path, check: Callable[[Path], None], tick: Tick) -> Path:
     import pooch
     import requests
 
+    kind = "map" if bank == "EMDB" else "model"
+
     def download(url: str, draft: str, _: Any) -> None:
-        progress = _Progress(entry, tick)
-        pooch.HTTPDownloader(progress, chunk_size=2**16, timeout=_TIMEOUT_SECONDS)(url, draft, None)
+        pooch.HTTPDownloader(_Progress(entry, tick), chunk_size=2**16, timeout=_TIMEOUT_SECONDS)(
+            url, draft, None
+        )
         try:
-            mrc = open_mrc(Path(draft))
-            next(mrc.sections([mrc.shape[0] - 1]))
+            check(Path(draft))
         except InputError:
-            raise InputError(f"What arrived for {entry} is not a whole MRC map: try again later.") from None
+            whole = "MRC map" if bank == "EMDB" else "mmCIF model"
+            raise _Passing(f"What arrived for {entry} is not a whole {whole}: try again later.") from None
 
     pooch.get_logger().setLevel("WARNING")
-    url = f"{(os.environ.get('ORIENTLAB_EMDB_URL') or _ARCHIVE).rstrip('/')}/{entry}/map/{name}"
     try:
-        return Path(pooch.retrieve(url, None, name, folder, downloader=download))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=target.parent).close()
+        return Path(pooch.retrieve(url, None, target.name, target.parent, downloader=download))
     except requests.HTTPError as error:
-        status = getattr(error.response, "status_code", None)
+        status = getattr(error.response, "status_code", 0)
         if status == 404:
-            raise InputError(f"EMDB has no map {entry}: check the number.") from None
-        raise InputError(f"EMDB answered with error {status} for {entry}: try again later.") from None
+            raise InputError(f"{bank} has no {kind} {entry}: check the number.") from None
+        fault = _Passing if status >= 500 or status in (408, 429) else InputError
+        raise fault(f"{bank} answered with error {status} for {entry}: try again later.") from None
     except requests.RequestException:
-        raise InputError(
-            f"Cannot download {entry}: EMDB is out of reach, or you are offline. "
+        raise _Passing(
+            f"Cannot download {entry}: {bank} is out of reach, or you are offline. "
             "Check the connection, or choose a built-in map or a file."
         ) from None
     except OSError as error:
-        raise InputError(
-            f"Cannot store {entry} ({error.strerror}): free some space, or set ORIENTLAB_HOME."
-        ) from None
+        cause = f"Cannot store {entry}: the cache folder {quoted(target.parent)} is not writable ({error.strerror})."
+        in_app = f"Cannot store {entry}: the cache folder is not writable ({error.strerror}). Upload the file instead."
+        raise InputError(f"{cause} Free some space, or set ORIENTLAB_HOME.", in_app=in_app) from None
+
+
+def _check_map(path: Path) -> None:
+    mrc = open_mrc(path)
+    next(mrc.sections([mrc.shape[0] - 1]))
+
+
+def _check_model(path: Path) -> None:
+    if b"_atom_site." not in read_bounded(path, MAX_MODEL_BYTES):
+        raise InputError
 
 
 class _Progress:

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,8 +13,10 @@ from scipy.spatial import KDTree
 from orient_core.data import Array, Stack
 from orient_core.errors import InputError
 from orient_core.geometry.sphere import fibonacci_sphere
-from orient_core.io.opening import inert_cell, write_output
-from orient_core.io.particles import ANGLES, ORIGIN_ANGSTROM, ORIGIN_PIXELS, Particles
+from orient_core.io.datasets import dataset_bytes
+from orient_core.io.names import split_image_name
+from orient_core.io.opening import inert_cell, label, write_output
+from orient_core.io.particles import ANGLES, ORIGIN_ANGSTROM, ORIGIN_PIXELS, PROJECT_COMMENT, Particles
 from orient_core.io.poses import Poses, to_euler
 from orient_core.io.star import Table
 from orient_core.runtime.arguments import as_array, as_instance, as_path, as_rotations
@@ -22,14 +26,22 @@ _OPTICS = {"rlnVoltage": 300.0, "rlnSphericalAberration": 2.7, "rlnAmplitudeCont
 
 
 def star_text(
-    rotations: Array, stack: Stack | None = None, shifts: Array | None = None, rows: Array | None = None
+    rotations: Array,
+    stack: Stack | None = None,
+    shifts: Array | None = None,
+    rows: Array | None = None,
+    columns: Mapping[str, Array] | None = None,
+    folder: Path | None = None,
 ) -> str:
     """A RELION 3.1 file of a run's poses, or of its `rows` (indices into `rotations`) only.
 
     A user's stack keeps its rows, columns and image names. Origins come from `stack.offsets + shifts`, both
-    (K, 2) and in pixels of `stack.images`.
+    (K, 2) and in pixels of `stack.images`. `columns` adds (K,) values. For a file that is to lie in `folder`,
+    names that RELION would not find from the working folder are rewritten.
     """
-    return _star(_posed(rotations, stack, shifts, rows))
+    particles = _posed(rotations, stack, shifts, rows, columns or {})
+    particles, comment = _for_relion(particles, folder)
+    return comment + _star(particles)
 
 
 def write_poses(
@@ -38,6 +50,7 @@ def write_poses(
     stack: Stack | None = None,
     shifts: Array | None = None,
     rows: Array | None = None,
+    columns: Mapping[str, Array] | None = None,
 ) -> None:
     """Write poses as a RELION 3.1 STAR file, whole or not at all.
 
@@ -47,25 +60,34 @@ def write_poses(
         stack: The run's images. Their rows, columns and names are kept, so that the file can be run again.
         shifts: (K, 2) where each particle sits in `stack.images`, as (x, y) in pixels from the centre.
         rows: The indices of the poses to write; all by default.
+        columns: More (K,) values by their RELION names, such as `result.star_columns()`.
 
     Raises:
         InputError: The arguments differ in length or have the wrong shape, or the file cannot be written.
     """
-    particles = _posed(rotations, stack, shifts, rows)
-    if particles.stack_path is not None:
-        names = [f"{name.partition('@')[0]}@{particles.stack_path}" for name in particles.image_names() or ()]
-        particles = replace(particles, table=particles.table.updated({"rlnImageName": names}))
-    write_output(as_path(path), _star(particles).encode(errors="surrogateescape"))
+    path = as_path(path)
+    write_output(
+        path, star_text(rotations, stack, shifts, rows, columns, path.parent).encode(errors="surrogateescape")
+    )
 
 
 def subset_star_text(poses: Poses, rows: Array | None = None) -> str:
     """Rows of a pose file. A STAR file's come back unchanged, in its own RELION version."""
     rows = np.arange(len(poses)) if rows is None else rows
     particles = poses.particles(rows)
-    if particles.table.has(*ANGLES):
+    if particles.table.has(*ANGLES) and not particles.converted:
         return _join(particles.general, particles.optics, particles.table)
     angles = dict(zip(ANGLES, to_euler(poses.rotations[rows]).T, strict=True))
-    return _star(replace(particles, table=particles.table.updated(angles)))
+    return _star(_for_relion(replace(particles, table=particles.table.updated(angles)), None)[0])
+
+
+def subset_cs_bytes(poses: Poses, rows: Array | None = None) -> bytes:
+    """Rows of a cryoSPARC file with all their fields, those of its passthrough file included."""
+    if not poses.is_cryosparc:
+        raise InputError(
+            f"{label(poses.path)} is not from cryoSPARC, so it has no .cs rows: export it as .star."
+        )
+    return dataset_bytes(poses.path, np.arange(len(poses)) if rows is None else rows)
 
 
 def csv_text(
@@ -100,7 +122,9 @@ def bild_text(directions: Array, width: float | None = None) -> str:
     return "\n".join([*lines, ""])
 
 
-def _posed(rotations: Array, stack: Stack | None, shifts: Array | None, rows: Array | None) -> Particles:
+def _posed(
+    rotations: Array, stack: Stack | None, shifts: Array | None, rows: Array | None, more: Mapping[str, Array]
+) -> Particles:
     """The input's table with new angles and origins."""
     rotations = as_rotations(
         rotations, count=None if stack is None else len(as_instance(stack, "stack", Stack))
@@ -119,11 +143,45 @@ def _posed(rotations: Array, stack: Stack | None, shifts: Array | None, rows: Ar
             origins -= moved * zoom
     table = particles.table.updated(dict(zip(ANGLES, to_euler(rotations).T, strict=True)))
     sizes = replace(particles, table=table).pixel_sizes()
-    columns = dict(zip(ORIGIN_ANGSTROM, origins.T * (1.0 if sizes is None else sizes), strict=True))
+    if particles.common_pixel_size and sizes is not None:
+        origins *= particles.common_pixel_size / sizes[:, None]
+    columns = dict(more) | dict(
+        zip(ORIGIN_ANGSTROM, origins.T * (1.0 if sizes is None else sizes), strict=True)
+    )
     if table.has(*ORIGIN_PIXELS):
         columns |= dict(zip(ORIGIN_PIXELS, origins.T, strict=True))
     particles = replace(particles, table=table.updated(columns))
     return particles if rows is None else particles.take(rows)
+
+
+def _for_relion(particles: Particles, folder: Path | None) -> tuple[Particles, str]:
+    """The table with image names that RELION can open, and a comment that lets OrientLab find them from `folder`."""
+    names, here = particles.image_names(), Path.cwd()
+    if not names:
+        return particles, ""
+    paths = {}
+    for file, path in particles.stacks.items() if folder else ():
+        whole = Path(os.path.abspath(path))  # noqa: PTH100  Links stay, as projects link to their stacks.
+        found = os.path.exists(file) and path.samefile(file)  # noqa: PTH110
+        paths[file] = file if found else str(whole.relative_to(here) if whole.is_relative_to(here) else whole)
+
+    def rename(name: str) -> str:
+        (index, file), number = split_image_name(name), name.partition("@")[0]
+        path = paths.get(file, file)
+        if not number.isdecimal():
+            return path
+        return f"{number}@{path}" + ":mrcs" * (index >= 0 and not path.endswith(".mrcs"))
+
+    columns = {"rlnImageName": list(map(rename, names))}
+    if (
+        particles.stack_path is None
+        and any(file != path for file, path in paths.items())
+        and not particles.table.has("rlnImageOriginalName")
+    ):
+        columns["rlnImageOriginalName"] = names
+    away = folder is not None and paths and not folder.resolve().is_relative_to(here.resolve())
+    comment = f"{PROJECT_COMMENT}{here}\n" if away and str(here).isprintable() else ""
+    return replace(particles, table=particles.table.updated(columns)), comment
 
 
 def _star(particles: Particles) -> str:
@@ -135,11 +193,12 @@ def _star(particles: Particles) -> str:
         columns["rlnImagePixelSize"] = _or(sizes, 1.0, len(table))
         if particles.box or table.has("rlnImageSize"):
             columns["rlnImageSize"] = _or(particles.values("rlnImageSize"), particles.box or 0, len(table))
-        kinds, groups = np.unique(np.column_stack(list(columns.values())), axis=0, return_inverse=True)
+        own = _or(particles.values("rlnOpticsGroup"), 1, len(table))
+        kinds, groups = np.unique(np.column_stack([own, *columns.values()]), axis=0, return_inverse=True)
         numbers = np.arange(1, len(kinds) + 1)
         shared: dict[str, list[str] | Array] = {"rlnOpticsGroup": numbers}
         shared["rlnOpticsGroupName"] = [f"opticsGroup{number}" for number in numbers]
-        for name, values in zip(columns, kinds.T, strict=True):
+        for name, values in zip(columns, kinds.T[1:], strict=True):
             shared[name] = values.astype(int) if name == "rlnImageSize" else values
         optics = Table("optics").updated(shared | {"rlnImageDimensionality": np.full(len(kinds), 2)})
         table = table.updated({"rlnOpticsGroup": groups.ravel() + 1})

@@ -9,16 +9,18 @@ import numpy as np
 from orient_core.data import Array, DensityMap
 from orient_core.errors import InputError
 from orient_core.geometry.resampling import sampling_matrix
-from orient_core.io.models import is_model, read_model
+from orient_core.io.models import MODEL_SUFFIXES, is_model, read_model
 from orient_core.io.mrc import MAX_SIDE, Mrc, neighbour_correlation, open_mrc
 from orient_core.io.opening import label, write_output
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.control import Tick, no_tick
 
-MAP_SUFFIXES = (".mrc", ".map", ".ccp4")
+MAP_SUFFIXES = (".mrc", ".map", ".ccp4", *MODEL_SUFFIXES)
 DEFAULT_MAX_SIZE = 256
 MIN_SIDE = 8
 MAX_VOXELS = 1280**3
+# No real map samples one axis this many times as finely as another.
+_MOST_UNEVEN = 10
 
 
 def read_map(path: str | Path, max_size: int = DEFAULT_MAX_SIZE, tick: Tick = no_tick) -> DensityMap:
@@ -34,6 +36,13 @@ def read_map(path: str | Path, max_size: int = DEFAULT_MAX_SIZE, tick: Tick = no
         notes.append("The voxels were not cubic, so the map was resampled.")
     else:
         spacing[:] = spacing[mrc.axes.index(2)]
+    if spacing.max() > _MOST_UNEVEN * spacing.min() or np.min(spacing * mrc.shape) * max_size < 2 * np.max(
+        spacing * mrc.shape
+    ):
+        raise InputError(
+            f"{label(mrc.path)} has an absurd cell, with voxels of {' × '.join(f'{size:.3g}' for size in spacing[::-1])} Å: "
+            "mend the cell in its header."
+        )
     extent = float(np.max(spacing * mrc.shape))
     voxel = max(float(spacing.min()), extent / max_size)
     if voxel > spacing.min():

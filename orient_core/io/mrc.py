@@ -34,6 +34,10 @@ _OTHER_MODES = {3: "complex numbers", 4: "complex numbers", 16: "RGB colours", 1
 _IMOD_STAMP = 1146047817
 
 
+class BadSection(InputError):
+    """A section holds values that are not finite."""
+
+
 @dataclass(frozen=True)
 class Mrc:
     """A checked header. Triples are in the file's order: sections, rows, columns."""
@@ -59,9 +63,9 @@ class Mrc:
                 stream.seek(self.start + index * size)
                 section = np.frombuffer(read_exactly(stream, size, self.path), self.dtype)
                 if not np.isfinite(section).all():
-                    raise InputError(
-                        f"{label(self.path)} holds NaN or infinite values in section {index + 1}: "
-                        "replace them or leave that image out."
+                    raise BadSection(
+                        f"{label(self.path)} holds NaN or infinite values in section {index} (counted from 0): "
+                        "replace them."
                     )
                 # An archive's checksum is tested only at its end.
                 at_end = index == self.shape[0] - 1 and is_packed(stream)
@@ -119,7 +123,7 @@ def neighbour_correlation(sections: Array) -> float:
 def _parse(raw: bytes, name: str) -> tuple[Any, str]:
     """The header in the byte order that makes sense of it, as stamps are often absent or wrong."""
     if raw.startswith(b"version https://git-lfs"):
-        raise InputError(f"{name} is a Git LFS pointer, not an MRC file: run git lfs pull.")
+        raise InputError(f"{name} is a Git LFS pointer, not an MRC file: download the file itself.")
     readings = []
     for order in "<>" if len(raw) == HEADER_DTYPE.itemsize else "":
         header = np.frombuffer(raw, HEADER_DTYPE.newbyteorder(order))[0]

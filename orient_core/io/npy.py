@@ -1,6 +1,7 @@
 """NumPy files, with the header checked before any data is read. Nothing unpickles."""
 
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from tokenize import TokenError
@@ -11,6 +12,7 @@ from numpy.lib import format as npy_format
 from orient_core.data import MAX_K, MIN_K, Array
 from orient_core.errors import InputError
 from orient_core.io.opening import byte_limit, label, most_bytes, open_input, read_exactly, size_text
+from orient_core.runtime.arguments import as_path
 
 MAX_ARRAY_BYTES = 4 * 2**30
 _CHUNK_BYTES = 2**24
@@ -19,6 +21,12 @@ _CHUNK_BYTES = 2**24
 def is_npy(path: Path) -> bool:
     with open_input(path) as stream:
         return stream.read(len(npy_format.MAGIC_PREFIX)) == npy_format.MAGIC_PREFIX
+
+
+def has_fields(path: Path) -> bool:
+    """Whether a NumPy file holds records, as cryoSPARC's do."""
+    with open_input(path) as stream:
+        return re.search(rb"""['"]descr['"]:\s*\[""", stream.read(256)) is not None
 
 
 def read_npy(
@@ -31,7 +39,7 @@ def read_npy(
             old = npy_format.read_magic(stream) == (1, 0)
             read_header = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
             shape, fortran, dtype = read_header(stream, max_header_size=2**17)
-        except (ValueError, TypeError, SyntaxError, TokenError):
+        except (ValueError, TypeError, SyntaxError, TokenError, OverflowError, RecursionError):
             raise InputError(f"{name} is not a NumPy .npy file: save it with numpy.save.") from None
         if dtype.hasobject:
             raise InputError(f"{name} holds pickled Python objects, which are never loaded: save numbers.")
@@ -54,7 +62,7 @@ def read_npy(
 
 def read_lines(path: str | Path, n_theta: int) -> Array:
     """(K, K) int16 ray indices, with −1 on the diagonal and wherever either side of a pair has none."""
-    path = Path(path)
+    path = as_path(path)
     name = label(path)
     fractional = np.iinfo(np.int16).min
 

@@ -1,20 +1,23 @@
 """RELION's particle table and what it says about each image."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from orient_core.data import Array
 from orient_core.errors import InputError
-from orient_core.io.opening import label, quoted
+from orient_core.io.opening import label, open_input, quoted
 from orient_core.io.star import Table, read_tables
+from orient_core.io.text import decode
 
 ANGLES = ("rlnAngleRot", "rlnAngleTilt", "rlnAnglePsi")
 ORIGIN_PIXELS = ("rlnOriginX", "rlnOriginY")
 ORIGIN_ANGSTROM = ("rlnOriginXAngst", "rlnOriginYAngst")
 IMAGE_NAMES = ("rlnImageName", "rlnReferenceImage")
+PROJECT_COMMENT = "# Image names start at "
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,14 @@ class Particles:
     """The width of the images in their files, once they have been read."""
     stack_path: Path | None = None
     """The stack that the rows were made up for; None when they come from a table."""
+    project: Path | None = None
+    """The folder that the image names start at, where the table says so."""
+    stacks: Mapping[str, Path] = field(default_factory=dict)
+    """Where each stack that the rows name was found."""
+    common_pixel_size: float | None = None
+    """Å, when images of different sizes were resampled to one grid, which is `box` wide."""
+    converted: bool = False
+    """The rows were made from another program's table, and so need optics groups before RELION can read them."""
 
     def __len__(self) -> int:
         return len(self.table)
@@ -65,6 +76,23 @@ class Particles:
 
     def image_names(self) -> list[str] | None:
         return next((self.table.texts(name) for name in IMAGE_NAMES if self.table.has(name)), None)
+
+    def with_optics(self, values: Mapping[str, Array]) -> "Particles":
+        """With (K,) values in place of what the optics groups, or else the rows, say."""
+        own = {name: each for name, each in values.items() if self.optics is None or self.table.has(name)}
+        table = self.table.updated(own) if own else self.table
+        if self.optics is None:
+            return replace(self, table=table)
+        groups, shared = self._groups(self.optics), {}
+        for name, each in values.items():
+            known = (
+                self.optics.numbers(name)[:, 0]
+                if self.optics.has(name)
+                else np.full(len(self.optics), each[0])
+            )
+            shared[name] = known.astype(each.dtype)
+            shared[name][groups] = each
+        return replace(self, table=table, optics=self.optics.updated(shared))
 
     def _groups(self, optics: Table) -> Array:
         """Each particle's row in the optics table."""
@@ -106,4 +134,8 @@ def read_star(path: Path) -> Particles:
             f"{label(path)} has an empty table: {quoted('data_' + table.name)} has no rows. "
             "Give a file with particles."
         )
-    return Particles(table, optics or None, general or None)
+    with open_input(path) as stream:
+        project = re.search(
+            rf"^{PROJECT_COMMENT}(/.*\S|[A-Za-z]:.*\S)", decode(stream.read(2**13)), re.MULTILINE
+        )
+    return Particles(table, optics or None, general or None, project=Path(project[1]) if project else None)

@@ -1,6 +1,7 @@
-"""Read 3D poses from RELION, cryoSPARC or NumPy files."""
+"""The 3D poses in a particle table or an array."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +9,24 @@ from scipy.spatial.transform import Rotation
 
 from orient_core.data import Array
 from orient_core.errors import InputError
+from orient_core.geometry.symmetry import Group, cryosparc_group, point_group
 from orient_core.io import cryosparc
-from orient_core.io.npy import is_npy, read_npy
-from orient_core.io.opening import label, plain_suffix
-from orient_core.io.particles import ANGLES, Particles, read_star
-from orient_core.io.star import MAX_ROWS, Table
+from orient_core.io.datasets import check_rows
+from orient_core.io.npy import has_fields, is_npy, read_npy
+from orient_core.io.opening import label
+from orient_core.io.particles import ANGLES, Particles
+from orient_core.io.star import Table
+from orient_core.io.tables import TABLE_SUFFIXES, read_table, take_rows
 from orient_core.runtime.arguments import as_path
 
-POSE_SUFFIXES = (".star", ".cs", ".npy")
+POSE_SUFFIXES = (*TABLE_SUFFIXES, ".npy")
+
+_SUBTOMOGRAM = ("rlnTomoSubtomogramRot", "rlnTomoSubtomogramTilt", "rlnTomoSubtomogramPsi")
+_UNSET_ANGLE, _LONGEST_TURN_RAD = -999, 1e6
+# No search puts this many particles, and this share of them, at exactly the same pose.
+_FEWEST_PLACEHOLDERS, _PLACEHOLDER_SHARE = 5, 0.05
+# Looking for repeated images in a longer file would take longer than reading it.
+_MOST_NAMES_CHECKED = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +59,32 @@ class Poses:
 
     def particles(self, rows: Array) -> Particles:
         """These rows of the input, as a RELION table."""
-        if isinstance(self.source, np.ndarray):
-            return cryosparc.as_particles(self.source[rows], label(self.path))
-        return Particles(Table("particles")) if self.source is None else self.source.take(rows)
+        return (
+            Particles(Table("particles")) if self.source is None else take_rows(self.source, rows, self.path)
+        )
+
+    @property
+    def is_cryosparc(self) -> bool:
+        return isinstance(self.source, np.ndarray)
+
+    def group(self, symmetry: str) -> Group:
+        """A point group's rotations, on the axes of the program that wrote the file."""
+        return cryosparc_group(symmetry) if self.is_cryosparc else point_group(symmetry)
+
+    def labels(self) -> dict[str, Array]:
+        """(K,) each image's class, optics group and half set, under RELION's names, where the file has them."""
+        if self.source is None or isinstance(self.source, np.ndarray):
+            return {} if self.source is None else cryosparc.labels(self.source)
+        names = [
+            name
+            for name in ("rlnClassNumber", "rlnOpticsGroup", "rlnRandomSubset")
+            if self.source.table.has(name)
+        ]
+        return dict(zip(names, self.source.table.numbers(*names).T.astype(int), strict=True)) if names else {}
 
 
 def read_poses(path: str | Path) -> Poses:
-    """Read the poses of a RELION STAR file, a cryoSPARC .cs file or a K×3×3 .npy array.
+    """Read the poses of a RELION, cryoSPARC, cisTEM or Frealign file, or of a K×3×3 .npy array.
 
     Args:
         path: The file, which may be packed with gzip or bzip2. Its content tells its kind.
@@ -66,26 +96,73 @@ def read_poses(path: str | Path) -> Poses:
         InputError: The file is missing, damaged or without 3D poses.
     """
     path = as_path(path)
-    if is_npy(path):
+    if is_npy(path) and not has_fields(path):
         return _read_array(path)
-    if plain_suffix(path) in (".cs", ".npy"):
-        raise InputError(
-            f"{label(path)} is not a cryoSPARC or NumPy file, despite its name: export it again."
+    source, notes = read_table(path)
+    if isinstance(source, Particles):
+        rotations = _table_rotations(source.table, label(path), notes)
+    else:
+        rotations = _record_rotations(source, label(path), notes)
+    poses = Poses(rotations, path, source)
+    names = poses.image_names() if len(poses) <= _MOST_NAMES_CHECKED else None
+    if names and (repeats := len(names) - len(set(names))):
+        notes.append(
+            f"{repeats:,} rows repeat an image, as after symmetry expansion. Each row counts as a view."
         )
-    particles = read_star(path)
-    table = particles.table
-    if missing := [name for name in ANGLES if not table.has(name)]:
+    return replace(poses, notes=tuple(notes))
+
+
+def _table_rotations(table: Table, name: str, notes: list[str]) -> Array:
+    if missing := [column for column in ANGLES if not table.has(column)]:
         raise InputError(
-            f"{label(path)} has no 3D poses: it lacks {', '.join(missing)}. "
+            f"{name} has no 3D poses: it lacks {', '.join(missing)}. "
             "Give the data STAR file of a 3D refinement or classification."
         )
-    angles = table.numbers(*ANGLES)
-    if table.has("rlnClassNumber") and not angles[:, :2].any():
+    angles, tomographic = table.numbers(*ANGLES), table.has(*_SUBTOMOGRAM)
+    if (unset := (angles == _UNSET_ANGLE).any(axis=1)).any():
         raise InputError(
-            f"{label(path)} has no 3D poses: every rot and tilt is 0, as after a 2D classification. "
-            "Give the data STAR file of a 3D refinement."
+            f"{table.where(int(unset.argmax()))}: an angle of {_UNSET_ANGLE} is only a placeholder, so the file has "
+            "no 3D poses. Give the data STAR file of a 3D refinement."
         )
-    return Poses(from_euler(angles), path, particles)
+    rotations = from_euler(angles)
+    if tomographic:
+        notes.append(
+            "This is a tomography file. Each pose is the particle's in its tomogram, from both of its rotations; the tilt series adds other views."
+        )
+        rotations = rotations @ from_euler(table.numbers(*_SUBTOMOGRAM))
+    _refuse_placeholders(rotations, name, table.where, table.has("rlnClassNumber"))
+    return rotations
+
+
+def _record_rotations(records: Array, name: str, notes: list[str]) -> Array:
+    cryosparc.alignment_groups(records.dtype, name)
+    vectors = np.asarray(cryosparc.alignment(records, "pose"))
+    _require((np.abs(vectors) < _LONGEST_TURN_RAD).all(axis=1), name, "holds NaN, infinite or absurd values")
+    if (classes := cryosparc.class_count(records)) > 1:
+        notes.append(
+            f"The file has {classes} classes, each in a frame of its own; each particle's likeliest is used."
+        )
+    rotations = Rotation.from_rotvec(vectors).as_matrix()
+    _refuse_placeholders(rotations, name, lambda row: f"{name}, image {row}", False)
+    return rotations
+
+
+def _refuse_placeholders(rotations: Array, name: str, where: Callable[[int], str], classified: bool) -> None:
+    """Programs fill in the same angles for particles that they never aligned in 3D."""
+    views = rotations[:, :, 2]
+    if np.abs(views - views[0]).max() < 1e-9 and (
+        len(views) >= _FEWEST_PLACEHOLDERS or (classified and views[0, 2] == 1)
+    ):
+        raise InputError(
+            f"{name} has no 3D poses: every rot and tilt is the same, as after a 2D classification or an import. "
+            "Give the particles of a 3D refinement."
+        )
+    unset = (rotations[:, 0, 0] == 1) & (views[:, 2] == 1)
+    if unset.sum() >= max(_FEWEST_PLACEHOLDERS, _PLACEHOLDER_SHARE * len(views)):
+        raise InputError(
+            f"{where(int(unset.argmax()))}: this and {unset.sum() - 1:,} other poses are exactly zero, which only "
+            "stands in for particles that were never aligned. Remove those rows."
+        )
 
 
 def from_euler(angles: Array) -> Array:
@@ -110,30 +187,17 @@ def _read_array(path: Path) -> Poses:
     name = label(path)
 
     def check(shape: tuple[int, ...], dtype: np.dtype) -> None:
-        if dtype.names and len(shape) == 1:
-            cryosparc.alignment_groups(dtype, name)
-        elif dtype.kind not in "iuf" or shape[1:] != (3, 3):
+        if dtype.kind not in "iuf" or shape[1:] != (3, 3):
             raise InputError(f"{name} has shape {shape}, so no 3D poses: give K×3×3 rotation matrices.")
-        if shape[0] == 0:
-            raise InputError(f"{name} has an empty table: give a file with particles.")
-        if shape[0] > MAX_ROWS:
-            raise InputError(f"{name} has {shape[0]:,} rows, over the limit of {MAX_ROWS:,}: give a subset.")
+        check_rows(shape[0], name)
 
-    data = read_npy(
-        path, check, lambda x: cryosparc.keep_known_fields(x) if x.dtype.names else x.astype(float)
-    )
-    if not data.dtype.names:
-        with np.errstate(all="ignore"):
-            off = np.abs(data @ data.swapaxes(1, 2) - np.eye(3)).max(axis=(1, 2))
-            _require((off < 0.01) & (np.linalg.det(data) > 0), name, "is not a rotation matrix")
-        return Poses(Rotation.from_matrix(data).as_matrix(), path)
-    vectors = np.asarray(cryosparc.alignment(data, "pose"))
-    _require(np.isfinite(vectors).all(axis=1), name, "holds NaN or infinite values")
-    classes = len(cryosparc.alignment_groups(data.dtype, name))
-    mixed = f"The file has {classes} classes, each in a frame of its own; each particle's likeliest is used."
-    return Poses(Rotation.from_rotvec(vectors).as_matrix(), path, data, (mixed,) if classes > 1 else ())
+    with np.errstate(all="ignore"):
+        data = read_npy(path, check, lambda values: values.astype(float))
+        off = np.abs(data @ data.swapaxes(1, 2) - np.eye(3)).max(axis=(1, 2))
+        _require((off < 0.01) & (np.linalg.det(data) > 0), name, "is not a rotation matrix")
+    return Poses(Rotation.from_matrix(data).as_matrix(), path)
 
 
 def _require(good: Array, name: str, fault: str) -> None:
     if not good.all():
-        raise InputError(f"{name}: the pose in row {good.argmin() + 1} {fault}. Mend or remove that row.")
+        raise InputError(f"{name}: the pose of image {good.argmin()} {fault}. Mend or remove that row.")

@@ -1,23 +1,30 @@
 """Find and read the images of a stack, or those that a particle table names."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
 from orient_core.data import MIN_BOX, Array
 from orient_core.errors import InputError
-from orient_core.io.mrc import Mrc, neighbour_correlation, open_mrc
-from orient_core.io.npy import is_npy
-from orient_core.io.opening import is_confined, label, open_input, plain_suffix, quoted
-from orient_core.io.particles import IMAGE_NAMES, Particles, read_star
-from orient_core.io.poses import read_poses
+from orient_core.geometry.resampling import framing_matrix
+from orient_core.io.mrc import BadSection, Mrc, neighbour_correlation, open_mrc
+from orient_core.io.names import find_stack, split_image_name
+from orient_core.io.npy import has_fields, is_npy
+from orient_core.io.opening import is_confined, label
+from orient_core.io.particles import IMAGE_NAMES, Particles
+from orient_core.io.sizes import reconcile_sizes
 from orient_core.io.star import Table
+from orient_core.io.tables import TABLE_SUFFIXES, Source, is_table, read_table, take_rows
+from orient_core.runtime.arguments import as_path
 
-STACK_SUFFIXES = (".mrcs", ".mrc", ".star")
+STACK_SUFFIXES = (".mrcs", ".mrc", *TABLE_SUFFIXES)
+
+Places = dict[Mrc, list[tuple[int, int]]]
+"""For each stack, its wanted images in ascending order as (index in the stack, position in the set)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,49 +32,87 @@ class ImageSet:
     """Images that have been located and checked, but not read."""
 
     particles: Particles
-    places: dict[Mrc, list[tuple[int, int]]]
-    """For each stack, its wanted images in ascending order as (index in the stack, position in the set)."""
+    places: Places
+    notes: tuple[str, ...] = ()
+    rows: Array | None = None
+    """Where each is in its file, for messages."""
 
     def images(self) -> Iterator[tuple[int, Array]]:
-        """Each position and its image, cropped to the central square."""
-        box = self.particles.box or 0
+        """Each position and its image: the central square, on the set's common grid."""
+        box, common = self.particles.box or 0, self.particles.common_pixel_size
+        sizes = self.particles.pixel_sizes() if common else None
         for mrc, wanted in self.places.items():
-            square = tuple(slice(n // 2 - box // 2, n // 2 - box // 2 + box) for n in mrc.shape[1:])
-            for (_, position), image in zip(wanted, mrc.sections(index for index, _ in wanted), strict=True):
-                yield position, image[square].T if mrc.axes == (0, 2, 1) else image[square]
+            width = min(mrc.shape[1:])
+            square = tuple(slice(n // 2 - width // 2, n // 2 - width // 2 + width) for n in mrc.shape[1:])
+            sections = mrc.sections(index for index, _ in wanted)
+            for _, position in wanted:
+                try:
+                    image = next(sections)[square]
+                except BadSection:
+                    row = position if self.rows is None else self.rows[position]
+                    raise InputError(
+                        f"Image {row} (counted from 0), in {label(mrc.path)}, holds NaN or infinite values: exclude it."
+                    ) from None
+                if common and sizes is not None:
+                    matrix = framing_matrix(width, box * common / (width * float(sizes[position])), box)
+                    image = matrix @ image @ matrix.T
+                yield position, image.T if mrc.axes == (0, 2, 1) else image
 
 
 class ImageFile:
     """A stack or a particle table. `root` is a folder outside which a table may name no file."""
 
     def __init__(self, path: str | Path, root: Path | None = None) -> None:
-        self.path, self._root = Path(path), root
-        self._stack: Mrc | None = None
-        if is_npy(self.path):
-            if plain_suffix(self.path) != ".cs":
-                raise InputError(f"{label(self.path)} is a NumPy array: give images as .mrcs or .star.")
-            poses = read_poses(self.path)
-            self.count, self._take = len(poses), poses.particles
-        elif _is_table(self.path):
-            particles = read_star(self.path)
-            self.count, self._take = len(particles), particles.take
+        self.path, self._root, self.notes = as_path(path), root, list[str]()
+        self._source: Source | Mrc
+        if is_npy(self.path) and not has_fields(self.path):
+            raise InputError(f"{label(self.path)} is a NumPy array: give images as .mrcs or .star.")
+        if is_npy(self.path) or is_table(self.path):
+            self._source, self.notes = read_table(self.path)
+            self.count = len(self._source)
         else:
-            self._stack = _open_stack(self.path)
-            self.count = self._stack.shape[0]
+            self._source = _open_stack(self.path)
+            self.count = self._source.shape[0]
+
+    @cached_property
+    def particles(self) -> Particles:
+        """All rows, as a RELION table."""
+        return self._take(np.arange(self.count))
+
+    @property
+    def folders(self) -> list[Path]:
+        return _folders(self.path.parent, self._source if isinstance(self._source, Particles) else None)
 
     def stack_names(self) -> tuple[str, ...]:
         """The stacks that a table names, as it writes them."""
-        names = None if self._stack else self._take(np.arange(self.count)).image_names()
+        names = None if isinstance(self._source, Mrc) else self.particles.image_names()
         return tuple(dict.fromkeys(split_image_name(name)[1] for name in names or ()))
 
+    def unusable(self) -> tuple[list[int], list[str]]:
+        """The rows that the table itself shows to be no use, and notes on them."""
+        if isinstance(self._source, Mrc):
+            return [], []
+        shares, first = self.particles.values("rlnClassDistribution"), dict[tuple[int, str], int]()
+        empty = [] if shares is None else np.flatnonzero(shares <= 0).tolist()
+        names = map(split_image_name, self.particles.image_names() or ())
+        repeats = [row for row, name in enumerate(names) if first.setdefault(name, row) != row]
+        notes = [f"{len(empty):,} classes that hold no particles were left out."] * bool(empty)
+        again = f"{len(repeats):,} rows repeat an earlier row's image, as after symmetry expansion, and were left out."
+        return empty + repeats, notes + [again] * bool(repeats)
+
     def select(self, rows: Array) -> ImageSet:
-        if self._stack is None:
-            return locate_images(self._take(rows), self.path.parent, self._root)
-        _refuse_volume(self._stack)
-        names = [f"{row + 1:06}@{self.path.name}" for row in rows.tolist()]
-        table = Table("particles", origin=label(self.path)).updated({"rlnImageName": names})
+        if not isinstance(self._source, Mrc):
+            return replace(locate_images(self._take(rows), self.path.parent, self._root), rows=rows)
+        _refuse_volume(self._source)
         wanted = sorted((row, position) for position, row in enumerate(rows.tolist()))
-        return _checked(Particles(table, stack_path=self.path), {self._stack: wanted})
+        particles = replace(self._take(rows), stack_path=self.path, stacks={self.path.name: self.path})
+        return replace(_checked(particles, {self._source: wanted}), rows=rows)
+
+    def _take(self, rows: Array) -> Particles:
+        if not isinstance(self._source, Mrc):
+            return take_rows(self._source, rows, self.path)
+        names = [f"{row + 1:06}@{self.path.name}" for row in rows.tolist()]
+        return Particles(Table("particles", origin=label(self.path)).updated({"rlnImageName": names}))
 
 
 def count_images(path: str | Path) -> int:
@@ -75,82 +120,61 @@ def count_images(path: str | Path) -> int:
     return ImageFile(path).count
 
 
-def split_image_name(name: str) -> tuple[int, str]:
-    """The index, from 0, and the stack of a name like `000007@particles.mrcs`."""
-    number, at, file = name.partition("@")
-    if not (at and number.isdecimal() and len(number) < 12):
-        number, file = "1", name
-    return int(number) - 1, file.removesuffix(":mrcs").removesuffix(":mrc")
-
-
-def find_stacks(names: Iterable[str], folder: Path) -> list[Path]:
-    """Those of a table's stacks that exist."""
-    found = []
-    for name in names:
-        with suppress(InputError):
-            found.append(_find(name, folder, folder if is_confined() else None, "")[0])
-    return found
-
-
 def locate_images(particles: Particles, folder: Path, root: Path | None = None) -> ImageSet:
     """The stacks behind a table that was read from `folder`."""
     if root is None and is_confined():
         root = folder
-    table, names = particles.table, particles.image_names()
+    table, names, dimensions = (
+        particles.table,
+        particles.image_names(),
+        particles.values("rlnImageDimensionality"),
+    )
+    if table.has("rlnTomoName") or (dimensions is not None and (dimensions > 2).any()):
+        raise InputError(
+            f"{table.origin} lists subtomograms or tilt series, not single 2D images: diagnose its poses instead."
+        )
     if names is None:
-        raise InputError(f"{table.origin} names no images (no {IMAGE_NAMES[0]}): give a particles file.")
+        raise InputError(
+            f"{table.origin} names no images (no {IMAGE_NAMES[0]} or blob/path): give a particles file. A cryoSPARC "
+            "file may need its passthrough file beside it, and a cisTEM or Frealign file a stack of the same name."
+        )
     wanted: dict[str, list[tuple[int, int]]] = defaultdict(list)
     for position, name in enumerate(names):
         index, file = split_image_name(name)
         wanted[file].append((index, position))
-
-    places: dict[Mrc, list[tuple[int, int]]] = {}
-    guessed: dict[Path, PureWindowsPath] = {}
+    places: Places = {}
+    guessed, stacks = dict[Path, PureWindowsPath](), {}
     for file, images in wanted.items():
         where = table.where(images[0][1])
-        path, by_base_name = _find(file, folder, root, where)
-        if by_base_name and guessed.setdefault(path, PureWindowsPath(file)) != PureWindowsPath(file):
+        stacks[file], by_its_end = path, _ = find_stack(file, _folders(folder, particles), root, where)
+        if by_its_end and guessed.setdefault(path, PureWindowsPath(file)) != PureWindowsPath(file):
             raise InputError(f"{where}: several folders hold a stack {label(path)}. Keep their folders.")
         mrc = _open_stack(path)
+        if mrc.shape[0] > 1 and "@" not in names[images[0][1]]:
+            raise InputError(
+                f"{where}: {label(path)} is a volume or a whole stack, not one 2D image. Name images as 1@{path.name}."
+            )
         for index, position in (min(images), max(images)):
             if not 0 <= index < mrc.shape[0]:
                 raise InputError(
-                    f"{table.where(position)}: there is no image {index + 1} in {label(path)}, which holds "
-                    f"images 1 to {mrc.shape[0]}. Give the stack that this table was made for."
+                    f"{table.where(position)}: there is no image {index + 1}@ in {label(path)}, whose names run "
+                    f"from 1@ to {mrc.shape[0]}@. Give the stack that this table was made for."
                 )
         places[mrc] = sorted(places.get(mrc, []) + images)
-    return _checked(particles, places)
+    return _checked(replace(particles, stacks=stacks), places)
 
 
-def _find(file: str, folder: Path, root: Path | None, where: str) -> tuple[Path, bool]:
-    """The stack, and whether only its base name matched. RELION's paths start at its project folder."""
-    folder = folder.absolute()
-    written = Path(file.replace("\\", "/"))
-    bases = [folder, *folder.parents, Path.cwd()]
-    candidates = [(base / written, False) for base in bases]
-    candidates += [(folder / (written.name + suffix), True) for suffix in ("", ".gz", ".bz2")]
-    for path, by_base_name in candidates:
-        try:
-            # Confinement is tested first, so that no message depends on what exists outside.
-            if (root is None or path.resolve().is_relative_to(root.resolve())) and path.is_file():
-                return path, by_base_name
-        except (OSError, ValueError, RuntimeError):
-            continue
-    remedy = (
-        "Upload it with the table." if root else "Put it beside the table, or run from the project folder."
-    )
-    raise InputError(f"{where}: the stack {quoted(file)} was not found. {remedy}")
+def _folders(folder: Path, particles: Particles | None) -> list[Path]:
+    return [folder, *([particles.project] if particles is not None and particles.project else [])]
 
 
-def _checked(particles: Particles, places: dict[Mrc, list[tuple[int, int]]]) -> ImageSet:
-    first, *others = places
-    for other in others:
-        if other.shape[1:] != first.shape[1:]:
-            raise InputError(
-                f"{label(first.path)} and {label(other.path)} hold images of different sizes: "
-                "extract all particles in one box."
-            )
-    return ImageSet(replace(particles, box=min(first.shape[1:]), header_pixel_size=first.spacing[2]), places)
+def _checked(particles: Particles, places: Places) -> ImageSet:
+    boxes, stated = np.zeros(len(particles), int), np.zeros(len(particles))
+    for mrc, wanted in places.items():
+        positions = [position for _, position in wanted]
+        boxes[positions], stated[positions] = min(mrc.shape[1:]), mrc.spacing[2] or 0
+    particles, notes = reconcile_sizes(particles, boxes, stated)
+    return ImageSet(particles, places, tuple(notes))
 
 
 def _open_stack(path: Path) -> Mrc:
@@ -158,12 +182,6 @@ def _open_stack(path: Path) -> Mrc:
     if (box := min(mrc.shape[1:])) < MIN_BOX:
         raise InputError(f"{label(path)} has images {box} pixels wide: give at least {MIN_BOX}.")
     return mrc
-
-
-def _is_table(path: Path) -> bool:
-    with open_input(path) as stream:
-        head = stream.read(1024)
-    return plain_suffix(path) == ".star" or (b"\0" not in head and b"data_" in head)
 
 
 def _refuse_volume(mrc: Mrc) -> None:

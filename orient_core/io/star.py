@@ -66,6 +66,8 @@ class Table:
     origin: str = ""
     """How messages name the file."""
     is_loop: bool = True
+    unit: str = "line"
+    """What `line_numbers` count: lines from 1, or for a table that is no text, images from 0."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -75,8 +77,8 @@ class Table:
 
     def where(self, row: int) -> str:
         if self.line_numbers:
-            return f"{self.origin}, line {self.line_numbers[row]}"
-        return f"{self.origin}, row {row + 1}"
+            return f"{self.origin}, {self.unit} {self.line_numbers[row]}"
+        return f"{self.origin}, image {row}"
 
     def texts(self, name: str) -> list[str]:
         index = self.columns.index(name)
@@ -100,7 +102,9 @@ class Table:
     def take(self, rows: Iterable[int]) -> "Table":
         rows = list(rows)
         numbers = [self.line_numbers[row] for row in rows] if self.line_numbers else []
-        return Table(self.name, self.columns, [self.rows[row] for row in rows], numbers, self.origin)
+        return Table(
+            self.name, self.columns, [self.rows[row] for row in rows], numbers, self.origin, unit=self.unit
+        )
 
     def updated(self, values: Mapping[str, Sequence[str] | Array]) -> "Table":
         """A copy with these columns replaced or appended. An empty table takes its length from them."""
@@ -113,7 +117,7 @@ class Table:
             for place, token in zip(places, new, strict=True):
                 tokens[place] = token
             rows.append(" ".join(tokens))
-        return Table(self.name, columns, rows, self.line_numbers, self.origin)
+        return Table(self.name, columns, rows, self.line_numbers, self.origin, unit=self.unit)
 
     def text(self) -> str:
         if self.is_loop:
@@ -131,7 +135,7 @@ def read_tables(path: Path) -> list[Table]:
     tables: list[Table] = []
     block: str | None = None
     table: Table | None = None
-    for number, line in enumerate(_read_lines(path), 1):
+    for number, line in enumerate(read_text_lines(path), 1):
         tokens = split_row(line)
         if not tokens:
             continue
@@ -184,7 +188,7 @@ def _fault(table: Table | None, tokens: list[str]) -> str:
     return f"{counts}, so the row is cut short"
 
 
-def _read_lines(path: Path) -> Iterator[str]:
+def read_text_lines(path: Path) -> Iterator[str]:
     name = label(path)
     with open_input(path) as stream:
         limit = byte_limit(MAX_STAR_BYTES)

@@ -26,6 +26,6 @@ def estimate_seconds(settings: Settings, count: int | None = None) -> dict[str, 
         "detect": detect,
         "init": _EIG_PASSES * _PER_PAIR_PASS * pairs,
         "solve": passes * _PER_PAIR_PASS * pairs + (0.25 if passes else 0.0),
-        "refine": (6 + 0.015 * count) * settings.refine,
+        "refine": (8 + 0.02 * count) * settings.classes**0.7 * settings.refine,
     }
     return {stage: seconds / thread_count() ** 0.8 for stage, seconds in work.items()}

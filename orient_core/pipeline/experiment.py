@@ -70,7 +70,7 @@ class _Pipeline:
         watch: bool,
     ) -> None:
         self.control, self.on_update, self.cache, self.watch = control, on_update, cache, watch
-        self.result = Result(settings)
+        self.result = Result(settings, notes=settings.idle_notes())
         self.computed: set[str | None] = set()
         """The phases in which some stage missed the cache."""
 

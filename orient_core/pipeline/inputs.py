@@ -1,18 +1,21 @@
 """From settings to data: find the map, simulate images or read the user's, and read reference poses."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from orient_core.data import Array, DensityMap, Stack
+from orient_core.data import MIN_K, Array, DensityMap, Stack
 from orient_core.errors import InputError
 from orient_core.geometry.resampling import reframe
 from orient_core.imaging.projection import project
-from orient_core.io import fetch_emdb, is_emdb_id, read_lines, read_map, read_poses
+from orient_core.io import Poses, fetch_entry, is_entry, read_lines, read_map, read_poses
+from orient_core.io.names import match_names, split_image_name
+from orient_core.io.opening import quoted
+from orient_core.io.stacks import ImageFile
 from orient_core.pipeline.versions import source_key
-from orient_core.prepare import choose_rows, count_images, load_stack, prepare_images
+from orient_core.prepare import choose_rows, load_stack, prepare_images
 from orient_core.refine import cramer_rao_bound
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.streams import stream
@@ -41,7 +44,7 @@ def load_map(name: str, tick: Tick = no_tick) -> DensityMap:
     """Find a density map.
 
     Args:
-        name: A built-in map's name, the path of an MRC file, or an EMDB entry, which is downloaded once.
+        name: A built-in map's name, an MRC, PDB or mmCIF file, or an entry like EMD-1832 or PDB-4OYN.
         tick: Called with the fraction done.
 
     Returns:
@@ -51,15 +54,15 @@ def load_map(name: str, tick: Tick = no_tick) -> DensityMap:
         InputError: There is no such map, or it cannot be read.
     """
     name = SPECS["map"].parse("map", name)
-    if name in builtin_maps():
-        return build_map(name)
     is_file = source_key(name) != name
-    if not is_file and is_emdb_id(name):
-        return read_map(fetch_emdb(name, part(tick, 0, 0.8)), tick=part(tick, 0.8, 1))
+    if not is_file and name.lower() in builtin_maps():
+        return build_map(name.lower())
+    if not is_file and is_entry(name):
+        return read_map(fetch_entry(name, part(tick, 0, 0.8)), tick=part(tick, 0.8, 1))
     if not is_file and not Path(name).suffix:
         raise InputError(
-            f"There is no map {name!r}: give a built-in one ({', '.join(builtin_maps())}), an MRC file, "
-            "or an EMDB entry like EMD-1832."
+            f"There is no map {name!r}: give a built-in one ({', '.join(builtin_maps())}), an MRC, "
+            "PDB or mmCIF file, or an entry like EMD-1832 or PDB-4OYN."
         )
     return read_map(name, tick=tick)
 
@@ -140,7 +143,7 @@ def read_own_data(settings: Settings, tick: Tick = no_tick) -> Inputs:
     """The user's images or lines, and the reference poses of the ones chosen."""
     rng = stream(settings.seed, "subset")
     if settings.images:
-        truth = _read_truth(settings.truth, count_images(settings.images), settings.images)
+        truth = _read_truth(settings.truth, ImageFile(settings.images)) if settings.truth else None
         stack = load_stack(
             settings.images,
             k=settings.k,
@@ -148,25 +151,60 @@ def read_own_data(settings: Settings, tick: Tick = no_tick) -> Inputs:
             contrast=settings.contrast,
             rng=rng,
             tick=tick,
+            pixel_size=settings.pixel_size,
         )
-        truth = None if truth is None else truth[stack.rows]
-        return Inputs(truth, stack, previews={"noisy": stack.images[:PREVIEWS].copy()}, notes=stack.notes)
+        assert stack.rows is not None
+        found = Inputs(stack=stack, previews={"noisy": stack.images[:PREVIEWS].copy()}, notes=stack.notes)
+        return found if truth is None else _scored(found, *truth, stack.rows)
     assert settings.lines
     lines = read_lines(settings.lines, settings.n_theta)
-    truth = _read_truth(settings.truth, len(lines), settings.lines)
+    poses = read_poses(settings.truth) if settings.truth else None
+    order = None if poses is None else _in_order(poses, len(lines), Path(settings.lines))
     rows = choose_rows(len(lines), settings.k, settings.exclude, rng, Path(settings.lines).name)
-    if len(rows) < len(lines):
-        lines = lines[rows[:, None], rows]
-    return Inputs(None if truth is None else truth[rows], lines=lines)
+    found = Inputs(lines=lines if len(rows) == len(lines) else lines[rows[:, None], rows])
+    return found if poses is None else _scored(found, poses, np.asarray(order), rows)
 
 
-def _read_truth(path: str | None, count: int, data_path: str) -> Array | None:
-    if path is None:
-        return None
-    rotations = read_poses(path).rotations
-    if len(rotations) != count:
-        raise InputError(
-            f"{Path(path).name} has {len(rotations):,} poses but {Path(data_path).name} has {count:,} "
-            "images: give one pose for each image, in the same order."
+def _read_truth(path: str, images: ImageFile) -> tuple[Poses, Array]:
+    """The poses, and for each image its row among them or −1. Names decide wherever both files have them."""
+    poses = read_poses(path)
+    offered, wanted = poses.image_names(), images.particles.image_names()
+    if not offered or not wanted:
+        return poses, _in_order(poses, images.count, images.path)
+    if (
+        len({split_image_name(name)[1] for name in (*offered, *wanted)}) == 2
+        and match_names(wanted, offered).max() < 0
+    ):
+        # One stack under two names.
+        offered, wanted = (
+            [f"{split_image_name(name)[0] + 1}@stack" for name in each] for each in (offered, wanted)
         )
-    return rotations
+    rows = match_names(wanted, offered)
+    if rows.max() < 0:
+        raise InputError(
+            f"{poses.path.name} names none of the images of {images.path.name}: it has {quoted(offered[0])} where that "
+            f"has {quoted(wanted[0])}. Give the poses of these images."
+        )
+    return poses, rows
+
+
+def _in_order(poses: Poses, count: int, path: Path) -> Array:
+    if len(poses) != count:
+        raise InputError(
+            f"{poses.path.name} has {len(poses):,} poses but {path.name} has {count:,} images, and they do not both "
+            "name them: give one pose for each image, in the same order."
+        )
+    return np.arange(count)
+
+
+def _scored(found: Inputs, poses: Poses, matches: Array, rows: Array) -> Inputs:
+    known = matches[rows] >= 0
+    truth = np.where(known[:, None, None], poses.rotations[matches[rows]], np.eye(3))
+    if known.all():
+        return replace(found, truth=truth)
+    if known.sum() < MIN_K:
+        raise InputError(
+            f"{poses.path.name} has poses for {known.sum()} of the images used: scoring needs {MIN_K}."
+        )
+    note = f"{poses.path.name} has poses for {known.sum():,} of the {len(rows):,} images, so only those are scored."
+    return replace(found, truth=truth, truth_classes=known.astype(int), notes=(*found.notes, note))

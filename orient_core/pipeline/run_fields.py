@@ -4,7 +4,7 @@ Unpacking trusts nothing: a value of the wrong type, shape or range raises one o
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -15,10 +15,13 @@ from orient_core.diagnose import Diagnosis
 from orient_core.diagnose.advice import Step
 from orient_core.diagnose.coverage import Score
 from orient_core.errors import InputError
+from orient_core.geometry.symmetry import symmetry_name
 from orient_core.imaging.fsc import ShellCorrelation
 from orient_core.io.opening import quoted
-from orient_core.pipeline.result import STAGES, Result
-from orient_core.settings import FILE_SETTINGS, SPECS, Settings
+from orient_core.pipeline.result import STAGES, MapClass, Result
+from orient_core.refine.outcome import Sorting, Support
+from orient_core.refine.symmetry import GroupScore
+from orient_core.settings import MAX_CLASSES, PATH_SETTINGS, SPECS, Settings
 from orient_core.solvers.driver import Frame, StopReason, TracePoint
 from orient_core.volume.reconstruction import Reconstruction
 
@@ -31,6 +34,13 @@ ARRAY_SHAPES: dict[str, tuple[int | str, ...]] = {
     "frames": ("frames", "K", 3),
     "map": ("side", "side", "side"),
     "half_fsc": ("shells",),
+    **dict.fromkeys(("half1", "half2"), ("side", "side", "side")),
+    "likelihood": ("points",),
+    "sorting": ("K", 5),
+    "truth_classes": ("K",),
+    **{f"truth_group{number}": (f"order{number}", 3, 3) for number in (1, 2)},
+    **{f"map{number}": ("side", "side", "side") for number in range(2, MAX_CLASSES + 1)},
+    **{f"half_fsc{number}": ("shells",) for number in range(2, MAX_CLASSES + 1)},
 }
 _LENGTHS = {
     "K": (MIN_K, MAX_K),
@@ -38,6 +48,7 @@ _LENGTHS = {
     "frames": (0, 2000),
     "side": (2, 256),
     "shells": (2, 256),
+    **dict.fromkeys(("order1", "order2"), (1, 200)),
 }
 _TRACE_STAGES = ("init", "solve", "refine")
 _MAX_SENTENCES, _MAX_SENTENCE = 50, 1000
@@ -72,6 +83,16 @@ def pack_fields(result: Result) -> dict[str, Any]:
         "frame_iterations": [frame.iteration for frame in result.frames],
         "voxel_size": result.reconstruction and result.reconstruction.density.voxel_size,
         "diagnosis": result.diagnosis and result.diagnosis.summary(),
+        "classes": [
+            {
+                "share": each.share,
+                "support": asdict(each.support),
+                "independent": bool(each.reconstruction and each.reconstruction.independent),
+                "diagnosis": each.diagnosis.summary(),
+            }
+            for each in result.classes
+        ],
+        "symmetry": result.symmetry,
     }
     return dict(_plain(fields))
 
@@ -80,13 +101,28 @@ def pack_arrays(result: Result) -> dict[str, Array]:
     rows = [
         (_TRACE_STAGES.index(p.stage), p.iteration, p.seconds, p.mse, p.cost, p.theta) for p in result.trace
     ]
-    wide = {"rotations": result.rotations, "truth": result.truth, "shifts": result.shifts, "trace": rows}
+    wide: dict[str, Any] = {
+        "rotations": result.rotations,
+        "truth": result.truth,
+        "shifts": result.shifts,
+        "trace": rows,
+    }
+    wide |= {"truth_classes": result.truth_classes}
+    wide |= {f"truth_group{number}": group for number, group in enumerate(result.truth_groups, 1)}
+    if result.sorting:
+        wide["sorting"] = np.column_stack(list(vars(result.sorting).values()))
+    if any(point.likelihood is not None for point in result.trace):
+        wide["likelihood"] = [point.likelihood for point in result.trace]
     arrays = {key: np.ascontiguousarray(value, "<f8") for key, value in wide.items() if value is not None}
     if result.frames:
         arrays["frames"] = np.array([frame.directions for frame in result.frames], "<f4")
-    if result.reconstruction:
-        arrays["map"] = np.ascontiguousarray(result.reconstruction.density.data, "<f4")
-        arrays["half_fsc"] = np.array(result.reconstruction.half_fsc.values, "<f8")
+    others = [each.reconstruction for each in result.classes[1:]]
+    for number, found in enumerate([result.reconstruction, *others], 1):
+        if found:
+            arrays[f"map{_suffix(number)}"] = np.ascontiguousarray(found.density.data, "<f4")
+            arrays[f"half_fsc{_suffix(number)}"] = np.array(found.half_fsc.values, "<f8")
+    for number, half in enumerate((result.reconstruction and result.reconstruction.halves) or (), 1):
+        arrays[f"half{number}"] = np.ascontiguousarray(half.data, "<f4")
     return arrays
 
 
@@ -113,6 +149,9 @@ def unpack_result(fields: dict[str, Any], arrays: dict[str, Array]) -> Result:
         TracePoint(_TRACE_STAGES[int(stage)], int(index), seconds, _optional(mse), cost, _optional(theta))
         for stage, index, seconds, mse, cost, theta in arrays["trace"].tolist()
     )
+    if "likelihood" in arrays:
+        gains = map(_optional, arrays["likelihood"].tolist())
+        trace = tuple(replace(point, likelihood=gain) for point, gain in zip(trace, gains, strict=True))
     iterations = [point.iteration for point in trace]
     _require(iterations[0] >= 0 and iterations == sorted(iterations))
     _require(set(fields["frame_iterations"]) <= set(iterations))
@@ -121,10 +160,11 @@ def unpack_result(fields: dict[str, Any], arrays: dict[str, Array]) -> Result:
     if unknown := [key for key in fields["settings"] if key not in SPECS]:
         names = quoted(", ".join(unknown))
         notes += (f"This run has settings from a newer OrientLab ({names}), so running it again may differ.",)
-    reconstruction = None
-    if "map" in arrays:
-        density = DensityMap(arrays["map"], _optional(fields["voxel_size"]), "reconstruction")
-        reconstruction = Reconstruction(density, ShellCorrelation(arrays["half_fsc"]))
+    classes = tuple(
+        _class(fields, arrays, number, each) for number, each in enumerate(fields.get("classes", ()), 1)
+    )
+    reconstruction = classes[0].reconstruction if classes else _reconstruction(fields, arrays, 1, False)
+    groups = tuple(arrays[key] for key in ("truth_group1", "truth_group2") if key in arrays)
     return Result(
         header.settings,
         stage="done",
@@ -141,7 +181,67 @@ def unpack_result(fields: dict[str, Any], arrays: dict[str, Array]) -> Result:
         stop_reason=header.stop_reason,
         reconstruction=reconstruction,
         diagnosis=None if fields["diagnosis"] is None else _diagnosis(fields["diagnosis"]),
+        symmetry=symmetry_name(fields.get("symmetry", "C1")),
+        sorting=_sorting(arrays["sorting"], len(classes)) if "sorting" in arrays else None,
+        classes=classes,
+        truth_classes=_counted(arrays["truth_classes"], 0, len(groups) or 2)
+        if "truth_classes" in arrays
+        else None,
+        truth_groups=groups,
     )
+
+
+def _suffix(number: int) -> str:
+    return "" if number == 1 else str(number)
+
+
+def _reconstruction(
+    fields: dict[str, Any], arrays: dict[str, Array], number: int, independent: bool
+) -> Reconstruction | None:
+    if f"map{_suffix(number)}" not in arrays:
+        return None
+
+    def density(key: str) -> DensityMap:
+        return DensityMap(
+            arrays[key], _optional(fields["voxel_size"]), "half map" if "half" in key else "reconstruction"
+        )
+
+    halves = (density("half1"), density("half2")) if number == 1 and "half1" in arrays else None
+    fsc = ShellCorrelation(arrays[f"half_fsc{_suffix(number)}"])
+    return Reconstruction(density(f"map{_suffix(number)}"), fsc, halves, independent)
+
+
+def _class(fields: dict[str, Any], arrays: dict[str, Array], number: int, saved: dict[str, Any]) -> MapClass:
+    _require(number <= MAX_CLASSES)
+    own = saved["support"]
+    scores = tuple(
+        GroupScore(
+            symmetry_name(each["name"]), *(float(each[key]) for key in ("self_rotation", "gain", "error"))
+        )
+        for each in own["groups"]
+    )
+    names, agreement = (
+        (symmetry_name(own["symmetry"]), symmetry_name(own["evident"])),
+        _optional(own["agreement"]),
+    )
+    support = Support(
+        *names, bool(own["contradicted"]), scores, bool(own["confirmed"]), agreement, bool(own["blend"])
+    )
+    found = _reconstruction(fields, arrays, number, bool(saved["independent"]))
+    return MapClass(float(saved["share"]), support, found, _diagnosis(saved["diagnosis"]))
+
+
+def _sorting(table: Array, count: int) -> Sorting:
+    classes, nearest, probability, fit, halves = table.T
+    count = count or MAX_CLASSES
+    return Sorting(
+        _counted(classes, 0, count), _counted(nearest, 1, count), probability, fit, _counted(halves, 1, 2)
+    )
+
+
+def _counted(values: Array, least: int, most: int) -> Array:
+    _require(np.isin(values, range(least, most + 1)).all())
+    return values.astype(int)
 
 
 def _checked(arrays: dict[str, Array]) -> dict[str, Array]:
@@ -153,15 +253,23 @@ def _checked(arrays: dict[str, Array]) -> dict[str, Array]:
                 _require(_LENGTHS[wanted][0] <= length <= _LENGTHS[wanted][1])
                 wanted = lengths.setdefault(wanted, length)
             _require(length == wanted)
-        # A trace has NaN where a point has no MSE or no Θ.
-        _require((np.abs(array[:, [0, 1, 2, 4]] if key == "trace" else array) < np.finfo("f4").max).all())
-        if key in ("rotations", "truth"):
+        # A trace has NaN where a point has no MSE, no Θ or no likelihood.
+        measured = (
+            array[:, [0, 1, 2, 4]]
+            if key == "trace"
+            else array[~np.isnan(array)]
+            if key == "likelihood"
+            else array
+        )
+        _require((np.abs(measured) < np.finfo("f4").max).all())
+        if key in ("rotations", "truth", "truth_group1", "truth_group2"):
             _require(np.allclose(array @ array.swapaxes(1, 2), np.eye(3), atol=1e-3))
             _require((np.linalg.det(array.astype(float)) > 0).all())
         if key == "frames":
             _require(np.allclose(np.linalg.norm(array, axis=2), 1, atol=1e-2))
     return {
-        key: np.array(a, "f4" if key in ("frames", "map") else "f8", order="C") for key, a in arrays.items()
+        key: np.array(a, "f4" if key == "frames" or ARRAY_SHAPES[key][0] == "side" else "f8", order="C")
+        for key, a in arrays.items()
     }
 
 
@@ -176,7 +284,7 @@ def _diagnosis(summary: dict[str, Any]) -> Diagnosis:
     step = found.next_step
     if step is not None:
         # A file's advice may not point a later run at other files.
-        safe = SPECS.keys() - {"map", *FILE_SETTINGS}
+        safe = SPECS.keys() - set(PATH_SETTINGS)
         changes = {key: SPECS[key].parse(key, value) for key, value in step.changes.items() if key in safe}
         step = Step(clean_name(step.label), _sentences([step.reason])[0], changes)
     trust_scores = {clean_name(key): _optional(value) for key, value in found.trust_scores.items()}

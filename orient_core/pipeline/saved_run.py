@@ -70,7 +70,7 @@ def run_bytes(result: Result, name: str = "") -> bytes:
         np.save(stream, array, allow_pickle=False)
         members[f"{key}.npy"] = stream.getvalue()
     if result.rotations is not None and result.stack is not None and result.stack.source is not None:
-        table = star_text(result.rotations, result.stack, result.shifts)
+        table = star_text(result.rotations, result.stack, result.shifts, columns=result.star_columns())
         members["poses.star"] = table.encode(errors="surrogateescape")
     return _zipped(members)
 

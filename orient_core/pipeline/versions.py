@@ -5,7 +5,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from orient_core.errors import InputError
-from orient_core.io.stacks import ImageFile, find_stacks
+from orient_core.io.datasets import companions
+from orient_core.io.names import find_stacks
+from orient_core.io.stacks import ImageFile
 from orient_core.runtime.arguments import as_path
 from orient_core.simulate.molecules import builtin_maps
 
@@ -23,17 +25,20 @@ def source_key(name: str | None) -> Hashable:
 
 
 def setting_key(setting: str, name: str | None) -> Hashable:
-    """`source_key`, and for a table of images also that of every stack that it names."""
+    """`source_key`, with that of the files that a table is joined with, and for images that of its stacks."""
     own = source_key(name)
-    if setting != "images" or name is None or own == name:
+    if setting not in ("images", "truth") or name is None or own == name:
         return own
     path = as_path(name)
-    return own, *(source_key(str(stack)) for stack in find_stacks(_named_stacks(path, own), path.parent))
+    tables = (own, *(source_key(str(other)) for other in companions(path)))
+    stacks = find_stacks(*_named_stacks(path, tables)) if setting == "images" else ()
+    return *tables, *(source_key(str(stack)) for stack in stacks)
 
 
 @lru_cache(maxsize=16)
-def _named_stacks(path: Path, version: Hashable) -> tuple[str, ...]:
+def _named_stacks(path: Path, version: Hashable) -> tuple[tuple[str, ...], list[Path]]:
     try:
-        return ImageFile(path).stack_names()
+        file = ImageFile(path)
+        return file.stack_names(), file.folders
     except InputError:
-        return ()  # The stage that reads the file reports this.
+        return (), []  # The stage that reads the file reports this.

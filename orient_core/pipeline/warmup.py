@@ -16,7 +16,7 @@ def warm_up(*, everything: bool = True) -> None:
         for solver in SOLVERS:
             run(_TINY, cache=cache, solver=solver)
         run(_TINY, cache=cache, solver="robust", max_iterations=100, detection_rate=0.3)
-        run(_TINY, cache=cache, denoise="vdm", refine=True, shift=1)
+        run(_TINY, cache=cache, denoise="vdm", refine=True, shift=1, k=60, box=20, map="tetramer")
 
 
 if __name__ == "__main__":

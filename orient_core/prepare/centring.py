@@ -53,7 +53,10 @@ def find_centres(images: Array, experimental: bool, tick: Tick = no_tick) -> Cen
         suspect = score > _SUSPECT
         # Lines agree on a mask's edge as well, so they overrule the masses only in plain simulated images.
         off = score > _CERTAIN or (off and (suspect or experimental))
-    if not off or reliability < 0.5:
+    if off and reliability < 0.5 and lines and lines.information > _PLACING:
+        # A CTF takes out the low frequencies that make a centre of mass, but strong lines need no first guess.
+        reliability = 0.0
+    elif not off or reliability < 0.5:
         return Centres(None, not (suspect or experimental))
 
     small = shrink_stack(images, _BOX)

@@ -30,12 +30,13 @@ def prepare_images(
     contrast: str = "auto",
     tick: Tick = no_tick,
     corrected: Array | None = None,
+    centre: bool = True,
 ) -> Stack:
     """Downsample, normalise, whiten, phase-flip and centre (K, n, n) images. Float32 input is overwritten.
 
     `origins` is (K, 2) rlnOrigin in the input's pixels, so a particle sits at minus its origin. `ctf` is
     (K, 7) as `CTF_COLUMNS`, and needs a pixel size; (K,) `corrected` marks the images whose phases are already
-    right. A step that the data do not call for is left out.
+    right. A step that the data do not call for is left out, and so is the search for centres without `centre`.
     """
     images = np.ascontiguousarray(images, np.float32)
     notes = []
@@ -71,7 +72,7 @@ def prepare_images(
         notes.append("The particles were dark on light, so the contrast was inverted.")
 
     experimental = gain is not None or ctf is not None or offsets is not None or background.masked is not None
-    centres, centred = find_centres(images, experimental, part(tick, 0.6, 0.9))
+    centres, centred = find_centres(images, experimental, part(tick, 0.6, 0.9)) if centre else (None, False)
     if centres is not None:
         move_images(images, -centres, part(tick, 0.9, 1.0))
         offsets = centres if offsets is None else offsets + centres

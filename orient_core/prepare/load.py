@@ -17,6 +17,9 @@ from orient_core.prepare.images import downsampling_note, prepare_images, workin
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import serial_blas
 
+# A defocus of a centimetre, in Å.
+_LARGEST_CTF_VALUE = 1e8
+
 
 def load_stack(
     path: str | Path,
@@ -27,43 +30,67 @@ def load_stack(
     rng: np.random.Generator | None = None,
     root: Path | None = None,
     tick: Tick = no_tick,
+    pixel_size: float | None = None,
 ) -> Stack:
     """A random `k` of the images of a stack or table (all when None), in file order and prepared.
 
-    Only the chosen images are read. A table may name no file outside `root`.
+    Only the chosen images are read. A table may name no file outside `root`. `pixel_size`, in Å, overrules the files.
     """
     file = ImageFile(path, root)
-    rows = choose_rows(file.count, k, exclude, rng or np.random.default_rng(0), label(file.path))
-    chosen = file.select(rows)
-    particles = chosen.particles
-    width = particles.box or 0
-    box = working_box(width)
-    notes = [downsampling_note(width)] if box < width else []
+    unusable, notes = file.unusable()
+    rows = choose_rows(
+        file.count, k, [*exclude, *unusable], rng or np.random.default_rng(0), label(file.path)
+    )
     if k is not None and k > len(rows):
         notes.append(f"K is {len(rows):,}, as the file has no more images to use.")
+    stack = load_images(file.select(rows), contrast, pixel_size, tick)
+    return replace(stack, notes=(*file.notes, *notes, *stack.notes))
+
+
+def load_images(
+    chosen: ImageSet,
+    contrast: str = "auto",
+    pixel_size: float | None = None,
+    tick: Tick = no_tick,
+    centre: bool = True,
+) -> Stack:
+    """Read and prepare located images, less any blank ones. Without `centre`, only given origins move them."""
+    particles, notes = chosen.particles, list(chosen.notes)
+    width = particles.box or 0
+    box = working_box(width)
+    notes += [downsampling_note(width)] if box < width else []
     if any(mrc.shape[1] != mrc.shape[2] for mrc in chosen.places):
         notes.append("The images were not square, so their central square was used.")
-
-    sizes, origins, ctf = particles.pixel_sizes(), particles.origins(), _ctf_values(particles, notes)
-    if sizes is not None and np.ptp(sizes) > 0.05 * sizes.min():
-        raise InputError(
-            f"{label(file.path)} mixes pixel sizes from {sizes.min():.3g} to {sizes.max():.3g} Å: "
-            "rescale the particles to one size, or give one optics group."
-        )
-    size = None if sizes is None else float(np.median(sizes))
-    if ctf is not None and sizes is not None:
+    images = read_images(chosen, box, part(tick, 0.0, 0.4))
+    used = np.flatnonzero(np.ptp(images, axis=(1, 2)) > 0)
+    rows = np.arange(len(images)) if chosen.rows is None else chosen.rows
+    if MIN_K <= len(used) < len(rows):
+        notes.append(f"{len(rows) - len(used):,} blank images, such as empty classes, were left out.")
+        images, rows, particles = images[used], rows[used], particles.take(used)
+    origins = particles.origins()
+    if pixel_size:
+        if particles.common_pixel_size:
+            raise InputError(
+                "These images have several pixel sizes, so one cannot be set: mend their optics groups."
+            )
+        particles = particles.with_optics({"rlnImagePixelSize": np.full(len(particles), pixel_size)})
+    sizes, ctf = particles.pixel_sizes(), _ctf_values(particles, notes)
+    size = particles.common_pixel_size or (None if sizes is None else float(np.median(sizes)))
+    if size and sizes is not None and particles.common_pixel_size:
+        origins = None if origins is None else origins * (sizes / size)[:, None]
+    elif size and sizes is not None and ctf is not None:
         # At the common pixel size, these defoci and Cs give each group's own CTF.
         columns = CtfColumns(*ctf.T)
         columns.defocus_u_angstrom[:] *= (size / sizes) ** 2
         columns.defocus_v_angstrom[:] *= (size / sizes) ** 2
         columns.spherical_aberration_mm[:] *= (size / sizes) ** 4
-
-    images = read_images(chosen, box, part(tick, 0.0, 0.4))
-    used = np.flatnonzero(np.ptp(images, axis=(1, 2)) > 0)
-    if MIN_K <= len(used) < len(rows):
-        notes.append(f"{len(rows) - len(used):,} blank images, such as empty classes, were left out.")
-        images, rows, particles = images[used], rows[used], particles.take(used)
-        origins, ctf = (None if values is None else values[used] for values in (origins, ctf))
+    if origins is not None and (far := np.abs(origins).max(axis=1) > width).any():
+        raise InputError(
+            f"{particles.table.where(int(far.argmax()))}: the origin lies outside the image. Mend that row."
+        )
+    flipped, premultiplied = (
+        _flags(particles, f"rlnCtfDataAre{how}") for how in ("PhaseFlipped", "CtfPremultiplied")
+    )
     stack = prepare_images(
         images,
         pixel_size=size and size * width / box,
@@ -71,8 +98,23 @@ def load_stack(
         ctf=ctf,
         contrast=contrast,
         tick=part(tick, 0.4, 1.0),
+        corrected=flipped | premultiplied,
+        centre=centre,
     )
-    return replace(stack, rows=rows, source=particles, notes=(*notes, *stack.notes))
+    halves = particles.values("rlnRandomSubset")
+    return replace(
+        stack,
+        rows=rows,
+        source=particles,
+        notes=(*notes, *stack.notes),
+        premultiplied=premultiplied if premultiplied.any() else None,
+        halves=halves.astype(int) if halves is not None and np.isin(halves, (1, 2)).all() else None,
+    )
+
+
+def _flags(particles: Particles, name: str) -> Array:
+    values = particles.values(name)
+    return np.zeros(len(particles), bool) if values is None else values != 0
 
 
 def choose_rows(
@@ -108,14 +150,10 @@ def read_images(chosen: ImageSet, box: int, tick: Tick = no_tick) -> Array:
 
 
 def _ctf_values(particles: Particles, notes: list[str]) -> Array | None:
-    """(K, 7) as `CTF_COLUMNS`; None when there are none, or the phases are already right."""
+    """(K, 7) as `CTF_COLUMNS`; None when there are none."""
     u, v, angle, voltage, cs, amplitude, phase = map(particles.values, CTF_COLUMNS)
     if u is None or not u.any():
         return None
-    for flag in ("rlnCtfDataArePhaseFlipped", "rlnCtfDataAreCtfPremultiplied"):
-        if (done := particles.values(flag)) is not None and done.all():
-            notes.append("The table says that the CTF's phases are already corrected.")
-            return None
     if voltage is None or cs is None or voltage.min() <= 0:
         notes.append("The defocus values were not used, as the voltage or spherical aberration is missing.")
         return None
@@ -126,5 +164,9 @@ def _ctf_values(particles: Particles, notes: list[str]) -> Array | None:
         raise InputError(
             f"{particles.table.where(int(bad.argmax()))}: the amplitude contrast is {contrast[bad][0]:g}. "
             "Give it as a fraction, such as 0.1."
+        )
+    if (absurd := (np.abs(values) > _LARGEST_CTF_VALUE).any(axis=1)).any():
+        raise InputError(
+            f"{particles.table.where(int(absurd.argmax()))}: the CTF values are absurd. Mend that row."
         )
     return values

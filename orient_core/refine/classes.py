@@ -1,6 +1,5 @@
 """Sort a mixture: peel maps off one by one, then let them compete for every image."""
 
-import os
 from collections.abc import Generator
 from dataclasses import replace
 from functools import partial
@@ -128,8 +127,6 @@ def splits_in_two(
     )
     gain = np.mean(logsumexp(two.play(_SPLIT_ROUNDS, tick).logs, axis=0) - logsumexp(one.logs, axis=0))
     alike = correlate_shells(*(each.model.volume for each in two.maps)).values[2:-1].mean()
-    if os.environ.get("V"):
-        print("   split", gain, odds.mean(), two.shares, alike)
     return bool(
         two.shares[:2].min() >= _LEAST_SPECIES
         and alike < _ALIKE

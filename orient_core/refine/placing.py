@@ -25,7 +25,7 @@ _DRAWS = 8
 _MANY_IMAGES = 250
 _BATCH = 100
 # Fine shells seldom lift a peak by this much over another.
-_RIVAL_NATS = 15.0
+_RIVAL_NATS = 25.0
 # Flattening the posterior brings up rival peaks that fall between grid points.
 _POLISH_SHARPNESS = 0.4
 # The grid's cost grows as the fifth power of the map's size, and finer shells only matter off the grid.
@@ -39,7 +39,7 @@ _FINEST_SHIFT_VOXELS, _NEAR_SHIFT_VOXELS = 0.2, 0.4
 # In deviations of the prior, which has 96% of its mass within this radius.
 _FAR_SHIFT_SPREADS = 2.5
 # Pickers miss by more than a Gaussian would, but a particle further off than this many windows is cut.
-_ALL_SHIFT_SPREADS, _LARGEST_SHIFT, _ALL_SHIFTS_SIZE = 3.2, 0.2, 24
+_ALL_SHIFT_SPREADS, _LARGEST_SHIFT, _ALL_SHIFTS_SIZE = 2.5, 0.2, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +197,7 @@ class PeakPlacer(Placer):
 
     def __call__(self, model: Model) -> Place:
         grids, priors = [(self._grid(model, _POLISH_SHARPNESS), ~self._settled)], self._priors
-        grids += [(self._wide(model, _POLISH_SHARPNESS), self._lost)] if self._wide else []
+        grids += [(self._wide(model, _POLISH_SHARPNESS / 2), self._lost)] if self._wide else []
 
         def climb_from(rows: Array, rotations: Array, shifts: Array, size: int | None = None) -> Peaks:
             contrast = self._estimate.scales[rows], self._estimate.weights[rows]

@@ -29,7 +29,7 @@ _SMALL_MOVE, _STEADY_MOVE = 0.6, 0.85
 # An image this sure of its pose, or of being junk, is not searched for again.
 _SURE = 0.999
 # An image that fits worse than this share of the others may have a shift that its search never came near.
-_LOST_SHARE = 0.5
+_LOST_SHARE = 0.4
 _MOST_COUNTED_VIEWS = 10_000
 
 
@@ -56,8 +56,9 @@ class Polishing:
         self._count, self._last_move = 0, np.inf
         self._settled = self._lost = np.zeros(len(spectra), bool)
         if earlier:
-            self._lost = np.concatenate([_fit_poorly(each.placer.odds) for each in earlier])
-            self._settled = np.concatenate([each._settled for each in earlier]) & ~self._lost
+            # In a crowded field the best fit may be a second particle, so every image gets one full search.
+            self._lost = np.ones(len(spectra), bool)
+            self._settled = np.concatenate([each._settled for each in earlier])
         self.done = self.converged = False
 
     def step(self, tick: Tick) -> None:

@@ -11,4 +11,4 @@ ASSETS = _PACKAGE / "_assets" if (_PACKAGE / "_assets").is_dir() else _PACKAGE.p
 
 def data_home() -> Path:
     """The folder for downloads and run history: `ORIENTLAB_HOME`, or the system's usual place."""
-    return Path(os.environ.get("ORIENTLAB_HOME") or platformdirs.user_data_dir("orientlab"))
+    return Path(os.environ.get("ORIENTLAB_HOME") or platformdirs.user_data_dir("orientlab")).expanduser()

@@ -39,7 +39,10 @@ class Settings:
     """
 
     map: str = setting(
-        "ribosome", Text("Density map", "A built-in map's name, an MRC file, or an EMDB entry like EMD-1832.")
+        "ribosome",
+        Text(
+            "Density map", "A built-in map, an MRC, PDB or mmCIF file, or an entry like EMD-1832 or PDB-4OYN."
+        ),
     )
     snr: float = setting(
         1 / 16, Number("SNR", "Variance of the clean images over that of the noise.", 1e-6, 1e9)
@@ -76,7 +79,12 @@ class Settings:
     ctf: bool = setting(False, Flag("CTF", "Give simulated images a contrast transfer function."))
 
     images: str | None = setting(
-        None, Text("Images", "A stack (.mrcs, .mrc) or particles (.star) to orient.", optional=True)
+        None,
+        Text(
+            "Images",
+            "A stack (.mrcs, .mrc) or a table of particles (.star, .cs, .csg, .par) to orient.",
+            optional=True,
+        ),
     )
     lines: str | None = setting(
         None, Text("Lines", "A K×K .npy matrix of ray indices, instead of images.", optional=True)
@@ -84,7 +92,9 @@ class Settings:
     truth: str | None = setting(
         None, Text("Truth", "Reference poses for images or lines, used only for scoring.", optional=True)
     )
-    exclude: tuple[int, ...] = setting((), Indices("Exclude", "Images to leave out, counted from 0."))
+    exclude: tuple[int, ...] = setting(
+        (), Indices("Exclude", "Images to leave out, counted from 0, like 2,5-7.")
+    )
     contrast: str = setting(
         "auto", Choice("Contrast", "Whether your particles are bright or dark.", ("auto", "bright", "dark"))
     )
@@ -234,6 +244,24 @@ class Settings:
     def to_text(self) -> dict[str, str]:
         """Every setting as text that `from_mapping` reads back exactly."""
         return {name: spec.format(getattr(self, name)) for name, spec in SPECS.items()}
+
+    def idle_notes(self) -> tuple[str, ...]:
+        """Sentences on the settings that were changed, but that a run like this never reads."""
+        idle: tuple[str, ...] = ("contrast", "pixel_size") if not self.images else ()
+        idle += () if self.is_simulated else SIMULATION_SETTINGS
+        data = (
+            "simulated images"
+            if self.is_simulated
+            else "your own images"
+            if self.images
+            else "your own lines"
+        )
+        notes = [
+            f"{name} did nothing: it has no effect on {data}." for name in self.changed() if name in idle
+        ]
+        if self.symmetry not in ("auto", "C1") and not self.refine:
+            notes.append(f"{self.symmetry} was not imposed: only refinement uses symmetry.")
+        return tuple(notes)
 
     def changed(self) -> dict[str, Any]:
         """The settings that differ from their defaults."""

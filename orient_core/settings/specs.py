@@ -11,6 +11,7 @@ from orient_core.errors import InputError
 from orient_core.geometry.symmetry import MAX_FOLD, symmetry_name
 
 _MAX_TEXT = 4096
+_MOST_INDICES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,11 @@ class Spec:
             shown = (
                 "a huge number" if huge else repr(value[:40]) if isinstance(value, str) else f"{value!s:.40}"
             )
-            raise InputError(f"{name} must be {self.expected()}; got {shown}.") from None
+            comma = (
+                isinstance(value, str) and isinstance(self, Number | Integer) and re.search(r"\d,\d", value)
+            )
+            hint = " Write a decimal point, not a comma, and no separator of thousands." if comma else ""
+            raise InputError(f"{name} must be {self.expected()}; got {shown}.{hint}") from None
 
     def format(self, value: Any) -> str:
         return "none" if value is None else str(value)
@@ -111,8 +116,10 @@ class Choice(Spec):
         return f"one of {', '.join(self.choices)}"
 
     def _read(self, value: Any) -> str:
-        _require(isinstance(value, str) and value.lower() in self.choices)
-        return str(value.lower())
+        _require(isinstance(value, str))
+        name = value.lower().replace("_", "-").replace("colored", "coloured")
+        _require(name in self.choices)
+        return str(name)
 
 
 @dataclass(frozen=True)
@@ -156,14 +163,24 @@ class PointGroup(Spec):
 @dataclass(frozen=True)
 class Indices(Spec):
     def expected(self) -> str:
-        return "whole numbers from 0 up, separated by commas"
+        return "whole numbers from 0 up or ranges like 5-7, separated by commas"
 
     def format(self, value: Any) -> str:
         return ",".join(map(str, value))
 
     def _read(self, value: Any) -> tuple[int, ...]:
-        items = re.findall(r"[^\s,]+", value) if isinstance(value, str) else list(value)
-        found = [_real(item) for item in items]
+        items = (
+            re.findall(r"[^\s,]+", re.sub(r"(?<=\d)(\s+[-–]\s+|–)(?=\d)", "-", value))
+            if isinstance(value, str)
+            else list(value)
+        )
+        found: list[float] = []
+        for item in items:
+            if isinstance(item, str) and (span := re.fullmatch(r"(\d+)-(\d+)", item.strip())):
+                _require(0 <= int(span[2]) - int(span[1]) < _MOST_INDICES - len(found))
+                found += map(float, range(int(span[1]), int(span[2]) + 1))
+            else:
+                found.append(_real(item))
         _require(all(number.is_integer() and 0 <= number < 2**31 for number in found))
         return tuple(sorted({int(number) for number in found}))
 

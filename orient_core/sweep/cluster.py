@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from orient_core.errors import InputError
-from orient_core.io import fetch_emdb, is_emdb_id
+from orient_core.io import fetch_entry, is_entry
 from orient_core.io.opening import quoted, size_text
 from orient_core.pipeline.versions import setting_key
-from orient_core.settings import PATH_SETTINGS
+from orient_core.settings import MAP_SETTINGS, PATH_SETTINGS
 from orient_core.sweep.plan import Values
 from orient_core.sweep.sharing import Stages, Task
 from orient_core.sweep.sources import Source, read_source
@@ -146,9 +146,9 @@ def _connect(address: str) -> Any:
 
 
 def _downloaded(runs: Iterable[Values], sources: Mapping[str, Source]) -> dict[str, Source]:
-    """EMDB entries are fetched here, as compute nodes are often offline."""
-    maps = {values["map"] for values in runs} - sources.keys()
-    return {name: read_source(fetch_emdb(name)) for name in maps if is_emdb_id(name)}
+    """EMDB and PDB entries are fetched here, as compute nodes are often offline."""
+    maps = {values[name] for values in runs for name in MAP_SETTINGS if values[name]} - sources.keys()
+    return {name: read_source(fetch_entry(name)) for name in maps if is_entry(name)}
 
 
 def _parcel(digest: str, files: dict[str, bytes]) -> Parcel:

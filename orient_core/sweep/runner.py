@@ -8,7 +8,7 @@ from typing import Any
 
 from orient_core.errors import InputError
 from orient_core.pipeline.estimate import estimate_seconds
-from orient_core.runtime.arguments import as_instance
+from orient_core.runtime.arguments import as_instance, as_path
 from orient_core.runtime.cache import SHARED_CACHE, StageCache
 from orient_core.runtime.control import Control
 from orient_core.settings import Settings
@@ -62,7 +62,7 @@ def run_sweep(
     sources = find_sources(runs)
     plan = {run_key(values, sources): values for values in runs}
     with ExitStack() as stack:
-        store = None if out is None else stack.enter_context(open_store(Path(out), plan))
+        store = None if out is None else stack.enter_context(open_store(as_path(out), plan))
         rows = dict(store.rows) if store else {}
         for note in store.notes if store else ():
             on_note(note)

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from orient_core.errors import InputError
-from orient_core.io import is_emdb_id
+from orient_core.io import is_entry
+from orient_core.io.datasets import companions
 from orient_core.io.opening import quoted
 from orient_core.io.stacks import ImageFile
-from orient_core.settings import PATH_SETTINGS
+from orient_core.settings import MAP_SETTINGS, PATH_SETTINGS
 from orient_core.simulate.molecules import builtin_maps
 from orient_core.sweep.plan import Values
 
@@ -29,15 +30,19 @@ class Source:
 
 def locate(setting: str, name: str | None, folder: Path) -> str | None:
     """A file's absolute path, from `folder` or else the working folder. Other maps keep their names."""
-    if name is None or (setting == "map" and name in builtin_maps()):
+    if name is None or (setting in MAP_SETTINGS and name in builtin_maps()):
         return name
     for base in (folder, Path()):
         path = base / os.path.expanduser(name)  # noqa: PTH111  Path's own raises on an unknown user.
         if os.path.isfile(path) and "\n" not in name and "\r" not in name:  # noqa: PTH113  and on a long name.
             return str(path.parent.resolve() / path.name)
-    if setting == "map" and (is_emdb_id(name) or name.lower() in builtin_maps()):
-        return name if is_emdb_id(name) else name.lower()
-    others = f", a built-in map ({', '.join(builtin_maps())}) or an EMDB entry" if setting == "map" else ""
+    if setting in MAP_SETTINGS and (is_entry(name) or name.lower() in builtin_maps()):
+        return name if is_entry(name) else name.lower()
+    others = (
+        f", a built-in map ({', '.join(builtin_maps())}) or an EMDB or PDB entry"
+        if setting in MAP_SETTINGS
+        else ""
+    )
     raise InputError(
         f"{setting} = {quoted(name)} was not found: give a file beside the sweep file, a full path{others}."
     )
@@ -48,12 +53,14 @@ def find_sources(runs: Iterable[Values]) -> dict[str, Source]:
     named = {(setting, values[setting]) for values in runs for setting in PATH_SETTINGS}
     sources = {}
     for setting, name in named:
-        if name is None or (setting == "map" and name in builtin_maps()):
+        if name is None or (setting in MAP_SETTINGS and name in builtin_maps()):
             continue
         try:
             path = Path(name).expanduser()
             if path.is_file():
-                sources[name] = read_source(path, *(_stacks(path) if ("images", name) in named else ()))
+                sources[name] = read_source(
+                    path, *companions(path), *(_stacks(path) if ("images", name) in named else ())
+                )
         except (OSError, RuntimeError):
             continue
     return sources

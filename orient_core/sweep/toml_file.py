@@ -10,6 +10,7 @@ from typing import Any
 from orient_core.errors import InputError
 from orient_core.io.opening import label, quoted
 from orient_core.io.text import decode, read_bounded
+from orient_core.runtime.arguments import as_path
 from orient_core.settings import PATH_SETTINGS, SPECS, setting_name
 from orient_core.settings.specs import Flag, Indices, Integer, Number
 from orient_core.sweep.plan import Sweep
@@ -28,7 +29,7 @@ _HINTS = {
 
 def read_sweep(path: str | Path) -> Sweep:
     """The sweep in a file. The files that it names are looked for beside it, then in the working folder."""
-    path = Path(path)
+    path = as_path(path)
     tables = _parse(decode(read_bounded(path, _MAX_BYTES)), label(path))
     for key, table in tables.items():
         if key not in _TABLES or not isinstance(table, dict):

@@ -100,7 +100,7 @@ class Work(Control):
 def explain(error: Exception) -> str:
     """One line for the user. The traceback of a fault of ours goes to the server's log."""
     if isinstance(error, InputError):
-        return str(error)
+        return error.in_app or str(error)
     if isinstance(error, MemoryError):
         return "The machine ran out of memory: lower K or the box."
     _log.error("Unexpected error", exc_info=error)

@@ -1,0 +1,135 @@
+"""cisTEM's STAR files and Frealign's .par files, as RELION tables.
+
+Both use RELION's Euler angles, with phi for rot and theta for tilt. Their shifts say where a particle sits,
+and so are minus RELION's origins.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from orient_core.data import Array
+from orient_core.errors import InputError
+from orient_core.io.opening import label, open_input, plain_suffix, quoted
+from orient_core.io.particles import ORIGIN_ANGSTROM, ORIGIN_PIXELS, Particles
+from orient_core.io.star import Table, read_text_lines
+from orient_core.io.text import decode
+
+_DEGREES = 180 / np.pi
+_COLUMNS = {
+    "cisTEMAnglePhi": ("rlnAngleRot", 1),
+    "cisTEMAngleTheta": ("rlnAngleTilt", 1),
+    "cisTEMAnglePsi": ("rlnAnglePsi", 1),
+    "cisTEMXShift": (ORIGIN_ANGSTROM[0], -1),
+    "cisTEMYShift": (ORIGIN_ANGSTROM[1], -1),
+    "cisTEMDefocus1": ("rlnDefocusU", 1),
+    "cisTEMDefocus2": ("rlnDefocusV", 1),
+    "cisTEMDefocusAngle": ("rlnDefocusAngle", 1),
+    "cisTEMPhaseShift": ("rlnPhaseShift", _DEGREES),
+    "cisTEMPixelSize": ("rlnImagePixelSize", 1),
+    "cisTEMMicroscopeVoltagekV": ("rlnVoltage", 1),
+    "cisTEMMicroscopeCsMM": ("rlnSphericalAberration", 1),
+    "cisTEMAmplitudeContrast": ("rlnAmplitudeContrast", 1),
+}
+_POSITION, _STACK, _SUBSET = "cisTEMPositionInStack", "cisTEMStackFilename", "cisTEMAssignedSubset"
+# A .par file's first columns. Magnification and film are not used.
+_PAR = (
+    _POSITION,
+    *(
+        f"cisTEM{name}"
+        for name in (
+            "AnglePsi",
+            "AngleTheta",
+            "AnglePhi",
+            "XShift",
+            "YShift",
+            "Mag",
+            "Film",
+            "Defocus1",
+            "Defocus2",
+            "DefocusAngle",
+        )
+    ),
+)
+# cisTEM's own .par has a phase shift after those. Frealign 8 has at most two more columns, and counts in pixels.
+_WITH_PHASE_SHIFT, _VERSION_8 = 17, (12, 13)
+_COMMENTS = {
+    "cisTEMPixelSize": "pixel size",
+    "cisTEMMicroscopeVoltagekV": "beam energy|voltage",
+    "cisTEMMicroscopeCsMM": "spherical aberration",
+    "cisTEMAmplitudeContrast": "amplitude contrast",
+}
+_PAR_HEAD = re.compile(r"^C\s+PSI\s+THETA\s+PHI", re.MULTILINE | re.IGNORECASE)
+
+
+def is_cistem(table: Table) -> bool:
+    return any(name.startswith("cisTEM") for name in table.columns) and not table.has("rlnAngleRot")
+
+
+def is_par(path: Path) -> bool:
+    with open_input(path) as stream:
+        return plain_suffix(path) == ".par" or _PAR_HEAD.search(decode(stream.read(2**14))) is not None
+
+
+def from_cistem(table: Table, path: Path) -> Particles:
+    """Images are in the stack that the table names, or else in the one beside it that shares its name."""
+    known = [name for name in _COLUMNS if table.has(name)]
+    values = table.numbers(*known).T if known else []
+    columns: dict[str, list[str] | Array] = {
+        _COLUMNS[name][0]: _COLUMNS[name][1] * each for name, each in zip(known, values, strict=True)
+    }
+    stem = path.name.lower().removesuffix(".gz").removesuffix(".bz2")
+    beside = [
+        name
+        for suffix in (".mrcs", ".mrc")
+        if (path.parent / (name := Path(path.name[: len(stem)]).stem + suffix)).is_file()
+    ]
+    stacks = table.texts(_STACK) if table.has(_STACK) else beside[:1] * len(table)
+    if table.has(_POSITION) and stacks and all(stacks):
+        places = zip(table.numbers(_POSITION)[:, 0].tolist(), stacks, strict=True)
+        columns["rlnImageName"] = [f"{position:06.0f}@{stack}" for position, stack in places]
+    if table.has(_SUBSET) and np.isin(subsets := table.numbers(_SUBSET)[:, 0], (1, 2)).all():
+        columns["rlnRandomSubset"] = subsets.astype(int)
+    if not columns:
+        raise InputError(
+            f"{label(path)} has neither cisTEM's angles nor its images: give the STAR file of a refinement."
+        )
+    return Particles(
+        Table("particles", line_numbers=table.line_numbers, origin=table.origin).updated(columns),
+        converted=True,
+    )
+
+
+def read_par(path: Path) -> Particles:
+    table, comments, width = Table("particles", origin=label(path)), [], 0
+    for number, line in enumerate(read_text_lines(path), 1):
+        if line[:1] in ("C", "c", "#", ""):
+            comments += [line.lower()] * (len(comments) < 200)
+            continue
+        # The columns have fixed widths, so a long negative number may touch the one before it.
+        tokens = re.sub(r"(?<=[\d.])-", " -", line).split()
+        width = width or len(tokens)
+        if (
+            len(tokens) < len(_PAR)
+            or (width == _WITH_PHASE_SHIFT) != (len(tokens) == _WITH_PHASE_SHIFT)
+            or "#" in line
+            or {*line} & {*"\"'"}
+        ):
+            raise InputError(
+                f"{table.origin}, line {number}: {quoted(line, 30)} is not a row of {max(width, len(_PAR))} numbers, "
+                "as Frealign writes them. Mend or remove that line."
+            )
+        table.rows.append(" ".join(tokens[: len(_PAR) + (width == _WITH_PHASE_SHIFT)]))
+        table.line_numbers.append(number)
+    if not table.rows:
+        raise InputError(f"{table.origin} has an empty table: give a file with particles.")
+    table.columns += [*_PAR, "cisTEMPhaseShift"][: len(_PAR) + (width == _WITH_PHASE_SHIFT)]
+    for name, words in _COMMENTS.items():
+        if stated := re.search(rf"(?:{words})[^\d\n]*?(\d+\.?\d*)\s*$", "\n".join(comments), re.MULTILINE):
+            table = table.updated({name: np.full(len(table), float(stated[1]))})
+    particles = from_cistem(table, path)
+    if width in _VERSION_8:
+        pixels = dict(zip(ORIGIN_ANGSTROM, ORIGIN_PIXELS, strict=True))
+        particles.table.columns[:] = [pixels.get(name, name) for name in particles.table.columns]
+    return particles

@@ -1,0 +1,63 @@
+"""Tell the kinds of particle table apart by their content, and read any of them."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from orient_core.data import Array
+from orient_core.errors import InputError
+from orient_core.io import cistem, cryosparc
+from orient_core.io.datasets import is_group_file, read_dataset
+from orient_core.io.npy import is_npy
+from orient_core.io.opening import label, open_input, plain_suffix
+from orient_core.io.particles import Particles, read_star
+from orient_core.io.text import decode
+
+TABLE_SUFFIXES = (".csg", ".star", ".par", ".cs")
+"""Of several files given together, the one whose suffix comes first here names the others."""
+
+Source = Particles | Array
+"""A table of text, or cryoSPARC's records."""
+
+_PICKLE_MARKS = tuple(bytes([0x80, protocol]) for protocol in range(2, 6))
+
+
+def is_table(path: Path) -> bool:
+    with open_input(path) as stream:
+        head = stream.read(1024)
+    if plain_suffix(path) in (*TABLE_SUFFIXES, ".pkl"):
+        return True
+    text = decode(head)
+    return "\0" not in text and ("data_" in text or cistem.is_par(path) or is_group_file(path))
+
+
+def read_table(path: Path) -> tuple[Source, list[str]]:
+    """The rows of a RELION, cryoSPARC, cisTEM or Frealign file, and notes."""
+    with open_input(path) as stream:
+        head = stream.read(2)
+    if plain_suffix(path) == ".pkl" or _is_pickle(head):
+        raise InputError(
+            f"{label(path)} is a Python pickle, as cryoDRGN writes, and opening one can run any code. Convert it: "
+            "cryodrgn_utils write_star particles.mrcs --ctf ctf.pkl --poses pose.pkl -o particles.star"
+        )
+    if is_npy(path) or is_group_file(path):
+        return read_dataset(path)
+    if plain_suffix(path) in (".cs", ".npy"):
+        raise InputError(
+            f"{label(path)} is not a cryoSPARC or NumPy file, despite its name: export it again."
+        )
+    if cistem.is_par(path):
+        return cistem.read_par(path), []
+    particles = read_star(path)
+    return (cistem.from_cistem(particles.table, path) if cistem.is_cistem(particles.table) else particles), []
+
+
+def take_rows(source: Source, rows: Array, path: Path) -> Particles:
+    """These rows as a RELION table."""
+    if isinstance(source, Particles):
+        return source.take(rows)
+    particles = cryosparc.as_particles(source[rows], label(path))
+    return replace(particles, table=replace(particles.table, line_numbers=rows.tolist(), unit="image"))
+
+
+def _is_pickle(head: bytes) -> bool:
+    return head[:2] in _PICKLE_MARKS

@@ -1,0 +1,72 @@
+"""The files that a run gives: poses, the selection without junk, maps and the saved run."""
+
+from pathlib import Path
+
+import numpy as np
+
+from orient_core.data import Array
+from orient_core.errors import InputError
+from orient_core.io import map_bytes, star_text
+from orient_core.io.opening import write_together
+from orient_core.pipeline.result import Result
+from orient_core.pipeline.saved_run import RUN_SUFFIX, run_bytes
+from orient_core.runtime.arguments import as_instance, as_path
+from orient_core.settings import MAX_CLASSES
+
+POSES, SELECTED, RUN, MAP = "poses.star", "selected.star", f"run{RUN_SUFFIX}", "map.mrc"
+HALVES = ("half1.mrc", "half2.mrc")
+CLASSES = tuple(f"class{number:03}.mrc" for number in range(1, MAX_CLASSES + 1))
+OUTPUTS = (POSES, RUN, MAP, SELECTED, *HALVES, *CLASSES)
+
+
+def poses_text(result: Result, folder: Path | None = None) -> str:
+    """Every image of a run that has poses, with what refinement found of it."""
+    assert result.rotations is not None
+    return star_text(result.rotations, result.stack, result.shifts, None, result.star_columns(), folder)
+
+
+def selected_text(result: Result, kept: Array | None = None, folder: Path | None = None) -> str:
+    """The images of a refined run that are no junk, or else those that (K,) `kept` marks."""
+    assert result.rotations is not None and result.sorting is not None
+    kept = result.sorting.classes > 0 if kept is None else kept
+    return star_text(
+        result.rotations,
+        result.stack,
+        result.shifts,
+        np.flatnonzero(kept),
+        result.sorting.columns(kept),
+        folder,
+    )
+
+
+def write_run(folder: str | Path, result: Result) -> list[Path]:
+    """Write all of a run's files, or none. Those that an earlier run left there, and this one lacks, go.
+
+    Args:
+        folder: Where to write; it is made if need be.
+        result: A run that has poses.
+
+    Returns:
+        The files written.
+
+    Raises:
+        InputError: The run has no poses, or the folder cannot be written. Nothing in it has then changed.
+    """
+    folder, found = as_path(folder, "folder"), as_instance(result, "result", Result).reconstruction
+    files: dict[str, bytes | None] = dict.fromkeys(OUTPUTS)
+    files[RUN] = run_bytes(result)
+    files[POSES] = poses_text(result, folder).encode(errors="surrogateescape")
+    if result.sorting:
+        files[SELECTED] = selected_text(result, folder=folder).encode(errors="surrogateescape")
+    if found:
+        files |= {MAP: map_bytes(found.density)} | dict(
+            zip(HALVES, map(map_bytes, found.halves or ()), strict=False)
+        )
+    for name, each in zip(CLASSES, result.classes if len(result.classes) > 1 else (), strict=False):
+        files[name] = map_bytes(each.reconstruction.density) if each.reconstruction else None
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder} ({error.strerror}): choose another folder.") from None
+    write_together({folder / name: content for name, content in files.items()})
+    return [folder / name for name, content in files.items() if content is not None]
