@@ -1,4 +1,4 @@
-"""Molecules and realistic images for the benchmarks of refinement, made apart from the product's simulator."""
+"""Symmetric molecules for the benchmarks."""
 
 import numpy as np
 

@@ -70,6 +70,10 @@ MOVED = {
     "orient_core.volume.maps:ShellCorrelation": "orient_core.imaging.fsc:ShellCorrelation",
     "orient_core.volume.maps:correlate_shells": "orient_core.imaging.fsc:correlate_shells",
     "orient_core.volume.maps:register_agreeing": "orient_core.geometry.registration:register_agreeing",
+    "orient_ui.cli.outputs:MAP": "orient_core.pipeline.outputs:MAP",
+    "orient_ui.cli.outputs:POSES": "orient_core.pipeline.outputs:POSES",
+    "orient_ui.cli.outputs:RUN": "orient_core.pipeline.outputs:RUN",
+    "orient_ui.cli.outputs:write_outputs": "orient_core.pipeline.outputs:write_run",
     "orient_ui.shell.server:forget_uploads": "orient_ui.shell.internals:forget_uploads",
 }
 

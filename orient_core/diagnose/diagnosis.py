@@ -75,6 +75,7 @@ class Diagnosis:
             bool(values["symmetric"]),
             tuple(map(str, values["warnings"])),
             Step(**values["next_step"]) if values["next_step"] else None,
+            values.get("suggested_symmetry"),
         )
 
 
@@ -83,8 +84,13 @@ def diagnose_poses(
 ) -> Diagnosis:
     """What (K, 3, 3) poses alone can tell: their coverage, but not its cause.
 
-    `groups` gives a group's rotations on the axes of the program that wrote the poses.
+    `groups` gives a group's rotations on the axes of the program that wrote the poses. The symmetry `auto`
+    is the group of which they fill one wedge, or else C1.
     """
+    if symmetry == "auto":
+        alone = diagnose_poses(rotations, "C1", groups)
+        suggested = alone.suggested_symmetry
+        return diagnose_poses(rotations, suggested, groups) if suggested else alone
     symmetry = symmetry_name(symmetry)
     coverage = measure_coverage(rotations, symmetry, groups(symmetry))
     wedge = symmetry == "C1" and coverage.verdict == "clustered"

@@ -11,7 +11,7 @@ from orient_core.refine.outcome import Support
 from orient_core.refine.sorting import FEWEST_IMAGES
 
 RELIABLE_AGREEMENT = 0.7
-"""Each half has a noisier map than the whole, so halves that agree this often leave about nine poses in ten right."""
+"""A half's map is noisier than the whole one, so at this agreement nine poses in ten are right."""
 
 # A map that explains less than this share of its images may have picked those that happen to resemble it.
 _LEAST_KEPT = 0.1
@@ -22,7 +22,7 @@ _RELIABLE_PROBABILITY, _FAILED_PROBABILITY = 0.9, 0.5
 def weigh_halves(
     support: Support, kept: Array, probability: Array, beyond_reference: bool, by_lines: Callable[[], Trust]
 ) -> Trust:
-    """For one class. `kept` marks its images that are no junk, and `by_lines` gives the verdict of their lines.
+    """For one class. `kept` marks its images that are no junk; `by_lines` gives the verdict of their lines.
 
     `beyond_reference` is false if the halves agree no further than a reference that both started from.
     """
@@ -39,7 +39,10 @@ def weigh_halves(
         found = f"Two halves of the images, refined apart, put {share:.0%} of the particles at the same pose."
         level = "failed" if share < DISAGREE else "doubtful" if share < RELIABLE_AGREEMENT else "reliable"
     else:
-        found = f"The images are too few to halve. Each has a {sure:.0%} chance of its pose, given the others' map."
+        found = (
+            f"The images are too few to halve. Each has a {sure:.0%} chance of its pose, "
+            "given the others' map."
+        )
         level = (
             "failed"
             if sure < _FAILED_PROBABILITY

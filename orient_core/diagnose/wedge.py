@@ -18,7 +18,7 @@ _COVERED, _WIDEST = 0.9, 2.2
 
 
 def suggest_symmetry(directions: Array, groups: Callable[[str], Group] = point_group) -> str | None:
-    """The smallest group whose copies of (K, 3) views tile the sphere, if the views alone fill only a part."""
+    """The smallest group whose copies of (K, 3) views tile the sphere, if the views fill only a part."""
     if len(directions) < _FEWEST_VIEWS:
         return None
     # Coarse searches give many images the very same view.

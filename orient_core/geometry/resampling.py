@@ -29,7 +29,7 @@ def resize(volume: Array, size: int) -> Array:
 
 @lru_cache(maxsize=32)
 def framing_matrix(old: int, share: float, size: int) -> Array:
-    """(size, old) float32: samples the central `share` of `old` samples, with zeros where that reaches past them."""
+    """(size, old) float32: samples the central `share` of `old` samples, with zeros beyond them."""
     limit = (min(old, max(1, int(size / share + 1e-6))) - 1) // 2
     turns, places = (
         2j * np.pi * np.arange(-limit, limit + 1) / old,

@@ -26,7 +26,7 @@ class Truth:
         )
 
     def group(self, estimate: Rotations, symmetry: str, species: int = 1) -> Group:
-        """A species' group in the truth's frame: its known one, or else that which the estimate was made with."""
+        """A species' group in the truth's frame: its known one, or else the one the estimate used."""
         if self.groups or symmetry == "C1":
             return self.groups[species - 1] if self.groups else point_group("C1")
         rows = self.rows(species)
@@ -35,7 +35,7 @@ class Truth:
         return flip_hand(group) if back.mirrored else group
 
     def register(self, estimate: Rotations, symmetry: str = "C1") -> Registration | None:
-        """Each species moved onto its own truth; the turn is the first one's. Errors are NaN without a pose."""
+        """Each species on its own truth, with the first one's turn. Errors are NaN without a true pose."""
         labels = [1] if self.classes is None else np.unique(self.classes[self.classes > 0]).tolist()
         fits = [
             (

@@ -113,9 +113,9 @@ def unit_outline(group: Group, count: int = 180) -> Array:
     pole = axes[0][1]
     twofolds = [axis for order, axis in axes[1:] if order == 2]
     towards = max(
-        twofolds, key=lambda axis: round(abs(axis @ pole), 6), default=np.eye(3)[np.abs(pole).argmin()]
+        twofolds, key=lambda axis: round(abs(float(axis @ pole)), 6), default=np.eye(3)[np.abs(pole).argmin()]
     )
-    towards = towards * (np.sign(round(towards @ pole, 6)) or 1)
+    towards = towards * (np.sign(round(float(towards @ pole), 6)) or 1)
     across = towards - pole * (towards @ pole)
     seed = towards + pole if twofolds else across
     seed = seed / np.linalg.norm(seed)

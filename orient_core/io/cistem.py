@@ -52,7 +52,7 @@ _PAR = (
         )
     ),
 )
-# cisTEM's own .par has a phase shift after those. Frealign 8 has at most two more columns, and counts in pixels.
+# cisTEM's .par adds a phase shift. Frealign 8 has at most two more columns, and counts in pixels.
 _WITH_PHASE_SHIFT, _VERSION_8 = 17, (12, 13)
 _COMMENTS = {
     "cisTEMPixelSize": "pixel size",
@@ -75,7 +75,7 @@ def is_par(path: Path) -> bool:
 def from_cistem(table: Table, path: Path) -> Particles:
     """Images are in the stack that the table names, or else in the one beside it that shares its name."""
     known = [name for name in _COLUMNS if table.has(name)]
-    values = table.numbers(*known).T if known else []
+    values = table.numbers(*known).T if known else np.empty(0)
     columns: dict[str, list[str] | Array] = {
         _COLUMNS[name][0]: _COLUMNS[name][1] * each for name, each in zip(known, values, strict=True)
     }
@@ -102,7 +102,7 @@ def from_cistem(table: Table, path: Path) -> Particles:
 
 
 def read_par(path: Path) -> Particles:
-    table, comments, width = Table("particles", origin=label(path)), [], 0
+    table, comments, width = Table("particles", origin=label(path)), list[str](), 0
     for number, line in enumerate(read_text_lines(path), 1):
         if line[:1] in ("C", "c", "#", ""):
             comments += [line.lower()] * (len(comments) < 200)
@@ -117,7 +117,8 @@ def read_par(path: Path) -> Particles:
             or {*line} & {*"\"'"}
         ):
             raise InputError(
-                f"{table.origin}, line {number}: {quoted(line, 30)} is not a row of {max(width, len(_PAR))} numbers, "
+                f"{table.origin}, line {number}: {quoted(line, 30)} is not a row of {max(width, len(_PAR))} "
+                "numbers, "
                 "as Frealign writes them. Mend or remove that line."
             )
         table.rows.append(" ".join(tokens[: len(_PAR) + (width == _WITH_PHASE_SHIFT)]))

@@ -47,7 +47,8 @@ def known_fields(dtype: np.dtype, name: str = "The file") -> list[str]:
             shape = (classes, *shape)
         if dtype[field].base.kind not in kinds or dtype[field].shape != shape:
             raise InputError(
-                f"{name}: the field {field} has type {dtype[field].base.name} and shape {dtype[field].shape}, but "
+                f"{name}: the field {field} has type {dtype[field].base.name} and shape "
+                f"{dtype[field].shape}, but "
                 f"should hold {_KINDS[kinds]} of shape {shape}. Export it from cryoSPARC again."
             )
         known.append(field)
@@ -65,7 +66,8 @@ def alignment_groups(dtype: np.dtype, name: str) -> list[str]:
     if groups := _posed_groups(dtype):
         return groups
     raise InputError(
-        f"{name} has no 3D poses (no alignments3D/pose field): give the particles of a refinement or ab-initio "
+        f"{name} has no 3D poses (no alignments3D/pose field): "
+        "give the particles of a refinement or ab-initio "
         "job, or orient these images first."
     )
 
@@ -104,7 +106,7 @@ def _likeliest(records: Array) -> Array:
 
 
 def labels(records: Array) -> dict[str, Array]:
-    """Each particle's half set, class and exposure group where the file has them, counted from 1 as RELION does."""
+    """Each particle's half set, class and exposure group, where given, counted from 1 as in RELION."""
     names = records.dtype.names or ()
     found = {
         "rlnRandomSubset": alignment(records, "split"),

@@ -56,7 +56,7 @@ def read_dataset(path: Path, *, whole: bool = False) -> tuple[Array, list[str]]:
     if not is_npy(path):
         return _read_group(path, whole), []
     records = read_records(path, whole)
-    notes = []
+    notes: list[str] = []
     for other in companions(path) if "uid" in (records.dtype.names or ()) else ():
         more = read_records(other, whole)
         fields = [name for name in more.dtype.names or () if name not in (records.dtype.names or ())]
@@ -103,9 +103,8 @@ def _listed(path: Path) -> dict[str, Path]:
     found = {}
     for slot, written in _SLOT.findall(decode(read_bounded(path, _MAX_GROUP_BYTES))):
         named = Path(written.strip().replace("\\", "/").replace("\0", ""))
-        found[slot] = path.parent / (
-            named if not is_confined() and os.path.isfile(path.parent / named) else named.name
-        )
+        there = not is_confined() and os.path.isfile(path.parent / named)  # noqa: PTH113  It never raises.
+        found[slot] = path.parent / (named if there else named.name)
     return found
 
 
@@ -130,7 +129,8 @@ def _read_group(path: Path, whole: bool) -> Array:
             ]
         elif (records := _join(records, more, fields)) is None:
             raise InputError(
-                f"{label(file)} does not hold the same particles as the rest of {label(path)}: export it again."
+                f"{label(file)} does not hold the same particles as the rest of {label(path)}: "
+                "export it again."
             )
     assert records is not None
     return records

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -104,7 +105,8 @@ def csv_text(
     heads = ["rot_deg", "tilt_deg", "psi_deg", "view_x", "view_y", "view_z", *extra]
     writer.writerow(["row", *(["image"] if names else []), *heads])
     for index, row in enumerate(range(len(values)) if rows is None else rows.tolist()):
-        writer.writerow([row, *([inert_cell(names[index])] if names else []), *values[index].tolist()])
+        cells = ("" if math.isnan(value) else value for value in values[index].tolist())
+        writer.writerow([row, *([inert_cell(names[index])] if names else []), *cells])
     return text.getvalue()
 
 
@@ -155,7 +157,7 @@ def _posed(
 
 
 def _for_relion(particles: Particles, folder: Path | None) -> tuple[Particles, str]:
-    """The table with image names that RELION can open, and a comment that lets OrientLab find them from `folder`."""
+    """The table with names that RELION can open, and a comment by which we find them from `folder`."""
     names, here = particles.image_names(), Path.cwd()
     if not names:
         return particles, ""

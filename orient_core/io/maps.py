@@ -40,7 +40,8 @@ def read_map(path: str | Path, max_size: int = DEFAULT_MAX_SIZE, tick: Tick = no
         spacing * mrc.shape
     ):
         raise InputError(
-            f"{label(mrc.path)} has an absurd cell, with voxels of {' × '.join(f'{size:.3g}' for size in spacing[::-1])} Å: "
+            f"{label(mrc.path)} has an absurd cell, with voxels of "
+            f"{' × '.join(f'{size:.3g}' for size in spacing[::-1])} Å: "
             "mend the cell in its header."
         )
     extent = float(np.max(spacing * mrc.shape))

@@ -88,7 +88,7 @@ def _read_structure(path: Path) -> Any:
 
 
 def _copies(structure: Any) -> list[tuple[Array, Array]]:
-    """For each part of the assembly, its (n, 4) atoms as x, y, z and electrons, and its (m, 3, 4) operators."""
+    """For each part of the assembly: (n, 4) atoms as x, y, z and electrons, and (m, 3, 4) operators."""
     if not len(structure):
         return []
 

@@ -64,7 +64,8 @@ class Mrc:
                 section = np.frombuffer(read_exactly(stream, size, self.path), self.dtype)
                 if not np.isfinite(section).all():
                     raise BadSection(
-                        f"{label(self.path)} holds NaN or infinite values in section {index} (counted from 0): "
+                        f"{label(self.path)} holds NaN or infinite values in section {index} (counted from "
+                        "0): "
                         "replace them."
                     )
                 # An archive's checksum is tested only at its end.

@@ -1,6 +1,5 @@
-"""Image names like `000007@Extract/particles.mrcs`: where their stacks lie, and which rows two tables share."""
+"""Image names like `000007@particles.mrcs`: where their stacks lie, and which rows two tables share."""
 
-import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -14,6 +13,7 @@ import numpy as np
 from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io.opening import is_confined, quoted
+from orient_core.runtime.arguments import as_path
 
 # No real project nests deeper, and each level costs a look at the disk for every stack.
 _DEEPEST_TAIL = 12
@@ -28,11 +28,8 @@ def split_image_name(name: str) -> tuple[int, str]:
 
 
 def find_stack(file: str, folders: Sequence[Path], root: Path | None, where: str) -> tuple[Path, bool]:
-    """The stack, and whether only an end of its path matched, as after a move. The table lies in `folders[0]`."""
-    folder, written = (
-        folders[0].absolute(),
-        Path(os.path.expanduser(file.replace("\\", "/").replace("\0", ""))),
-    )
+    """The stack, and whether only its path's end matched, as after a move. `folders[0]` has the table."""
+    folder, written = folders[0].absolute(), as_path(file.replace("\\", "/").replace("\0", ""))
     bases, parts = [*folders[1:], folder, *folder.parents, Path.cwd()], written.parts
     whole = ((base / written, False) for base in bases)
     tails = (
@@ -51,7 +48,10 @@ def find_stack(file: str, folders: Sequence[Path], root: Path | None, where: str
         if root
         else "Put it beside the table, or put the table in its project folder."
     )
-    in_app = f"{where}: the stack {quoted(file)} was not found. Upload it with the table, or type the table's path."
+    in_app = (
+        f"{where}: the stack {quoted(file)} was not found. Upload it with the table, "
+        "or type the table's path."
+    )
     raise InputError(
         f"{where}: the stack {quoted(file)} was not found. {remedy}", in_app=None if root else in_app
     )

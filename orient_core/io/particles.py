@@ -41,7 +41,7 @@ class Particles:
     common_pixel_size: float | None = None
     """Å, when images of different sizes were resampled to one grid, which is `box` wide."""
     converted: bool = False
-    """The rows were made from another program's table, and so need optics groups before RELION can read them."""
+    """The rows come from another program's table, and need optics groups before RELION can read them."""
 
     def __len__(self) -> int:
         return len(self.table)

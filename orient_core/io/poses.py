@@ -72,7 +72,7 @@ class Poses:
         return cryosparc_group(symmetry) if self.is_cryosparc else point_group(symmetry)
 
     def labels(self) -> dict[str, Array]:
-        """(K,) each image's class, optics group and half set, under RELION's names, where the file has them."""
+        """(K,) each image's class, optics group and half set, where given, under RELION's names."""
         if self.source is None or isinstance(self.source, np.ndarray):
             return {} if self.source is None else cryosparc.labels(self.source)
         names = [
@@ -121,13 +121,15 @@ def _table_rotations(table: Table, name: str, notes: list[str]) -> Array:
     angles, tomographic = table.numbers(*ANGLES), table.has(*_SUBTOMOGRAM)
     if (unset := (angles == _UNSET_ANGLE).any(axis=1)).any():
         raise InputError(
-            f"{table.where(int(unset.argmax()))}: an angle of {_UNSET_ANGLE} is only a placeholder, so the file has "
+            f"{table.where(int(unset.argmax()))}: an angle of {_UNSET_ANGLE} is only a placeholder, "
+            "so the file has "
             "no 3D poses. Give the data STAR file of a 3D refinement."
         )
     rotations = from_euler(angles)
     if tomographic:
         notes.append(
-            "This is a tomography file. Each pose is the particle's in its tomogram, from both of its rotations; the tilt series adds other views."
+            "This is a tomography file. Each pose is the particle's in its tomogram, "
+            "from both of its rotations; the tilt series adds other views."
         )
         rotations = rotations @ from_euler(table.numbers(*_SUBTOMOGRAM))
     _refuse_placeholders(rotations, name, table.where, table.has("rlnClassNumber"))
@@ -154,13 +156,15 @@ def _refuse_placeholders(rotations: Array, name: str, where: Callable[[int], str
         len(views) >= _FEWEST_PLACEHOLDERS or (classified and views[0, 2] == 1)
     ):
         raise InputError(
-            f"{name} has no 3D poses: every rot and tilt is the same, as after a 2D classification or an import. "
+            f"{name} has no 3D poses: every rot and tilt is the same, "
+            "as after a 2D classification or an import. "
             "Give the particles of a 3D refinement."
         )
     unset = (rotations[:, 0, 0] == 1) & (views[:, 2] == 1)
     if unset.sum() >= max(_FEWEST_PLACEHOLDERS, _PLACEHOLDER_SHARE * len(views)):
         raise InputError(
-            f"{where(int(unset.argmax()))}: this and {unset.sum() - 1:,} other poses are exactly zero, which only "
+            f"{where(int(unset.argmax()))}: this and {unset.sum() - 1:,} other poses are exactly zero, "
+            "which only "
             "stands in for particles that were never aligned. Remove those rows."
         )
 

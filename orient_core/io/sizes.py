@@ -28,13 +28,17 @@ def reconcile_sizes(particles: Particles, boxes: Array, stated: Array) -> tuple[
             cropped = known & _alike(stated, own)
             fixed["rlnImagePixelSize"] = own = np.where(stale & ~cropped, own * claimed / boxes, own)
             how = "cropped" if cropped[row] else "rescaled"
-            note += f" The images were taken to be {how}, with {own[row]:.3g} Å a pixel; set the pixel size if not."
+            note += (
+                f" The images were taken to be {how}, with {own[row]:.3g} Å a pixel; "
+                "set the pixel size if not."
+            )
         particles = particles.with_optics(fixed)
         notes.append(note)
     elif own is not None and (odd := known & ~_alike(stated, own)).any():
         row = int(odd.argmax())
         notes.append(
-            f"The table gives {own[row]:.3g} Å a pixel, which was used, but the stack's header {stated[row]:.3g} Å."
+            f"The table gives {own[row]:.3g} Å a pixel, which was used, "
+            f"but the stack's header {stated[row]:.3g} Å."
         )
     if own is None and known.all() and np.ptp(stated) > 0:
         particles, own = particles.with_optics({"rlnImagePixelSize": stated}), stated
@@ -45,11 +49,13 @@ def reconcile_sizes(particles: Particles, boxes: Array, stated: Array) -> tuple[
     box = 0 if sizes is None else int(np.min(boxes * sizes) / sizes.max() + 1e-3)
     if sizes is None or box < MIN_BOX:
         raise InputError(
-            f"{particles.table.origin} names images of different sizes, from {boxes.min()} to {boxes.max()} pixels, "
+            f"{particles.table.origin} names images of different sizes, "
+            f"from {boxes.min()} to {boxes.max()} pixels, "
             "without pixel sizes that fit them together: extract all particles in one box."
         )
     notes.append(
-        f"The images differ in box or pixel size, so all were resampled to {box} pixels of {sizes.max():.3g} Å."
+        f"The images differ in box or pixel size, so all were resampled to {box} pixels of {sizes.max():.3g} "
+        "Å."
     )
     return replace(particles, box=box, common_pixel_size=float(sizes.max())), notes
 

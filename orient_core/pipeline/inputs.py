@@ -82,7 +82,7 @@ def simulate_images(
     tick: Tick = no_tick,
     second: DensityMap | None = None,
 ) -> Inputs:
-    """Noisy images at the first `count` of the run's true poses. `second` is the map that `settings.mix` names."""
+    """Noisy images at the first `count` true poses. `second` is the map that `settings.mix` names."""
     truth, box, seed = _draw_poses(settings, count), settings.box, settings.seed
     classes = draw_classes(count, settings.junk, 0 if second is None else settings.mix_share, seed)
     # Powers of the grey values must fit in float32, whatever unit the map came in.
@@ -182,7 +182,8 @@ def _read_truth(path: str, images: ImageFile) -> tuple[Poses, Array]:
     rows = match_names(wanted, offered)
     if rows.max() < 0:
         raise InputError(
-            f"{poses.path.name} names none of the images of {images.path.name}: it has {quoted(offered[0])} where that "
+            f"{poses.path.name} names none of the images of {images.path.name}: "
+            f"it has {quoted(offered[0])} where that "
             f"has {quoted(wanted[0])}. Give the poses of these images."
         )
     return poses, rows
@@ -191,7 +192,8 @@ def _read_truth(path: str, images: ImageFile) -> tuple[Poses, Array]:
 def _in_order(poses: Poses, count: int, path: Path) -> Array:
     if len(poses) != count:
         raise InputError(
-            f"{poses.path.name} has {len(poses):,} poses but {path.name} has {count:,} images, and they do not both "
+            f"{poses.path.name} has {len(poses):,} poses but {path.name} has {count:,} images, "
+            "and they do not both "
             "name them: give one pose for each image, in the same order."
         )
     return np.arange(count)
@@ -206,5 +208,8 @@ def _scored(found: Inputs, poses: Poses, matches: Array, rows: Array) -> Inputs:
         raise InputError(
             f"{poses.path.name} has poses for {known.sum()} of the images used: scoring needs {MIN_K}."
         )
-    note = f"{poses.path.name} has poses for {known.sum():,} of the {len(rows):,} images, so only those are scored."
+    note = (
+        f"{poses.path.name} has poses for {known.sum():,} of the {len(rows):,} images, "
+        "so only those are scored."
+    )
     return replace(found, truth=truth, truth_classes=known.astype(int), notes=(*found.notes, note))

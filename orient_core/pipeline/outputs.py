@@ -1,5 +1,6 @@
 """The files that a run gives: poses, the selection without junk, maps and the saved run."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,9 @@ from orient_core.errors import InputError
 from orient_core.io import map_bytes, star_text
 from orient_core.io.opening import write_together
 from orient_core.pipeline.result import Result
-from orient_core.pipeline.saved_run import RUN_SUFFIX, run_bytes
+from orient_core.pipeline.saved_run import RUN_SUFFIX, read_header, run_bytes
 from orient_core.runtime.arguments import as_instance, as_path
-from orient_core.settings import MAX_CLASSES
+from orient_core.settings import MAX_CLASSES, Settings
 
 POSES, SELECTED, RUN, MAP = "poses.star", "selected.star", f"run{RUN_SUFFIX}", "map.mrc"
 HALVES = ("half1.mrc", "half2.mrc")
@@ -39,6 +40,20 @@ def selected_text(result: Result, kept: Array | None = None, folder: Path | None
     )
 
 
+def output_names(settings: Settings) -> tuple[str, ...]:
+    """The files that a run with these settings may write."""
+    refined = (MAP, SELECTED, *HALVES, *CLASSES[: settings.classes * (settings.classes > 1)])
+    return POSES, RUN, *(refined if settings.refine else ())
+
+
+def earlier_outputs(folder: Path) -> tuple[str, ...]:
+    """The names that belong to a run written here before. Any other map.mrc is the user's own."""
+    try:
+        return output_names(read_header(folder / RUN).settings)
+    except InputError:
+        return OUTPUTS if os.path.exists(folder / POSES) else ()  # noqa: PTH110  It never raises.
+
+
 def write_run(folder: str | Path, result: Result) -> list[Path]:
     """Write all of a run's files, or none. Those that an earlier run left there, and this one lacks, go.
 
@@ -53,7 +68,7 @@ def write_run(folder: str | Path, result: Result) -> list[Path]:
         InputError: The run has no poses, or the folder cannot be written. Nothing in it has then changed.
     """
     folder, found = as_path(folder, "folder"), as_instance(result, "result", Result).reconstruction
-    files: dict[str, bytes | None] = dict.fromkeys(OUTPUTS)
+    files: dict[str, bytes | None] = dict.fromkeys(earlier_outputs(folder))
     files[RUN] = run_bytes(result)
     files[POSES] = poses_text(result, folder).encode(errors="surrogateescape")
     if result.sorting:
@@ -63,10 +78,11 @@ def write_run(folder: str | Path, result: Result) -> list[Path]:
             zip(HALVES, map(map_bytes, found.halves or ()), strict=False)
         )
     for name, each in zip(CLASSES, result.classes if len(result.classes) > 1 else (), strict=False):
-        files[name] = map_bytes(each.reconstruction.density) if each.reconstruction else None
+        if each.reconstruction:
+            files[name] = map_bytes(each.reconstruction.density)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write to {folder} ({error.strerror}): choose another folder.") from None
     write_together({folder / name: content for name, content in files.items()})
-    return [folder / name for name, content in files.items() if content is not None]
+    return [folder / name for name in OUTPUTS if files.get(name)]

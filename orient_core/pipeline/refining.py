@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -27,10 +28,8 @@ _PAST_REFERENCE = 1.5
 
 
 def place_images(work: Work) -> Products:
-    settings, (stack, driver, start) = (
-        work.settings,
-        (work.given[name] for name in ("stack", "driver", "rotations")),
-    )
+    settings = work.settings
+    stack, driver, start = (work.given[name] for name in ("stack", "driver", "rotations"))
     refined: Refined | None = None
 
     def rounds() -> Iterator[Iterate]:
@@ -50,28 +49,22 @@ def place_images(work: Work) -> Products:
 
 
 def make_maps(work: Work) -> Products:
-    posed, refined = (
-        [work.given[name] for name in ("stack", "rotations", "shifts")],
-        work.given.get("refined"),
-    )
+    stack, refined = work.given["stack"], work.given.get("refined")
+    make = partial(reconstruct, stack, work.given["rotations"], work.given["shifts"])
     note = "The map is bright, but the particles are dark in the files that poses.star names."
-    notes = (note,) * work.given["stack"].inverted
+    notes = (note,) * stack.inverted
     if refined is None:
-        return {"reconstruction": reconstruct(*posed, work.tick), "notes": notes}
+        return {"reconstruction": make(work.tick), "notes": notes}
     maps, sorting, count = [], refined.sorting, len(refined.supports)
     for number, support in enumerate(refined.supports, 1):
-        # A run that kept nothing still shows the map that it failed with.
         own = sorting.classes == number
+        # A run that kept nothing still shows the map that it failed with.
         halves = sorting.halves * (own if number > 1 or own.sum() >= MIN_K else sorting.nearest == number)
-        options = {
-            "symmetry": support.symmetry,
-            "independent": None if support.agreement is None else refined.independent,
-        }
-        tick, usable = (
-            part(work.tick, (number - 1) / count, number / count),
-            np.count_nonzero(halves) >= MIN_K,
-        )
-        found = reconstruct(*posed, tick, halves=halves, **options) if usable else None
+        found = None
+        if np.count_nonzero(halves) >= MIN_K:
+            independent = None if support.agreement is None else refined.independent
+            tick = part(work.tick, (number - 1) / count, number / count)
+            found = make(tick, symmetry=support.symmetry, halves=halves, independent=independent)
         maps.append(found and (found if number == 1 else replace(found, halves=None)))
     return {"reconstruction": maps[0], "maps": maps, "notes": notes}
 

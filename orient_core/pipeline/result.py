@@ -95,7 +95,7 @@ class Result:
     truth_classes: Array | None = None
     """(K,) each image's true species, from 1; 0 where it has no true pose. None: all have one."""
     truth_groups: tuple[Array, ...] = ()
-    """The measured symmetry of each simulated map, as (order, 3, 3) rotations. It is used for scoring only."""
+    """The measured symmetry of each simulated map, as (order, 3, 3) rotations, for scoring only."""
 
     @property
     def k(self) -> int | None:

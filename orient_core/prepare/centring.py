@@ -54,7 +54,7 @@ def find_centres(images: Array, experimental: bool, tick: Tick = no_tick) -> Cen
         # Lines agree on a mask's edge as well, so they overrule the masses only in plain simulated images.
         off = score > _CERTAIN or (off and (suspect or experimental))
     if off and reliability < 0.5 and lines and lines.information > _PLACING:
-        # A CTF takes out the low frequencies that make a centre of mass, but strong lines need no first guess.
+        # A CTF removes the low frequencies that make a centre of mass; strong lines need no first guess.
         reliability = 0.0
     elif not off or reliability < 0.5:
         return Centres(None, not (suspect or experimental))

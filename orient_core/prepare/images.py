@@ -35,8 +35,8 @@ def prepare_images(
     """Downsample, normalise, whiten, phase-flip and centre (K, n, n) images. Float32 input is overwritten.
 
     `origins` is (K, 2) rlnOrigin in the input's pixels, so a particle sits at minus its origin. `ctf` is
-    (K, 7) as `CTF_COLUMNS`, and needs a pixel size; (K,) `corrected` marks the images whose phases are already
-    right. A step that the data do not call for is left out, and so is the search for centres without `centre`.
+    (K, 7) as `CTF_COLUMNS`, and needs a pixel size; (K,) `corrected` marks images whose phases are right.
+    A step that the data do not call for is left out, as is the search for centres without `centre`.
     """
     images = np.ascontiguousarray(images, np.float32)
     notes = []

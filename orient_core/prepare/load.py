@@ -19,6 +19,8 @@ from orient_core.runtime.parallel import serial_blas
 
 # A defocus of a centimetre, in Å.
 _LARGEST_CTF_VALUE = 1e8
+# Averaging or masking leaves the rim of an image with far less of the middle's variance than this.
+_SAMPLED, _SAMPLE_BOX, _RAW_RIM_SHARE = 16, 64, 0.4
 
 
 def load_stack(
@@ -34,7 +36,8 @@ def load_stack(
 ) -> Stack:
     """A random `k` of the images of a stack or table (all when None), in file order and prepared.
 
-    Only the chosen images are read. A table may name no file outside `root`. `pixel_size`, in Å, overrules the files.
+    Only the chosen images are read. A table may name no file outside `root`. `pixel_size`, in Å,
+    overrules the files.
     """
     file = ImageFile(path, root)
     unusable, notes = file.unusable()
@@ -54,7 +57,7 @@ def load_images(
     tick: Tick = no_tick,
     centre: bool = True,
 ) -> Stack:
-    """Read and prepare located images, less any blank ones. Without `centre`, only given origins move them."""
+    """Read and prepare located images, less blank ones. Without `centre`, only given origins move them."""
     particles, notes = chosen.particles, list(chosen.notes)
     width = particles.box or 0
     box = working_box(width)
@@ -170,3 +173,15 @@ def _ctf_values(particles: Particles, notes: list[str]) -> Array | None:
             f"{particles.table.where(int(absurd.argmax()))}: the CTF values are absurd. Mend that row."
         )
     return values
+
+
+def looks_raw(file: ImageFile) -> bool:
+    """Whether the images are single exposures, whose rim varies nearly as much as their middle."""
+    try:
+        images = read_images(file.select(np.arange(min(file.count, _SAMPLED))), _SAMPLE_BOX)
+    except InputError:
+        return False
+    size = images.shape[-1]
+    radius = np.hypot(*(np.mgrid[:size, :size] - size // 2)) / size
+    rim, middle = (images[:, where].var(axis=1).mean() for where in (radius > 0.45, radius < 0.3))
+    return bool(rim > _RAW_RIM_SHARE * middle)

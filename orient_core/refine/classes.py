@@ -35,7 +35,7 @@ _FEW_MOVES, _LEAST_ROUNDS, _MOST_ROUNDS = 0.004, 4, 25
 # A second molecule is looked for in at most so many unexplained images.
 _MOST_SUSPECTS = 500
 # Two maps of one molecule are alike, though they may gain by sharing out the images by defocus. A second
-# species differs in its FSC, gains this share of what one map gained over junk, and holds this share of images.
+# species differs in its FSC, gains this share of one map's gain over junk, and holds this share of images.
 _ALIKE, _SPLIT_GAIN, _LEAST_SPECIES = 0.8, 0.03, 0.1
 # Nats an image: below this gain over junk, noise could supply that share.
 _LEAST_ODDS = 10.0
@@ -45,7 +45,7 @@ _SPLIT_ROUNDS, _FEWEST_TO_SPLIT = 8, 40
 def sort_images(
     spectra: Spectra, start: Array, count: int, shifted: bool, rng: np.random.Generator, tick: Tick
 ) -> tuple[Array, Array]:
-    """The (count, K) probability of each class for each image if it is no junk, and its (count, K, 3, 3) poses."""
+    """The (count, K) probability of each class for images that are no junk, and (count, K, 3, 3) poses."""
     left, estimates = np.arange(len(spectra)), []
     for index in range(count):
         share = part(tick, index / (count + 1), (index + 1) / (count + 1))

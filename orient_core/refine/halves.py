@@ -122,7 +122,7 @@ class Searcher:
         )
 
     def impose(self, halves: Halves, place: Placement) -> Rounds[Halves]:
-        """Move both halves onto RELION's axes for a group that lies so in the leader's map, and go on with it."""
+        """Move both halves onto RELION's axes for a group that lies so in the leader's map, and impose it."""
         leader, placed = (
             each.moved(place.frame.T, place.centre)
             for each in (halves.estimates[halves.leader], halves.placed)
@@ -132,7 +132,7 @@ class Searcher:
         return replace((yield from self.solve(starts, place.name, (FINE,))), scores=halves.scores)
 
     def find_group(self, halves: Halves) -> Rounds[Halves]:
-        """Impose ever larger groups while the images allow: a map with one axis right often shows the others."""
+        """Impose ever larger groups while the images allow: one right axis often shows the others."""
         while True:
             other = 1 - halves.leader
             held_out = self.spectra[other], halves.estimates[other]

@@ -29,7 +29,7 @@ class Support:
     confirmed: bool = False
     """A search from another start gave the same poses."""
     agreement: float | None = None
-    """The share of the particles that both halves' maps put at the same pose. None for a set too small to halve."""
+    """The share of the particles that both halves' maps place alike. None for a set too small to halve."""
     blend: bool = False
     """Two maps explain its images far better than this one."""
 
@@ -71,6 +71,10 @@ class Sorting:
     @property
     def junk(self) -> float:
         return float(np.mean(self.classes == 0))
+
+    def ranking(self) -> Array:
+        """All rows from the best fit to the worst, with the junk last."""
+        return np.lexsort((-self.fit, self.classes == 0))
 
     def columns(self, kept: Array | None = None) -> dict[str, Array]:
         """As RELION's columns. `kept` overrules which images are no junk."""

@@ -176,7 +176,7 @@ class PeakPlacer(Placer):
         settled: Array | None = None,
         lost: Array | None = None,
     ) -> None:
-        """`settled` marks the images that climb from their own pose alone, and `lost` those that try all shifts."""
+        """`settled` images climb from their own pose alone, and `lost` ones try all shifts."""
         super().__init__(spectra, estimate, precision, priors)
         count, self._grid = len(spectra), GridPlacer(spectra, estimate, precision, priors, rng)
         self._quantiles = (np.arange(PAIRS) + rng.random((count, 1))) / PAIRS
@@ -205,7 +205,7 @@ class PeakPlacer(Placer):
             return climb(model, values, self._precision, start, contrast, priors.shift_spread, size)
 
         def find_rivals(rows: Array, found: Draws) -> tuple[Array, Array, Array]:
-            """Fine shells make peaks too narrow to be reached from the grid, so the first climb is without."""
+            """Fine shells make peaks too narrow to reach from the grid, so the first climb omits them."""
             image, slot = np.nonzero(
                 distinct(found.rotations, np.ones(found.weights.shape, bool), _SAME_START_RAD, priors.group)
             )

@@ -33,7 +33,7 @@ def place_by_reference(
     rng: np.random.Generator,
     tick: Tick,
 ) -> Estimate:
-    """Poses in the reference's frame. Unless both sizes are known in Å, it is taken to span the images' box."""
+    """Poses in the reference's frame. Unless both sizes are known in Å, it spans the images' box."""
     if window_angstrom and reference.voxel_size:
         window_share = window_angstrom / (reference.voxel_size * len(reference.data))
     peak = np.abs(reference.data).max() or 1

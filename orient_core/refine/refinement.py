@@ -77,7 +77,7 @@ class Refinement:
     def _search(
         self, spectra: Spectra, start: Estimate, symmetry: str, anchored: bool
     ) -> Generator[Iterate, None, Basin]:
-        """The search takes as many images of each half as it needs, and the rest are placed against its maps."""
+        """The search takes as many images of each half as it needs; its maps then place the rest."""
         share = images_needed(spectra) / len(spectra)
         halves = np.split(np.arange(len(spectra)), [self._split])
         used = [rows[: round(share * len(rows))] for rows in halves]
@@ -149,7 +149,7 @@ class Refinement:
         )
 
     def _compare(self, first: Polishing, second: Polishing, basin: Basin) -> tuple[Estimate, float]:
-        """Both halves in the first one's frame, and the share of the second that its map puts at the same pose."""
+        """Both halves in the first one's frame, and the share of the second that both maps place alike."""
         own = second.estimate[:_COMPARED_IMAGES]
         spectra = second.spectra.crop(first.alignment.spectra.size, _COMPARED_IMAGES)
         # Without its own pose to climb from, an image owes nothing to its own half.

@@ -91,7 +91,7 @@ def _rounds(
             progress = begin + (done - begin) * (iterate.progress or 0)
             yield replace(iterate, rotations=poses.rotations, shifts=poses.shifts, progress=progress)
         solutions.append(refinement.solution)
-    solutions.sort(key=lambda solution: -np.sum(solution.members >= 0.5))
+    solutions.sort(key=lambda solution: -int(np.sum(solution.members >= 0.5)))
     refined = _gather(poses, solutions, chances.max(axis=0), halves)
     junk = np.flatnonzero(refined.sorting.classes == 0)
     if refined.supports[0].confirmed and max(_SUSPECT_SHARE * count, _FEWEST_SUSPECTS) <= len(junk) < count:

@@ -93,7 +93,7 @@ class Descent:
         sizes: tuple[int, ...] = (COARSE, FINE),
         anchored: bool = False,
     ) -> None:
-        """An `anchored` map stays where the estimate puts it. Otherwise it slides to the particles' centre."""
+        """An `anchored` map stays where the estimate puts it; any other slides to the particles' centre."""
         self.spectra, self.estimate, self.done = spectra, estimate, False
         self.symmetry, self.group = symmetry, point_group(symmetry)
         # The centre of symmetry need not be the centre of the images.

@@ -25,7 +25,7 @@ SIGNIFICANT = 3.0
 """Standard errors by which two maps must differ in their predictions."""
 
 _TESTED_GROUPS, _TESTED_IMAGES = 4, 300
-# Averaging over a group that scores less takes more from the map than it leaves, whatever few images can tell.
+# Averaging over a group that scores less removes more of the map than it leaves, however few the images.
 _LEAST_SCORE, _LEAST_HUNCH = 0.4, 0.3
 # No map at this resolution has a pattern this fine about an axis, so the group stands for all turns about it.
 _ALL_TURNS = "C41"
@@ -35,7 +35,7 @@ _ALL_TURNS = "C41"
 class GroupScore:
     name: str
     self_rotation: float
-    """1 if the map, before any group was imposed on it, has this symmetry exactly; 0 if it is merely round."""
+    """1 if the map, before any group was imposed, has this symmetry exactly; 0 if it is merely round."""
     gain: float
     """Nats an image by which the map predicts other images better once it is averaged over the group."""
     error: float

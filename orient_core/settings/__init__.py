@@ -18,6 +18,7 @@ from orient_core.solvers.registry import SOLVERS
 DEFAULT_K = 500
 MAX_STACK_BYTES = 4 * 2**30
 FILE_SETTINGS = ("images", "lines", "truth")
+OWN_SETTINGS = (*FILE_SETTINGS, "exclude", "contrast", "pixel_size")
 MAP_SETTINGS = ("map", "mix", "reference")
 PATH_SETTINGS = (*MAP_SETTINGS, *FILE_SETTINGS)
 SIMULATION_SETTINGS = (

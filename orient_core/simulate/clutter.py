@@ -24,11 +24,11 @@ def draw_classes(count: int, junk: float, second_share: float, seed: int) -> Arr
 
 
 def make_clutter(particles: Images, classes: Array, neighbours: int, seed: int) -> Images:
-    """To add to centred projections: empty ice, a blob or a carbon edge where there is junk, and neighbours."""
+    """To add to centred projections: neighbours, and for junk empty ice, a blob or a carbon edge."""
     box, clutter = particles.shape[-1], np.zeros_like(particles)
     peak = float(np.median(particles[:100].max(axis=(1, 2))))
     y, x = (np.mgrid[:box, :box] - box // 2) / box
-    for row in np.flatnonzero(classes == JUNK):
+    for row in np.flatnonzero(classes == JUNK).tolist():
         rng = stream(seed, "junk", row)
         kind, (across, up), angle = rng.integers(3), rng.uniform(-0.12, 0.12, 2), rng.uniform(0, 2 * np.pi)
         if kind == 1:

@@ -81,7 +81,7 @@ class Estimate:
         return np.linalg.lstsq(planes, shifts[self.kept].ravel(), rcond=_LEAST_LEVERAGE)[0]
 
     def moved(self, turn: Array, centre: Array | None = None, mirrored: bool = False) -> "Estimate":
-        """The poses for a map whose point `centre` becomes its origin, and that is then mirrored and turned."""
+        """The poses for a map whose point `centre` becomes its origin, and is then mirrored and turned."""
         rotations, shifts = self.draws.rotations, self.draws.shifts
         shifts = shifts if centre is None else shifts + centre @ rotations[..., :2]
         rotations = turn @ (flip_hand(rotations) if mirrored else rotations)

@@ -130,7 +130,7 @@ def reconstruct(
     if independent is not None:
         sums.clear()
         sums = summer.sum_halves(spectra, final, [*models], part(tick, 0.7, 0.95))
-    density = solve(np.add(*sums, out=sums[0]), ratio, "reconstruction", tick)
+    density = solve(np.add(sums[0], sums[1], out=sums[0]), ratio, "reconstruction", tick)
     return Reconstruction(
         density, correlate_shells(one.data, other.data), (one, other), independent is not None
     )
@@ -144,7 +144,7 @@ class _Summer:
     group: Group
 
     def signal_to_noise(self, sums: list[Array], spectra: Spectra) -> Array:
-        """In each shell of one image. The sums are not weighted by the noise, so the filter needs this ratio."""
+        """In each shell of one image. The filter needs it, as the sums are not weighted by the noise."""
         power, plane = signal_power(*sums), disc(spectra.size)
         passed = plane.shell_means(
             np.mean(self._transfer(np.arange(len(spectra))[:_CHUNK], spectra.size) ** 2, axis=0)

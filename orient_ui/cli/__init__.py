@@ -14,7 +14,10 @@ from orient_ui.cli.sweep import sweep
 cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "token_normalize_func": lambda name: name.lower().replace("_", "-"),
+    },
 )
 cli.callback(invoke_without_command=True)(serve)
 for command in (run, diagnose, sweep):

@@ -9,20 +9,24 @@ import typer
 
 from orient_core.diagnose import Diagnosis, diagnose_poses
 from orient_core.errors import InputError
-from orient_core.geometry.symmetry import MOST_COPIES, expand_directions, symmetry_name
-from orient_core.io import Poses, bild_text, csv_text, read_poses, subset_star_text
-from orient_core.io.opening import label, write_output
+from orient_core.geometry.symmetry import MOST_COPIES, expand_directions
+from orient_core.io import Poses, bild_text, csv_text, read_poses, subset_cs_bytes, subset_star_text
+from orient_core.io.opening import label, write_together
+from orient_core.runtime.arguments import as_path
+from orient_core.settings import SPECS
 from orient_ui.cli.rows import print_rows
 from orient_ui.diagnose.scores import next_for_poses, score_rows, triple
 
-_EXPORTS = (".star", ".csv", ".bild", ".png", ".svg")
+_EXPORTS = (".star", ".cs", ".csv", ".bild", ".png", ".svg")
 
 
 def diagnose(
     poses: Annotated[
-        Path, typer.Argument(metavar="POSES", help="A RELION .star, cryoSPARC .cs or K×3×3 .npy file.")
+        Path, typer.Argument(metavar="POSES", help="A .star, .cs, .csg, .par or K×3×3 .npy file.")
     ],
-    symmetry: Annotated[str, typer.Option(metavar="GROUP", help="Expand by Cn, Dn, T, O or I first.")] = "C1",
+    symmetry: Annotated[
+        str, typer.Option(metavar="GROUP", help="Expand by Cn, Dn, T, O or I first; auto guesses.")
+    ] = "C1",
     export: Annotated[
         list[Path] | None,
         typer.Option(
@@ -33,13 +37,13 @@ def diagnose(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
 ) -> None:
     """Say whether the viewing directions in a pose file are even or clustered."""
-    symmetry, targets = symmetry_name(symmetry), export or []
+    symmetry = SPECS["symmetry"].parse("symmetry", symmetry)
+    poses, targets = as_path(poses), list(map(as_path, export or []))
     for target in targets:
         _check_target(target, poses, force)
     found = read_poses(poses)
-    diagnosis = diagnose_poses(found.rotations, symmetry)
-    for target in targets:
-        write_output(target, _exported(target.suffix.lower(), found, diagnosis))
+    diagnosis = diagnose_poses(found.rotations, symmetry, found.group)
+    write_together({target: _exported(target.suffix.lower(), found, diagnosis) for target in targets})
     if as_json:
         print(
             json.dumps(diagnosis.summary() | {"notes": list(found.notes), "files": list(map(str, targets))})
@@ -60,10 +64,12 @@ def _check_target(target: Path, source: Path, force: bool) -> None:
 def _exported(suffix: str, poses: Poses, diagnosis: Diagnosis) -> bytes:
     coverage = diagnosis.coverage
     if suffix == ".star":
-        return subset_star_text(poses).encode()
+        return subset_star_text(poses).encode(errors="surrogateescape")
+    if suffix == ".cs":
+        return subset_cs_bytes(poses)
     if suffix == ".csv":
         return csv_text(poses.rotations, names=poses.image_names()).encode()
-    directions = expand_directions(poses.rotations[:, :, 2], coverage.symmetry, MOST_COPIES)
+    directions = expand_directions(poses.rotations[:, :, 2], poses.group(coverage.symmetry), MOST_COPIES)
     if suffix == ".bild":
         return bild_text(directions, poses.box_angstrom()).encode()
 
@@ -83,7 +89,11 @@ def _print_diagnosis(diagnosis: Diagnosis, poses: Poses, written: list[Path]) ->
     ]
     for row in score_rows(coverage):
         rows.append((row.name, f"{row.value} (even: {row.even})" + f", flagged: {row.limit}" * row.flagged))
-    rows += [("Verdict", diagnosis.sentence), ("Next", next_for_poses(coverage))]
+    rows += [("Verdict", diagnosis.sentence), *(("Warning", text) for text in diagnosis.warnings)]
+    suggested = diagnosis.suggested_symmetry
+    rows.append(
+        ("Next", f"Run again with --symmetry {suggested}." if suggested else next_for_poses(coverage))
+    )
     print_rows(
         [*rows, *(("Note", note) for note in poses.notes), *(("Wrote", str(path)) for path in written)]
     )

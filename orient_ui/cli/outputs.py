@@ -1,21 +1,18 @@
-"""The files that `orientlab run --out` writes."""
+"""Check where `orientlab run --out` writes, before the run."""
 
 import tempfile
 from pathlib import Path
 
 from orient_core.errors import InputError
-from orient_core.io import write_map, write_poses
-from orient_core.pipeline.result import Result
-from orient_core.pipeline.saved_run import RUN_SUFFIX, save_run
-from orient_core.settings import FILE_SETTINGS, Settings
-
-POSES, RUN, MAP = "poses.star", f"run{RUN_SUFFIX}", "map.mrc"
+from orient_core.pipeline.outputs import earlier_outputs, output_names
+from orient_core.runtime.arguments import as_path
+from orient_core.settings import PATH_SETTINGS, Settings
 
 
 def check_outputs(folder: Path, settings: Settings, force: bool) -> None:
     """Refuse before the run what would fail, or lose a file, after it."""
-    targets = [folder / name for name in (POSES, RUN, MAP) if name != MAP or settings.refine]
-    sources = [Path(path) for name in ("map", *FILE_SETTINGS) if (path := getattr(settings, name))]
+    targets = [folder / name for name in (*output_names(settings), *earlier_outputs(folder))]
+    sources = [as_path(path) for name in PATH_SETTINGS if (path := getattr(settings, name))]
     try:
         for target in filter(Path.exists, targets):
             if target.is_dir():
@@ -27,22 +24,4 @@ def check_outputs(folder: Path, settings: Settings, force: bool) -> None:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
-        raise _unwritable(folder, error) from None
-
-
-def write_outputs(folder: Path, result: Result) -> list[Path]:
-    assert result.rotations is not None
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise _unwritable(folder, error) from None
-    write_poses(folder / POSES, result.rotations, result.stack, result.shifts)
-    save_run(folder / RUN, result)
-    if result.reconstruction is None:
-        return [folder / POSES, folder / RUN]
-    write_map(folder / MAP, result.reconstruction.density)
-    return [folder / POSES, folder / RUN, folder / MAP]
-
-
-def _unwritable(folder: Path, error: OSError) -> InputError:
-    return InputError(f"Cannot write to {folder} ({error.strerror}): choose another --out.")
+        raise InputError(f"Cannot write to {folder} ({error.strerror}): choose another --out.") from None

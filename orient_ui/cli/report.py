@@ -7,8 +7,11 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from orient_core.diagnose.advice import Step
 from orient_core.pipeline.result import STAGES, Result
+from orient_core.settings import SPECS
 from orient_ui.cli.rows import print_rows
+from orient_ui.panels.findings import finding_rows
 
 
 @contextmanager
@@ -50,12 +53,23 @@ def print_result(result: Result, written: list[Path]) -> None:
         ("Solver", f"{result.settings.solver}, {result.iterations} passes{refined} ({result.stop_reason})"),
         ("Detection rate", result.detection_rate is not None and f"{result.detection_rate:.3f}"),
         ("MSE", "unknown without --truth" if result.mse is None else f"{result.mse:.3g}"),
+        *finding_rows(result),
         ("Coverage", diagnosis.coverage.verdict),
         ("Trust", f"{diagnosis.trust}. {diagnosis.reason}"),
         ("Verdict", diagnosis.sentence),
+        ("Next", diagnosis.next_step and _step_text(diagnosis.next_step)),
         ("Seconds", f"{sum(result.seconds.values()):.2f}" + (f" ({times})" if times else "")),
         *(("Warning", warning) for warning in diagnosis.warnings),
         *(("Note", note) for note in result.notes),
         *(("Wrote", str(path)) for path in written),
     ]
     print_rows(rows)
+
+
+def _step_text(step: Step) -> str:
+    flags = []
+    for name, value in step.changes.items():
+        flag = "-k" if name == "k" else f"--{name.replace('_', '-')}"
+        given = flag if value is True else f"{flag} {SPECS[name].format(value)}"
+        flags.append(f"without {flag}" if value is None else f"with {given}")
+    return f"{step.label}: run again {' and '.join(flags)}. {step.reason}"

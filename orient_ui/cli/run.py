@@ -8,14 +8,17 @@ from typing import Annotated, Any
 import typer
 
 from orient_core.pipeline.experiment import run as run_experiment
-from orient_core.settings import DEFAULTS, SPECS, Settings
-from orient_core.settings.specs import Choice, Flag, Integer, Number
-from orient_ui.cli.outputs import check_outputs, write_outputs
+from orient_core.pipeline.outputs import write_run
+from orient_core.runtime.arguments import as_path
+from orient_core.settings import DEFAULTS, OWN_SETTINGS, SIMULATION_SETTINGS, SPECS, Settings
+from orient_core.settings.specs import Choice, Flag, Integer, Number, PointGroup
+from orient_ui.cli.outputs import check_outputs
 from orient_ui.cli.report import print_result, stage_bars
 
 _PANELS = {
-    "Simulation": ("map", "snr", "detection_rate", "box", "views", "view_strength", "shift", "ctf"),
-    "Your own data": ("images", "lines", "truth", "exclude", "contrast"),
+    "Simulation": (*SIMULATION_SETTINGS, "detection_rate"),
+    "Your own data": OWN_SETTINGS,
+    "Refinement": ("refine", "symmetry", "classes", "reference"),
     "Solver": ("rho", "alpha", "schedule", "step", "decay", "max_iterations", "tolerance", "stationarity"),
 }
 
@@ -23,7 +26,7 @@ _PANELS = {
 def run(
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Write poses.star, the saved run and, with --refine, map.mrc."),
+        typer.Option(metavar="DIR", help="Write poses.star, the saved run and, with --refine, the maps."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite files in --out.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
@@ -31,15 +34,20 @@ def run(
 ) -> None:
     """Find the orientations of simulated images, your own images, or given common lines."""
     settings = Settings(**{name: value for name, value in given.items() if value is not None})
-    if out:
-        check_outputs(out, settings, force)
+    folder = out and as_path(out)
+    if folder:
+        check_outputs(folder, settings, force)
     with stage_bars() as show:
         result = run_experiment(settings, on_update=show)
-    written = write_outputs(out, result) if out else []
-    if as_json:
-        print(json.dumps(result.summary() | {"files": list(map(str, written))}))
-    else:
-        print_result(result, written)
+    written: list[Path] = []
+    try:
+        written = write_run(folder, result) if folder else []
+    finally:
+        # A full disk must not cost the result too.
+        if as_json:
+            print(json.dumps(result.summary() | {"files": list(map(str, written))}))
+        else:
+            print_result(result, written)
 
 
 def _option(name: str) -> inspect.Parameter:
@@ -52,7 +60,9 @@ def _option(name: str) -> inspect.Parameter:
         words.append(f"One of {', '.join(spec.choices)}.")
     if default not in (None, ()) and not isinstance(spec, Flag):
         words.append(f"Default: {spec.format(default)}.")
-    kind = {Integer: "N", Number: "X", Choice: "NAME", Flag: None}.get(type(spec), "TEXT")
+    kind = {Integer: "N", Number: "X", Choice: "NAME", PointGroup: "GROUP", Flag: None}.get(
+        type(spec), "TEXT"
+    )
     option = typer.Option(
         *flags, help=" ".join(words), metavar=kind, rich_help_panel=panel, show_default=False
     )

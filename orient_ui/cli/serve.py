@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from orient_core.version import __version__
 from orient_ui.shell.launch import DEFAULT_PORT, launch
 
 
@@ -18,7 +19,11 @@ def serve(
     ] = "127.0.0.1",
     maps: Annotated[Path | None, typer.Option(help="A folder of maps to offer in the app.")] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Don't open a browser.")] = False,
+    version: Annotated[bool, typer.Option("--version", help="Print the version and stop.")] = False,
 ) -> None:
     """Find the orientations of cryo-EM images from their common lines. Without a command, open the app."""
+    if version:
+        print(f"orientlab {__version__}")
+        raise typer.Exit
     if ctx.invoked_subcommand is None:
         launch(port, host, maps, open_browser=not no_browser)

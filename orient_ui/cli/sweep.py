@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
 from orient_core.errors import InputError
+from orient_core.runtime.arguments import as_path
 from orient_core.runtime.parallel import thread_count
 from orient_core.settings import SPECS
 from orient_core.sweep import Row, Sweep, read_sweep, run_sweep
@@ -33,7 +34,7 @@ def sweep(
     """Run every combination of some settings. After a kill, the same command does only what is missing."""
     if scheduler is not None and (workers or not scheduler.strip()):
         raise InputError("Give either --workers N or --scheduler with an address like tcp://HOST:8786.")
-    plan = read_sweep(file)
+    plan, out = read_sweep(as_path(file)), as_path(out)
     # Dask logs a traceback for each lost connection; the sweep reports those that matter in one line.
     logging.disable(logging.CRITICAL if scheduler else logging.NOTSET)
     console, computed = Console(stderr=True), list[Row]()

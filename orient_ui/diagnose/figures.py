@@ -16,10 +16,10 @@ from orient_core.geometry.sphere import (
     mollweide,
     to_angles,
 )
-from orient_core.geometry.symmetry import point_group
+from orient_core.geometry.symmetry import Group, as_group
 from orient_ui import theme
 from orient_ui.figures import HIDDEN_AXIS, Figure, Trace, label
-from orient_ui.figures.mollweide import density_trace, mollweide_figure, points_trace
+from orient_ui.figures.mollweide import density_trace, mollweide_figure, points_trace, unit_trace
 
 _SHADED, _DRAWN, _REPLAYED = 100_000, 1500, 1000
 _LASSO_PIXELS = 1024
@@ -31,25 +31,28 @@ class Cloud:
 
     directions: Array
     smoothing_deg: float
-    symmetry: str = "C1"
+    symmetry: str | Group = "C1"
     fold: bool = False
     """Count each view at its opposite too."""
     points: bool = True
     colours: tuple[str, Array] | None = None
     """A title and (K,) values to colour the points by. The density then turns grey."""
+    rows: Array | None = None
+    """The directions that count; all by default."""
 
     @cached_property
     def copies(self) -> Array:
         """(m, 3, 3) the maps from a direction to each place where it is drawn."""
-        group = point_group(self.symmetry)
+        group = as_group(self.symmetry)
         return np.concatenate([group, -group]) if self.fold else group
 
     def sample(self, most: int) -> tuple[Array, Array]:
         """At most this many copies of directions, and the row of each."""
-        count = len(self.directions)
+        count = len(self.directions if self.rows is None else self.rows)
         total = count * len(self.copies)
         picks = np.arange(total) if total <= most else np.random.default_rng(0).choice(total, most, False)
         copy, rows = np.divmod(picks, count)
+        rows = rows if self.rows is None else self.rows[rows]
         return np.einsum("nab,nb->na", self.copies[copy], self.directions[rows]), rows
 
     def density_at(self, longitude: Array, latitude: Array) -> Array:
@@ -60,6 +63,8 @@ def map_figure(cloud: Cloud) -> Figure:
     figure = mollweide_figure({"": cloud.sample(_SHADED)[0]}, points=False, smoothing_deg=cloud.smoothing_deg)
     layout = figure["layout"]
     figure["data"][-1] = _markers(cloud, "mollweide")
+    if len(group := as_group(cloud.symmetry)) > 1:
+        figure["data"].append(unit_trace(group))
     layout["coloraxis"] = _shading(cloud, layout["coloraxis"]["cmax"])
     edge = np.transpose(mollweide(np.full(5, -np.pi), np.radians([60, 30, 0, -30, -60])))
     style = {"xanchor": "right", "font": {"color": theme.MUTED, "size": 11}}
@@ -131,7 +136,7 @@ def replay_figure(cloud: Cloud, steps: Mapping[str, Array]) -> Figure:
         dots = points_trace(shown if cloud.points else shown[:0])
         changes = [{"z": density_trace(shown, cloud.smoothing_deg)["z"]}, {key: dots[key] for key in "xy"}]
         frames.append({"name": name, "data": changes, "traces": [0, 3]})
-    figure["data"][-1] = points_trace(cloud.directions[:0]) | {"hoverinfo": "skip", "hovertemplate": None}
+    figure["data"][3] = points_trace(cloud.directions[:0]) | {"hoverinfo": "skip", "hovertemplate": None}
     return figure | {"frames": frames}
 
 
@@ -171,7 +176,7 @@ def rows_inside(cloud: Cloud, outline: Array, view: str) -> Array:
             ((_place(cloud.directions[near] @ copy.T, view) - low) * scale + 1).clip(0, _LASSO_PIXELS - 1).T
         )
         hit[near] |= inside[y.astype(int), x.astype(int)]
-    return np.flatnonzero(hit)
+    return np.flatnonzero(hit) if cloud.rows is None else cloud.rows[hit[cloud.rows]]
 
 
 def _place(directions: Array, view: str) -> Array:
@@ -194,7 +199,11 @@ def _markers(cloud: Cloud, view: str) -> Trace:
     if cloud.colours:
         title, values = cloud.colours
         facts, hover = [*facts, values[rows]], hover + f"<br>{title} %{{customdata[2]:.1f}}°"
-        scale = {"colorscale": theme.ERROR_SCALE, "cmin": values.min(), "cmax": np.quantile(values, 0.98)}
+        scale = {
+            "colorscale": theme.ERROR_SCALE,
+            "cmin": np.nanmin(values),
+            "cmax": np.nanquantile(values, 0.98),
+        }
         bar = _bar(title) | {"ticksuffix": "°"}
         marker = scale | {"color": values[rows].astype(np.float32), "size": 1.8 * size, "colorbar": bar}
     return dict(zip("xyz", _place(directions, view).astype(np.float32).T, strict=False)) | {

@@ -8,7 +8,7 @@ import streamlit as st
 
 from orient_core.data import Array
 from orient_core.diagnose import Diagnosis
-from orient_core.diagnose.advice import orient_images
+from orient_core.diagnose.advice import Step, orient_images
 from orient_core.geometry.sphere import default_smoothing
 from orient_core.settings import Settings
 from orient_ui.chart import Figure, chart
@@ -16,7 +16,7 @@ from orient_ui.diagnose import figures
 from orient_ui.diagnose.figures import Cloud
 from orient_ui.diagnose.scores import next_for_poses, score_rows, triple
 from orient_ui.diagnose.selection import show_selection
-from orient_ui.diagnose.source import choose_subject
+from orient_ui.diagnose.source import choices, choose_subject
 from orient_ui.diagnose.subject import Subject
 from orient_ui.lab.runs import open_in_lab
 from orient_ui.panels.verdict import show_diagnosis
@@ -47,9 +47,15 @@ def show_page() -> None:
         return
     diagnosis, result = subject.diagnosis, subject.result
     detail = diagnosis.reason if result else next_for_poses(diagnosis.coverage)
-    if subject.poses and subject.has_image_files():
+    if suggested := diagnosis.suggested_symmetry:
+        step = Step(f"Expand by {suggested}", "Count each pose at all its copies.", {"symmetry": suggested})
+        diagnosis, detail = replace(diagnosis, next_step=step), ""
+    elif subject.poses and subject.has_image_files():
         diagnosis = replace(diagnosis, next_step=orient_images(str(subject.poses.path), len(subject)))
     if changes := show_diagnosis(diagnosis, detail):
+        if suggested:
+            choices().update(changes)
+            st.rerun()
         open_in_lab((result.settings if result else Settings()).replace(**changes))
     values = kept_values("diagnose.view", view="Mollweide", smoothing="auto", fold=False, points="plain")
     with st.sidebar:
@@ -100,11 +106,10 @@ def _show_plot(subject: Subject, values: dict[str, Any]) -> Array | None:
     options = {"options": views, "required": True, "wrap": True, "label_visibility": "collapsed"}
     view = bound(st.segmented_control, "View", values, "view", "diagnose-view", **options)
 
-    width = default_smoothing(len(subject)) if values["smoothing"] == "auto" else values["smoothing"]
+    directions, rows, group = subject.views
+    width = default_smoothing(len(rows)) if values["smoothing"] == "auto" else values["smoothing"]
     points = values["points"]
-    cloud = Cloud(
-        subject.directions, width, subject.diagnosis.coverage.symmetry, values["fold"], points != "none"
-    )
+    cloud = Cloud(directions, width, group, values["fold"], points != "none", rows=rows)
 
     def coloured() -> Cloud:
         return (

@@ -1,5 +1,6 @@
 """The images inside a lasso, and the exports."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -34,11 +35,13 @@ def show_selection(subject: Subject, rows: Array | None) -> None:
 
 
 def _export_buttons(subject: Subject, rows: Array, name: str) -> None:
-    formats = {
+    formats: dict[str, tuple[str, Callable[[Array], str | bytes], str]] = {
         "star": ("STAR", subject.star, "For RELION, with the input's rows, columns and image names."),
         "csv": ("CSV", subject.csv, "Angles and viewing directions, for a spreadsheet."),
         "bild": (".bild", subject.bild, "A 3D histogram to open beside the map in ChimeraX."),
     }
+    if subject.poses and subject.poses.is_cryosparc:
+        formats["cs"] = ".cs", subject.cs, "For cryoSPARC, with all of the input's fields."
     for suffix, (label, write, hint) in formats.items():
         st.download_button(
             label,

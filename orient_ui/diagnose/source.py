@@ -3,16 +3,16 @@
 import weakref
 from collections.abc import Hashable
 from pathlib import Path
+from typing import Any
 
 import streamlit as st
 
 from orient_core.diagnose import Diagnosis, diagnose_poses
-from orient_core.geometry.symmetry import symmetry_name
 from orient_core.io import POSE_SUFFIXES, Poses, read_poses
 from orient_core.pipeline.experiment import run
 from orient_core.pipeline.result import Result
 from orient_core.pipeline.versions import source_key
-from orient_core.settings import Settings
+from orient_core.settings import SPECS, Settings
 from orient_ui.diagnose.subject import Subject
 from orient_ui.jobs import Job
 from orient_ui.lab.runs import current_result, lab_job
@@ -30,12 +30,15 @@ EXAMPLES = {
 }
 
 
-def choose_subject() -> Subject | None:
-    """Draw the choice in the sidebar. While there is nothing to show yet, says why and returns None."""
-    values = kept_values(
+def choices() -> dict[str, Any]:
+    return kept_values(
         "diagnose.source", source=EXAMPLE, example=next(iter(EXAMPLES)), symmetry="C1", seen=None
     )
-    job = lab_job()
+
+
+def choose_subject() -> Subject | None:
+    """Draw the choice in the sidebar. While there is nothing to show yet, says why and returns None."""
+    values, job = choices(), lab_job()
     if job and values["seen"] != weakref.ref(job) and (job.active or _finished(current_result())):
         values.update(source=LAB, seen=weakref.ref(job))
     with st.sidebar:
@@ -46,9 +49,11 @@ def choose_subject() -> Subject | None:
             hint = "The first two plots look alike. The data tell them apart."
             bound(st.selectbox, "Example", values, "example", "diagnose-example", options=EXAMPLES, help=hint)
         elif source == FILE:
-            hint = "A .star, .cs or .npy file. Add its image stacks to see the images of a cluster."
+            hint = (
+                "A .star, .cs, .csg, .par or .npy file. Add its image stacks to see the images of a cluster."
+            )
             path = file_input("Poses", "poses", POSE_SUFFIXES, hint)
-            hint = "Cn, Dn, T, O or I: the poses are expanded by this group, on RELION's axes."
+            hint = "Cn, Dn, T, O or I: the poses are expanded by this group. auto guesses it from them."
             bound(st.text_input, "Symmetry", values, "symmetry", "diagnose-symmetry", help=hint)
     if source == LAB:
         return _from_job(job, current_result())
@@ -58,7 +63,7 @@ def choose_subject() -> Subject | None:
     if path is None:
         st.info("Give a RELION or cryoSPARC pose file in the sidebar.", icon=":material/upload_file:")
         return None
-    key, symmetry = source_key(path), symmetry_name(values["symmetry"].strip() or "C1")
+    key, symmetry = source_key(path), SPECS["symmetry"].parse("symmetry", values["symmetry"].strip() or "C1")
     poses = _read(key, path)
     for note in poses.notes:
         st.info(plain(note))
@@ -72,7 +77,7 @@ def _read(key: Hashable, path: str) -> Poses:
 
 @st.cache_resource(max_entries=64, show_spinner="Measuring coverage")
 def _judge(key: Hashable, symmetry: str, _poses: Poses) -> Diagnosis:
-    return diagnose_poses(_poses.rotations, symmetry)
+    return diagnose_poses(_poses.rotations, symmetry, _poses.group)
 
 
 def _example_job(settings: Settings) -> Job:

@@ -12,12 +12,13 @@ from orient_core.errors import InputError
 from orient_core.geometry.registration import Registration
 from orient_core.geometry.symmetry import MOST_COPIES, expand_directions
 from orient_core.imaging.fourier import shrink
-from orient_core.io import Poses, bild_text, csv_text, star_text, subset_star_text
+from orient_core.io import Poses, bild_text, csv_text, star_text, subset_cs_bytes, subset_star_text
 from orient_core.io.stacks import locate_images
 from orient_core.lines.residuals import pair_residuals
 from orient_core.pipeline.result import Result
 from orient_core.prepare.load import read_images
 from orient_core.runtime.streams import stream
+from orient_ui.figures.views import Views, estimated_views
 
 _PARTNERS = 200
 _THUMBNAIL = 48
@@ -47,10 +48,19 @@ class Subject:
     def registration(self) -> Registration | None:
         return self.result.registration() if self.result else None
 
+    @cached_property
+    def views(self) -> Views:
+        """As plotted: without junk, and in the truth's frame where there is one, as in the Lab."""
+        if self.poses is not None:
+            group = self.poses.group(self.diagnosis.coverage.symmetry)
+            return Views(self.rotations[:, :, 2], np.arange(len(self)), group)
+        found = self.result and estimated_views(self.result)
+        assert found is not None
+        return found
+
     @property
     def directions(self) -> Array:
-        """(K, 3) as plotted: in the truth's frame where there is one, as in the Lab."""
-        return (self.registration.rotations if self.registration else self.rotations)[:, :, 2]
+        return self.views.directions
 
     @property
     def has_lines(self) -> bool:
@@ -86,7 +96,7 @@ class Subject:
         for frame in self.result.frames:
             refining = ", refining" * (stages.get(frame.iteration) == "refine")
             views = frame.directions
-            if fit is not None:
+            if fit is not None and len(self.result.classes) < 2:
                 views = (views * ([-1, -1, 1] if fit.mirrored else 1)) @ fit.turn.T
             named[f"Iteration {frame.iteration}{refining}"] = views
         return named
@@ -115,7 +125,13 @@ class Subject:
         if self.poses is not None:
             return subset_star_text(self.poses, rows)
         assert self.result is not None
-        return star_text(self.rotations, self.result.stack, self.result.shifts, rows)
+        return star_text(
+            self.rotations, self.result.stack, self.result.shifts, rows, self.result.star_columns()
+        )
+
+    def cs(self, rows: Array) -> bytes:
+        assert self.poses is not None
+        return subset_cs_bytes(self.poses, rows)
 
     def csv(self, rows: Array) -> str:
         stack = self.result.stack if self.result else None
@@ -126,7 +142,8 @@ class Subject:
 
     def bild(self, rows: Array) -> str:
         if self.poses is not None:
-            views = expand_directions(self.directions[rows], self.diagnosis.coverage.symmetry, MOST_COPIES)
+            views = expand_directions(self.directions[rows], self.views.group, MOST_COPIES)
             return bild_text(views, self.poses.box_angstrom())
-        stack = self.result.stack if self.result else None
-        return bild_text(self.rotations[rows, :, 2], stack.box * (stack.pixel_size or 1) if stack else None)
+        assert self.result is not None
+        stack, views = self.result.stack, expand_directions(self.rotations[rows, :, 2], self.result.symmetry)
+        return bild_text(views, stack.box * (stack.pixel_size or 1) if stack else None)

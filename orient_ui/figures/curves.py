@@ -17,11 +17,13 @@ _TITLES = {
     "seconds": "Solver time (s)",
     "mse": "MSE",
     "cost": "LUD cost per pair",
+    "likelihood": "Log-likelihood gain per image",
     "theta": "Stationarity Θ",
 }
 _MAX_POINTS = 1000
 _ROUND_WIDTH = 10
 _FLOOR = 1e-16
+_LINEAR = ("cost", "likelihood")
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def curves_figure(
     legend: bool = True,
     log_x: bool = False,
 ) -> Figure:
-    """`y` (mse, cost or theta) against `x` (iteration or seconds). `bound` is the Cramér–Rao line.
+    """`y` (mse, cost, likelihood or theta) against `x` (iteration or seconds), over a Cramér–Rao `bound`.
 
     Refinement rounds get markers, and those of the last curve a shaded band.
     """
@@ -67,7 +69,7 @@ def curves_figure(
     across = f"Iteration (round = {_ROUND_WIDTH})" if refined and x == "iteration" else _TITLES[x]
     layout: dict[str, Any] = {
         "xaxis": {"title": {"text": across}, "type": "log" if log_x else "linear", "rangemode": "tozero"},
-        "yaxis": {"title": {"text": _TITLES[y]}} | ({} if y == "cost" else _log_axis(values)),
+        "yaxis": {"title": {"text": _TITLES[y]}} | ({} if y in _LINEAR else _log_axis(values)),
         "shapes": shapes,
         "annotations": notes,
         "showlegend": legend,
@@ -76,6 +78,8 @@ def curves_figure(
         "margin": {"l": 56, "r": 8, "t": 28 if legend else 14, "b": 42},
         "uirevision": f"{x} {y}",
     }
+    if y == "likelihood":
+        layout["xaxis"]["rangemode"] = "normal"
     if not any(len(trace["x"]) for trace in data):
         # Plotly would make up a scale for the empty axes.
         for axis in ("xaxis", "yaxis"):
@@ -108,7 +112,9 @@ def _curve_trace(curve: Curve, x: str, y: str) -> Trace:
         "mode": "lines+markers" if marked else "lines",
         "name": plot_text(curve.name),
         "x": _positions(curve.trace, x)[rows],
-        "y": np.maximum(np.array([getattr(point, y) for point in points], float), _FLOOR),
+        "y": np.maximum(
+            np.array([getattr(point, y) for point in points], float), -np.inf if y in _LINEAR else _FLOOR
+        ),
         "line": {"color": curve.colour, "width": 1.5 if curve.faint else 2.5, "dash": curve.dash},
         "marker": {"size": sizes if any(sizes) else 7, "opacity": 1, "line": {"width": 0}},
         "opacity": 0.45 if curve.faint else 1,
@@ -118,6 +124,7 @@ def _curve_trace(curve: Curve, x: str, y: str) -> Trace:
 
 def error_histogram(errors_deg: Array | None, colour: str) -> Figure:
     """Angular errors in bins of equal width on a log scale, which shows both the bulk and the strays."""
+    errors_deg = None if errors_deg is None else errors_deg[np.isfinite(errors_deg)]
     powers = np.log10(np.clip([] if errors_deg is None else errors_deg, 1e-3, 180))
     low = np.floor(powers.min(initial=-1))
     counts, edges = np.histogram(powers, 36, (low, np.log10(180) + 1e-6))

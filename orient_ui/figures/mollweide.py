@@ -14,8 +14,10 @@ from orient_core.geometry.sphere import (
     mollweide_density,
     to_angles,
 )
+from orient_core.geometry.symmetry import Group, expand_directions, unit_outline
 from orient_ui import theme
 from orient_ui.figures import HIDDEN_AXIS, Figure, Trace, label
+from orient_ui.figures.views import Views
 
 MAX_POINTS = 1500
 _PITCH_X, _PITCH_Y = 2 * HALF_WIDTH + 0.6, 2 * HALF_HEIGHT + 0.75
@@ -23,7 +25,7 @@ _SCALE_TOPS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256)
 
 
 def mollweide_figure(
-    panels: Mapping[str, Array | None],
+    panels: Mapping[str, Array | Views | None],
     *,
     points: bool = True,
     smoothing_deg: float | None = None,
@@ -35,16 +37,21 @@ def mollweide_figure(
 
     A panel without directions is an outline that says `waiting`. The first is centred on (0, 0), in the
     units of `geometry.sphere.mollweide`. Each has four traces: density, mask, grid and points, whose
-    `customdata` is the row.
+    `customdata` is the row. Views with a symmetry are expanded, and a fifth trace outlines their unit.
     """
     columns = columns or len(panels)
     rows = -(-len(panels) // columns)
     data, notes, peak = [], [], 0.0
-    for place, (title, directions) in enumerate(panels.items()):
+    for place, (title, views) in enumerate(panels.items()):
+        directions, images = _expanded(views) if isinstance(views, Views) else (views, None)
         centre = (place % columns * _PITCH_X, -(place // columns) * _PITCH_Y)
         shading = density_trace(directions, smoothing_deg, centre)
         shown = directions if points and directions is not None else np.empty((0, 3))
-        data += [shading, *outline_traces(centre, filled=directions is not None), points_trace(shown, centre)]
+        dots = points_trace(shown, centre)
+        dots |= {} if images is None else {"customdata": images[dots["customdata"]]}
+        data += [shading, *outline_traces(centre, filled=directions is not None), dots]
+        if isinstance(views, Views) and len(views.group) > 1:
+            data.append(unit_trace(views.group, centre))
         notes.append(label(title, centre[0], centre[1] + HALF_HEIGHT, yanchor="bottom", font={"size": 14}))
         if directions is None:
             notes.append(label(waiting, *centre, font={"color": theme.MUTED}))
@@ -75,6 +82,25 @@ def mollweide_figure(
         "margin": {"l": 0, "r": 70, "t": 4, "b": 0},
     }
     return {"data": data, "layout": layout}
+
+
+def _expanded(views: Views) -> tuple[Array | None, Array]:
+    """Copies of the directions, in an order of which any even sample is fair, and the row of each."""
+    rows = views.rows[:: max(1, -(-len(views.rows) * len(views.group) // MAX_K))]
+    copies = expand_directions(views.directions[rows], views.group)
+    order = np.random.default_rng(0).permutation(len(copies))
+    return copies[order] if len(rows) else None, np.tile(rows, len(views.group)).astype(np.int32)[order]
+
+
+def unit_trace(group: Group, centre: tuple[float, float] = (0, 0)) -> Trace:
+    """The outline of one asymmetric unit."""
+    # A hair's turn keeps an edge that runs along the map's seam on one side of it.
+    longitude, latitude = to_angles(unit_outline(group, 720) + np.array([1e-6, 1e-6, 0]))
+    path = np.column_stack(mollweide(longitude, latitude.clip(-np.pi / 2, np.pi / 2))) + centre
+    seams = np.flatnonzero(np.abs(np.diff(path[:, 0])) > 0.5) + 1
+    x, y = np.insert(path, seams, np.nan, axis=0).astype(np.float32).T
+    line = {"color": theme.ORANGE, "width": 2}
+    return {"type": "scatter", "mode": "lines", "x": x, "y": y, "line": line, "hoverinfo": "skip"}
 
 
 def density_trace(

@@ -3,9 +3,9 @@
 import streamlit as st
 
 from orient_core.errors import InputError
-from orient_core.io import is_emdb_id
+from orient_core.io import is_emdb_id, is_entry
 from orient_core.pipeline.estimate import estimate_seconds
-from orient_core.settings import Settings
+from orient_core.settings import MAP_SETTINGS, Settings
 from orient_ui.lab.form import set_controls
 from orient_ui.lab.runs import current_result, lab_job, start_run, view
 from orient_ui.links import read_link
@@ -52,8 +52,8 @@ def _open(settings: Settings) -> None:
         reason = f"would take about {duration_text(seconds)}"
     elif settings.max_iterations > CEILINGS["max_iterations"]:
         reason = f"may take {settings.max_iterations:,} passes"
-    elif is_emdb_id(settings.map):
-        reason = f"needs {settings.map} from EMDB"
+    elif entry := next(filter(is_entry, (getattr(settings, name) or "" for name in MAP_SETTINGS)), None):
+        reason = f"needs {entry} from {'EMDB' if is_emdb_id(entry) else 'the PDB'}"
     else:
         start_run(settings)
         return

@@ -8,21 +8,23 @@ import streamlit as st
 
 from orient_core.data import MAX_K, MIN_K
 from orient_core.io import SUGGESTIONS
-from orient_core.settings import SPECS, Settings
+from orient_core.settings import OWN_SETTINGS, SPECS, Settings
 from orient_core.simulate.molecules import builtin_maps
 from orient_core.solvers.registry import SOLVERS
-from orient_ui.lab.form import EMDB, OWN, OWN_SETTINGS, UPLOAD, detects_lines, has_only_lines
+from orient_ui.lab.form import EMDB, OWN, UPLOAD, detects_lines, has_only_lines
 from orient_ui.panels.own_data import own_data_controls
 from orient_ui.shell.classroom import map_choices
+from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.visitor import save_uploads
 from orient_ui.shell.widgets import bound, setting_input
 from orient_ui.text import plain
 
-_OTHER_SOURCES = {UPLOAD: "Upload a map…", EMDB: "A map from EMDB…", OWN: "My own images or lines…"}
+_OTHER_SOURCES = {UPLOAD: "Upload a map…", EMDB: "From EMDB or the PDB…", OWN: "My own images or lines…"}
 _RATE_HELP = (
     "The share of common lines that are right. Measured: lines are detected in the noisy images and checked "
     "against the truth. Set by hand: synthetic lines replace them, and the SNR no longer affects the solver."
 )
+_MAP_FILE_HELP = "An MRC volume, or a PDB or mmCIF model. It may be packed with gzip or bzip2."
 _REFINE_HELP = f"{SPECS['refine'].help} This is our addition, not a method of the paper."
 _SOLVER_HELP = "The methods are the paper's, unless marked as ours.\n\n" + "\n".join(
     f"- **{solver.label}**: {solver.summary}" for solver in SOLVERS.values()
@@ -45,7 +47,7 @@ def source_controls(values: dict[str, Any]) -> None:
             _pick_entry(values)
         elif source == OWN:
             given = {name: values[name] for name in OWN_SETTINGS if values["images"] or values["lines"]}
-            values.update(own_data_controls(Settings.from_mapping(given)))
+            values.update(own_data_controls(Settings.from_mapping(given | {"pixel_size": None}), values))
 
 
 def main_controls(values: dict[str, Any]) -> None:
@@ -72,6 +74,13 @@ def main_controls(values: dict[str, Any]) -> None:
     options = {"label": "Refine afterwards (ours)", "help": _REFINE_HELP, "disabled": has_only_lines(values)}
     setting_input("refine", values, "setting", **options)
 
+    def need_refinement() -> None:
+        values["refine"] |= values["symmetry"] not in ("auto", "C1") or values["classes"] > 1
+
+    with st.container(horizontal=True, wrap=False, gap="xsmall"):
+        for name in ("symmetry", "classes"):
+            setting_input(name, values, "setting", disabled=has_only_lines(values), on_change=need_refinement)
+
 
 def advanced_controls(values: dict[str, Any]) -> None:
     """All the other settings. Those that this run would not read are greyed out."""
@@ -81,7 +90,8 @@ def advanced_controls(values: dict[str, Any]) -> None:
         "Images": {
             "views": simulated,
             "view_strength": simulated and values["views"] != "uniform",
-            **dict.fromkeys(("box", "shift", "ctf"), simulated),
+            **dict.fromkeys(("box", "shift", "ctf", "noise", "junk", "neighbours", "mix"), simulated),
+            "mix_share": simulated and values["mix"] not in (None, "none"),
         },
         "Common lines": {"denoise": detected, "detector": detected, "n_theta": True},
         "Solver": {
@@ -89,6 +99,7 @@ def advanced_controls(values: dict[str, Any]) -> None:
             "decay": "decay" in options and values["schedule"] == "geometric",
             **dict.fromkeys(("max_iterations", "tolerance", "stationarity"), True),
         },
+        "Refinement": {"reference": values["refine"]},
     }
     with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
         setting_input("seed", values, "setting")
@@ -99,11 +110,18 @@ def advanced_controls(values: dict[str, Any]) -> None:
         st.markdown(f"**{title}**")
         for name, is_used in used.items():
             setting_input(name, values, "setting", disabled=not is_used)
+    upload = {"key": "lab-reference-file", "disabled": not values["refine"], "help": _MAP_FILE_HELP}
+    st.file_uploader("Or upload a reference", on_change=_take_reference, args=(values,), **upload)
+
+
+def _take_reference(values: dict[str, Any]) -> None:
+    file = st.session_state["lab-reference-file"]
+    with errors_as_messages():
+        values["reference"] = str(save_uploads([file])[0]) if file else None
 
 
 def _upload_map(values: dict[str, Any]) -> None:
-    hint = "A .mrc, .map or .ccp4 volume, which may be packed with gzip or bzip2."
-    if file := st.file_uploader("Map file", key="lab-map-file", help=hint):
+    if file := st.file_uploader("Map file", key="lab-map-file", help=_MAP_FILE_HELP):
         values["upload"] = str(save_uploads([file])[0])
     elif values["upload"]:
         st.caption(f"Using {plain(Path(values['upload']).name)}")
@@ -111,9 +129,9 @@ def _upload_map(values: dict[str, Any]) -> None:
 
 def _pick_entry(values: dict[str, Any]) -> None:
     hint = "The entry is downloaded once, when you press Run."
-    bound(st.text_input, "EMDB entry", values, "emdb", "lab-emdb", help=hint, placeholder="EMD-1832")
+    bound(st.text_input, "EMDB or PDB entry", values, "emdb", "lab-emdb", help=hint, placeholder="EMD-1832")
     with st.container(horizontal=True, gap="small", vertical_alignment="center"):
         st.caption("Try", width="content")
         for entry, about in SUGGESTIONS.items():
-            label = entry.removeprefix("EMD-")
+            label = entry.partition("-")[2]
             st.button(label, help=about, type="tertiary", on_click=values.update, kwargs={"emdb": entry})

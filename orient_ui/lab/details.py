@@ -1,19 +1,25 @@
 """The tabs under the Lab's plots."""
 
 from collections.abc import Callable
+from functools import partial
 
 import streamlit as st
 
 from orient_core.data import Array
-from orient_core.io import bild_text, csv_text, star_text
+from orient_core.geometry.symmetry import MOST_COPIES, expand_directions
+from orient_core.io import bild_text, csv_text, map_bytes
+from orient_core.pipeline.outputs import HALVES, poses_text
 from orient_core.pipeline.result import Result
-from orient_core.settings import FILE_SETTINGS
+from orient_core.settings import FILE_SETTINGS, MAP_SETTINGS
 from orient_ui.chart import chart
 from orient_ui.figures.images import image_strips
+from orient_ui.figures.views import class_views
+from orient_ui.lab.particles import show_particles
 from orient_ui.lab.runs import show_result
 from orient_ui.links import lab_link
 from orient_ui.panels.history import show_history, show_reproduce
 from orient_ui.panels.molecule import show_molecule
+from orient_ui.panels.molecule.classes import show_classes
 from orient_ui.shell.browser import is_narrow
 from orient_ui.shell.classroom import map_choices
 from orient_ui.shell.tab import errors_as_messages
@@ -26,6 +32,7 @@ def show_details(result: Result) -> None:
     panels: dict[str, Callable[[Result], None]] = {
         "Images": _show_images,
         "Molecule": _show_molecule,
+        "Particles": show_particles,
         "Download": _show_downloads,
         "Share": _show_sharing,
         "History": _show_history,
@@ -66,6 +73,9 @@ def _show_images(result: Result) -> None:
 
 
 def _show_molecule(result: Result) -> None:
+    if len(result.classes) > 1:
+        show_classes(result)
+        st.markdown("**Class 1 in detail**")
     if _has_ended(result):
         show_molecule(result)
     else:
@@ -78,19 +88,20 @@ def _show_downloads(result: Result) -> None:
         st.caption(_NOT_YET)
         return
     width = stack.pixel_size * stack.box if stack and stack.pixel_size else None
-    files = {
-        "poses.star": (lambda: star_text(poses, stack, result.shifts), "For RELION 3.1 and later."),
+    files: dict[str, tuple[Callable[[], str | bytes], str]] = {
+        "poses.star": (lambda: poses_text(result), "For RELION 3.1 and later."),
         "poses.csv": (
             lambda: _pose_table(result, poses),
             "Euler angles and viewing directions, one image a row.",
         ),
-        "views.bild": (lambda: bild_text(poses[:, :, 2], width), "The viewing directions, for ChimeraX."),
+        "views.bild": (lambda: _bild(result, width), "The viewing directions, for ChimeraX."),
     }
+    halves = result.reconstruction and result.reconstruction.halves
+    for name, half in zip(HALVES, halves or (), strict=False):
+        files[name] = partial(map_bytes, half), "The unfiltered map of one half of the images."
     with st.container(horizontal=True):
         for name, (make, hint) in files.items():
-            st.download_button(
-                name, make, name, "text/plain", help=hint, icon=":material/download:", on_click="ignore"
-            )
+            st.download_button(name, make, name, help=hint, icon=":material/download:", on_click="ignore")
     st.caption(
         "Poses are in the solver's own frame and hand. To save a plot, point at it and use the last two "
         "buttons of its toolbar: PNG and SVG. The map is under Molecule, and the whole run under History."
@@ -99,15 +110,23 @@ def _show_downloads(result: Result) -> None:
 
 def _pose_table(result: Result, poses: Array) -> str:
     fit = result.registration()
-    extra = {"error_deg": fit.errors_deg} if fit else None
+    extra = {"error_deg": fit.errors_deg} if fit else {}
+    if sorting := result.sorting:
+        extra |= {"class": sorting.classes, "probability": sorting.probability, "fit": sorting.fit}
     return csv_text(poses, result.stack.rows if result.stack else None, extra=extra)
+
+
+def _bild(result: Result, width: float | None) -> str:
+    views = class_views(result)
+    return bild_text(expand_directions(views.directions[views.rows], views.group, MOST_COPIES), width)
 
 
 def _show_sharing(result: Result) -> None:
     settings = result.settings
     st.markdown("**Link** that repeats this run exactly, seed included")
     st.code(lab_link(settings, (st.context.url or ".").rstrip("/") + "/"), language=None, wrap_lines=True)
-    own_map = settings.map not in map_choices() and "/" in settings.map.replace("\\", "/")
+    maps = {getattr(settings, name) or "" for name in MAP_SETTINGS} - set(map_choices())
+    own_map = any("/" in name.replace("\\", "/") for name in maps)
     if own_map or any(getattr(settings, name) for name in FILE_SETTINGS):
         st.caption("This run reads your own files, so the link works only for you.")
     show_reproduce(settings)

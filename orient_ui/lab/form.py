@@ -3,13 +3,12 @@
 from typing import Any
 
 from orient_core.errors import InputError
-from orient_core.io import is_emdb_id
-from orient_core.settings import DEFAULT_K, DEFAULTS, SPECS, Settings
+from orient_core.io import entry_name, is_entry
+from orient_core.settings import DEFAULT_K, DEFAULTS, OWN_SETTINGS, SIMULATION_SETTINGS, SPECS, Settings
 from orient_ui.shell.widgets import kept_values
 
 UPLOAD, EMDB, OWN = "\tupload", "\temdb", "\town"
 """Sources besides the maps on offer. No map's name starts with white space."""
-OWN_SETTINGS = ("images", "lines", "truth", "exclude", "contrast")
 
 
 def draft() -> dict[str, Any]:
@@ -31,8 +30,8 @@ def drafted_settings(values: dict[str, Any]) -> Settings:
     if source == OWN:
         if not (chosen["images"] or chosen["lines"]):
             raise Incomplete("Give your images or lines in the side bar, then press Run.")
-        chosen |= {"map": DEFAULTS["map"], "k": values["own_count"], "detection_rate": None}
-        chosen |= {name: DEFAULTS[name] for name in ("snr", "box", "views", "view_strength", "shift", "ctf")}
+        chosen |= {"k": values["own_count"], "detection_rate": None}
+        chosen |= {name: DEFAULTS[name] for name in SIMULATION_SETTINGS}
     else:
         chosen |= {name: DEFAULTS[name] for name in OWN_SETTINGS}
         chosen["map"] = _chosen_map(values)
@@ -44,6 +43,8 @@ def drafted_settings(values: dict[str, Any]) -> Settings:
         chosen["denoise"] = "none"
     if has_only_lines(values):
         chosen["refine"] = False
+    if not chosen["refine"]:
+        chosen |= {name: DEFAULTS[name] for name in ("classes", "reference")}
     return Settings.from_mapping(chosen)
 
 
@@ -63,11 +64,7 @@ def _chosen_map(values: dict[str, Any]) -> str:
     if values["source"] == UPLOAD and not values["upload"]:
         raise Incomplete("Upload a map in the side bar, then press Run.")
     if values["source"] == EMDB:
-        entry = (values["emdb"] or "").strip()
-        number = entry if entry.isdecimal() else "".join(filter(str.isdecimal, entry)) * is_emdb_id(entry)
-        if not is_emdb_id(f"EMD-{number}"):
-            raise InputError(f"{entry[:40]!r} is not an EMDB entry: write it like EMD-1832.")
-        return f"EMD-{number}"
+        return entry_name(values["emdb"] or "")
     return str(values["upload"] if values["source"] == UPLOAD else values["source"])
 
 
@@ -77,5 +74,5 @@ def as_draft(settings: Settings) -> dict[str, Any]:
         values["rate"] = SPECS["detection_rate"].format(settings.detection_rate)
     if settings.images or settings.lines:
         return values | {"source": OWN, "own_count": str(settings.k or "")}
-    source = {"source": EMDB, "emdb": settings.map} if is_emdb_id(settings.map) else {"source": settings.map}
+    source = {"source": EMDB, "emdb": settings.map} if is_entry(settings.map) else {"source": settings.map}
     return values | source | {"count": settings.count}

@@ -5,11 +5,12 @@ from pathlib import Path
 import streamlit as st
 
 from orient_core.pipeline.result import Result
-from orient_core.settings import FILE_SETTINGS, SPECS, Settings
+from orient_core.settings import PATH_SETTINGS, SPECS, Settings
 from orient_ui.chart import Figure, chart
 from orient_ui.figures import label
 from orient_ui.figures.curves import Curve, curves_figure, error_histogram
 from orient_ui.figures.mollweide import mollweide_figure
+from orient_ui.figures.views import Views, class_views, estimated_views, true_views
 from orient_ui.lab.runs import PACES, current_result, earlier_runs, lab_job, view
 from orient_ui.lab.status import figures_html, stages_html
 from orient_ui.shell.browser import is_narrow
@@ -29,38 +30,49 @@ def show_live() -> None:
         st.html(stages_html(progress))
         job_buttons(job, "run")
     st.html(figures_html(job, progress))
-    version = (result.settings, result.trace[-1:], result.k, result.bound, result.truth is None)
+    version = (result.settings, result.trace[-1:], result.k, result.bound, result.truth is None, result.stage)
     _show_views(result, (*version, options["points"], is_narrow()))
     _show_curves(result, (*version, options["x"], tuple(earlier_runs())))
 
 
 def _show_views(result: Result, version: tuple[object, ...]) -> None:
-    def figure() -> Figure:
-        fit = result.registration()
-        estimate = fit.rotations if fit else result.rotations
-        panels = {"True viewing directions": result.truth} if _has_truth(result) else {}
-        title = "Refined" if result.trace and result.trace[-1].stage == "refine" else "Estimated"
-        panels[f"{title}, registered to the truth" if panels else f"{title} viewing directions"] = estimate
-        directions = {name: None if poses is None else poses[:, :, 2] for name, poses in panels.items()}
-        return mollweide_figure(
-            directions, points=view()["points"], columns=is_narrow() or None, waiting="not yet"
-        )
+    count = len(result.classes) if len(result.classes) > 1 else 1 + _has_truth(result)
+    columns = 1 if is_narrow() else min(count, 3)
+    rows = -(-count // columns)
 
-    height, aspect = (400, 0.95 if _has_truth(result) else 1.9) if is_narrow() else (235, 3.6)
-    chart(figure, key="lab-views", height=height, aspect=aspect, version=version, filename="directions")
+    def figure() -> Figure:
+        return mollweide_figure(_panels(result), points=view()["points"], columns=columns, waiting="not yet")
+
+    height, aspect = (200 * max(rows, 2), 1.9 / rows) if is_narrow() else (235 * rows**0.5, 3.6 / rows**0.5)
+    chart(figure, key="lab-views", height=int(height), aspect=aspect, version=version, filename="directions")
+
+
+def _panels(result: Result) -> dict[str, Views | None]:
+    if len(result.classes) > 1:
+        return {
+            f"Class {number}: {each.share:.0%}, {each.support.symmetry}": class_views(result, number)
+            for number, each in enumerate(result.classes, 1)
+        }
+    title = "Refined" if result.trace and result.trace[-1].stage == "refine" else "Estimated"
+    if not _has_truth(result):
+        return {f"{title} viewing directions": estimated_views(result)}
+    registered = f"{title}, registered to the truth"
+    return {"True viewing directions": true_views(result), registered: estimated_views(result)}
 
 
 def _show_curves(result: Result, version: tuple[object, ...]) -> None:
     settings = result.settings
     colour = solver_colour(settings.solver)
     scored = _has_truth(result)
-    shown = {"mse": scored, "cost": True, "errors": scored, "theta": settings.stationarity}
+    # Refinement leaves the lines behind, so their cost rises while the poses improve.
+    fit = "likelihood" if not scored and result.refine_rounds else "cost"
+    shown = {"mse": scored, fit: True, "errors": scored, "theta": settings.stationarity}
     names = [name for name, wanted in shown.items() if wanted]
 
     def figure(name: str) -> Figure:
         if name == "errors":
-            fit = result.registration()
-            return error_histogram(fit.errors_deg if fit else None, colour)
+            moved = result.registration()
+            return error_histogram(moved.errors_deg if moved else None, colour)
         earlier = [
             Curve(_describe(other, settings), trace, solver_colour(other.solver), faint=True)
             for other, trace in earlier_runs().items()
@@ -81,7 +93,7 @@ def _show_curves(result: Result, version: tuple[object, ...]) -> None:
 
     for name, column in zip(names, st.columns([1.7 if name == "mse" else 1 for name in names]), strict=True):
         with column:
-            key = f"lab-{name}-plot" if scored else f"lab-blind-{name}-plot"
+            key = f"lab-{name}-plot" if scored else f"lab-blind-{'cost' if name == fit else name}-plot"
             chart(
                 lambda name=name: figure(name), key=key, height=_CURVE_HEIGHT, version=version, filename=name
             )
@@ -123,13 +135,19 @@ def _differences(one: Settings, other: Settings) -> list[str]:
 
 def _same_lines(one: Settings, other: Settings) -> bool:
     solving = {"solver", "rho", "alpha", "schedule", "step", "decay", "max_iterations", "tolerance"}
-    return set(_differences(one, other)) <= solving | {"stationarity", "refine"}
+    return set(_differences(one, other)) <= solving | {
+        "stationarity",
+        "refine",
+        "symmetry",
+        "classes",
+        "reference",
+    }
 
 
 def _describe(earlier: Settings, now: Settings) -> str:
     """An earlier run, by how it differs."""
     text = earlier.to_text() | {"k": str(earlier.k or "unset")}
-    text |= {name: Path(text[name]).name for name in ("map", *FILE_SETTINGS)}
+    text |= {name: Path(text[name]).name for name in PATH_SETTINGS}
     changes = [
         f"{SPECS[name].label} {text[name][:30]}" for name in _differences(earlier, now) if name != "solver"
     ]

@@ -14,6 +14,7 @@ from orient_ui.lab.details import show_details
 from orient_ui.lab.form import Incomplete, draft, drafted_settings
 from orient_ui.lab.live import show_live, show_options
 from orient_ui.lab.runs import current_result, lab_job, start_run, view
+from orient_ui.panels.findings import GROUP_HELP, finding_rows
 from orient_ui.panels.verdict import show_verdict
 from orient_ui.presets import find_preset, load_presets
 from orient_ui.shell.browser import is_narrow
@@ -141,5 +142,8 @@ def _show_outcome(result: Result) -> None:
     if result.diagnosis and (changes := show_verdict(result)):
         start_run(result.settings.replace(**changes))
         st.rerun()
+    if rows := finding_rows(result):
+        found = " &ensp;".join(f"**{name}:** {plain(value)}." for name, value in rows)
+        st.caption(found, help=GROUP_HELP if "Groups tested" in dict(rows) else None)
     for note in result.notes:
         st.caption(plain(note))

@@ -1,6 +1,6 @@
 """A run's stages and headline figures, as HTML that holds no text of a user's."""
 
-from orient_core.io import is_emdb_id
+from orient_core.io import is_entry
 from orient_core.pipeline.result import STAGES, Result
 from orient_core.settings import Settings
 from orient_core.solvers.driver import StopReason
@@ -62,7 +62,7 @@ def _stage_titles(result: Result) -> dict[str, str]:
     if settings.images or settings.lines:
         first = "Read"
     elif result.density is None and result.stage == "simulate":
-        first = "Download" if is_emdb_id(settings.map) else "Load map"
+        first = "Download" if is_entry(settings.map) else "Load map"
     else:
         first = "Simulate"
     titles = {

@@ -11,7 +11,7 @@ from orient_core.io import POSE_SUFFIXES
 from orient_core.io.opening import plain_suffix
 from orient_core.io.stacks import ImageFile
 from orient_core.pipeline.versions import setting_key, source_key
-from orient_core.prepare.load import read_images
+from orient_core.prepare.load import looks_raw, read_images
 from orient_core.settings import Settings
 from orient_ui.figures.thumbnails import thumbnail_urls
 from orient_ui.panels.file_input import file_input, offer_file
@@ -21,10 +21,11 @@ from orient_ui.shell.widgets import kept_values, setting_input
 _PAGE, _THUMBNAIL = 24, 64
 
 
-def own_data_controls(settings: Settings) -> dict[str, Any]:
+def own_data_controls(settings: Settings, draft: dict[str, Any] | None = None) -> dict[str, Any]:
     """Draw the controls, and return the values of `images`, `lines`, `truth`, `exclude` and `contrast`.
 
-    They follow `settings` when those name new files, as a saved run's do.
+    They follow `settings` when those name new files, as a saved run's do. The pixel size is written to the
+    `draft` of all settings, and so is `refine` when raw particles arrive.
     """
     values = kept_values("own", followed=None, data=None, exclude=set(), contrast="auto")
     given = (settings.images or settings.lines, settings.truth, settings.exclude, settings.contrast)
@@ -34,20 +35,26 @@ def own_data_controls(settings: Settings) -> dict[str, Any]:
         values.update(data=given[0], exclude=set(settings.exclude), contrast=settings.contrast)
     values["followed"] = given
 
-    hint = "A stack (.mrcs, .mrc); a .star or .cs table together with its stacks; or common lines (.npy)."
-    data = file_input("Images or lines", "own-data", (".star", ".cs", ".npy"), hint)
-    if data != values["data"]:
+    hint = "A stack (.mrcs, .mrc), a table (.star, .cs, .csg, .par) with its stacks, or common lines (.npy)."
+    data = file_input("Images or lines", "own-data", POSE_SUFFIXES, hint)
+    draft = {} if draft is None else draft
+    if is_new := data != values["data"]:
         values.update(data=data, exclude=set())
     is_lines = data is not None and plain_suffix(Path(data)) == ".npy"
     if data and not is_lines:
         with errors_as_messages():
-            count = _open(source_key(data), data).count
+            file = _open(source_key(data), data)
+            count = file.count
+            if is_new and not draft.get("refine") and looks_raw(file):
+                draft["refine"] = True
+                st.toast("Refinement is switched on: common lines alone cannot orient raw particles.")
             text = f"Choose images ({count - len(values['exclude']):,} of {count:,})"
             if st.button(text, "own-gallery", "Untick images to leave them out.", width="stretch"):
                 _gallery(data, values["exclude"])
-    with st.expander("Contrast and true poses"):
+    with st.expander("Contrast, pixel size, true poses"):
         setting_input("contrast", values, "own", disabled=is_lines)
-        hint = "Optional: one pose for each image, as .star, .cs or .npy. It is used only to score the run."
+        setting_input("pixel_size", draft, "own", disabled=is_lines, placeholder="as in the file")
+        hint = "Optional: poses of all or some of the images. They are used only to score the run."
         truth = file_input("True poses", "own-truth", POSE_SUFFIXES, hint)
     exclude = tuple(sorted(values["exclude"]))
     values["returned"] = (data, truth, exclude, values["contrast"])

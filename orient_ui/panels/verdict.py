@@ -25,16 +25,11 @@ def show_verdict(result: Result) -> dict[str, Any] | None:
 
 def show_diagnosis(diagnosis: Diagnosis, detail: str = "") -> dict[str, Any] | None:
     """The same for any diagnosis, with a line of `detail` under it."""
-    verdicts = {"Coverage": diagnosis.coverage.verdict, "Trust": diagnosis.trust or "unknown"}
-    badges = [
-        f":{_BADGES[word][0]}-badge[:material/{_BADGES[word][1]}: {name}: {word}]"
-        for name, word in verdicts.items()
-    ]
     step, clicked = diagnosis.next_step, False
     with st.container(key="verdict", gap="xsmall"):
         words, action = st.columns([4, 1] if step else [1, 0.001], vertical_alignment="center")
         with words, st.container(gap="xsmall"):
-            st.markdown(f"{' '.join(badges)} {diagnosis.sentence}")
+            st.markdown(f"{badges(diagnosis)} {diagnosis.sentence}")
             if detail:
                 st.caption(plain(detail))
         if step:
@@ -42,3 +37,11 @@ def show_diagnosis(diagnosis: Diagnosis, detail: str = "") -> dict[str, Any] | N
         for warning in diagnosis.warnings:
             st.warning(plain(warning), icon=":material/warning:")
     return step.changes if step and clicked else None
+
+
+def badges(diagnosis: Diagnosis) -> str:
+    verdicts = {"Coverage": diagnosis.coverage.verdict, "Trust": diagnosis.trust or "unknown"}
+    return " ".join(
+        f":{_BADGES[word][0]}-badge[:material/{_BADGES[word][1]}: {name}: {word}]"
+        for name, word in verdicts.items()
+    )

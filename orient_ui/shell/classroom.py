@@ -6,13 +6,13 @@ from functools import lru_cache
 from pathlib import Path
 
 from orient_core.errors import InputError
-from orient_core.io import MAP_SUFFIXES, SUGGESTIONS, is_emdb_id, read_lines
+from orient_core.io import MAP_SUFFIXES, SUGGESTIONS, entry_name, is_entry, read_lines
 from orient_core.pipeline.estimate import estimate_seconds
 from orient_core.pipeline.versions import source_key
 from orient_core.prepare import count_images
 from orient_core.runtime.parallel import core_count
 from orient_core.runtime.resources import data_home
-from orient_core.settings import FILE_SETTINGS, Settings
+from orient_core.settings import FILE_SETTINGS, MAP_SETTINGS, Settings
 from orient_core.simulate.molecules import builtin_maps
 from orient_ui.jobs import Limits
 from orient_ui.text import duration_text
@@ -74,13 +74,13 @@ def check_settings(settings: Settings, visitor: str) -> None:
     """In a classroom, refuse a run that names the server's files or is too large."""
     if not is_classroom():
         return
-    if is_emdb_id(settings.map):
-        if settings.map not in SUGGESTIONS:
-            raise InputError(
-                f"A shared server downloads only {', '.join(SUGGESTIONS)}: upload any other map."
-            )
-    elif settings.map not in builtin_maps() and Path(settings.map) not in served_maps():
-        check_file(settings.map, visitor)
+    for name in filter(None, (getattr(settings, name) for name in MAP_SETTINGS)):
+        if is_entry(name):
+            if entry_name(name) not in SUGGESTIONS:
+                offered = ", ".join(SUGGESTIONS)
+                raise InputError(f"A shared server downloads only {offered}: upload any other map.")
+        elif name.lower() not in builtin_maps() and Path(name) not in served_maps():
+            check_file(name, visitor)
     for name in FILE_SETTINGS:
         if path := getattr(settings, name):
             check_file(path, visitor)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from orient_core.errors import InputError
+from orient_core.runtime.arguments import as_path
 from orient_ui.site import SITE, is_loopback
 
 DEFAULT_PORT = 8501
@@ -20,9 +21,9 @@ DEFAULT_PORT = 8501
 def launch(port: int | None, host: str, maps: Path | None, open_browser: bool) -> None:
     """Serve until interrupted. A host that others can reach makes it a classroom."""
     if maps is not None:
-        if not maps.expanduser().is_dir():
+        if not as_path(maps).is_dir():
             raise InputError(f"--maps must be a folder of map files, and {str(maps)!r} is none.")
-        os.environ["ORIENTLAB_MAPS"] = str(maps.expanduser().absolute())
+        os.environ["ORIENTLAB_MAPS"] = str(as_path(maps).absolute())
     if not is_loopback(host):
         os.environ["ORIENTLAB_CLASSROOM"] = "1"
     port = free_port(host, port)

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, MutableMapping
 from copy import copy
+from pathlib import Path
 from typing import Any
 
 import streamlit as st
 
-from orient_core.settings import DEFAULTS, SPECS
-from orient_core.settings.specs import Choice, Flag, Integer
+from orient_core.settings import DEFAULTS, MAP_SETTINGS, SPECS
+from orient_core.settings.specs import Choice, Flag, Integer, PointGroup
+from orient_ui.shell.classroom import map_choices
 from orient_ui.theme import solver_label
 
 Values = MutableMapping[str, Any]
@@ -53,6 +55,13 @@ def _start_at(widget: Callable[..., Any], value: Any, options: dict[str, Any]) -
     return {"default" if widget.__name__ in ("multiselect", "pills", "segmented_control") else "value": value}
 
 
+def open_menu(name: str) -> list[str]:
+    """The usual values of a setting that takes typed ones too; none for any other setting."""
+    if name in MAP_SETTINGS:
+        return ["none"] * SPECS[name].optional + list(map_choices())
+    return list(PointGroup.common) if isinstance(SPECS[name], PointGroup) else []
+
+
 def setting_input(name: str, values: Values, prefix: str, **options: Any) -> Any:
     """The widget for one setting, bound to `values`. `Settings.from_mapping(values)` then judges the input.
 
@@ -69,6 +78,11 @@ def setting_input(name: str, values: Values, prefix: str, **options: Any) -> Any
             "options": spec.choices,
             "format_func": solver_label if name == "solver" else str,
         } | options
+    elif offered := open_menu(name):
+        widget, values[name] = st.selectbox, spec.format(value)
+        shown = {text: Path(text).name for text in (*offered, values[name])}
+        typed = {"accept_new_options": True, "format_func": lambda text: shown.get(text, text)}
+        options = {"options": list(shown)} | typed | options
     elif isinstance(spec, Integer):
         widget = st.number_input
         options = {"step": 1} | options

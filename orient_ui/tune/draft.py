@@ -8,13 +8,14 @@ from typing import Any
 
 from orient_core.errors import InputError
 from orient_core.runtime.resources import ASSETS
-from orient_core.settings import DEFAULTS, FILE_SETTINGS, SPECS
+from orient_core.settings import DEFAULTS, OWN_SETTINGS, SPECS
 from orient_core.settings.specs import Choice, Flag, Integer, Number
 from orient_core.sweep import Sweep
 from orient_ui.panels.history.describe import value_text
+from orient_ui.shell.widgets import open_menu
 
 MAX_SEEDS = 20
-OWN_DATA = (*FILE_SETTINGS, "exclude", "contrast")
+OWN_DATA = OWN_SETTINGS
 VARIABLE = tuple(name for name in SPECS if name not in ("seed", *OWN_DATA))
 
 _FIRST_VALUES: dict[str, Any] = {
@@ -26,6 +27,13 @@ _FIRST_VALUES: dict[str, Any] = {
     "box": "33, 65, 129",
     "view_strength": "0.3, 0.6, 0.9",
     "shift": "0, 2, 4",
+    "symmetry": ["C1", "auto"],
+    "classes": "1, 2",
+    "junk": "0, 0.2, 0.4",
+    "neighbours": "0, 2, 4",
+    "mix": ["none", "motor"],
+    "mix_share": "0.1, 0.3, 0.5",
+    "reference": ["none", "ribosome"],
     "n_theta": "90, 180, 360",
     "rho": "0.05, 0.1, 0.3, 1",
     "alpha": "2/3, 0.75, 0.85, 1",
@@ -61,7 +69,9 @@ def is_typed(name: str) -> bool:
 
 def menu(name: str) -> list[Any]:
     spec = SPECS[name]
-    return list(spec.choices) if isinstance(spec, Choice) else [False, True] if isinstance(spec, Flag) else []
+    if isinstance(spec, Flag):
+        return [False, True]
+    return list(spec.choices) if isinstance(spec, Choice) else open_menu(name)
 
 
 def draft_of(title: str) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from orient_core.settings import PATH_SETTINGS, SPECS, Settings
+from orient_core.settings import FILE_SETTINGS, PATH_SETTINGS, SPECS, Settings
 from orient_ui.theme import solver_label
 
 _SHORT = {"detection_rate": "rate", "rho": "ρ", "alpha": "α", "snr": "SNR", "k": "K"}
@@ -26,7 +26,7 @@ def value_text(name: str, value: Any) -> str:
 
 def setting_text(name: str, value: Any) -> str:
     """Like `K 500` or `ReSync`."""
-    if name == "solver" or name in PATH_SETTINGS:
+    if name in ("solver", "map", *FILE_SETTINGS):
         return value_text(name, value)
     label = _SHORT.get(name, SPECS[name].label.lower())
     return (

@@ -6,6 +6,7 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.geometry.resampling import resize
+from orient_core.geometry.symmetry import IDENTITY, Group, symmetry_axes
 from orient_core.imaging.fsc import ShellCorrelation
 from orient_ui import theme
 from orient_ui.figures import Figure, Trace, label
@@ -14,20 +15,25 @@ from orient_ui.panels.molecule.surface import surface_mesh
 
 TRUE_FSC, HALF_FSC = "Against the true map", "Between half sets"
 THRESHOLDS = {TRUE_FSC: 0.5, HALF_FSC: 0.143}
+DEFAULT_LEVEL = 35
+"""Per cent of a map's peak."""
 
 _FSC_COLOURS = {TRUE_FSC: theme.ORANGE, HALF_FSC: theme.BLUE}
 _SURFACE_COLOURS = (theme.SKY, theme.ORANGE)
 _PLANES = ("x–y plane", "x–z plane", "y–z plane")
 _MESH_SIZE = 64
+# An axis reaches this far, in radii of the surface. Of more axes than this only the highest order is drawn.
+_AXIS_LENGTH, _MOST_AXES = 1.15, 13
 _LIGHT = {"ambient": 0.4, "diffuse": 0.62, "specular": 0.15, "roughness": 0.6, "fresnel": 0.1}
 # Plotly takes small faces for degenerate ones and leaves them unlit.
 _LIGHT |= {"facenormalsepsilon": 0.0, "vertexnormalsepsilon": 0.0}
 
 
-def surfaces_figure(volumes: Mapping[str, Array], level: float) -> Figure:
-    """One or two maps side by side, on one scale, each drawn at `level` times its own peak."""
+def surfaces_figure(volumes: Mapping[str, Array], level: float, group: Group = IDENTITY) -> Figure:
+    """One or two maps on one scale, each drawn at `level` times its peak. The first has the group's axes."""
     meshes = [_mesh(volume, level) for volume in volumes.values()]
     reach = max(float(np.linalg.norm(vertices, axis=1).max(initial=1)) for vertices, _ in meshes)
+    reach *= _AXIS_LENGTH if len(group) > 1 else 1
     axis = {"visible": False, "range": [-reach, reach], "showspikes": False}
     data: list[Trace] = []
     layout: Figure = {
@@ -50,7 +56,28 @@ def surfaces_figure(volumes: Mapping[str, Array], level: float) -> Figure:
         }
         place = {"xref": "paper", "yref": "paper", "xanchor": "center", "yanchor": "bottom"}
         layout["annotations"].append(label(title, sum(span) / 2, 1, **place))
-    return {"data": data, "layout": layout}
+    if len(group) > 1 and len(meshes[0][0]):
+        data += _axis_traces(group, meshes[0][0])
+    return {"data": data, "layout": layout | {"showlegend": False}}
+
+
+def _axis_traces(group: Group, vertices: Array) -> list[Trace]:
+    """A trace for each order of axis. The axes meet in the middle of a symmetric surface."""
+    axes, centre = symmetry_axes(group), vertices.mean(axis=0)
+    length = _AXIS_LENGTH * np.linalg.norm(vertices - centre, axis=1).max()
+    orders = sorted({order for order, _ in axes}, reverse=True)[: 1 if len(axes) > _MOST_AXES else None]
+    traces = []
+    for order, colour in zip(orders, (theme.RED, theme.GREEN, theme.PINK), strict=False):
+        ends = [(length * axis, -length * axis, np.nan * axis) for fold, axis in axes if fold == order]
+        trace: Trace = {
+            "type": "scatter3d",
+            "mode": "lines+text",
+            "text": [f"{order}-fold"],
+            "hoverinfo": "skip",
+        }
+        trace |= {"line": {"color": colour, "width": 5}, "textfont": {"color": colour, "size": 13}}
+        traces.append(trace | dict(zip("xyz", (np.vstack(ends) + centre).astype(np.float32).T, strict=True)))
+    return traces
 
 
 def _mesh(volume: Array, level: float) -> tuple[Array, Array]:

@@ -7,6 +7,8 @@ from typing import Any
 import streamlit as st
 
 from orient_core.data import Array, DensityMap
+from orient_core.geometry.rotations import flip_hand
+from orient_core.geometry.symmetry import point_group
 from orient_core.imaging.fsc import ShellCorrelation
 from orient_core.io import map_bytes
 from orient_core.pipeline.result import Result
@@ -17,6 +19,7 @@ from orient_ui.figures.images import image_strips
 from orient_ui.jobs import Job
 from orient_ui.panels.molecule.content import Molecule, gather_molecule
 from orient_ui.panels.molecule.figures import (
+    DEFAULT_LEVEL,
     HALF_FSC,
     THRESHOLDS,
     TRUE_FSC,
@@ -79,7 +82,7 @@ def _show_progress(job: Job) -> None:
 
 
 def _show(molecule: Molecule, key: Hashable, *, refined: bool) -> None:
-    values = kept_values("molecule.view", level=35, flip=False, align=True, plane=0)
+    values = kept_values("molecule.view", level=DEFAULT_LEVEL, flip=False, align=True, plane=0)
     comparison = molecule.comparison
     controls = st.container(horizontal=True, vertical_alignment="bottom", gap="medium")
     with controls:
@@ -93,15 +96,18 @@ def _show(molecule: Molecule, key: Hashable, *, refined: bool) -> None:
         hint = "Mirror the map in z. Projections cannot tell a molecule from its mirror image."
         bound(st.toggle, "Flip hand", values, "flip", "molecule-flip", help=hint)
 
-    density = comparison.aligned if comparison and values["align"] else molecule.reconstruction.density
-    density = flip_map(density) if values["flip"] else density
+    density, group = molecule.reconstruction.density, point_group(molecule.symmetry)
+    if comparison and values["align"]:
+        density, group = comparison.aligned, comparison.group
+    if values["flip"]:
+        density, group = flip_map(density), flip_hand(group)
     volumes = {"Reconstruction": density.data} | ({"True map": comparison.truth} if comparison else {})
     version = (key, values["align"], values["flip"])
     with controls:
         _offer_download(density)
 
     chart(
-        partial(surfaces_figure, volumes, values["level"] / 100),
+        partial(surfaces_figure, volumes, values["level"] / 100, group),
         key="molecule-surface",
         height=380,
         aspect=0.95 * len(volumes),

@@ -1,0 +1,53 @@
+"""What refinement found, in words for the terminal and the page alike."""
+
+from orient_core.pipeline.result import MapClass, Result
+from orient_core.refine.outcome import Support
+
+GROUP_HELP = (
+    "Each group that was tested has two figures. The match is 1 for a map with exactly this symmetry, and 0 "
+    "for one that is merely round. The gain says how much better the map predicts other images once it is "
+    "averaged over the group; it is negative for a wrong group."
+)
+_RUNNERS_UP = 3
+
+
+def finding_rows(result: Result) -> list[tuple[str, str]]:
+    """Names and values; none for a run that was not refined."""
+    if not (result.sorting and result.classes):
+        return []
+    junk, first = result.sorting.classes == 0, result.classes[0]
+    set_aside = ("Junk", f"{junk.sum():,} of {len(junk):,} images ({junk.mean():.0%})")
+    if len(result.classes) > 1:
+        return [*((f"Class {n}", class_text(each)) for n, each in enumerate(result.classes, 1)), set_aside]
+    how = "found in the images" if result.settings.symmetry == "auto" else "as asked"
+    rows = [
+        ("Symmetry", f"{first.support.symmetry}, {how}"),
+        ("Groups tested", groups_text(first.support)),
+        set_aside,
+        ("Resolution", resolution_text(first)),
+    ]
+    return [(name, value) for name, value in rows if value]
+
+
+def groups_text(support: Support) -> str:
+    """The imposed group, then the runners-up."""
+    ranked = sorted(support.groups, key=lambda group: (group.name != support.symmetry, -group.gain))
+    return ", ".join(
+        f"{group.name} (match {group.self_rotation:.2f}, gain {group.gain:+.1f})"
+        for group in ranked[: _RUNNERS_UP + 1]
+    )
+
+
+def resolution_text(found: MapClass) -> str:
+    """Empty unless two independent halves support the map."""
+    if found.resolution is not None:
+        return f"{found.resolution:.1f} Å"
+    made = found.reconstruction
+    supported = made and made.independent and found.diagnosis.trust != "failed"
+    return f"{made.cycles:.0f} cycles across the box" if made and supported else ""
+
+
+def class_text(found: MapClass) -> str:
+    verdicts = found.diagnosis.coverage.verdict, found.diagnosis.trust
+    parts = f"{found.share:.0%} of the images", found.support.symmetry, *verdicts, resolution_text(found)
+    return ", ".join(filter(None, parts))
