@@ -93,13 +93,10 @@ class Coverage:
 
 
 @serial_blas()
-def measure_coverage(rotations: Array, symmetry: str = "C1", group: Group | None = None) -> Coverage:
-    """Judge the viewing directions of (K, 3, 3) poses, expanded by a point group.
-
-    `group` has its rotations, where its axes are not RELION's.
-    """
+def measure_coverage(rotations: Array, symmetry: str = "C1") -> Coverage:
+    """Judge the viewing directions of (K, 3, 3) poses, expanded by a point group on RELION's axes."""
     symmetry = symmetry_name(symmetry)
-    group = point_group(symmetry) if group is None else group
+    group = point_group(symmetry)
     views = np.ascontiguousarray(rotations[:, :, 2], float)
     count = len(views)
     scatter = np.mean(group @ (views.T @ views / count) @ group.swapaxes(1, 2), axis=0)

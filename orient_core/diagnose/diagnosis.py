@@ -22,7 +22,7 @@ from orient_core.diagnose.coverage import Coverage, measure_coverage
 from orient_core.diagnose.halves import weigh_halves
 from orient_core.diagnose.trust import Evidence, Trust, weigh_evidence
 from orient_core.diagnose.wedge import suggest_symmetry
-from orient_core.geometry.symmetry import Group, point_group, symmetry_name
+from orient_core.geometry.symmetry import QUARTER_TURN, Group, point_group, symmetry_name
 from orient_core.refine.outcome import Refined
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.settings import Settings
@@ -84,15 +84,16 @@ def diagnose_poses(
 ) -> Diagnosis:
     """What (K, 3, 3) poses alone can tell: their coverage, but not its cause.
 
-    `groups` gives a group's rotations on the axes of the program that wrote the poses. The symmetry `auto`
-    is the group of which they fill one wedge, or else C1.
+    `groups` is `point_group`, or `cryosparc_group` for poses on that program's axes. The symmetry `auto` is
+    the group of which they fill one wedge, or else C1.
     """
     if symmetry == "auto":
         alone = diagnose_poses(rotations, "C1", groups)
         suggested = alone.suggested_symmetry
         return diagnose_poses(rotations, suggested, groups) if suggested else alone
     symmetry = symmetry_name(symmetry)
-    coverage = measure_coverage(rotations, symmetry, groups(symmetry))
+    standard = np.allclose(groups(symmetry), point_group(symmetry))
+    coverage = measure_coverage(rotations if standard else QUARTER_TURN.T @ rotations, symmetry)
     wedge = symmetry == "C1" and coverage.verdict == "clustered"
     suggested = suggest_symmetry(rotations[:, :, 2], groups) if wedge else None
     warning = f"The poses fill one wedge of {suggested}, as after a refinement with that symmetry: give it."

@@ -12,6 +12,8 @@ from orient_core.errors import InputError
 Group = Array
 """(order, 3, 3) the rotations of a point group, the identity first."""
 IDENTITY = np.eye(3)[None]
+QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
+"""About z: it takes the axes of Dn from RELION's frame to cryoSPARC's."""
 
 MAX_FOLD = 100
 MOST_COPIES = 2_000_000
@@ -70,8 +72,7 @@ def turn_group(group: Group, turn: Array) -> Group:
 
 def cryosparc_group(symmetry: str) -> Group:
     """cryoSPARC puts a 2-fold of Dn on y, and names the axes of all other groups as RELION does."""
-    quarter_turn = Rotation.from_euler("z", 90, degrees=True).as_matrix()
-    return turn_group(point_group(symmetry), quarter_turn if symmetry[0] == "D" else np.eye(3))
+    return turn_group(point_group(symmetry), QUARTER_TURN if symmetry[0] == "D" else np.eye(3))
 
 
 def expand_directions(directions: Array, symmetry: str | Group, most: int | None = None) -> Array:

@@ -75,9 +75,10 @@ def is_par(path: Path) -> bool:
 def from_cistem(table: Table, path: Path) -> Particles:
     """Images are in the stack that the table names, or else in the one beside it that shares its name."""
     known = [name for name in _COLUMNS if table.has(name)]
-    values = table.numbers(*known).T if known else np.empty(0)
+    values = table.numbers(*known).T if known else np.empty((0, 0))
     columns: dict[str, list[str] | Array] = {
-        _COLUMNS[name][0]: _COLUMNS[name][1] * each for name, each in zip(known, values, strict=True)
+        _COLUMNS[name][0]: np.multiply(_COLUMNS[name][1], each)
+        for name, each in zip(known, values, strict=True)
     }
     stem = path.name.lower().removesuffix(".gz").removesuffix(".bz2")
     beside = [

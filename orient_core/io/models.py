@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter
 
 from orient_core.data import Array, DensityMap
 from orient_core.errors import InputError
+from orient_core.io.assemblies import Part, cif_parts, pdb_parts
 from orient_core.io.opening import byte_limit, label, open_input, plain_suffix, quoted, size_text
 from orient_core.io.text import decode
 from orient_core.runtime.control import Tick, no_tick
@@ -36,20 +37,19 @@ def is_model(path: Path) -> bool:
 
 def read_model(path: Path, tick: Tick = no_tick) -> DensityMap:
     """A centred cube in which each atom of the first model, without water, counts by its electrons."""
-    structure = _read_structure(path)
-    copies = _copies(structure)
+    copies = _copies(*_read_structure(path))
     count = sum(len(atoms) * len(moves) for atoms, moves in copies)
     if not 0 < count <= MAX_ATOMS:
         found = f"{count:,} atoms in its assembly, over the limit of {MAX_ATOMS:,}" if count else "no atoms"
         raise InputError(f"{label(path)} has {found}: give a PDB or mmCIF file of a molecule.")
     places = [(atoms, move) for atoms, moves in copies for move in moves]
     centre = sum(len(atoms) * (move @ [*atoms[:, :3].mean(axis=0), 1]) for atoms, move in places) / count
-    radius = max(float(np.linalg.norm(_moved(atoms, move) - centre, axis=1).max()) for atoms, move in places)
+    radius = np.max([np.linalg.norm(_moved(atoms, move) - centre, axis=1).max() for atoms, move in places])
     if not radius < _LARGEST_RADIUS_ANGSTROM:
         raise InputError(
             f"{label(path)} has atoms that are no finite distance, or over 1 µm, apart: mend them."
         )
-    width = 2 * _BOX_PER_DIAMETER * radius
+    width = 2 * _BOX_PER_DIAMETER * float(radius)
     size = int(np.clip(2 * np.ceil(width / _FINEST_VOXEL_ANGSTROM / 2), 16, _SIZE))
     voxel, volume = max(_FINEST_VOXEL_ANGSTROM, round(width / size, 2)), np.zeros((size,) * 3)
     for done, (atoms, move) in enumerate(places):
@@ -63,7 +63,8 @@ def read_model(path: Path, tick: Tick = no_tick) -> DensityMap:
     return DensityMap((data / data.max()).astype(np.float32), voxel, path.name, (f"{note}.",))
 
 
-def _read_structure(path: Path) -> Any:
+def _read_structure(path: Path) -> tuple[Any, list[Part], bool]:
+    """The structure, the parts of its assembly, and whether the file is mmCIF."""
     import gemmi
 
     with open_input(path) as stream:
@@ -74,45 +75,37 @@ def _read_structure(path: Path) -> Any:
         )
     text = decode(content).encode("ascii", "replace").decode()
     try:
-        if re.search(r"^\s*_atom_site\.", text, re.MULTILINE):
-            structure = gemmi.make_structure_from_block(gemmi.cif.read_string(text)[0])
+        if is_cif := re.search(r"^[ \t]*_atom_site\.", text, re.MULTILINE) is not None:
+            block = gemmi.cif.read_string(text)[0]
+            structure = gemmi.make_structure_from_block(block)
         else:
             structure = gemmi.read_pdb_string(text)
-        structure.setup_entities()
+        parts = cif_parts(block) if is_cif else pdb_parts(structure)
         structure.remove_waters()
     except (ValueError, RuntimeError, IndexError) as error:
         raise InputError(
             f"{label(path)} is not a valid PDB or mmCIF file ({quoted(error)}): download it again."
         ) from None
-    return structure
+    return structure, parts, is_cif
 
 
-def _copies(structure: Any) -> list[tuple[Array, Array]]:
+def _copies(structure: Any, parts: list[Part], is_cif: bool) -> list[tuple[Array, Array]]:
     """For each part of the assembly: (n, 4) atoms as x, y, z and electrons, and (m, 3, 4) operators."""
     if not len(structure):
         return []
 
-    def atoms(wanted: Any = None) -> Array:
+    def atoms(names: list[str] | None = None) -> Array:
         rows = [
             (*atom.pos.tolist(), max(atom.element.atomic_number, 1) * (atom.occ if 0 < atom.occ < 1 else 1))
             for chain in structure[0]
             for residue in chain
-            if wanted is None or chain.name in wanted.chains or residue.subchain in wanted.subchains
+            if names is None or (residue.subchain if is_cif else chain.name) in names
             for atom in residue
         ]
         return np.array(rows, float).reshape(-1, 4)
 
-    def matrices(operators: Any) -> Array:
-        return np.array(
-            [np.column_stack([move.mat.tolist(), move.vec.tolist()]) for move in operators]
-        ).reshape(-1, 3, 4)
-
-    generators = structure.assemblies[0].generators if structure.assemblies else []
-    parts = [
-        (atoms(each), matrices(operator.transform for operator in each.operators)) for each in generators
-    ]
-    parts = [(found, moves) for found, moves in parts if len(found) and len(moves)]
-    return parts or [(atoms(), np.eye(3, 4)[None])]
+    copies = [(found, moves) for names, moves in parts if len(found := atoms(names)) and len(moves)]
+    return copies or [(atoms(), np.eye(3, 4)[None])]
 
 
 def _moved(atoms: Array, move: Array) -> Array:

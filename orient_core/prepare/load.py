@@ -176,12 +176,13 @@ def _ctf_values(particles: Particles, notes: list[str]) -> Array | None:
 
 
 def looks_raw(file: ImageFile) -> bool:
-    """Whether the images are single exposures, whose rim varies nearly as much as their middle."""
+    """Whether the images are single exposures, which have a defocus or a rim as noisy as their middle."""
     try:
-        images = read_images(file.select(np.arange(min(file.count, _SAMPLED))), _SAMPLE_BOX)
+        chosen = file.select(np.arange(min(file.count, _SAMPLED)))
+        images, ctf = read_images(chosen, _SAMPLE_BOX), _ctf_values(chosen.particles, [])
     except InputError:
         return False
     size = images.shape[-1]
     radius = np.hypot(*(np.mgrid[:size, :size] - size // 2)) / size
     rim, middle = (images[:, where].var(axis=1).mean() for where in (radius > 0.45, radius < 0.3))
-    return bool(rim > _RAW_RIM_SHARE * middle)
+    return ctf is not None or bool(rim > _RAW_RIM_SHARE * middle)

@@ -54,7 +54,7 @@ class Subject:
         if self.poses is not None:
             group = self.poses.group(self.diagnosis.coverage.symmetry)
             return Views(self.rotations[:, :, 2], np.arange(len(self)), group)
-        found = self.result and estimated_views(self.result)
+        found = estimated_views(self.result) if self.result else None
         assert found is not None
         return found
 

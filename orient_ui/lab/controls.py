@@ -110,7 +110,11 @@ def advanced_controls(values: dict[str, Any]) -> None:
         st.markdown(f"**{title}**")
         for name, is_used in used.items():
             setting_input(name, values, "setting", disabled=not is_used)
-    upload = {"key": "lab-reference-file", "disabled": not values["refine"], "help": _MAP_FILE_HELP}
+    upload: dict[str, Any] = {
+        "key": "lab-reference-file",
+        "disabled": not values["refine"],
+        "help": _MAP_FILE_HELP,
+    }
     st.file_uploader("Or upload a reference", on_change=_take_reference, args=(values,), **upload)
 
 
