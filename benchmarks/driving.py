@@ -31,13 +31,13 @@ class Server:
 def serve(home: Path, *, classroom: bool = False, **environment: str) -> Iterator[Server]:
     """The app on a free port of 127.0.0.1, with its data and its log in `home`.
 
-    Its EMDB mirror is a missing folder of its own, so no download leaves the machine.
+    Its EMDB and PDB mirrors are a missing folder of its own, so no download leaves the machine.
     """
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     url = f"http://127.0.0.1:{port}"
     own = {"ORIENTLAB_HOME": str(home), "ORIENTLAB_CLASSROOM": str(int(classroom)), "no_proxy": "127.0.0.1"}
-    own["ORIENTLAB_EMDB_URL"] = f"{url}/media/none"
+    own["ORIENTLAB_EMDB_URL"] = own["ORIENTLAB_PDB_URL"] = f"{url}/media/none"
     home.mkdir(parents=True, exist_ok=True)
     command = [
         sys.executable,

@@ -1,10 +1,20 @@
-"""Symmetric molecules for the benchmarks."""
+"""Molecules, realistic runs and their scores, for the benchmarks of symmetry and real particles."""
+
+from typing import Any
 
 import numpy as np
 
-from orient_core.data import DensityMap
+from benchmarks.report import OUT
+from orient_core import Result, run
+from orient_core.data import Array, DensityMap
+from orient_core.geometry.registration import Registration
 from orient_core.geometry.rotations import random_rotations
 from orient_core.geometry.symmetry import point_group
+from orient_core.imaging.fsc import correlate_shells
+from orient_core.io import write_map
+from orient_core.volume.maps import move_map, slide_onto
+
+RIGHT_DEG = 15
 
 
 def assembly(symmetry: str, seed: int, *, missing: int = 0, size: int = 64) -> DensityMap:
@@ -21,3 +31,43 @@ def assembly(symmetry: str, seed: int, *, missing: int = 0, size: int = 64) -> D
     x, y, z = np.exp(-0.5 * ((np.arange(size) - size // 2 - size * atoms.T[..., None]) / (size / 60)) ** 2)
     volume = np.einsum("az,ay,ax->zyx", z, y, x, optimize=True)
     return DensityMap((volume / volume.max()).astype(np.float32), 220 / size)
+
+
+def assembly_file(symmetry: str, seed: int, missing: int = 0) -> str:
+    OUT.mkdir(exist_ok=True)
+    write_map(path := OUT / f"{symmetry}-{seed}-{missing}.mrc", assembly(symmetry, seed, missing=missing))
+    return str(path)
+
+
+def refined(**changes: Any) -> Result:
+    """A run on images with a CTF, up to 3 pixels off centre."""
+    usual = {"k": 600, "snr": 0.1, "box": 64, "ctf": True, "shift": 3}
+    return run(**({} if "images" in changes else usual) | changes, refine=True, watch=False)
+
+
+def score(changes: dict[str, Any]) -> dict[str, Any]:
+    """The summary of such a run, and how it did against its truth, in per cent."""
+    result = refined(**changes)
+    fit, sorting = result.registration(), result.sorting
+    assert sorting is not None
+    species = np.ones(len(sorting.classes), int) if result.truth_classes is None else result.truth_classes
+    kept, figures = sorting.classes > 0, result.summary()
+    figures["caught"] = 100 * float(np.mean(~kept[species == 0])) if (species == 0).any() else None
+    if fit is not None:
+        right = fit.errors_deg < RIGHT_DEG
+        figures |= {"placed": 100 * right[species > 0].mean(), "lost": 100 * np.mean(~kept[species > 0])}
+        figures["each placed"] = [
+            100 * right[species == one].mean() for one in np.unique(species[species > 0])
+        ]
+        figures["claims"] = np.column_stack([sorting.probability, right])[kept].tolist()
+        same = np.mean(sorting.classes == species), np.mean(sorting.classes == 3 - species)
+        figures["sorted"] = 100 * max(same)
+    return figures
+
+
+def true_cycles(result: Result, truth: Array, fit: Registration) -> float:
+    """Across the box, up to which the run's map has an FSC of 0.5 with the true one."""
+    assert result.reconstruction is not None
+    aligned = slide_onto(move_map(result.reconstruction.density, fit), truth)
+    curve = correlate_shells(aligned.data, truth)
+    return curve.crossing(0.5) or len(curve.values)

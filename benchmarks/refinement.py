@@ -1,8 +1,6 @@
 """Likelihood refinement on simulated images: `python -m benchmarks.refinement [SECTION ...]`."""
 
-import argparse
 import tracemalloc
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from tempfile import TemporaryDirectory
@@ -10,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.report import Report, data_file, timed
+from benchmarks.report import Report, data_file, run_sections, timed
 from orient_core import Result, Settings, run
 from orient_core.data import Array, DensityMap, Stack
 from orient_core.geometry.registration import mse
@@ -175,23 +173,6 @@ def starts(report: Report) -> None:
             report.note(f"SNR 1/{inverse}, {name} start, mean of the seeds", text)
 
 
-SECTIONS: dict[str, Callable[[Report], None]] = {
-    section.__name__: section for section in (ribosome, maps, preferred, starts, scaling, faintest)
-}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of: {', '.join(SECTIONS)}")
-    chosen = parser.parse_args().sections or list(SECTIONS)
-    if unknown := set(chosen) - set(SECTIONS):
-        parser.error(f"no section {', '.join(sorted(unknown))}: choose from {', '.join(SECTIONS)}")
-    warm_up()
-    report = Report("Refinement")
-    for name in chosen:
-        SECTIONS[name](report)
-    report.finish()
-
-
 if __name__ == "__main__":
-    main()
+    warm_up()
+    run_sections("Refinement", (ribosome, maps, preferred, starts, scaling, faintest))

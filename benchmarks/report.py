@@ -1,5 +1,6 @@
 """What every benchmark shares: the test data, the hardware line, and a Markdown table of targets."""
 
+import argparse
 import json
 import os
 import platform
@@ -7,9 +8,11 @@ import resource
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, TypeVar
+from unittest import mock
 
 from orient_core.pipeline.result import Result
 from orient_core.runtime.parallel import core_count
@@ -44,6 +47,26 @@ def mse_of(result: Result) -> float:
 def timed(work: Callable[[], T]) -> tuple[T, float]:
     began = time.perf_counter()
     return work(), time.perf_counter() - began
+
+
+def in_workers(work: Callable[..., T], trials: Iterable[tuple[Any, ...]]) -> list[T]:
+    """`work(*trial)` for each, a core to a process. `BENCHMARK_WORKERS` limits their number."""
+    count = int(os.environ.get("BENCHMARK_WORKERS", core_count()))
+    with mock.patch.dict(os.environ, ORIENTLAB_THREADS="1"), get_context("spawn").Pool(count) as pool:
+        return pool.starmap(work, trials, chunksize=1)
+
+
+def run_sections(title: str, sections: Iterable[Callable[["Report"], None]]) -> None:
+    """Those named on the command line, or all."""
+    named, parser = {section.__name__: section for section in sections}, argparse.ArgumentParser()
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of: {', '.join(named)}")
+    chosen = parser.parse_args().sections or list(named)
+    if unknown := set(chosen) - set(named):
+        parser.error(f"no section {', '.join(sorted(unknown))}: choose from {', '.join(named)}")
+    report = Report(title)
+    for name in chosen:
+        named[name](report)
+    report.finish()
 
 
 def in_fresh_process(code: str) -> tuple[Any, float]:
@@ -82,6 +105,9 @@ class Report:
 
     def check(self, name: str, passed: bool) -> None:
         self._row(name, "yes" if passed else "no", "", "yes", passed)
+
+    def equal(self, name: str, values: list[Any], wanted: object) -> None:
+        self._row(name, ", ".join(map(str, values)), "", str(wanted), all(each == wanted for each in values))
 
     def note(self, name: str, values: float | list[float] | str, unit: str = "") -> None:
         """A figure without a target."""

@@ -147,7 +147,9 @@ def diagnose_class(
     trust = weigh_halves(
         support, sorting.classes[own] > 0, sorting.probability[own], beyond_reference, by_lines
     )
-    coverage = measure_coverage(evidence.rotations[rows if len(rows) >= MIN_K else ...], support.symmetry)
+    # Without the group that the images show, which copy of its pose each one takes means nothing.
+    group = support.evident if support.symmetry == "C1" and not settings.reference else support.symmetry
+    coverage = measure_coverage(evidence.rotations[rows if len(rows) >= MIN_K else ...], group)
     warnings, step = revise_for_refinement(settings, support, refined.mixed)
     scores = {name: float(value) for name, value in trust.scores.items()}
     step = step or suggest_step(settings, coverage, trust.verdict, count=len(evidence.rotations))

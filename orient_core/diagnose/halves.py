@@ -65,7 +65,7 @@ def weigh_halves(
     scores |= lines.scores
     if lines.verdict == "reliable":
         return verdict(level, f"{found} {lines.reason}")
-    hopeless = share is None and lines.verdict == "failed"
+    hopeless = (share is None or level == "doubtful") and lines.verdict == "failed"
     return verdict(
         "failed" if hopeless else "doubtful", f"{found} But no search from another start found this map."
     )

@@ -45,7 +45,12 @@ def place_images(work: Work) -> Products:
         }
     ending = StopReason.CONVERGED if refined.converged else StopReason.MAX_ITERATIONS
     found = {"refined": refined, "sorting": refined.sorting, "symmetry": refined.supports[0].symmetry}
-    return poses | found | {"ending": ending}
+    note = (
+        f"The map is on RELION's axes for {found['symmetry']}, "
+        "so in the reference's frame only if that is too."
+    )
+    moved = "reference" in work.given and found["symmetry"] != "C1"
+    return poses | found | {"ending": ending, "notes": (note,) * moved}
 
 
 def make_maps(work: Work) -> Products:

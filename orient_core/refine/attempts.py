@@ -66,10 +66,9 @@ def find_basin(searcher: Searcher, start: Estimate, symmetry: str) -> Rounds[Bas
             smaller, larger = sorted((best, rival), key=lambda each: len(each.group))
             better = rival.fits.mean() > best.fits.mean()
             same = adopt_frame(smaller.estimate, larger.estimate, larger.group)[1] >= AGREE
-            confirmed, best = (
-                same or (confirmed and not better),
-                larger if same else rival if better else best,
-            )
+            confirmed = same or (confirmed and not better)
+            # A group that the particle lacks still finds its poses, but fits worse.
+            best = larger if same and not is_worse(larger.fits, smaller.fits) else rival if better else best
         if confirmed:
             break
     return (yield from _name_group(searcher, best, symmetry, confirmed))

@@ -4,8 +4,11 @@ import numpy as np
 import scipy.fft
 
 from orient_core.data import DensityMap
+from orient_core.geometry.registration import register_consensus
 from orient_core.geometry.resampling import reframe
-from orient_core.geometry.rotations import random_rotations
+from orient_core.geometry.rotations import flip_hand, random_rotations
+from orient_core.geometry.symmetry import Group, point_group, turn_group
+from orient_core.refine.halves import adopt_frame
 from orient_core.refine.placing import GridPlacer, Priors
 from orient_core.refine.starts import COARSE, FIRST_SHIFT_SPREAD, random_start
 from orient_core.refine.views import even_views
@@ -22,6 +25,9 @@ REFERENCE_CYCLES = 5
 _PASSES = 3
 # A shell that shows no signal above the noise still gets this share of its power.
 _LEAST_SIGNAL = 0.02
+# The trace of a turn by 8°: within that, the reference lies on RELION's axes.
+_ON_AXES = 2.98
+_HALF_TURN = np.diag([-1.0, -1.0, 1.0])
 
 
 def place_by_reference(
@@ -32,8 +38,9 @@ def place_by_reference(
     shifted: bool,
     rng: np.random.Generator,
     tick: Tick,
+    cycles: float,
 ) -> Estimate:
-    """Poses in the reference's frame. Unless both sizes are known in Å, it spans the images' box."""
+    """Poses against the reference up to `cycles`. Unless both sizes are known in Å, it spans the box."""
     if window_angstrom and reference.voxel_size:
         window_share = window_angstrom / (reference.voxel_size * len(reference.data))
     peak = np.abs(reference.data).max() or 1
@@ -46,7 +53,7 @@ def place_by_reference(
     gains = np.sqrt(np.maximum(total - spectra.noise_variance(), _LEAST_SIGNAL * total) / (own + 1e-30))
     across = scipy.fft.fftfreq(COARSE, 1 / COARSE) ** 2
     radii = np.sqrt(across[:, None, None] + across[:, None] + across[: COARSE // 2 + 1])
-    passed = np.interp(radii, np.arange(len(gains)), gains) * np.clip(REFERENCE_CYCLES + 0.5 - radii, 0, 1)
+    passed = np.interp(radii, np.arange(len(gains)), gains) * np.clip(cycles + 0.5 - radii, 0, 1)
     model = Model(scipy.fft.irfftn(scipy.fft.rfftn(volume) * passed, volume.shape).astype(np.float32))
     estimate, precision = random_start(len(coarse), rng), (1 / total[plane.shells]).astype(np.float32)
     for _ in range(_PASSES if shifted else 1):
@@ -55,3 +62,26 @@ def place_by_reference(
         )
         estimate = Estimate(placer.place_all(model, tick)[0].draws, estimate.scales, estimate.weights)
     return estimate
+
+
+def return_to_reference(
+    estimate: Estimate, placed: Estimate, symmetry: str, equivalent: Group
+) -> tuple[Estimate, Group]:
+    """Move poses, and the turns that images cannot tell apart, to where the reference `placed` them.
+
+    An imposed group must stay on RELION's axes. From a reference that lies otherwise it takes only the hand.
+    """
+    kept = estimate.kept
+    back = register_consensus(placed.rotations[kept], estimate.rotations[kept], equivalent)
+    turn, group = flip_hand(back.turn.T) if back.mirrored else back.turn.T, point_group(symmetry)
+
+    def move(turns: Group) -> Group:
+        return turn_group(flip_hand(turns) if back.mirrored else turns, turn)
+
+    if (move(group).reshape(-1, 9) @ group.reshape(-1, 9).T).max(axis=1).min() < _ON_AXES:
+        # With the mirror in z this is an inversion, which leaves every group as it is.
+        turn = _HALF_TURN if back.mirrored else np.eye(3)
+    moved = estimate.moved(turn, mirrored=back.mirrored)
+    if len(equivalent) == 1:
+        return adopt_frame(moved, placed, group)[0], group
+    return moved, group if len(group) == len(equivalent) else move(equivalent)

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -14,9 +15,9 @@ from orient_core.refine.attempts import FEWEST_TO_HALVE, Basin, find_basin
 from orient_core.refine.classes import splits_in_two
 from orient_core.refine.halves import Rounds, Searcher, adopt_frame
 from orient_core.refine.outcome import Poses, Solution, Support
-from orient_core.refine.reference import place_by_reference
+from orient_core.refine.reference import REFERENCE_CYCLES, place_by_reference, return_to_reference
 from orient_core.refine.rounds import POLISH_SIZES, Polishing
-from orient_core.refine.starts import FINE, images_needed, in_step, place_against
+from orient_core.refine.starts import COARSE, FINE, images_needed, in_step, place_against
 from orient_core.runtime.control import Tick
 from orient_core.solvers.interface import Iterate
 from orient_core.volume.alignment import Alignment
@@ -60,11 +61,19 @@ class Refinement:
         if reference is not None:
             width = self._stack.pixel_size and self._stack.pixel_size * self._window
             share = self._window / self._stack.box
-            first = place_by_reference(reference, width, share, spectra, self._shifted, self._rng, self._wait)
+            place = partial(
+                place_by_reference, reference, width, share, spectra, self._shifted, self._rng, self._wait
+            )
+            first = place(REFERENCE_CYCLES)
         basin = yield from self._search(spectra, first, symmetry, reference is not None)
+        if reference is not None and not basin.hopeless:
+            # The outline lets the frame drift. A rigid move can use the whole reference without bias.
+            moved = return_to_reference(basin.estimate, place(COARSE), basin.symmetry, basin.equivalent)
+            basin = replace(basin, estimate=moved[0], equivalent=moved[1])
         self._shifted |= len(basin.equivalent) > 1
         group = point_group(basin.symmetry)
-        blend = not basin.hopeless and splits_in_two(
+        # A wrong group splits the images too, by the copy that each one shows.
+        blend = not (basin.hopeless or basin.contradicted) and splits_in_two(
             spectra, basin.estimate, group, self._shifted, self._rng, self._wait
         )
         wide = min(round(_POLISH_ROOM * self._window), widest_window(self._stack.box))

@@ -34,7 +34,7 @@ _SCAN, _FIT = (4, 48), (10, 100)
 _AXES = fibonacci_sphere(1640)[:820]
 # How many axes of each order are followed up. An axis of a higher order is an axis of inertia too.
 _SCANNED = {2: 3, 3: 1, 4: 1, 5: 1, 7: 1}
-_CUBIC = ("T", "O", "I")
+_CUBIC, _MANY_FOLD = ("T", "O", "I"), 8
 _FITTED_GROUPS, _FITTED_TURNS, _FIT_STEPS = 5, 5, 4
 # Shells count alike down to this share of the strongest one's power. Fainter ones are mostly noise.
 _FAINTEST_SHELL = 0.01
@@ -110,6 +110,12 @@ def propose_groups(volume: Volume, names: tuple[str, ...] = GROUPS) -> list[Plac
     # A cubic group has many axes to get roughly right at once, so only its fit does it justice.
     chosen = [place for rank, place in enumerate(rough) if rank < _FITTED_GROUPS or place.name in _CUBIC]
     fitted = [_fit(probe, place) for place in chosen]
+    rings = [place for place in fitted if place.name[0] == "C" and len(place.group) >= _MANY_FOLD]
+    if rings and (ring := max(rings, key=lambda place: place.score)).score > 0:
+        # The twofolds of a fine ring show only once its main axis is exact.
+        double = _with_twofolds(probe, ring)
+        fitted = [place for place in fitted if place.name != double.name or place.score > double.score]
+        fitted += [double] * all(place.name != double.name for place in fitted)
     return _ranked([replace(place, centre=place.centre + middle) for place in fitted])
 
 
@@ -200,6 +206,14 @@ def _fit(probe: _Probe, place: Placement) -> Placement:
         step = np.linalg.lstsq(slopes @ slopes.T, -slopes @ here, rcond=1e-3)[0]
         place = moved(step / max(1, np.abs(step).max() / 0.08))
     return replace(place, score=probe.score(place))
+
+
+def _with_twofolds(probe: _Probe, ring: Placement) -> Placement:
+    """The best Dn about the axis of a Cn."""
+    spins = np.linspace(0, np.pi / len(ring.group), 12, endpoint=False)[:, None]
+    frames = ring.frame @ Rotation.from_euler("z", spins).as_matrix()
+    changes = probe.change(frames @ np.diag([1.0, -1, -1]) @ frames.swapaxes(1, 2), ring.centre)
+    return _fit(probe, Placement(f"D{ring.name[1:]}", frames[changes.argmin()], ring.centre))
 
 
 def _ranked(places: list[Placement]) -> list[Placement]:

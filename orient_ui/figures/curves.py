@@ -17,7 +17,7 @@ _TITLES = {
     "seconds": "Solver time (s)",
     "mse": "MSE",
     "cost": "LUD cost per pair",
-    "likelihood": "Log-likelihood gain per image",
+    "likelihood": "Log-likelihood per image",
     "theta": "Stationarity Θ",
 }
 _MAX_POINTS = 1000
@@ -51,7 +51,7 @@ def curves_figure(
     data = [_curve_trace(curve, x, y) for curve in curves]
     shapes, notes = [], []
     rounds = [point for point in curves[-1].trace if point.stage == "refine"] if curves else []
-    if rounds and not log_x:
+    if rounds and not log_x and y != "likelihood":
         begin, end = _positions(curves[-1].trace, x)[[-len(rounds) - 1, -1]]
         band = {"type": "rect", "x0": begin, "x1": end, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
         shapes.append(band | {"fillcolor": theme.faded(theme.GREEN, 0.13), "line": {"width": 0}})

@@ -10,6 +10,7 @@ from orient_core.geometry.sphere import (
     HALF_HEIGHT,
     HALF_WIDTH,
     DensityGrid,
+    default_smoothing,
     mollweide,
     mollweide_density,
     to_angles,
@@ -45,7 +46,11 @@ def mollweide_figure(
     for place, (title, views) in enumerate(panels.items()):
         directions, images = _expanded(views) if isinstance(views, Views) else (views, None)
         centre = (place % columns * _PITCH_X, -(place // columns) * _PITCH_Y)
-        shading = density_trace(directions, smoothing_deg, centre)
+        # Copies are no new views, so they earn no finer kernel.
+        width = smoothing_deg or (
+            default_smoothing(len(views.rows)) if isinstance(views, Views) and len(views.rows) else None
+        )
+        shading = density_trace(directions, width, centre)
         shown = directions if points and directions is not None else np.empty((0, 3))
         dots = points_trace(shown, centre)
         dots |= {} if images is None else {"customdata": images[dots["customdata"]]}

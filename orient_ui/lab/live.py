@@ -65,7 +65,7 @@ def _show_curves(result: Result, version: tuple[object, ...]) -> None:
     colour = solver_colour(settings.solver)
     scored = _has_truth(result)
     # Refinement leaves the lines behind, so their cost rises while the poses improve.
-    fit = "likelihood" if not scored and result.refine_rounds else "cost"
+    fit = "likelihood" if result.refine_rounds else "cost"
     shown = {"mse": scored, fit: True, "errors": scored, "theta": settings.stationarity}
     names = [name for name, wanted in shown.items() if wanted]
 
@@ -93,7 +93,7 @@ def _show_curves(result: Result, version: tuple[object, ...]) -> None:
 
     for name, column in zip(names, st.columns([1.7 if name == "mse" else 1 for name in names]), strict=True):
         with column:
-            key = f"lab-{name}-plot" if scored else f"lab-blind-{'cost' if name == fit else name}-plot"
+            key = f"lab-{'' if scored else 'blind-'}{'cost' if name == fit else name}-plot"
             chart(
                 lambda name=name: figure(name), key=key, height=_CURVE_HEIGHT, version=version, filename=name
             )

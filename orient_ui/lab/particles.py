@@ -16,6 +16,7 @@ from orient_ui.figures.thumbnails import thumbnail_urls
 from orient_ui.shell.widgets import bound, kept_values
 
 _SHOWN, _THUMBNAIL, _BINS = 10, 32, 60
+_INKS = {"Kept": "blue", "Set aside": "orange"}
 
 
 def show_particles(result: Result) -> None:
@@ -48,7 +49,7 @@ def show_particles(result: Result) -> None:
     sides = {"Kept": order[:count], "Set aside": order[count:]}
     for column, (title, rows) in zip(st.columns(2, gap="medium"), sides.items(), strict=True):
         with column:
-            st.markdown(f"**{title}:** {len(rows):,}")
+            st.markdown(f":{_INKS[title]}[■] **{title}:** {len(rows):,}")
             _show_sample(result, rows)
     if result.stack is None:
         st.caption("This run's images are no longer at hand. Run it again to see them.")
@@ -83,6 +84,7 @@ def _show_fits(fit: Array, kept: Array, version: Hashable) -> None:
             },
             "yaxis": {"title": {"text": "Images"}},
             "barmode": "stack",
+            "showlegend": False,
             "bargap": 0.08,
             "margin": {"l": 50, "r": 8, "t": 8, "b": 42},
         }

@@ -48,6 +48,8 @@ def figures_html(job: Job | None, result: Result) -> str:
         ),
         "count": ("Images", f"{result.k:,}" if result.k else "–"),
     }
+    if result.classes:
+        cells["symmetry"] = "Symmetry", ", ".join(each.support.symmetry for each in result.classes)
     if result.diagnosis:
         cells["verdict"] = "Verdict", f"{result.diagnosis.trust}, {result.diagnosis.coverage.verdict}"
     html = (

@@ -33,7 +33,7 @@ def surfaces_figure(volumes: Mapping[str, Array], level: float, group: Group = I
     """One or two maps on one scale, each drawn at `level` times its peak. The first has the group's axes."""
     meshes = [_mesh(volume, level) for volume in volumes.values()]
     reach = max(float(np.linalg.norm(vertices, axis=1).max(initial=1)) for vertices, _ in meshes)
-    reach *= _AXIS_LENGTH if len(group) > 1 else 1
+    reach *= 1.1 * _AXIS_LENGTH if len(group) > 1 else 1
     axis = {"visible": False, "range": [-reach, reach], "showspikes": False}
     data: list[Trace] = []
     layout: Figure = {
@@ -75,6 +75,7 @@ def _axis_traces(group: Group, vertices: Array) -> list[Trace]:
             "text": [f"{order}-fold"],
             "hoverinfo": "skip",
         }
+        trace["text"] = [f"{order}-fold", *[""] * (3 * len(ends) - 1)]
         trace |= {"line": {"color": colour, "width": 5}, "textfont": {"color": colour, "size": 13}}
         traces.append(trace | dict(zip("xyz", (np.vstack(ends) + centre).astype(np.float32).T, strict=True)))
     return traces
