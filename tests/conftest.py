@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -17,6 +19,36 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the test data folder ../shared/data is absent")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def relion():
+    """Runs one of RELION's programs, and returns what it prints."""
+    if not shutil.which("relion_reconstruct"):
+        pytest.skip("RELION is not installed")
+
+    def call(program, *arguments):
+        done = subprocess.run([f"relion_{program}", *map(str, arguments)], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return call
+
+
+@pytest.fixture
+def orientlab(tmp_path, monkeypatch, capsys):
+    """Runs the command in an empty folder, and returns its exit code, output and errors."""
+    from orient_ui.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr("sys.argv", ["orientlab", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return call
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -21,9 +21,12 @@ OTHER_VALUES = {
     **{"images": "b.mrcs", "lines": "b.npy", "truth": "b.star", "denoise": "vdm", "detector": "paper"},
     **{"n_theta": 720, "rho": 1, "alpha": 1, "schedule": "sqrt", "step": 0.1, "decay": 0.5},
     **{"max_iterations": 2, "tolerance": 0.5, "stationarity": True, "refine": True},
+    **{"symmetry": "C2", "classes": 2, "reference": "motor", "pixel_size": 2, "junk": 0.3, "neighbours": 1},
+    **{"noise": "coloured", "mix": "spiral", "mix_share": 0.2},
 }
 KINDS = {
     "detected": {},
+    "mixed and refined": {"mix": "motor", "reference": "ribosome", "refine": True},
     "averaged": {"denoise": "vdm"},
     "synthetic": {"detection_rate": 0.5},
     "own images": {"images": "a.mrcs", "truth": "a.star"},
@@ -62,6 +65,13 @@ def test_after_any_one_change_the_cache_gives_what_a_fresh_run_does(files, kind,
     last = [stage.name for stage in stages.TABLE].index("trace")
     assert {stage.mode for stage in stages.TABLE[last:]} == {Mode.FRESH, Mode.DRIVEN}
     monkeypatch.setattr(stages, "TABLE", stages.TABLE[: last + 1])
+    measure, known = stages.measure_group, {}
+    # It is slow, and a function of the map alone.
+    monkeypatch.setattr(
+        stages,
+        "measure_group",
+        lambda data: (known.get(key := data.tobytes()) or known.setdefault(key, [measure(data)]))[0],
+    )
     base, cache, tried = SMALL.replace(**KINDS[kind]), StageCache(), 0
     run(base, cache=cache)
     for name, value in OTHER_VALUES.items():

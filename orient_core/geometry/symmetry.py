@@ -43,6 +43,10 @@ def symmetry_name(text: str) -> str:
     return f"{match[1]}{int(match[2])}"
 
 
+def symmetry_or_auto(text: str) -> str:
+    return "auto" if text.strip().lower() == "auto" else symmetry_name(text)
+
+
 @lru_cache(maxsize=32)
 def point_group(symmetry: str) -> Array:
     """(order, 3, 3) the group's rotations, the identity first. Poses R and g R give the same image."""

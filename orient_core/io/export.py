@@ -38,7 +38,7 @@ def star_text(
 
     A user's stack keeps its rows, columns and image names. Origins come from `stack.offsets + shifts`, both
     (K, 2) and in pixels of `stack.images`. `columns` adds (K,) values. For a file that is to lie in `folder`,
-    names that RELION would not find from the working folder are rewritten.
+    names that lead nowhere from the working folder, or from any above `folder`, are rewritten.
     """
     particles = _posed(rotations, stack, shifts, rows, columns or {})
     particles, comment = _for_relion(particles, folder)
@@ -161,10 +161,11 @@ def _for_relion(particles: Particles, folder: Path | None) -> tuple[Particles, s
     names, here = particles.image_names(), Path.cwd()
     if not names:
         return particles, ""
-    paths = {}
+    # RELION runs in the project folder, which is the working one or holds the output.
+    paths, bases = {}, (here, folder, *folder.absolute().parents) if folder else ()
     for file, path in particles.stacks.items() if folder else ():
         whole = Path(os.path.abspath(path))  # noqa: PTH100  Links stay, as projects link to their stacks.
-        found = os.path.exists(file) and path.samefile(file)  # noqa: PTH110
+        found = any(_is_same(base / file, path) for base in bases)
         paths[file] = file if found else str(whole.relative_to(here) if whole.is_relative_to(here) else whole)
 
     def rename(name: str) -> str:
@@ -184,6 +185,13 @@ def _for_relion(particles: Particles, folder: Path | None) -> tuple[Particles, s
     away = folder is not None and paths and not folder.resolve().is_relative_to(here.resolve())
     comment = f"{PROJECT_COMMENT}{here}\n" if away and str(here).isprintable() else ""
     return replace(particles, table=particles.table.updated(columns)), comment
+
+
+def _is_same(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except (OSError, ValueError):
+        return False
 
 
 def _star(particles: Particles) -> str:

@@ -35,6 +35,7 @@ def is_model(path: Path) -> bool:
     return plain_suffix(path) in MODEL_SUFFIXES or (b"\0" not in head and _RECORD.search(head) is not None)
 
 
+@np.errstate(all="ignore")
 def read_model(path: Path, tick: Tick = no_tick) -> DensityMap:
     """A centred cube in which each atom of the first model, without water, counts by its electrons."""
     copies = _copies(*_read_structure(path))

@@ -132,7 +132,7 @@ def _table_rotations(table: Table, name: str, notes: list[str]) -> Array:
             "from both of its rotations; the tilt series adds other views."
         )
         rotations = rotations @ from_euler(table.numbers(*_SUBTOMOGRAM))
-    _refuse_placeholders(rotations, name, table.where, table.has("rlnClassNumber"))
+    _refuse_placeholders(rotations, name, table.where)
     return rotations
 
 
@@ -145,16 +145,14 @@ def _record_rotations(records: Array, name: str, notes: list[str]) -> Array:
             f"The file has {classes} classes, each in a frame of its own; each particle's likeliest is used."
         )
     rotations = Rotation.from_rotvec(vectors).as_matrix()
-    _refuse_placeholders(rotations, name, lambda row: f"{name}, image {row}", False)
+    _refuse_placeholders(rotations, name, lambda row: f"{name}, image {row}")
     return rotations
 
 
-def _refuse_placeholders(rotations: Array, name: str, where: Callable[[int], str], classified: bool) -> None:
+def _refuse_placeholders(rotations: Array, name: str, where: Callable[[int], str]) -> None:
     """Programs fill in the same angles for particles that they never aligned in 3D."""
     views = rotations[:, :, 2]
-    if np.abs(views - views[0]).max() < 1e-9 and (
-        len(views) >= _FEWEST_PLACEHOLDERS or (classified and views[0, 2] == 1)
-    ):
+    if np.abs(views - views[0]).max() < 1e-9 and (len(views) >= _FEWEST_PLACEHOLDERS or views[0, 2] == 1):
         raise InputError(
             f"{name} has no 3D poses: every rot and tilt is the same, "
             "as after a 2D classification or an import. "

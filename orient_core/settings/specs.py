@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from orient_core.errors import InputError
-from orient_core.geometry.symmetry import MAX_FOLD, symmetry_name
+from orient_core.geometry.symmetry import MAX_FOLD, symmetry_or_auto
 
 _MAX_TEXT = 4096
 _MOST_INDICES = 1_000_000
@@ -157,7 +157,7 @@ class PointGroup(Spec):
 
     def _read(self, value: Any) -> str:
         _require(isinstance(value, str))
-        return "auto" if value.lower() == "auto" else symmetry_name(value)
+        return symmetry_or_auto(value)
 
 
 @dataclass(frozen=True)

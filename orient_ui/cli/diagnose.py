@@ -9,11 +9,10 @@ import typer
 
 from orient_core.diagnose import Diagnosis, diagnose_poses
 from orient_core.errors import InputError
-from orient_core.geometry.symmetry import MOST_COPIES, expand_directions
+from orient_core.geometry.symmetry import MOST_COPIES, expand_directions, symmetry_or_auto
 from orient_core.io import Poses, bild_text, csv_text, read_poses, subset_cs_bytes, subset_star_text
 from orient_core.io.opening import label, write_together
 from orient_core.runtime.arguments import as_path
-from orient_core.settings import SPECS
 from orient_ui.cli.rows import print_rows
 from orient_ui.diagnose.scores import next_for_poses, score_rows, triple
 
@@ -37,7 +36,7 @@ def diagnose(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
 ) -> None:
     """Say whether the viewing directions in a pose file are even or clustered."""
-    symmetry = SPECS["symmetry"].parse("symmetry", symmetry)
+    symmetry = symmetry_or_auto(symmetry)
     poses, targets = as_path(poses), list(map(as_path, export or []))
     for target in targets:
         _check_target(target, poses, force)

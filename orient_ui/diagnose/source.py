@@ -8,11 +8,12 @@ from typing import Any
 import streamlit as st
 
 from orient_core.diagnose import Diagnosis, diagnose_poses
+from orient_core.geometry.symmetry import symmetry_or_auto
 from orient_core.io import POSE_SUFFIXES, Poses, read_poses
 from orient_core.pipeline.experiment import run
 from orient_core.pipeline.result import Result
 from orient_core.pipeline.versions import source_key
-from orient_core.settings import SPECS, Settings
+from orient_core.settings import Settings
 from orient_ui.diagnose.subject import Subject
 from orient_ui.jobs import Job
 from orient_ui.lab.runs import current_result, lab_job
@@ -63,7 +64,7 @@ def choose_subject() -> Subject | None:
     if path is None:
         st.info("Give a RELION or cryoSPARC pose file in the sidebar.", icon=":material/upload_file:")
         return None
-    key, symmetry = source_key(path), SPECS["symmetry"].parse("symmetry", values["symmetry"].strip() or "C1")
+    key, symmetry = source_key(path), symmetry_or_auto(values["symmetry"].strip() or "C1")
     poses = _read(key, path)
     for note in poses.notes:
         st.info(plain(note))

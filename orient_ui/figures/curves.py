@@ -78,8 +78,8 @@ def curves_figure(
         "margin": {"l": 56, "r": 8, "t": 28 if legend else 14, "b": 42},
         "uirevision": f"{x} {y}",
     }
-    if y == "likelihood":
-        layout["xaxis"]["rangemode"] = "normal"
+    if y == "likelihood" and x == "iteration":
+        layout["xaxis"]["title"] = {"text": "Round of refinement"}
     if not any(len(trace["x"]) for trace in data):
         # Plotly would make up a scale for the empty axes.
         for axis in ("xaxis", "yaxis"):
@@ -105,13 +105,14 @@ def _curve_trace(curve: Curve, x: str, y: str) -> Trace:
     if len(rows) > _MAX_POINTS:
         rows = [rows[index] for index in np.linspace(0, len(rows) - 1, _MAX_POINTS).astype(int)]
     points = [curve.trace[row] for row in rows]
+    in_rounds = y == "likelihood" and x == "iteration"
     sizes = [5 * (point.stage == "refine") for point in points]
     marked = len(points) == 1 or (any(sizes) and not curve.faint)
     return {
         "type": "scatter",
         "mode": "lines+markers" if marked else "lines",
         "name": plot_text(curve.name),
-        "x": _positions(curve.trace, x)[rows],
+        "x": np.arange(1, len(rows) + 1) if in_rounds else _positions(curve.trace, x)[rows],
         "y": np.maximum(
             np.array([getattr(point, y) for point in points], float), -np.inf if y in _LINEAR else _FLOOR
         ),

@@ -102,4 +102,6 @@ def sweep_of(draft: dict[str, Any]) -> Sweep:
     fixed = {
         name: SPECS[name].parse(name, value) for name, value in draft["fixed"].items() if name not in vary
     }
+    if "refine" not in vary and vary.keys() & {"symmetry", "classes", "reference"}:
+        fixed["refine"] = True
     return Sweep({name: value for name, value in fixed.items() if value != DEFAULTS[name]}, vary)

@@ -10,22 +10,8 @@ import starfile
 from orient_core import run
 from orient_core.geometry.registration import mse
 from orient_core.io import read_poses, write_poses
-from orient_ui.cli import main
 
 SMALL = ["-k", "60", "--box", "33", "--snr", "2"]
-
-
-@pytest.fixture
-def orientlab(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        monkeypatch.setattr("sys.argv", ["orientlab", *arguments])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code or 0, *capsys.readouterr()
-
-    return call
 
 
 def test_json_is_all_that_a_real_process_prints():

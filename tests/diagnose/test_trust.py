@@ -48,18 +48,23 @@ def test_a_collapse_is_told_from_preferred_views(seed):
     assert (preferred.coverage.verdict, preferred.trust) == ("clustered", "reliable")
 
 
-@pytest.mark.parametrize("refine", [False, True])
-def test_a_symmetric_particle_is_never_reliable_and_is_named(refine):
-    diagnosis = run(map="ring", k=120, box=49, snr=2, refine=refine).diagnosis
+def test_lines_alone_fail_on_a_symmetric_particle_and_say_why():
+    diagnosis = run(map="ring", k=120, box=49, snr=2).diagnosis
     assert diagnosis.trust != "reliable"
     assert any("symmetric" in warning for warning in diagnosis.warnings)
+    assert diagnosis.next_step.changes == {"refine": True}
+
+
+def test_three_clean_images_have_not_failed():
+    result = run(k=3, snr=100, box=65)
+    assert result.mse < 0.01 and result.diagnosis.trust == "doubtful"
 
 
 @pytest.mark.parametrize("name", builtin_maps())
 def test_symmetry_is_found_in_any_frame(name):
     turn = Rotation.from_rotvec([0.5, 0.9, -0.3]).as_matrix()
     turned = affine_transform(load_map(name).data, turn, 32 - turn @ [32, 31, 34], order=1)
-    assert (measure_symmetry(turned) >= SYMMETRIC) == (name == "ring")
+    assert (measure_symmetry(turned) >= SYMMETRIC) == (name in ("ring", "tetramer", "cage", "capsid"))
 
 
 @pytest.mark.parametrize(

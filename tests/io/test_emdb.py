@@ -8,7 +8,17 @@ import pytest
 
 from orient_core.data import DensityMap
 from orient_core.errors import InputError, Stopped
-from orient_core.io import SUGGESTIONS, emdb, fetch_emdb, is_emdb_id, map_bytes, read_map
+from orient_core.io import (
+    SUGGESTIONS,
+    emdb,
+    entry_name,
+    fetch_emdb,
+    fetch_entry,
+    is_emdb_id,
+    is_entry,
+    map_bytes,
+    read_map,
+)
 
 VOLUME = np.pad(np.random.default_rng(0).random((40, 40, 40), np.float32), 2)
 
@@ -26,6 +36,8 @@ def server(tmp_path, monkeypatch):
     )
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setenv("ORIENTLAB_EMDB_URL", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv("ORIENTLAB_PDB_URL", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setattr(emdb, "_RETRY_SECONDS", (0, 0))
     monkeypatch.setenv("ORIENTLAB_HOME", str(tmp_path / "home"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     yield server
@@ -42,7 +54,9 @@ def cached(tmp_path):
 
 
 def test_entries_are_told_from_names_and_files():
-    assert all(map(is_emdb_id, [*SUGGESTIONS, "emd_1832", " EMD1832 ", "EMD-12345"]))
+    assert all(map(is_emdb_id, ["emd_1832", " EMD1832 ", "EMD-12345"]))
+    assert all(map(is_entry, [*SUGGESTIONS, "pdb_4oyn"]))
+    assert [entry_name(text) for text in ("1832", "4oyn", "pdb:4oyn")] == ["EMD-1832", *["PDB-4OYN"] * 2]
     assert not any(map(is_emdb_id, ["ribosome", "emd_1832.map", "EMD-1832/../x", "1832"]))
 
 
@@ -77,3 +91,18 @@ def test_a_stopped_or_oversized_download_leaves_nothing(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="limit"):
         fetch_emdb("EMD-1832")
     assert not cached(tmp_path)
+
+
+def test_a_model_comes_from_the_pdb_even_if_the_first_answers_fail(tmp_path, monkeypatch):
+    (tmp_path / "mirror/1ABC.cif.gz").write_bytes(content := gzip.compress(b"data_1ABC\n_atom_site.id 1\n"))
+    answers = [SimpleHTTPRequestHandler.do_GET, *[lambda handler: handler.send_error(503)] * 2]
+    monkeypatch.setattr(SimpleHTTPRequestHandler, "do_GET", lambda handler: answers.pop()(handler))
+    assert fetch_entry("pdb-1abc").read_bytes() == content
+    assert not answers
+
+
+def test_an_unwritable_cache_is_named_as_the_cause(tmp_path):
+    (tmp_path / "home").write_text("a file where the folder should be")
+    with pytest.raises(InputError, match=r"cache folder .* not writable") as caught:
+        fetch_emdb("EMD-1832")
+    assert "ORIENTLAB_HOME" not in caught.value.in_app

@@ -149,7 +149,7 @@ def test_cryosparc_poses_export_as_star(read, group):
     again = read(subset_star_text(poses, np.array([2])))
     np.testing.assert_allclose(again.rotations, ROTATIONS[2:], atol=1e-6)
     np.testing.assert_array_equal(again.origins, [[2, 4]])
-    assert again.source.image_names() == ["000006@J1/a.mrc"]
+    assert again.source.image_names() == ["000006@J1/a.mrc:mrcs"]
 
 
 def test_several_classes_give_each_particle_its_likeliest(read):
@@ -167,10 +167,10 @@ def test_several_classes_give_each_particle_its_likeliest(read):
 @pytest.mark.parametrize(
     ("array", "cause"),
     [
-        (records(**{"alignments3D/pose": VECTORS * [[1], [np.nan], [1]]}), "row 2 holds NaN"),
+        (records(**{"alignments3D/pose": VECTORS * [[1], [np.nan], [1]]}), "image 1 holds NaN"),
         (records(**{"alignments3D/pose": VECTORS})[:0], "empty table"),
         (np.array([{"a": 1}]), "pickled"),
-        (ROTATIONS * [[[1]], [[1]], [[-1]]], "row 3 is not a rotation"),
+        (ROTATIONS * [[[1]], [[1]], [[-1]]], "image 2 is not a rotation"),
         (VECTORS, "K×3×3"),
     ],
 )

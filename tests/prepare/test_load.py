@@ -44,7 +44,7 @@ def test_a_subset_is_in_file_order_and_reads_nothing_else(tmp_path, images, comp
     assert count_images(path) == 20 and stack.pixel_size == 4
     assert len(stack) == 8 and (np.diff(stack.rows) > 0).all() and not {4, 5} & set(stack.rows)
     assert_same(stack, images[stack.rows])
-    with pytest.raises(InputError, match=r"NaN .* section 5"):
+    with pytest.raises(InputError, match=r"Image 4 .* NaN"):
         load_stack(path)
 
 
@@ -91,12 +91,10 @@ def test_a_table_finds_stacks_from_the_project_folder_or_beside_it(tmp_path, ima
         (names("a.mrcs", (1, 2, 21)), "line 6: there is no image 21"),
         (names("a.mrcs", (0, 1, 2)), "line 4: there is no image 0"),
         (names("absent.mrcs"), "'absent.mrcs' was not found"),
-        (names("a.mrcs") + names("small.mrcs"), "different sizes"),
     ],
 )
 def test_a_table_that_does_not_fit_its_stacks_is_refused(tmp_path, images, listed, cause):
     write_stack(tmp_path / "a.mrcs", images)
-    write_stack(tmp_path / "small.mrcs", images[:, :20, :20])
     with pytest.raises(InputError, match=cause):
         load_stack(write_table(tmp_path / "p.star", listed))
 

@@ -31,11 +31,11 @@ def test_clean_shifted_images_give_back_the_map(simulate, volume, box):
 
 
 def test_a_large_box_gives_a_smaller_map_of_the_same_width(simulate):
-    images, truth = simulate(60, snr=None, box=120)
+    images, truth = simulate(60, snr=None, box=130)
     density = reconstruct(Stack(images, pixel_size=1.0), truth).density
-    assert len(density.data) < 120
-    assert len(density.data) * density.voxel_size == pytest.approx(120)
-    assert relative_error(reproject(density, truth[:5], 120), images[:5]) < 0.1
+    assert len(density.data) == 128
+    assert len(density.data) * density.voxel_size == pytest.approx(130)
+    assert relative_error(reproject(density, truth[:5], 130), images[:5]) < 0.1
 
 
 def test_halves_of_pure_noise_do_not_agree():

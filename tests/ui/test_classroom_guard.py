@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from orient_core.errors import InputError
-from orient_core.settings import Settings
+from orient_core.settings import PATH_SETTINGS, Settings
 from orient_ui.presets import load_presets
 from orient_ui.shell import uploads
 from orient_ui.shell.classroom import check_settings, map_choices, uploads_home
@@ -15,14 +15,21 @@ def in_class(monkeypatch, tmp_path):
     monkeypatch.setenv("ORIENTLAB_HOME", str(tmp_path / "home"))
 
 
-@pytest.mark.parametrize("name", ["map", "images", "lines", "truth"])
+@pytest.mark.parametrize("name", PATH_SETTINGS)
 def test_only_a_visitors_own_uploads_may_be_named(name, tmp_path):
     own, others = (store_files([("a.mrc", b"x")], visitor)[0] for visitor in ("ann", "anna"))
     decoy = tmp_path / "decoy.mrc"
     decoy.write_bytes(b"x")
 
     def check(path):
-        check_settings(Settings(k=10, **({"images": own} if name == "truth" else {}) | {name: path}), "ann")
+        check_settings(
+            Settings(
+                k=10,
+                refine=name == "reference",
+                **({"images": own} if name == "truth" else {}) | {name: path},
+            ),
+            "ann",
+        )
 
     check(own)
     refusals = set()

@@ -99,7 +99,7 @@ def test_preferred():
 
 def test_symmetric():
     result = result_of("symmetric")
-    assert result.settings.snr == result_of("easy").settings.snr
-    assert result.detection_rate == pytest.approx(1 / 7, abs=0.04)
-    assert result.mse > 2
-    assert any("symmetric" in warning for warning in result.diagnosis.warnings)
+    assert result.trace[result.iterations].mse > 0.5
+    assert result.symmetry == "C7"
+    assert result.registration().errors_deg.max() < 15
+    assert result.diagnosis.trust == "reliable"

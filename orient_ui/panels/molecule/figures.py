@@ -57,28 +57,25 @@ def surfaces_figure(volumes: Mapping[str, Array], level: float, group: Group = I
         place = {"xref": "paper", "yref": "paper", "xanchor": "center", "yanchor": "bottom"}
         layout["annotations"].append(label(title, sum(span) / 2, 1, **place))
     if len(group) > 1 and len(meshes[0][0]):
-        data += _axis_traces(group, meshes[0][0])
+        traces, layout["scene"]["annotations"] = _axes(group, meshes[0][0])
+        data += traces
     return {"data": data, "layout": layout | {"showlegend": False}}
 
 
-def _axis_traces(group: Group, vertices: Array) -> list[Trace]:
-    """A trace for each order of axis. The axes meet in the middle of a symmetric surface."""
+def _axes(group: Group, vertices: Array) -> tuple[list[Trace], list[dict[str, object]]]:
+    """A trace and a label for each order of axis. The axes meet in the middle of a symmetric surface."""
     axes, centre = symmetry_axes(group), vertices.mean(axis=0)
     length = _AXIS_LENGTH * np.linalg.norm(vertices - centre, axis=1).max()
     orders = sorted({order for order, _ in axes}, reverse=True)[: 1 if len(axes) > _MOST_AXES else None]
-    traces = []
+    traces, labels = [], []
     for order, colour in zip(orders, (theme.RED, theme.GREEN, theme.PINK), strict=False):
-        ends = [(length * axis, -length * axis, np.nan * axis) for fold, axis in axes if fold == order]
-        trace: Trace = {
-            "type": "scatter3d",
-            "mode": "lines+text",
-            "text": [f"{order}-fold"],
-            "hoverinfo": "skip",
-        }
-        trace["text"] = [f"{order}-fold", *[""] * (3 * len(ends) - 1)]
-        trace |= {"line": {"color": colour, "width": 5}, "textfont": {"color": colour, "size": 13}}
-        traces.append(trace | dict(zip("xyz", (np.vstack(ends) + centre).astype(np.float32).T, strict=True)))
-    return traces
+        tips = [length * axis for fold, axis in axes if fold == order]
+        path = (np.vstack([(tip, -tip, np.nan * tip) for tip in tips]) + centre).astype(np.float32)
+        trace: Trace = {"type": "scatter3d", "mode": "lines", "line": {"color": colour, "width": 5}}
+        traces.append(trace | {"hoverinfo": "skip"} | dict(zip("xyz", path.T, strict=True)))
+        x, y, z = path[0].tolist()
+        labels.append(label(f"{order}-fold", x, y, z=z, xanchor="left", font={"color": colour}))
+    return traces, labels
 
 
 def _mesh(volume: Array, level: float) -> tuple[Array, Array]:

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+from benchmarks.particles import assembly
+from orient_core import run
+from orient_core.data import DensityMap
+from orient_core.geometry.rotations import angles_between
+from orient_core.geometry.symmetry import nearest_copies, point_group
+from orient_core.imaging.fsc import correlate_shells
+from orient_core.io import read_map, write_map
+from orient_core.pipeline.outputs import write_run
+from orient_core.volume.self_rotation import measure_group
+
+SMALL = {"k": 120, "box": 32, "snr": 1, "refine": True, "watch": False}
+
+
+@pytest.fixture
+def molecule(tmp_path):
+    def make(symmetry, missing=0):
+        write_map(tmp_path / "molecule.mrc", assembly(symmetry, 7, missing=missing, size=48))
+        return tmp_path / "molecule.mrc"
+
+    return make
+
+
+@pytest.mark.parametrize("name", ["C5", "D17", "T"])
+def test_the_group_of_a_clean_map_is_measured_in_any_frame(name):
+    assert measure_group(assembly(name, 3).data).name == name
+
+
+def test_a_group_is_found_off_centre_and_put_on_relions_axes(molecule):
+    result = run(map=molecule("D3"), shift=1, **SMALL)
+    assert (result.symmetry, result.diagnosis.trust) == ("D3", "reliable")
+    assert result.diagnosis.coverage.verdict == "even"
+    assert result.registration().errors_deg.max() < 15
+    found = measure_group(result.reconstruction.density.data).group.reshape(-1, 9)
+    assert (found @ point_group("D3").reshape(-1, 9).T).max(axis=1).min() > 2.99
+
+
+def test_a_missing_subunit_leaves_no_symmetry(molecule):
+    assert run(map=molecule("C4", missing=1), **SMALL).symmetry == "C1"
+
+
+def test_a_named_group_that_the_images_contradict_is_not_reliable():
+    diagnosis = run(symmetry="C2", **SMALL).diagnosis
+    assert diagnosis.trust != "reliable"
+    assert "contradict C2" in diagnosis.warnings[0]
+    assert diagnosis.next_step.changes == {"symmetry": "auto"}
+
+
+def test_a_reference_gives_its_frame_and_hand():
+    result = run(map="tetramer", reference="tetramer", **SMALL)
+    nearest = nearest_copies(result.rotations, result.truth, point_group("D2"))
+    assert np.median(np.degrees(angles_between(nearest, result.truth))) < 5
+
+
+def test_noise_does_not_come_back_as_the_reference():
+    result = run(reference="ribosome", **SMALL | {"snr": 1e-6})
+    assert result.diagnosis.trust == "failed" and result.resolution is None
+
+
+def test_relion_makes_our_map_from_our_poses(relion, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    images = run(map="tetramer", shift=1, solver="eig", **SMALL | {"refine": False}).stack.images
+    write_map("images.mrcs", DensityMap(images, 4.0))
+    result = run(images="images.mrcs", refine=True, watch=False)
+    write_run("out", result)
+    relion("reconstruct", "--i", "out/poses.star", "--o", "relion.mrc", "--sym", result.symmetry)
+    assert result.symmetry == "D2"
+    assert (
+        correlate_shells(read_map("out/map.mrc").data, read_map("relion.mrc").data).values[1:9].min() > 0.95
+    )
