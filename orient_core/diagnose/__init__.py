@@ -1,7 +1,26 @@
 """Judge a run or a pose file without ground truth."""
 
+from orient_core.diagnose.answers import answer
+from orient_core.diagnose.comparison import compare_poses
 from orient_core.diagnose.coverage import Coverage, measure_coverage
 from orient_core.diagnose.diagnosis import Diagnosis, diagnose_poses, diagnose_run
+from orient_core.diagnose.directional import compare_halves, read_halves
+from orient_core.diagnose.impact import Sampling
+from orient_core.diagnose.inspection import Inspection, inspect_poses
 from orient_core.diagnose.trust import Evidence
 
-__all__ = ["Coverage", "Diagnosis", "Evidence", "diagnose_poses", "diagnose_run", "measure_coverage"]
+__all__ = [
+    "Coverage",
+    "Diagnosis",
+    "Evidence",
+    "Inspection",
+    "Sampling",
+    "answer",
+    "compare_halves",
+    "compare_poses",
+    "diagnose_poses",
+    "diagnose_run",
+    "inspect_poses",
+    "measure_coverage",
+    "read_halves",
+]

@@ -29,7 +29,11 @@ SENTENCES = {
     "the solver collapsed, so the plot says nothing about the specimen.",
     ("even", None): "The views are even. Poses alone cannot show whether they are right.",
     ("clustered", None): "The views are clustered. The cause cannot be judged from poses alone: "
-    "a specimen that prefers some orientations and a solver that collapsed look alike.",
+    "a true preference, wrong poses and junk look alike.",
+}
+PILE_SENTENCES: dict[str | None, str] = {
+    "junk": "The views are clustered because junk piles up in one view, not because the specimen prefers it.",
+    "misassigned": "The views are clustered because many particles were misassigned to one of them.",
 }
 _MOST_SUGGESTED_K = 5000
 

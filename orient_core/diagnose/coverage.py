@@ -102,7 +102,7 @@ def measure_coverage(rotations: Array, symmetry: str = "C1") -> Coverage:
     scatter = np.mean(group @ (views.T @ views / count) @ group.swapaxes(1, 2), axis=0)
     moments = tuple(np.linalg.eigvalsh(scatter).clip(0, 1).tolist())
 
-    directions, weights = _expanded(views, group)
+    directions, weights = expand_weighted(views, group)
     power = sampling.harmonic_power(directions, weights)
     freedom = sampling.invariant_counts(group)
     # Degree 2 has the power 7.5 Σ (moment − 1/3)². Fourier space feels degree l scaled by P_l(0).
@@ -110,8 +110,7 @@ def measure_coverage(rotations: Array, symmetry: str = "C1") -> Coverage:
     felt = eval_legendre(sampling.DEGREES[1:], 0.0) ** 2
     pattern, pattern_p = _judge_power("pattern", power[1:], freedom[1:], felt, PATTERN_FLOOR, count)
 
-    # With few views a large shell is patchy by chance alone, so the shell grows with K.
-    radius = float(np.clip(count / _VIEWS_PER_RADIUS, 1, _SCF_RADIUS))
+    radius = shell_radius(count)
     scf, unsampled = sampling.sampling_factor(directions, weights, radius)
     even_scf, even_gap = sampling.even_sampling_factor(count * len(group), radius)
     lowest = max(0.0, even_scf - max(_SCF_FLOOR, 1.2 / count**0.5))
@@ -127,7 +126,12 @@ def measure_coverage(rotations: Array, symmetry: str = "C1") -> Coverage:
     )
 
 
-def _expanded(views: Array, group: Group) -> tuple[Array, Array]:
+def shell_radius(count: int) -> float:
+    """With few views a large shell is patchy by chance alone, so the shell of the SCF grows with K."""
+    return float(np.clip(count / _VIEWS_PER_RADIUS, 1, _SCF_RADIUS))
+
+
+def expand_weighted(views: Array, group: Group) -> tuple[Array, Array]:
     """The symmetry copies of the views and their weights, merged where there are many."""
     weights = np.ones(len(views))
     if len(views) > _MERGE_ABOVE:

@@ -10,6 +10,7 @@ import numpy as np
 
 from orient_core.data import MIN_K, Array, Stack
 from orient_core.diagnose.advice import (
+    PILE_SENTENCES,
     SENTENCES,
     Step,
     is_constrained,
@@ -20,9 +21,10 @@ from orient_core.diagnose.advice import (
 from orient_core.diagnose.constraint import hides_uneven_views
 from orient_core.diagnose.coverage import Coverage, measure_coverage
 from orient_core.diagnose.halves import weigh_halves
+from orient_core.diagnose.impact import Impact, measure_impact
 from orient_core.diagnose.trust import Evidence, Trust, weigh_evidence
 from orient_core.diagnose.wedge import suggest_symmetry
-from orient_core.geometry.symmetry import QUARTER_TURN, Group, point_group, symmetry_name
+from orient_core.geometry.symmetry import IDENTITY, QUARTER_TURN, Group, point_group, symmetry_name
 from orient_core.refine.outcome import Refined
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.settings import Settings
@@ -44,10 +46,17 @@ class Diagnosis:
     next_step: Step | None = None
     suggested_symmetry: str | None = None
     """For a pose file whose views fill one asymmetric unit of this group."""
+    impact: Impact | None = None
+    """None in runs that were saved without it."""
+    cfar: float | None = None
+    """With half maps: how good their worst direction is, relative to their best."""
+    even_cfar: float | None = None
+    pile: str | None = None
+    """`junk` or `misassigned`, if a check found that such images make the cluster."""
 
     @property
     def sentence(self) -> str:
-        return SENTENCES[self.coverage.verdict, self.trust]
+        return PILE_SENTENCES.get(self.pile) or SENTENCES[self.coverage.verdict, self.trust]
 
     def summary(self) -> dict[str, Any]:
         return self.coverage.summary() | {
@@ -59,6 +68,10 @@ class Diagnosis:
             "warnings": list(self.warnings),
             "next_step": self.next_step and asdict(self.next_step),
             "suggested_symmetry": self.suggested_symmetry,
+            **(self.impact.summary() if self.impact else {"impact": None, "tilt": None}),
+            "cfar": self.cfar,
+            "even_cfar": self.even_cfar,
+            "pile": self.pile,
         }
 
     @classmethod
@@ -67,6 +80,9 @@ class Diagnosis:
         coverage = Coverage.from_summary(values)
         if (coverage.verdict, values["trust"]) not in SENTENCES:
             raise ValueError("unknown trust")
+        cfar, even_cfar = (
+            None if values.get(key) is None else float(values[key]) for key in ("cfar", "even_cfar")
+        )
         return cls(
             coverage,
             values["trust"],
@@ -75,7 +91,10 @@ class Diagnosis:
             bool(values["symmetric"]),
             tuple(map(str, values["warnings"])),
             Step(**values["next_step"]) if values["next_step"] else None,
-            values.get("suggested_symmetry"),
+            values.get("suggested_symmetry") and symmetry_name(values["suggested_symmetry"]),
+            Impact.from_summary(values) if values.get("impact") else None,
+            cfar,
+            even_cfar,
         )
 
 
@@ -97,7 +116,10 @@ def diagnose_poses(
     wedge = symmetry == "C1" and coverage.verdict == "clustered"
     suggested = suggest_symmetry(rotations[:, :, 2], groups) if wedge else None
     warning = f"The poses fill one wedge of {suggested}, as after a refinement with that symmetry: give it."
-    return Diagnosis(coverage, warnings=(warning,) * bool(suggested), suggested_symmetry=suggested)
+    impact = measure_impact(rotations[:, :, 2], groups(symmetry), coverage)
+    return Diagnosis(
+        coverage, warnings=(warning,) * bool(suggested), suggested_symmetry=suggested, impact=impact
+    )
 
 
 def diagnose_run(
@@ -121,6 +143,7 @@ def diagnose_run(
         symmetric,
         list_warnings(settings, symmetric, bent),
         suggest_step(settings, coverage, trust.verdict, bent),
+        impact=measure_impact(evidence.rotations[:, :, 2], IDENTITY, coverage),
     )
 
 
@@ -149,11 +172,15 @@ def diagnose_class(
     )
     # Without the group that the images show, which copy of its pose each one takes means nothing.
     group = support.evident if support.symmetry == "C1" and not settings.reference else support.symmetry
-    coverage = measure_coverage(evidence.rotations[rows if len(rows) >= MIN_K else ...], group)
+    counted = evidence.rotations[rows if len(rows) >= MIN_K else ...]
+    coverage = measure_coverage(counted, group)
+    impact = measure_impact(counted[:, :, 2], point_group(group), coverage)
     warnings, step = revise_for_refinement(settings, support, refined.mixed)
     scores = {name: float(value) for name, value in trust.scores.items()}
     step = step or suggest_step(settings, coverage, trust.verdict, count=len(evidence.rotations))
-    return Diagnosis(coverage, trust.verdict, trust.reason, scores, trust.symmetric, tuple(warnings), step)
+    return Diagnosis(
+        coverage, trust.verdict, trust.reason, scores, trust.symmetric, tuple(warnings), step, impact=impact
+    )
 
 
 def diagnose_classes(classes: Sequence[Diagnosis]) -> Diagnosis:

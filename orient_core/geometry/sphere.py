@@ -1,5 +1,6 @@
 """Viewing directions on the sphere: the Mollweide projection and smoothed densities."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -82,7 +83,13 @@ def density(directions: Array, points: Array, smoothing_deg: float) -> Array:
 
 
 def mollweide_density(directions: Array, smoothing_deg: float | None = None, width: int = 96) -> DensityGrid:
-    """The density of (K, 3) directions on a grid over the ellipse.
+    """The density of (K, 3) directions on a grid over the ellipse."""
+    smoothing = smoothing_deg or default_smoothing(len(directions))
+    return mollweide_grid(lambda points: density(directions, points, smoothing), width)
+
+
+def mollweide_grid(function: Callable[[Array], Array], width: int = 96) -> DensityGrid:
+    """A function of (m, 3) directions on a grid over the ellipse.
 
     Cells that touch the ellipse have values too, so that a mask drawn on top leaves a clean edge.
     """
@@ -91,9 +98,15 @@ def mollweide_density(directions: Array, smoothing_deg: float | None = None, wid
     longitude, latitude = np.broadcast_arrays(*inverse_mollweide(x, y[:, None]))
     near = np.hypot(x / HALF_WIDTH, y[:, None] / HALF_HEIGHT) <= 1 + 8 / width
     values = np.full(near.shape, np.nan, np.float32)
-    points = from_angles(np.clip(longitude[near], -np.pi, np.pi), latitude[near])
-    values[near] = density(directions, points, smoothing_deg or default_smoothing(len(directions)))
+    values[near] = function(from_angles(np.clip(longitude[near], -np.pi, np.pi), latitude[near]))
     return DensityGrid(x, y, values)
+
+
+def between_axes(axes: Array, values: Array, points: Array) -> Array:
+    """Interpolate (n,) values on evenly spread axes, which point both ways, at (m, 3) directions."""
+    distances, nearest = KDTree(np.vstack([axes, -axes])).query(points, 6)
+    weights = np.exp(-0.5 * len(axes) * distances**2) + 1e-30
+    return np.sum(weights * values[nearest % len(axes)], axis=1) / weights.sum(axis=1)
 
 
 @lru_cache(maxsize=1)

@@ -23,8 +23,13 @@ MAX_VOXELS = 1280**3
 _MOST_UNEVEN = 10
 
 
-def read_map(path: str | Path, max_size: int = DEFAULT_MAX_SIZE, tick: Tick = no_tick) -> DensityMap:
-    """A cube of at most `max_size` cubic voxels a side. Its notes say what was changed."""
+def read_map(
+    path: str | Path, max_size: int = DEFAULT_MAX_SIZE, tick: Tick = no_tick, *, as_is: bool = False
+) -> DensityMap:
+    """A cube of at most `max_size` cubic voxels a side. Its notes say what was changed.
+
+    `as_is` keeps the values of a mask or a half map, whose noise would be taken for a stack's.
+    """
     if is_model(path := as_path(path)):
         return read_model(path, tick)
     mrc = open_mrc(path)
@@ -50,9 +55,10 @@ def read_map(path: str | Path, max_size: int = DEFAULT_MAX_SIZE, tick: Tick = no
         notes.append(f"The map was Fourier-cropped from {extent / spacing.min():.0f} to {max_size} voxels.")
 
     data = _resample(mrc, voxel / spacing, tick)
-    _refuse_stack(mrc, data)
+    if not as_is:
+        _refuse_stack(mrc, data)
     data = data.transpose(np.argsort(mrc.axes))
-    data = _make_bright(data, notes)
+    data = data if as_is else _make_bright(data, notes)
     size = max(data.shape)
     if min(data.shape) < size:
         notes.append(f"The box of {' × '.join(map(str, data.shape[::-1]))} was padded to a cube of {size}.")

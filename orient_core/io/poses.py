@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from orient_core.data import Array
 from orient_core.errors import InputError
-from orient_core.geometry.symmetry import Group, cryosparc_group, point_group
+from orient_core.geometry.symmetry import QUARTER_TURN, Group, cryosparc_group, point_group
 from orient_core.io import cryosparc
 from orient_core.io.datasets import check_rows
 from orient_core.io.npy import has_fields, is_npy, read_npy
@@ -71,6 +72,20 @@ class Poses:
         """A point group's rotations, on the axes of the program that wrote the file."""
         return cryosparc_group(symmetry) if self.is_cryosparc else point_group(symmetry)
 
+    def axes_turn(self, symmetry: str) -> Array:
+        """(3, 3) takes RELION's axes for a group to those of the program that wrote the file."""
+        return np.eye(3) if np.allclose(self.group(symmetry), point_group(symmetry)) else QUARTER_TURN
+
+    def on_relion_axes(self, symmetry: str, rows: Array) -> Array:
+        return self.axes_turn(symmetry).T @ self.rotations[rows]
+
+    def counted_rows(self) -> Array:
+        """All rows but those that a refinement of ours set aside as junk, in class 0."""
+        ours = isinstance(self.source, Particles) and self.source.table.has("rlnMaxValueProbDistribution")
+        classes = self.labels.get("rlnClassNumber") if ours else None
+        return np.flatnonzero(classes) if classes is not None and classes.any() else np.arange(len(self))
+
+    @cached_property
     def labels(self) -> dict[str, Array]:
         """(K,) each image's class, optics group and half set, where given, under RELION's names."""
         if self.source is None or isinstance(self.source, np.ndarray):
@@ -152,7 +167,9 @@ def _record_rotations(records: Array, name: str, notes: list[str]) -> Array:
 def _refuse_placeholders(rotations: Array, name: str, where: Callable[[int], str]) -> None:
     """Programs fill in the same angles for particles that they never aligned in 3D."""
     views = rotations[:, :, 2]
-    if np.abs(views - views[0]).max() < 1e-9 and (len(views) >= _FEWEST_PLACEHOLDERS or views[0, 2] == 1):
+    if np.abs(views - views[0]).max() < 1e-9 and (
+        len(views) >= _FEWEST_PLACEHOLDERS or views[0, 2] > 1 - 1e-12
+    ):
         raise InputError(
             f"{name} has no 3D poses: every rot and tilt is the same, "
             "as after a 2D classification or an import. "

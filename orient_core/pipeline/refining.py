@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from orient_core.data import MIN_K
-from orient_core.diagnose import Evidence
+from orient_core.diagnose import Evidence, compare_halves
 from orient_core.diagnose.diagnosis import diagnose_class, diagnose_classes
 from orient_core.pipeline.result import MapClass
 from orient_core.pipeline.stage import Products, Work
@@ -84,5 +84,8 @@ def judge(work: Work, evidence: Evidence) -> Products:
     for number, (support, found) in enumerate(zip(refined.supports, work.given["maps"], strict=True), 1):
         beyond = found is None or found.cycles > shared
         diagnosis = diagnose_class(evidence, refined, number, beyond, work.settings, work.tick)
+        if found and found.halves and diagnosis.trust != "failed":
+            directional = compare_halves(*found.halves)
+            diagnosis = replace(diagnosis, cfar=directional.cfar, even_cfar=directional.even_cfar)
         classes.append(MapClass(float(np.mean(refined.sorting.classes == number)), support, found, diagnosis))
     return {"classes": tuple(classes), "diagnosis": diagnose_classes([each.diagnosis for each in classes])}

@@ -13,7 +13,7 @@ from orient_core.imaging.fourier import shrink
 from orient_core.io.opening import label
 from orient_core.io.particles import Particles
 from orient_core.io.stacks import ImageFile, ImageSet
-from orient_core.prepare.images import downsampling_note, prepare_images, working_box
+from orient_core.prepare.images import MAX_BOX, downsampling_note, prepare_images, working_box
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import serial_blas
 
@@ -56,12 +56,13 @@ def load_images(
     pixel_size: float | None = None,
     tick: Tick = no_tick,
     centre: bool = True,
+    most_pixels: int = MAX_BOX,
 ) -> Stack:
     """Read and prepare located images, less blank ones. Without `centre`, only given origins move them."""
     particles, notes = chosen.particles, list(chosen.notes)
     width = particles.box or 0
-    box = working_box(width)
-    notes += [downsampling_note(width)] if box < width else []
+    box = min(working_box(width), most_pixels)
+    notes += [downsampling_note(width)] if box == working_box(width) < width else []
     if any(mrc.shape[1] != mrc.shape[2] for mrc in chosen.places):
         notes.append("The images were not square, so their central square was used.")
     images = read_images(chosen, box, part(tick, 0.0, 0.4))

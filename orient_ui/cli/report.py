@@ -7,6 +7,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from orient_core.diagnose import Diagnosis, answer
 from orient_core.diagnose.advice import Step
 from orient_core.pipeline.result import STAGES, Result
 from orient_core.settings import SPECS
@@ -57,6 +58,7 @@ def print_result(result: Result, written: list[Path]) -> None:
         ("Coverage", diagnosis.coverage.verdict),
         ("Trust", f"{diagnosis.trust}. {diagnosis.reason}"),
         ("Verdict", diagnosis.sentence),
+        ("Impact", diagnosis.trust != "failed" and _impact_text(diagnosis)),
         ("Next", diagnosis.next_step and _step_text(diagnosis.next_step)),
         ("Seconds", f"{sum(result.seconds.values()):.2f}" + (f" ({times})" if times else "")),
         *(("Warning", warning) for warning in diagnosis.warnings),
@@ -73,3 +75,12 @@ def _step_text(step: Step) -> str:
         given = flag if value is True else f"{flag} {SPECS[name].format(value)}"
         flags.append(f"without {flag}" if value is None else f"with {given}")
     return f"{step.label}: run again {' and '.join(flags)}. {step.reason}"
+
+
+def _impact_text(diagnosis: Diagnosis) -> str:
+    if diagnosis.impact is None:
+        return ""
+    answers = answer(diagnosis)
+    return f"{diagnosis.impact.level}. {answers.matters}" + f" {answers.remedy}" * bool(
+        diagnosis.impact.tilt_deg
+    )

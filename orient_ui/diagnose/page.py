@@ -1,43 +1,30 @@
-"""The Diagnose page: the verdict, one plot at a time, the scores behind the verdict, and the exports."""
+"""The Diagnose page: three answers, and a tab for the views and for each answer."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
-from orient_core.data import Array
-from orient_core.diagnose import Diagnosis
-from orient_core.diagnose.advice import Step, orient_images
-from orient_core.geometry.sphere import default_smoothing
-from orient_core.settings import Settings
-from orient_ui.chart import Figure, chart
-from orient_ui.diagnose import figures
-from orient_ui.diagnose.figures import Cloud
-from orient_ui.diagnose.scores import next_for_poses, score_rows, triple
-from orient_ui.diagnose.selection import show_selection
-from orient_ui.diagnose.source import choices, choose_subject
+from orient_core.diagnose import answer
+from orient_core.diagnose.advice import Step
+from orient_core.diagnose.answers import QUESTIONS
+from orient_core.diagnose.inspection import split_rows
+from orient_ui.chart import chart
+from orient_ui.diagnose.answer_figures import split_figure
+from orient_ui.diagnose.pose_file import ask_for_check, file_choices
+from orient_ui.diagnose.questions import show_matter, show_remedy, show_why
+from orient_ui.diagnose.report import report_html
+from orient_ui.diagnose.source import choose_subject
 from orient_ui.diagnose.subject import Subject
+from orient_ui.diagnose.views_tab import plot_controls, show_views
 from orient_ui.lab.runs import open_in_lab
-from orient_ui.panels.verdict import show_diagnosis
+from orient_ui.panels.verdict import badge, badges
+from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
 
-_LASSO = "Drag round a cluster to see and export its images; double-click to let go."
-_CAPTIONS = {
-    "Mollweide": f"Equal areas; rot runs across from −180° to 180°, tilt down. {_LASSO}",
-    "Sphere": "Drag to turn, scroll to zoom.",
-    "Azimuth–elevation": f"As in cryoSPARC. The poles are stretched, which thins the points there. {_LASSO}",
-    "Residuals": "Right lines make the peak near 0°, and wrong ones follow the curve. A collapse also "
-    "makes small residuals, but in a broad heap.",
-    "Replay": "The viewing directions as the solver moved them.",
-}
-_POINTS = {
-    "plain": "White",
-    "residual": "Coloured by residual",
-    "error": "Coloured by error",
-    "none": "Hidden",
-}
+_CHECK = Step("Check the poses", "Test each pose against its image and the map of the others.")
+_SIDE_BY_SIDE = "all, side by side"
 
 
 def show_page() -> None:
@@ -45,131 +32,92 @@ def show_page() -> None:
         subject = choose_subject()
     if subject is None:
         return
-    diagnosis, result = subject.diagnosis, subject.result
-    detail = diagnosis.reason if result else next_for_poses(diagnosis.coverage)
-    if suggested := diagnosis.suggested_symmetry:
-        step = Step(f"Expand by {suggested}", "Count each pose at all its copies.", {"symmetry": suggested})
-        diagnosis, detail = replace(diagnosis, next_step=step), ""
-    elif subject.poses and subject.has_image_files():
-        diagnosis = replace(diagnosis, next_step=orient_images(str(subject.poses.path), len(subject)))
-    if changes := show_diagnosis(diagnosis, detail):
-        if suggested:
-            choices().update(changes)
-            st.rerun()
-        open_in_lab((result.settings if result else Settings()).replace(**changes))
-    values = kept_values("diagnose.view", view="Mollweide", smoothing="auto", fold=False, points="plain")
     with st.sidebar:
-        _plot_controls(subject, values)
-    plot, scores = st.columns([13, 7], gap="medium")
-    with plot:
-        rows = _show_plot(subject, values)
-    with scores:
-        _show_scores(diagnosis)
-    show_selection(subject, rows)
+        with st.container():
+            subject, split = _split(subject)
+        plot_controls(subject)
+        hint = "The answers and their plots, as one file that works offline."
+        options: dict[str, Any] = {
+            "help": hint,
+            "icon": ":material/download:",
+            "on_click": "ignore",
+            "width": "stretch",
+        }
+        st.download_button(
+            "report.html", partial(report_html, subject), "report.html", "text/html", **options
+        )
+    _show_answers(subject)
+    with st.container():
+        if split:
+            count = len(split_rows(subject.labels[split], subject.rows))
+            figure, height = partial(split_figure, subject, split), 170 * min(-(-count // 3), 4)
+            chart(figure, key="diagnose-split", height=height, version=(subject.key, split), filename="split")
+    panels = dict(zip(("Views", *QUESTIONS), (show_views, show_matter, show_why, show_remedy), strict=True))
+    for tab, show in zip(
+        st.tabs(list(panels), key="diagnose-tabs", on_change="rerun"), panels.values(), strict=True
+    ):
+        if tab.open:
+            with tab, errors_as_messages():
+                show(subject)
 
 
-def _plot_controls(subject: Subject, values: dict[str, Any]) -> None:
-    bound(
-        st.select_slider,
-        "Smoothing",
-        values,
-        "smoothing",
-        "diagnose-smoothing",
-        options=("auto", 3, 4, 6, 8, 10, 13, 16, 20, 25, 30),
-        format_func=lambda width: width if width == "auto" else f"{width}°",
-        help="The width of the kernel. At auto, even views look even.",
+def _split(subject: Subject) -> tuple[Subject, str | None]:
+    """The subject narrowed to one part, or else the label whose parts are to be shown side by side."""
+    values, options = (
+        kept_values("diagnose.split", by="nothing", part=_SIDE_BY_SIDE),
+        ["nothing", *subject.labels],
     )
-    options = ["plain", *subject.measures, "none"]
-    if values["points"] not in options:
-        values["points"] = "plain"
-    hint = "The residual is how far an image's lines are from agreeing; the error needs the true poses."
-    bound(
+    if len(options) == 1:
+        return subject, None
+    values["by"] = values["by"] if values["by"] in options else options[0]
+    shown = {"options": options, "format_func": lambda name: name.replace("-", " ")}
+    by = bound(
         st.selectbox,
-        "Points",
+        "Split by",
         values,
-        "points",
-        "diagnose-points",
-        options=options,
-        format_func=_POINTS.get,
-        help=hint,
+        "by",
+        "diagnose-by",
+        help="A cluster may belong to one part alone.",
+        **shown,
     )
-    hint = "Opposite views give mirror images and the same information, so count each at both ends."
-    bound(st.toggle, "Fold opposite views", values, "fold", "diagnose-fold", help=hint)
+    if by not in subject.labels:
+        return subject, None
+    parts = split_rows(subject.labels[by], subject.rows)
+    values["part"] = values["part"] if values["part"] in parts else _SIDE_BY_SIDE
+    hint = "Pick one, and all plots and scores are for it alone."
+    part = bound(
+        st.selectbox, "Show", values, "part", "diagnose-which", options=[_SIDE_BY_SIDE, *parts], help=hint
+    )
+    return (subject.narrowed((by, part), parts[part]), None) if part in parts else (subject, by)
 
 
-def _show_plot(subject: Subject, values: dict[str, Any]) -> Array | None:
-    """Returns the rows inside a lasso, if there is one."""
-    offered = {"Residuals": subject.has_lines, "Replay": subject.result and len(subject.result.frames) > 1}
-    views = [name for name in _CAPTIONS if offered.get(name, True)]
-    if values["view"] not in views:
-        values["view"] = views[0]
-    options = {"options": views, "required": True, "wrap": True, "label_visibility": "collapsed"}
-    view = bound(st.segmented_control, "View", values, "view", "diagnose-view", **options)
-
-    directions, rows, group = subject.views
-    width = default_smoothing(len(rows)) if values["smoothing"] == "auto" else values["smoothing"]
-    points = values["points"]
-    cloud = Cloud(directions, width, group, values["fold"], points != "none", rows=rows)
-
-    def coloured() -> Cloud:
-        return (
-            replace(cloud, colours=(points, subject.measure(points))) if points in subject.measures else cloud
+def _show_answers(subject: Subject) -> None:
+    diagnosis, step = subject.diagnosis, subject.diagnosis.next_step
+    if suggested := diagnosis.suggested_symmetry:
+        step = Step(
+            f"Expand by {suggested}", "Count each pose at all of its copies.", {"symmetry": suggested}
         )
-
-    draw: dict[str, Callable[[], Figure]] = {
-        "Mollweide": lambda: figures.map_figure(coloured()),
-        "Sphere": lambda: figures.sphere_figure(coloured()),
-        "Azimuth–elevation": lambda: figures.grid_figure(coloured()),
-        "Residuals": lambda: figures.residual_figure(subject.line_angles),
-        "Replay": lambda: figures.replay_figure(cloud, subject.replay()),
-    }
-    flat = {"Mollweide": "mollweide", "Azimuth–elevation": "grid"}.get(view)
-    with st.container(key="diagnose-plot"):
-        pick = chart(
-            draw[view],
-            key=_chart_key(subject, view),
-            height=400,
-            aspect=1.9 if view in ("Mollweide", "Replay") else 1.4,
-            pick="lasso" if flat else None,
-            version=(subject.key, *values.values()),
-            filename=view.lower().replace("–", "-"),
-        )
-    st.caption(_CAPTIONS[view])
-    if not flat or pick is None or pick.outline is None:
-        return None
-    memo, asked = kept_values("diagnose.lasso"), (subject.key, view, cloud.fold, pick.outline.tobytes())
-    if memo.get("asked") != asked:
-        memo.update(asked=asked, rows=figures.rows_inside(cloud, pick.outline, flat))
-    return memo["rows"]
-
-
-def _chart_key(subject: Subject, view: str) -> str:
-    """A lasso belongs to one plot of one subject, so the key changes with either. Two keys take turns."""
-    last = kept_values("diagnose.chart", shown=None, turn=0)
-    if last["shown"] != (subject.key, view):
-        last.update(shown=(subject.key, view), turn=1 - last["turn"])
-    return f"diagnose-chart-{last['turn']}"
-
-
-def _show_scores(diagnosis: Diagnosis) -> None:
-    coverage = diagnosis.coverage
-    rows = score_rows(coverage)
-    table = ["| Score | Found | Even |", "|---|--:|--:|"]
-    table += [
-        f"| {r.name} | {f':orange-badge[{r.value}]' if r.flagged else r.value} | {r.even} |" for r in rows
-    ]
-    table += [
-        f"| Moments | {triple(coverage.moments)} | 0.33 |",
-        f"| Gram | {triple(coverage.gram)} | 0.67 |",
-    ]
-    st.markdown(f"**Coverage**, beside {coverage.k:,} even views")
-    with st.container(key="diagnose-scores"):
-        st.markdown("\n".join(table))
-    with st.popover("What the scores mean", icon=":material/help:", type="tertiary"):
-        for row in rows:
-            st.markdown(f"**{row.name}.** {row.meaning} Flagged {row.limit}.")
-        st.markdown("**Moments.** The eigenvalues of the mean of $vv^T$ over the viewing directions.")
-        st.markdown("**Gram.** The spectrum that the norm constraint caps at α: one minus the moments.")
-        if diagnosis.trust_scores:
-            scores = ", ".join(f"{name} {value:.2f}" for name, value in diagnosis.trust_scores.items())
-            st.markdown(f"**Trust** comes from the lines and images alone: {plain(scores)}.")
+    elif subject.poses and not subject.check and subject.has_image_files():
+        step = _CHECK
+    told = diagnosis.impact and diagnosis.trust != "failed" and not suggested
+    marks = (
+        badge("Impact", diagnosis.impact.level) if told and diagnosis.impact else "",
+        badges(diagnosis),
+        "",
+    )
+    with st.container(key="verdict", gap="xsmall"):
+        words, action = st.columns([5, 1], vertical_alignment="center")
+        lines = zip(QUESTIONS, marks, answer(diagnosis), strict=True)
+        words.markdown("  \n".join(f"**{question}** {mark} {plain(text)}" for question, mark, text in lines))
+        clicked = step and action.button(plain(step.label), "next-step", plain(step.reason), width="stretch")
+        for warning in diagnosis.warnings:
+            st.warning(plain(warning), icon=":material/warning:")
+    if not (clicked and step):
+        return
+    if step is _CHECK:
+        ask_for_check(subject)
+    elif subject.result and not suggested:
+        open_in_lab(subject.result.settings.replace(**step.changes))
+    else:
+        file_choices().update(step.changes)
+    st.rerun()

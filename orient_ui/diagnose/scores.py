@@ -40,10 +40,7 @@ def triple(values: tuple[float, ...]) -> str:
 
 
 def next_for_poses(coverage: Coverage) -> str:
-    """What to do about a pose file, which has no run to repeat."""
+    """What to do at the command line about a pose file that was not checked."""
     if coverage.verdict == "even":
         return "So few views can show only the strongest clustering." if coverage.k < 50 else ""
-    images = "To learn the cause, orient the images themselves."
-    if coverage.symmetry != "C1":
-        return images
-    return f"If the particle is symmetric, give its symmetry: its poses may fill only one wedge. {images}"
+    return "To learn the cause, run again with --check."

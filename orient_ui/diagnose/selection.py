@@ -1,6 +1,6 @@
 """The images inside a lasso, and the exports."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import partial
 
 import numpy as np
@@ -29,12 +29,13 @@ def show_selection(subject: Subject, rows: Array | None) -> None:
                 options = {"default": _CLUSTER, "required": True, "label_visibility": "collapsed"}
                 which = st.segmented_control("Export", (_CLUSTER, _REST), key="diagnose-part", **options)  # type: ignore[call-overload]
                 chosen, name = (np.delete(chosen, rows), "rest") if which == _REST else (rows, "cluster")
-            _export_buttons(subject, chosen, name)
+            export_buttons(subject, chosen, name)
         if rows is not None and len(chosen):
+            _show_means(subject, chosen)
             _show_images(subject, chosen)
 
 
-def _export_buttons(subject: Subject, rows: Array, name: str) -> None:
+def export_buttons(subject: Subject, rows: Array, name: str, only: Container[str] | None = None) -> None:
     formats: dict[str, tuple[str, Callable[[Array], str | bytes], str]] = {
         "star": ("STAR", subject.star, "For RELION, with the input's rows, columns and image names."),
         "csv": ("CSV", subject.csv, "Angles and viewing directions, for a spreadsheet."),
@@ -43,6 +44,8 @@ def _export_buttons(subject: Subject, rows: Array, name: str) -> None:
     if subject.poses and subject.poses.is_cryosparc:
         formats["cs"] = ".cs", subject.cs, "For cryoSPARC, with all of the input's fields."
     for suffix, (label, write, hint) in formats.items():
+        if only is not None and suffix not in only:
+            continue
         st.download_button(
             label,
             partial(write, rows),
@@ -54,6 +57,17 @@ def _export_buttons(subject: Subject, rows: Array, name: str) -> None:
             icon=":material/download:",
             disabled=not len(rows),
         )
+
+
+def _show_means(subject: Subject, rows: Array) -> None:
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        if (means := subject.cluster_means(rows)) is None:
+            how = "Check the poses" if subject.poses else "Refine the run"
+            st.caption(f"{how} to see the mean of these images beside its reprojection.")
+            return
+        for url, name in zip(thumbnail_urls(means), ("Mean image", "Reprojection"), strict=True):
+            st.image(url, name, width=140)
+        st.caption("In a true view the two match and show detail. Junk or wrong poses give a blur.")
 
 
 def _show_images(subject: Subject, rows: Array) -> None:

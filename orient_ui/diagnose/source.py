@@ -1,24 +1,20 @@
 """Choose what to diagnose: the Lab's run, an example, or a pose file."""
 
 import weakref
-from collections.abc import Hashable
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
 
 import streamlit as st
 
-from orient_core.diagnose import Diagnosis, diagnose_poses
-from orient_core.geometry.symmetry import symmetry_or_auto
-from orient_core.io import POSE_SUFFIXES, Poses, read_poses
+from orient_core.diagnose import diagnose_poses
 from orient_core.pipeline.experiment import run
 from orient_core.pipeline.result import Result
-from orient_core.pipeline.versions import source_key
 from orient_core.settings import Settings
+from orient_ui.diagnose.pose_file import ask_for_files, file_subject, follow_address
 from orient_ui.diagnose.subject import Subject
 from orient_ui.jobs import Job
 from orient_ui.lab.runs import current_result, lab_job
-from orient_ui.panels.file_input import file_input
 from orient_ui.shell.classroom import memory_needed
+from orient_ui.shell.frame import visit_number
 from orient_ui.shell.tab import poll, queue_text, start_job, tab_job
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
@@ -31,54 +27,42 @@ EXAMPLES = {
 }
 
 
-def choices() -> dict[str, Any]:
-    return kept_values(
-        "diagnose.source", source=EXAMPLE, example=next(iter(EXAMPLES)), symmetry="C1", seen=None
-    )
-
-
 def choose_subject() -> Subject | None:
     """Draw the choice in the sidebar. While there is nothing to show yet, says why and returns None."""
-    values, job = choices(), lab_job()
+    values = kept_values(
+        "diagnose.source", source=EXAMPLE, example=next(iter(EXAMPLES)), seen=None, visit=None
+    )
+    job, given = lab_job(), {}
     if job and values["seen"] != weakref.ref(job) and (job.active or _finished(current_result())):
         values.update(source=LAB, seen=weakref.ref(job))
+    if values["visit"] != visit_number():
+        values.update(visit=visit_number(), source=FILE if follow_address() else values["source"])
     with st.sidebar:
-        hint = "The Lab's current run, a simulated example, or poses from RELION or cryoSPARC."
+        hint = "The Lab's current run, a simulated example, or poses from another program."
         options = [LAB, EXAMPLE, FILE] if job else [EXAMPLE, FILE]
         source = bound(st.radio, "Diagnose", values, "source", "diagnose-source", options=options, help=hint)
-        if source == EXAMPLE:
-            hint = "The first two plots look alike. The data tell them apart."
-            bound(st.selectbox, "Example", values, "example", "diagnose-example", options=EXAMPLES, help=hint)
-        elif source == FILE:
-            hint = (
-                "A .star, .cs, .csg, .par or .npy file. Add its image stacks to see the images of a cluster."
-            )
-            path = file_input("Poses", "poses", POSE_SUFFIXES, hint)
-            hint = "Cn, Dn, T, O or I: the poses are expanded by this group. auto guesses it from them."
-            bound(st.text_input, "Symmetry", values, "symmetry", "diagnose-symmetry", help=hint)
+        with st.container():
+            if source == EXAMPLE:
+                hint = "The first two plots look alike. The data tell them apart."
+                bound(
+                    st.selectbox,
+                    "Example",
+                    values,
+                    "example",
+                    "diagnose-example",
+                    options=EXAMPLES,
+                    help=hint,
+                )
+            elif source == FILE:
+                given = ask_for_files()
+    if st.query_params.to_dict() != (address := given if "poses" in given else {}):
+        st.query_params.from_dict(address)
     if source == LAB:
         return _from_job(job, current_result())
     if source == EXAMPLE:
         job = _example_job(EXAMPLES[values["example"]])
         return _from_job(job, job.snapshot)
-    if path is None:
-        st.info("Give a RELION or cryoSPARC pose file in the sidebar.", icon=":material/upload_file:")
-        return None
-    key, symmetry = source_key(path), symmetry_or_auto(values["symmetry"].strip() or "C1")
-    poses = _read(key, path)
-    for note in poses.notes:
-        st.info(plain(note))
-    return Subject((key, symmetry), _judge(key, symmetry, poses), poses=poses)
-
-
-@st.cache_resource(max_entries=2, ttl=3600, show_spinner="Reading the poses")
-def _read(key: Hashable, path: str) -> Poses:
-    return read_poses(Path(path))
-
-
-@st.cache_resource(max_entries=64, show_spinner="Measuring coverage")
-def _judge(key: Hashable, symmetry: str, _poses: Poses) -> Diagnosis:
-    return diagnose_poses(_poses.rotations, symmetry, _poses.group)
+    return file_subject(given)
 
 
 def _example_job(settings: Settings) -> Job:
@@ -103,7 +87,10 @@ def _from_job(job: Job | None, result: Result | None) -> Subject | None:
     elif result is not None and result.rotations is not None:
         key = (result.settings, hash(result.rotations.tobytes()), result.lines is None)
         # A run that was stopped has poses but no verdict on them.
-        return Subject(key, result.diagnosis or diagnose_poses(result.rotations), result=result)
+        diagnosis = result.diagnosis or diagnose_poses(result.rotations, result.symmetry)
+        if diagnosis.impact is None:
+            diagnosis = replace(diagnosis, impact=diagnose_poses(result.rotations, result.symmetry).impact)
+        return Subject(key, diagnosis, result=result)
     elif job and job.error:
         st.error(plain(job.error), icon=":material/error:")
     else:

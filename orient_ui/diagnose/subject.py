@@ -1,16 +1,21 @@
 """What the Diagnose page looks at: a run or a pose file, behind one interface."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from orient_core.data import MIN_K, Array
-from orient_core.diagnose import Diagnosis
+from orient_core.data import MIN_K, Array, DensityMap
+from orient_core.diagnose import Diagnosis, Inspection, Sampling, compare_halves, diagnose_poses
+from orient_core.diagnose.check import Check
+from orient_core.diagnose.cluster import average_cluster
+from orient_core.diagnose.directional import Directional
+from orient_core.diagnose.inspection import SPLITS
+from orient_core.diagnose.rebalance import drop_order, rows_left
 from orient_core.errors import InputError
 from orient_core.geometry.registration import Registration
-from orient_core.geometry.symmetry import MOST_COPIES, expand_directions
+from orient_core.geometry.symmetry import MOST_COPIES, expand_directions, point_group
 from orient_core.imaging.fourier import shrink
 from orient_core.io import Poses, bild_text, csv_text, star_text, subset_cs_bytes, subset_star_text
 from orient_core.io.stacks import locate_images
@@ -18,6 +23,8 @@ from orient_core.lines.residuals import pair_residuals
 from orient_core.pipeline.result import Result
 from orient_core.prepare.load import read_images
 from orient_core.runtime.streams import stream
+from orient_core.settings import Settings
+from orient_core.simulate.molecules import build_map
 from orient_ui.figures.views import Views, estimated_views
 
 _PARTNERS = 200
@@ -33,6 +40,98 @@ class Subject:
     diagnosis: Diagnosis
     result: Result | None = None
     poses: Poses | None = None
+    inspection: Inspection | None = None
+    """What is known of the pose file."""
+    own_map: DensityMap | None = None
+    """The user's map, to show the smearing on."""
+    part: Array | None = None
+    """The rows that the page is narrowed to."""
+
+    @classmethod
+    def of_file(cls, key: Hashable, found: Inspection, own_map: DensityMap | None = None) -> "Subject":
+        return cls(key, found.diagnosis, poses=found.poses, inspection=found, own_map=own_map)
+
+    @property
+    def name(self) -> str:
+        return self.poses.path.name if self.poses else "this run"
+
+    @property
+    def check(self) -> Check | None:
+        return self.inspection.check if self.inspection else None
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        return Sampling(self.directions[self.views.rows], self.views.group)
+
+    @cached_property
+    def directional(self) -> Directional | None:
+        """In the frame of `directions`."""
+        if self.inspection or self.result is None:
+            return self.inspection.directional if self.inspection else None
+        halves = self.result.reconstruction and self.result.reconstruction.halves
+        if not halves or self.diagnosis.trust == "failed":
+            return None
+        found = compare_halves(*halves)
+        return replace(found, axes=self._as_plotted(found.axes))
+
+    def molecule(self) -> Array:
+        """The user's map or a simulation's true one, or else a built-in."""
+        known = self.own_map or (self.result.density if self.result else None)
+        return (known or build_map(Settings.map)).data
+
+    @cached_property
+    def labels(self) -> dict[str, Array]:
+        """(K,) what the images can be split by, under the names of `SPLITS`."""
+        found = self.poses.labels if self.poses else self.result.star_columns() if self.result else {}
+        return {
+            name: found[key] for name, key in SPLITS.items() if key in found and np.ptp(found[key][self.rows])
+        }
+
+    @property
+    def rows(self) -> Array:
+        """All that count, in any class."""
+        sorting = self.result.sorting if self.result and self.part is None else None
+        return np.flatnonzero(sorting.classes) if sorting and sorting.junk < 1 else self.views.rows
+
+    def narrowed(self, name: Hashable, rows: Array) -> "Subject":
+        """Only these rows, with the verdict on all of the poses."""
+        own = self.judge(rows)
+        diagnosis = replace(self.diagnosis, coverage=own.coverage, impact=own.impact, pile=None)
+        inspection = self.inspection and replace(self.inspection, rows=rows)
+        key = (*self.key, name) if isinstance(self.key, tuple) else (self.key, name)
+        return replace(self, key=key, diagnosis=diagnosis, inspection=inspection, part=rows)
+
+    def judge(self, rows: Array) -> Diagnosis:
+        """Some of the images, by their views alone."""
+        if self.inspection:
+            return self.inspection.judge(rows)
+        return diagnose_poses(self.rotations[rows], self.diagnosis.coverage.symmetry)
+
+    def rebalanced(self, percent: float) -> Array:
+        if self.inspection:
+            return self.inspection.rebalanced(percent)
+        rows, sorting = self.views.rows, self.result.sorting if self.result else None
+        badness = None if sorting is None else np.argsort(np.argsort(-sorting.fit[rows])) / len(rows)
+        return rows[rows_left(drop_order(self.directions[rows], self.views.group, badness), percent)]
+
+    def cluster_means(self, rows: Array) -> Array | None:
+        """(2, n, n) the mean of these images and of their reprojections; None without a map and images."""
+        group, run = point_group(self.diagnosis.coverage.symmetry), self.result
+        if (check := self.check) and len(some := np.flatnonzero(np.isin(check.rows, rows))):
+            return average_cluster(
+                check.stack, check.reconstruction.density, some, check.rotations, check.shifts, group
+            )
+        if run and run.stack and run.reconstruction:
+            return average_cluster(
+                run.stack, run.reconstruction.density, rows, self.rotations, run.shifts, group
+            )
+        return None
+
+    def _as_plotted(self, directions: Array) -> Array:
+        fit = self.registration
+        if fit is None or (self.result and len(self.result.classes) > 1):
+            return directions
+        return (directions * ([-1, -1, 1] if fit.mirrored else 1)) @ fit.turn.T
 
     def __len__(self) -> int:
         return len(self.rotations)
@@ -53,10 +152,11 @@ class Subject:
         """As plotted: without junk, and in the truth's frame where there is one, as in the Lab."""
         if self.poses is not None:
             group = self.poses.group(self.diagnosis.coverage.symmetry)
-            return Views(self.rotations[:, :, 2], np.arange(len(self)), group)
+            rows = self.inspection.rows if self.inspection else np.arange(len(self))
+            return Views(self.rotations[:, :, 2], rows, group)
         found = estimated_views(self.result) if self.result else None
         assert found is not None
-        return found
+        return found if self.part is None else found._replace(rows=self.part)
 
     @property
     def directions(self) -> Array:
@@ -91,14 +191,10 @@ class Subject:
     def replay(self) -> dict[str, Array]:
         """The viewing directions at some of the iterations, by name, in the frame of `directions`."""
         assert self.result is not None
-        stages = {point.iteration: point.stage for point in self.result.trace}
-        fit, named = self.registration, {}
+        stages, named = {point.iteration: point.stage for point in self.result.trace}, {}
         for frame in self.result.frames:
             refining = ", refining" * (stages.get(frame.iteration) == "refine")
-            views = frame.directions
-            if fit is not None and len(self.result.classes) < 2:
-                views = (views * ([-1, -1, 1] if fit.mirrored else 1)) @ fit.turn.T
-            named[f"Iteration {frame.iteration}{refining}"] = views
+            named[f"Iteration {frame.iteration}{refining}"] = self._as_plotted(frame.directions)
         return named
 
     def file_rows(self, rows: Array) -> Array:

@@ -4,6 +4,7 @@ from typing import Any
 
 import streamlit as st
 
+from orient_core.diagnose import answer
 from orient_core.errors import InputError
 from orient_core.pipeline.estimate import estimate_seconds
 from orient_core.pipeline.result import Result
@@ -142,6 +143,13 @@ def _show_outcome(result: Result) -> None:
     if result.diagnosis and (changes := show_verdict(result)):
         start_run(result.settings.replace(**changes))
         st.rerun()
+    if (
+        (diagnosis := result.diagnosis)
+        and diagnosis.coverage.verdict == "clustered"
+        and diagnosis.trust == "reliable"
+    ):
+        answers = answer(diagnosis)
+        st.markdown(f"**Does it matter?** {plain(answers.matters)} {plain(answers.remedy)}")
     if rows := finding_rows(result):
         found = " &ensp;".join(f"**{name}:** {plain(value)}." for name, value in rows)
         st.caption(found, help=GROUP_HELP if "Groups tested" in dict(rows) else None)

@@ -1,4 +1,4 @@
-"""The verdict in a few lines, for the Lab and the top of the Diagnose page."""
+"""The verdict in a few lines."""
 
 from typing import Any
 
@@ -14,6 +14,9 @@ _BADGES = {
     "reliable": ("green", "verified"),
     "doubtful": ("orange", "help"),
     "failed": ("red", "cancel"),
+    "none": ("green", "check_circle"),
+    "mild": ("orange", "blur_on"),
+    "severe": ("red", "blur_linear"),
     "unknown": ("gray", "help"),
 }
 
@@ -40,8 +43,8 @@ def show_diagnosis(diagnosis: Diagnosis, detail: str = "") -> dict[str, Any] | N
 
 
 def badges(diagnosis: Diagnosis) -> str:
-    verdicts = {"Coverage": diagnosis.coverage.verdict, "Trust": diagnosis.trust or "unknown"}
-    return " ".join(
-        f":{_BADGES[word][0]}-badge[:material/{_BADGES[word][1]}: {name}: {word}]"
-        for name, word in verdicts.items()
-    )
+    return f"{badge('Coverage', diagnosis.coverage.verdict)} {badge('Trust', diagnosis.trust or 'unknown')}"
+
+
+def badge(name: str, word: str) -> str:
+    return f":{_BADGES[word][0]}-badge[:material/{_BADGES[word][1]}: {name}: {word}]"

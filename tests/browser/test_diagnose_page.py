@@ -67,7 +67,9 @@ def test_a_lasso_shows_images_and_splits_the_export(page, tmp_path):
 def test_a_pose_file_is_refused_by_cause_or_judged_with_its_symmetry(page, shared_data):
     page.goto("/Diagnose")
     page.get_by_text("Pose file", exact=True).click()
-    page.locator("input[type=file]").set_input_files(shared_data / "poses/run_it016_data.star")
+    page.locator(".st-key-poses-upload input[type=file]").set_input_files(
+        shared_data / "poses/run_it016_data.star"
+    )
     expect(page.get_by_text("The cause cannot be judged")).to_be_visible()
     page.locator(".st-key-diagnose-symmetry input").fill("d2")
     page.keyboard.press("Enter")
@@ -93,3 +95,20 @@ def test_unticked_images_stay_out_of_a_run_on_an_uploaded_table(page, shared_dat
     expect(page.get_by_text("Export all 6 poses")).to_be_visible()
     names = read_poses(download(page, tmp_path)).image_names()
     assert names == [f"{number}@empiar_10076_7.mrc" for number in (1, 2, 4, 5, 6, 7)]
+
+
+def test_a_file_is_checked_rebalanced_reported_and_kept_over_a_reload(page, shared_data, tmp_path):
+    page.goto(f"/Diagnose?poses={shared_data}/betagal/reference_poses.star&symmetry=D2")
+    page.get_by_role("button", name="Check the poses").click()
+    expect(page.get_by_text("Trust: reliable")).to_be_visible()
+    for tab, key in {"Does it matter?": "cones", "Why?": "check", "What do I do?": "left"}.items():
+        page.get_by_role("tab", name=tab).click()
+        expect(page.locator(f".st-key-diagnose-{key} .chart[data-draws]")).to_be_attached()
+    assert len(read_poses(download(page, tmp_path))) == 380
+    with page.expect_download() as started:
+        page.get_by_role("button", name="report.html").click()
+    started.value.save_as(tmp_path / "report.html")
+    page.reload()
+    expect(page.get_by_text("Export all 543 poses")).to_be_attached()
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator(".js-plotly-plot")).to_have_count(7)

@@ -5,23 +5,15 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from orient_core.io import read_poses, write_poses
+from orient_core.data import DensityMap
+from orient_core.io import read_poses, write_map, write_poses
 from orient_core.simulate.views import draw_rotations
-from orient_ui.cli import main
 
 
 @pytest.fixture
-def diagnose(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def diagnose(orientlab):
     write_poses("poses.star", draw_rotations(400, "preferred", 0.7, np.random.default_rng(0)))
-
-    def diagnose(*arguments):
-        monkeypatch.setattr("sys.argv", ["orientlab", "diagnose", *arguments])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code or 0, *capsys.readouterr()
-
-    return diagnose
+    return lambda *arguments: orientlab("diagnose", *arguments)
 
 
 def test_json_has_the_fixed_keys(diagnose):
@@ -64,3 +56,38 @@ def test_every_export_is_written_and_none_overwrites_unasked(diagnose, tmp_path)
 def test_bad_input_is_one_line_and_exit_code_2(diagnose, arguments, cause):
     code, out, error = diagnose(*arguments)
     assert (code, out, error.count("\n")) == (2, "", 1) and cause in error
+
+
+def test_rebalancing_exports_the_rest_and_raises_the_scf(diagnose):
+    answer = json.loads(diagnose("poses.star", "--rebalance", "30", "--export", "rest.star", "--json")[1])
+    assert answer["impact"] != "none" and answer["tilt"]["degrees"] > 0
+    assert len(read_poses("rest.star")) == answer["rebalanced"]["k"] == 280
+    assert answer["rebalanced"]["scf"] > answer["scf"] + 0.05
+    assert "from 0 to 95" in diagnose("poses.star", "--rebalance", "100")[2]
+
+
+def test_parts_a_comparison_and_half_maps(diagnose):
+    poses, rng = read_poses("poses.star").rotations, np.random.default_rng(0)
+    write_poses(
+        "ours.star",
+        poses,
+        columns={"rlnClassNumber": np.arange(400) % 3, "rlnMaxValueProbDistribution": np.ones(400)},
+    )
+    common, *noises = rng.standard_normal((3, 32, 32, 32))
+    for name, noise in zip("ab", noises, strict=True):
+        write_map(f"{name}.mrc", DensityMap(common + 0.3 * noise, 2.0))
+    options = (
+        "--split",
+        "class",
+        "--compare",
+        "poses.star",
+        "--halves",
+        "a.mrc",
+        "b.mrc",
+        "--export",
+        "a.html",
+    )
+    answer = json.loads(diagnose("ours.star", *options, "--json")[1])
+    assert answer["k"] == 266 and list(answer["parts"]) == ["1", "2"]
+    assert answer["comparison"]["moved"] == 0 and answer["cfar"] > 0.9
+    assert "cFAR" in diagnose("ours.star", *options, "--force")[1]

@@ -50,7 +50,7 @@ def test_each_particle_takes_its_likeliest_class(made):
     }
     poses = read_poses(made.cs(groups=(), **{f"alignments3D_multi/{k}": v for k, v in multi.items()}))
     np.testing.assert_allclose(poses.rotations, made.rotations, atol=1e-6)
-    assert set(poses.labels()["rlnClassNumber"]) == {2}
+    assert set(poses.labels["rlnClassNumber"]) == {2}
 
 
 def test_a_subset_of_a_cs_file_keeps_its_fields_and_half_sets(made):

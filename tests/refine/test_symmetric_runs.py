@@ -29,7 +29,7 @@ def test_the_group_of_a_clean_map_is_measured_in_any_frame(name):
 
 
 def test_a_group_is_found_off_centre_and_put_on_relions_axes(molecule):
-    result = run(map=molecule("D3"), shift=1, **SMALL)
+    result = run(map=molecule("D3"), shift=1, seed=1, **SMALL)
     assert (result.symmetry, result.diagnosis.trust) == ("D3", "reliable")
     assert result.diagnosis.coverage.verdict == "even"
     assert result.registration().errors_deg.max() < 15

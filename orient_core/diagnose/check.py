@@ -1,0 +1,160 @@
+"""Judge the poses of any program by the images that its file names.
+
+The images are searched anew, each against the map of the others, starting from the file's poses. Right poses
+stay where they are. Wrong ones move, even if they agree with each other, as those of a collapse do.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orient_core.data import Array, Rotations, ShiftsInPixels, Stack
+from orient_core.diagnose.rebalance import crowding
+from orient_core.diagnose.trust import Trust
+from orient_core.errors import InputError
+from orient_core.geometry.registration import register_consensus
+from orient_core.geometry.symmetry import Group, nearest_copies, point_group
+from orient_core.io import Poses
+from orient_core.io.stacks import locate_images
+from orient_core.prepare.load import load_images
+from orient_core.refine.starts import COARSE, FINE, Descent
+from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.parallel import serial_blas
+from orient_core.runtime.streams import stream
+from orient_core.volume.estimate import Draws, Estimate, point_estimate
+from orient_core.volume.reconstruction import Reconstruction, reconstruct
+from orient_core.volume.spectra import particle_window, reduce_images
+
+FEWEST_IMAGES = 30
+
+# The sample is bounded in images, in their copies under the group, and in the pixels that must be read.
+_IMAGES, _COPIES, _PIXELS, _LEAST_SAMPLE = 3000, 12_000, 150_000_000, 300
+_BOX = 64
+# Coarse rounds let a collapse come apart, and fine ones tell similar views apart.
+_ROUNDS = {COARSE: 8, FINE: 5}
+# The trace of a turn by 25°, which is over twice the step of the search grid.
+_NEAR = 1 + 2 * np.cos(np.radians(25))
+# Poses are judged by how often the search returns to them, relative to how often it returns to its own.
+_RELIABLE, _FAILED, _TOO_FAINT = 0.75, 0.4, 0.3
+# The commonest views are this share of the images. They are a pile if so many of them are doubtful, and that
+# is this many times as often as elsewhere.
+_COMMONEST, _PILE, _PILE_RATIO = 0.25, 0.4, 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """The arrays follow `rows`. The poses and the maps are on RELION's axes for the group."""
+
+    rows: Array
+    """The sample, as rows of the file."""
+    stack: Stack
+    rotations: Rotations
+    """The file's."""
+    shifts: ShiftsInPixels
+    junk: Array
+    misassigned: Array
+    """True for a particle that fits clearly better at another pose."""
+    fit: Array
+    """Nats by which the map explains the image better than junk would."""
+    reconstruction: Reconstruction
+    """At the file's poses."""
+    trust: Trust
+    pile: str | None
+    """`junk` or `misassigned`, if such images make up the commonest views."""
+
+    def badness(self, count: int) -> Array:
+        """(count,) for all rows of the file: up to 1 by rank of fit, more if doubtful, NaN if not sampled."""
+        values = np.full(count, np.nan)
+        ranks = (np.argsort(np.argsort(-self.fit)) + 0.5) / len(self.fit)
+        values[self.rows] = ranks + 10 * (self.junk | self.misassigned)
+        return values
+
+
+def check_poses(poses: Poses, symmetry: str = "C1", rows: Array | None = None, tick: Tick = no_tick) -> Check:
+    """Test a file's poses against its images, on a sample if they are many.
+
+    Args:
+        poses: As `read_poses` gives them. Their stacks must be at hand.
+        symmetry: The point group that the poses were refined with.
+        rows: The rows to sample from, which must share one frame; all by default.
+        tick: Called with the fraction done.
+
+    Returns:
+        A verdict, the images that are junk or misassigned, and half maps.
+
+    Raises:
+        InputError: The images are too few, or cannot be found or read.
+    """
+    group, rng = point_group(symmetry), stream(0, "check")
+    rows = np.arange(len(poses)) if rows is None else rows
+    if len(rows) < FEWEST_IMAGES:
+        raise InputError(f"A check needs at least {FEWEST_IMAGES} images, and there are {len(rows)}.")
+    box = locate_images(poses.particles(rows[:1]), poses.path.parent).particles.box or _BOX
+    count = max(min(_IMAGES, _COPIES // len(group), _PIXELS // box**2), _LEAST_SAMPLE)
+    rows = np.sort(rng.permutation(rows)[:count])
+    chosen = locate_images(poses.particles(rows), poses.path.parent)
+    stack = load_images(chosen, tick=part(tick, 0, 0.2), centre=False, most_pixels=_BOX)
+    rows = rows[stack.rows]
+    given = poses.on_relion_axes(symmetry, rows)
+
+    order, window = rng.permutation(len(rows)), particle_window(stack.images)
+    spectra, estimate = reduce_images(stack.images, window, FINE, order), point_estimate(given[order])
+    history, total = list[Estimate](), sum(_ROUNDS.values())
+    with serial_blas():
+        for size, rounds in _ROUNDS.items():
+            descent = Descent(spectra, estimate, True, rng, symmetry, (size, size), anchored=True)
+            for done in range(len(history), len(history) + rounds):
+                descent.step(part(tick, 0.2 + 0.65 * done / total, 0.2 + 0.65 * (done + 1) / total))
+                history.append(estimate := descent.estimate)
+    back = np.argsort(order)
+    before, last = history[-2][back], estimate[back]
+    junk = last.membership < 0.5
+    # The map may have turned a little as a whole.
+    drift = register_consensus(given, last.rotations, group)
+    turned = given if drift.mirrored else drift.apply(given)
+    supports = [
+        (_mass_near(last.draws, each, group) + _mass_near(before.draws, each, group)) / 2
+        for each in (given, turned)
+    ]
+    support = max(supports, key=np.mean)
+    steady = _mass_near(last.draws, before.rotations, group)
+    misassigned = ~junk & (support < steady / 2)
+    pile = _find_pile(given[:, :, 2], group, junk, misassigned)
+    trust = _judge(support[~junk], steady[~junk], junk, pile)
+    shifts = last.shifts * window * ~(junk | misassigned)[:, None]
+    halves = stack.halves if stack.halves is not None and np.ptp(stack.halves) else None
+    made = reconstruct(stack, given, shifts, part(tick, 0.85, 1), symmetry=symmetry, halves=halves)
+    return Check(rows, stack, given, shifts, junk, misassigned, descent.placer.odds[back], made, trust, pile)
+
+
+def _mass_near(draws: Draws, rotations: Rotations, group: Group) -> Array:
+    """(K,) the share of each image's posterior that lies near a pose."""
+    targets = np.broadcast_to(rotations[:, None], draws.rotations.shape)
+    traces = np.sum(nearest_copies(draws.rotations, targets, group) * targets, axis=(2, 3))
+    return np.sum(draws.weights * (traces > _NEAR), axis=1)
+
+
+def _find_pile(directions: Array, group: Group, junk: Array, misassigned: Array) -> str | None:
+    crowds = crowding(directions, group)
+    common, doubtful = crowds >= np.quantile(crowds, 1 - _COMMONEST), junk | misassigned
+    elsewhere = doubtful[~common].mean() if not common.all() else 1
+    if doubtful[common].mean() < max(_PILE, _PILE_RATIO * elsewhere):
+        return None
+    return "junk" if junk[common].sum() > misassigned[common].sum() else "misassigned"
+
+
+def _judge(support: Array, steady: Array, junk: Array, pile: str | None) -> Trust:
+    scores = {"kept": 1 - float(junk.mean())}
+    if len(support) < FEWEST_IMAGES / 2:
+        return Trust("failed", scores, False, "The map explains hardly any image better than junk would.")
+    share = min(float(support.mean() / max(steady.mean(), 1e-9)), 1.0)
+    scores |= {"support": share, "steadiness": float(steady.mean())}
+    if steady.mean() < _TOO_FAINT:
+        reason = "These poses give no map that places the images: they are wrong, or the images too faint."
+        return Trust("doubtful", scores, False, reason)
+    reason = (
+        f"Of {len(junk):,} images searched anew, {junk.mean():.0%} are junk, "
+        f"and {share:.0%} of the rest stay at their pose."
+    )
+    verdict = "failed" if share < _FAILED else "doubtful" if share < _RELIABLE or pile else "reliable"
+    return Trust(verdict, scores, False, reason)

@@ -1,0 +1,78 @@
+"""Two pose files of the same particles: who moved, and where."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from orient_core.data import MIN_K, Array
+from orient_core.errors import InputError
+from orient_core.geometry.registration import register_consensus
+from orient_core.io import Poses
+from orient_core.io.names import match_names
+from orient_core.io.opening import label
+
+MOVED_DEG = 15.0
+
+_MOST_COMPARED = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    rows: Array
+    """Of the first file, for the particles that both hold: a sample, if they are very many."""
+    before: Array
+    """(m, 3) their views in the first file."""
+    after: Array
+    """(m, 3) those in the second, in the first one's frame and hand."""
+    angles_deg: Array
+    mirrored: bool
+    shared: int
+
+    @property
+    def moved(self) -> Array:
+        return self.angles_deg > MOVED_DEG
+
+    @property
+    def sentence(self) -> str:
+        hand = " The two maps have opposite hands." * self.mirrored
+        return (
+            f"Of {self.shared:,} shared particles, {self.moved.mean():.0%} moved by more than "
+            f"{MOVED_DEG:.0f}°. "
+            f"The median turn is {np.median(self.angles_deg):.1f}°.{hand}"
+        )
+
+    def summary(self) -> dict[str, Any]:
+        figures = {"moved": float(self.moved.mean()), "median_deg": float(np.median(self.angles_deg))}
+        return {"shared": self.shared, "mirrored": self.mirrored} | figures
+
+
+def compare_poses(first: Poses, second: Poses, symmetry: str = "C1") -> Comparison:
+    """Match two files' particles by image name, and turn the second's poses onto the first's.
+
+    Args:
+        first: As `read_poses` gives them.
+        second: Poses of some of the same particles. Without names, rows are matched by their order.
+        symmetry: The particle's point group, on the first file's axes.
+
+    Returns:
+        Each shared particle's two views, and the angle between its poses.
+
+    Raises:
+        InputError: The files share hardly any particle.
+    """
+    names = first.image_names(), second.image_names()
+    if names[0] and names[1]:
+        partners = match_names(names[0], names[1])
+    else:
+        partners = np.arange(len(first)) if len(first) == len(second) else np.full(len(first), -1)
+    shared = np.flatnonzero(partners >= 0)
+    if len(shared) < MIN_K:
+        raise InputError(
+            f"{label(first.path)} and {label(second.path)} share {len(shared)} images: "
+            "give two files that name the same particles."
+        )
+    rows = shared[:: -(-len(shared) // _MOST_COMPARED)]
+    fit = register_consensus(second.rotations[partners[rows]], first.rotations[rows], first.group(symmetry))
+    views = first.rotations[rows, :, 2], fit.rotations[:, :, 2]
+    return Comparison(rows, *views, fit.errors_deg, fit.mirrored, len(shared))

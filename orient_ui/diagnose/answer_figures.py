@@ -1,0 +1,170 @@
+"""Plots of what the views do to the map, why they lie as they do, and what would help."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from scipy.ndimage import zoom
+
+from orient_core.data import Array, Volume
+from orient_core.diagnose.check import Check
+from orient_core.diagnose.comparison import Comparison
+from orient_core.diagnose.directional import Directional
+from orient_core.diagnose.impact import HARMLESS_SCF, TILTS_DEG, Sampling
+from orient_core.diagnose.inspection import split_rows
+from orient_core.diagnose.smear import smear
+from orient_core.geometry.sphere import between_axes, mollweide_grid
+from orient_core.geometry.symmetry import Group
+from orient_core.volume.reconstruction import HALF_MAP_LEVEL
+from orient_ui import theme
+from orient_ui.diagnose.subject import Subject
+from orient_ui.figures import Figure, Trace, label
+from orient_ui.figures.images import image_strips
+from orient_ui.figures.mollweide import mollweide_figure
+from orient_ui.figures.views import Views
+
+_LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
+_MARGIN = {"l": 50, "r": 8, "t": 28, "b": 42}
+_CONES_DRAWN = 40
+MOST_PARTS = 12
+
+
+def _field(title: str, function: Callable[[Array], Array], bar: str, scale: Mapping[str, object]) -> Figure:
+    """A Mollweide map of any function of the direction."""
+    figure, (x, y, values) = mollweide_figure({title: np.eye(3)}, points=False), mollweide_grid(function)
+    figure["data"][0] |= {"x0": x[0], "y0": y[0], "z": values}
+    axis = figure["layout"]["coloraxis"]
+    axis["colorbar"]["title"]["text"] = bar
+    axis |= scale
+    return figure
+
+
+def sampling_figure(sampling: Sampling) -> Figure:
+    return _field("Fourier space: dark is a gap", sampling.at, "data ÷ even", {"cmax": 2})
+
+
+def smear_figure(volume: Volume, sampling: Sampling) -> Figure:
+    """The molecule along z, y and x, then the three planes through a point, from these and from even views."""
+    rows = {}
+    for name, (molecule, point) in {
+        "These views": smear(volume, sampling),
+        "Even views": smear(volume),
+    }.items():
+        size = len(point)
+        middle = slice(size // 2 - size // 8, size // 2 + size // 8 + 1)
+        groups = (
+            [molecule.max(axis) for axis in range(3)],
+            [point.take(size // 2, axis)[middle, middle] for axis in range(3)],
+        )
+        rows[name] = [
+            zoom(image, 2 * size / len(image)) / (np.max(group) or 1) for group in groups for image in group
+        ]
+    figure = image_strips(rows)
+    names = [f"{what}, {plane}" for what in ("Molecule", "Point") for plane in ("x–y", "x–z", "y–z")]
+    figure["layout"]["annotations"] += [
+        label(name, place, 0.5, yanchor="bottom") for place, name in enumerate(names)
+    ]
+    figure["layout"]["margin"] |= {"t": 22}
+    return figure
+
+
+def resolution_figure(found: Directional) -> Figure:
+    width = found.width_angstrom
+    values = width / found.cycles if width else found.cycles
+    low, high = np.quantile(values, [0.01, 0.99]) * [0.9, 1.1]
+    scale = {"cmin": low, "cmax": high, "reversescale": bool(width)}
+    title, unit = "Resolution by direction: dark is worse", "Å" if width else "cycles"
+    return _field(title, lambda points: between_axes(found.axes, values, points), unit, scale)
+
+
+def cones_figure(found: Directional) -> Figure:
+    x = np.arange(found.curves.shape[1]) / (found.width_angstrom or 1)
+    order = np.argsort(found.cycles)
+
+    def line(y: Array, name: str, colour: str, width: float = 2.5) -> Trace:
+        style = {"line": {"color": colour, "width": width}, "showlegend": bool(name), "hoverinfo": "x+y"}
+        return {"type": "scatter", "mode": "lines", "name": name, "x": x[1:], "y": y[1 : len(x)]} | style
+
+    data = [line(curve, "", theme.GRID, 1) for curve in found.curves[:: len(order) // _CONES_DRAWN]]
+    data += [
+        line(found.curves[order[-1]], "Best", theme.GREEN),
+        line(found.overall.values, "All", theme.BLUE),
+    ]
+    data.append(line(found.curves[order[0]], "Worst direction", theme.RED))
+    unit = "1/Å" if found.width_angstrom else "cycles across the box"
+    axes: dict[str, object] = {"xaxis": {"title": {"text": f"Spatial frequency ({unit})"}}}
+    axes["yaxis"] = {"title": {"text": "FSC in a cone"}, "range": [-0.2, 1.05]}
+    return {
+        "data": data,
+        "layout": axes | {"shapes": [_level(HALF_MAP_LEVEL)], "legend": _LEGEND, "margin": _MARGIN},
+    }
+
+
+def tilt_figure(sampling: Sampling, tilt: int, added: float | None) -> Figure:
+    cases = {"Only tilted images": (None, theme.BLUE), "Added to those at hand": (added or 1, theme.ORANGE)}
+    data: list[Trace] = [
+        {"type": "scatter", "mode": "lines+markers", "name": name, "x": TILTS_DEG, "line": {"color": colour}}
+        | {"y": [sampling.scf(each, share) for each in TILTS_DEG], "hovertemplate": "%{y:.2f} at %{x}°"}
+        for name, (share, colour) in cases.items()
+    ]
+    chosen = {
+        "type": "line",
+        "x0": tilt,
+        "x1": tilt,
+        "yref": "paper",
+        "y0": 0,
+        "y1": 1,
+        "line": {"color": theme.MUTED, "width": 1},
+    }
+    layout = {
+        "xaxis": {"title": {"text": "Tilt of the stage"}, "ticksuffix": "°"},
+        "yaxis": {"title": {"text": "SCF"}, "range": [0, 1.05]},
+        "shapes": [_level(HARMLESS_SCF), chosen],
+        "annotations": [
+            label("harmless", 0, HARMLESS_SCF, xanchor="left", yanchor="bottom", font={"color": theme.MUTED})
+        ],
+    }
+    return {"data": data, "layout": layout | {"legend": _LEGEND, "margin": _MARGIN}}
+
+
+def tilted_figure(sampling: Sampling, tilt: int, added: float | None) -> Figure:
+    return mollweide_figure(
+        {f"Views to expect at {tilt}°": sampling.tilted_views(tilt, added)}, points=False, smoothing_deg=8
+    )
+
+
+def check_figure(check: Check, directions: Array, group: Group) -> Figure:
+    """Where the confirmed and the doubtful images lie. `directions` are those of the whole file."""
+    kinds = {
+        "Confirmed": ~(check.junk | check.misassigned),
+        "Misassigned": check.misassigned,
+        "Junk": check.junk,
+    }
+    panels = {
+        f"{name}: {some.mean():.0%}": Views(directions, check.rows[some], group)
+        for name, some in kinds.items()
+    }
+    return mollweide_figure(panels, waiting="none")
+
+
+def moves_figure(comparison: Comparison, group: Group) -> Figure:
+    moved = np.flatnonzero(comparison.moved)
+    ends = {"Those that moved came from": comparison.before, "and went to": comparison.after}
+    return mollweide_figure(
+        {name: Views(views, moved, group) for name, views in ends.items()}, waiting="none"
+    )
+
+
+def _level(height: float) -> dict[str, object]:
+    line = {"color": theme.MUTED, "width": 1, "dash": "dot"}
+    return {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": height, "y1": height, "line": line}
+
+
+def split_figure(subject: Subject, by: str) -> Figure:
+    """The largest parts side by side, on one colour scale."""
+    parts = sorted(split_rows(subject.labels[by], subject.rows).items(), key=lambda part: -len(part[1]))
+    name = by.replace("-", " ").capitalize()
+    panels = {
+        f"{name} {value}: {len(rows):,}": subject.views._replace(rows=rows)
+        for value, rows in sorted(parts[:MOST_PARTS], key=lambda part: part[0])
+    }
+    return mollweide_figure(panels, points=False, columns=min(len(panels), 3))
