@@ -41,7 +41,7 @@ def assembly_file(symmetry: str, seed: int, missing: int = 0) -> str:
 
 def refined(**changes: Any) -> Result:
     """A run on images with a CTF, up to 3 pixels off centre."""
-    usual = {"k": 600, "snr": 0.1, "box": 64, "ctf": True, "shift": 3}
+    usual: dict[str, Any] = {"k": 600, "snr": 0.1, "box": 64, "ctf": True, "shift": 3}
     return run(**({} if "images" in changes else usual) | changes, refine=True, watch=False)
 
 

@@ -1,5 +1,7 @@
 """Symmetric molecules: `python -m benchmarks.symmetry [SECTION ...]`."""
 
+from typing import Any
+
 import numpy as np
 
 from benchmarks.particles import assembly_file, refined, score, true_cycles
@@ -11,7 +13,9 @@ _FEW, _FAINT = 100, 0.05
 
 
 def groups(report: Report) -> None:
-    cases = [(name, name, [{"map": assembly_file(name, seed)} for seed in SEEDS]) for name in GROUPS]
+    cases: list[tuple[str, str, list[dict[str, Any]]]] = [
+        (name, name, [{"map": assembly_file(name, seed)} for seed in SEEDS]) for name in GROUPS
+    ]
     cases.append(("GroEL, EMD-1080", "D7", [{"map": data_file("maps/emd_1080.map")}] * 3))
     cases.append(("Ferritin, 4OYN, K=800", "O", [{"map": data_file("models/4OYN.pdb"), "k": 800}] * 3))
     for title, group, maps in cases:
@@ -47,10 +51,12 @@ def saving(report: Report) -> None:
         trials = [(assembly_file(name, seed), seed, *step) for seed in SEEDS for step in steps]
         cycles = np.reshape(in_workers(reached, trials), (len(SEEDS), -1))
         for (count, symmetry), column in zip(steps, cycles.T, strict=True):
-            report.note(f"{name}, K={count} as {symmetry}: FSC 0.5 with the truth", list(220 / column), "Å")
+            report.note(
+                f"{name}, K={count} as {symmetry}: FSC 0.5 with the truth", (220 / column).tolist(), "Å"
+            )
         wanted, *without = cycles.mean(axis=0)
         needed = np.exp(np.polyval(np.polyfit(without, np.log(counts), 1), wanted))
-        report.note(f"{name}: times as many images without the group", needed / _FEW)
+        report.note(f"{name}: times as many images without the group", float(needed / _FEW))
 
 
 if __name__ == "__main__":

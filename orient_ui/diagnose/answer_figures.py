@@ -43,7 +43,7 @@ def sampling_figure(sampling: Sampling) -> Figure:
 
 
 def smear_figure(volume: Volume, sampling: Sampling) -> Figure:
-    """The molecule along z, y and x, then the three planes through a point, from these and from even views."""
+    """The molecule along z, y and x, and the three planes through a point, beside those of even views."""
     rows = {}
     for name, (molecule, point) in {
         "These views": smear(volume, sampling),

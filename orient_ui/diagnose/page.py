@@ -106,9 +106,10 @@ def _show_answers(subject: Subject) -> None:
         "",
     )
     with st.container(key="verdict", gap="xsmall"):
-        words, action = st.columns([5, 1], vertical_alignment="center")
-        lines = zip(QUESTIONS, marks, answer(diagnosis), strict=True)
-        words.markdown("  \n".join(f"**{question}** {mark} {plain(text)}" for question, mark, text in lines))
+        words, action = st.columns([5, 1] if step else [1, 0.001], vertical_alignment="center")
+        with words, st.container(gap="xxsmall"):
+            for question, mark, text in zip(QUESTIONS, marks, answer(diagnosis), strict=True):
+                st.markdown(f":primary[**{question}**] {mark} {plain(text)}")
         clicked = step and action.button(plain(step.label), "next-step", plain(step.reason), width="stretch")
         for warning in diagnosis.warnings:
             st.warning(plain(warning), icon=":material/warning:")

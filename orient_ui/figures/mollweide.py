@@ -55,7 +55,7 @@ def mollweide_figure(
         dots = points_trace(shown, centre)
         dots |= {} if images is None else {"customdata": images[dots["customdata"]]}
         data += [shading, *outline_traces(centre, filled=directions is not None), dots]
-        if isinstance(views, Views) and len(views.group) > 1:
+        if isinstance(views, Views) and len(views.group) > 1 and directions is not None:
             data.append(unit_trace(views.group, centre))
         notes.append(label(title, centre[0], centre[1] + HALF_HEIGHT, yanchor="bottom", font={"size": 14}))
         if directions is None:

@@ -63,7 +63,7 @@ def test_top_views_smear_the_map_along_z_and_the_halves_show_it():
     assert found[8].cfar < 0.3 < found[0].cfar < found[0].even_cfar + 0.15
     assert abs(found[8].axes[found[8].cycles.argmin(), 2]) > 0.9
     point = smear(VOLUME, Sampling(poses[:, :, 2])).point
-    assert point[18, 16, 16] > 0.2 * point.max() > point[16, 16, 18]
+    assert point[27, 24, 24] > 3 * abs(point[24, 24, 27])
     with pytest.raises(InputError, match="voxels wide"):
         compare_halves(DensityMap(VOLUME), DensityMap(VOLUME[:30, :30, :30]))
 
