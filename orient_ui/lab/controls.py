@@ -133,7 +133,9 @@ def _upload_map(values: dict[str, Any]) -> None:
 
 def _pick_entry(values: dict[str, Any]) -> None:
     hint = "The entry is downloaded once, when you press Run."
-    bound(st.text_input, "EMDB or PDB entry", values, "emdb", "lab-emdb", help=hint, placeholder="EMD-1832")
+    bound(
+        st.text_input, "EMDB entry or PDB id", values, "emdb", "lab-emdb", help=hint, placeholder="EMD-1832"
+    )
     with st.container(horizontal=True, gap="small", vertical_alignment="center"):
         st.caption("Try", width="content")
         for entry, about in SUGGESTIONS.items():

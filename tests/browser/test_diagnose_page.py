@@ -94,7 +94,7 @@ def test_unticked_images_stay_out_of_a_run_on_an_uploaded_table(page, shared_dat
     page.get_by_role("link", name="Diagnose").first.click()
     expect(page.get_by_text("Export all 6 poses")).to_be_visible()
     names = read_poses(download(page, tmp_path)).image_names()
-    assert names == [f"{number}@empiar_10076_7.mrc" for number in (1, 2, 4, 5, 6, 7)]
+    assert names == [f"{number}@empiar_10076_7.mrc:mrcs" for number in (1, 2, 4, 5, 6, 7)]
 
 
 def test_a_file_is_checked_rebalanced_reported_and_kept_over_a_reload(page, shared_data, tmp_path):

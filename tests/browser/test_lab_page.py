@@ -184,7 +184,7 @@ def test_maps_come_from_a_folder_an_upload_and_emdb(visit, tmp_path):
             expect_mse(page, k=60, box=33, map=tmp_path / "maps" / "mine.mrc")
         mirror.shutdown()
         mirror.server_close()
-        type_in(page, "EMDB entry", "1883")
+        type_in(page, "EMDB entry or PDB id", "1883")
         press(page, "Run")
         expect(page.get_by_test_id("stAlertContentError")).to_contain_text("offline")
 
