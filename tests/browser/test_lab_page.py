@@ -79,6 +79,7 @@ def test_the_curve_grows_in_place_and_pause_step_and_stop_act(page):
     expect(page.locator("#lab-passes")).to_have_text(str(held + 1))
 
     page.get_by_role("link", name="Diagnose").click()
+    expect(page.get_by_text("The run is paused")).to_be_visible()
     expect(page.locator("#lab-status")).to_have_count(0)
     assert not plot.evaluate("plot => plot.isConnected")
     page.get_by_role("link", name="Lab").first.click()
