@@ -48,8 +48,8 @@ def known_fields(dtype: np.dtype, name: str = "The file") -> list[str]:
         if dtype[field].base.kind not in kinds or dtype[field].shape != shape:
             raise InputError(
                 f"{name}: the field {field} has type {dtype[field].base.name} and shape "
-                f"{dtype[field].shape}, but "
-                f"should hold {_KINDS[kinds]} of shape {shape}. Export it from cryoSPARC again."
+                f"{dtype[field].shape}, but should hold {_KINDS[kinds]} of shape "
+                f"{shape}. Export it from cryoSPARC again."
             )
         known.append(field)
     return known

@@ -129,8 +129,8 @@ def _read_group(path: Path, whole: bool) -> Array:
             ]
         elif (records := _join(records, more, fields)) is None:
             raise InputError(
-                f"{label(file)} does not hold the same particles as the rest of {label(path)}: "
-                "export it again."
+                f"{label(file)} does not hold the same particles as the "
+                f"rest of {label(path)}: export it again."
             )
     assert records is not None
     return records

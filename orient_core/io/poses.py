@@ -136,9 +136,8 @@ def _table_rotations(table: Table, name: str, notes: list[str]) -> Array:
     angles, tomographic = table.numbers(*ANGLES), table.has(*_SUBTOMOGRAM)
     if (unset := (angles == _UNSET_ANGLE).any(axis=1)).any():
         raise InputError(
-            f"{table.where(int(unset.argmax()))}: an angle of {_UNSET_ANGLE} is only a placeholder, "
-            "so the file has "
-            "no 3D poses. Give the data STAR file of a 3D refinement."
+            f"{table.where(int(unset.argmax()))}: an angle of {_UNSET_ANGLE} is only a placeholder, so the "
+            "file has no 3D poses. Give the data STAR file of a 3D refinement."
         )
     rotations = from_euler(angles)
     if tomographic:
@@ -179,8 +178,7 @@ def _refuse_placeholders(rotations: Array, name: str, where: Callable[[int], str
     if unset.sum() >= max(_FEWEST_PLACEHOLDERS, _PLACEHOLDER_SHARE * len(views)):
         raise InputError(
             f"{where(int(unset.argmax()))}: this and {unset.sum() - 1:,} other poses are exactly zero, "
-            "which only "
-            "stands in for particles that were never aligned. Remove those rows."
+            "which only stands in for particles that were never aligned. Remove those rows."
         )
 
 

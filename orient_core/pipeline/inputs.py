@@ -192,9 +192,8 @@ def _read_truth(path: str, images: ImageFile) -> tuple[Poses, Array]:
 def _in_order(poses: Poses, count: int, path: Path) -> Array:
     if len(poses) != count:
         raise InputError(
-            f"{poses.path.name} has {len(poses):,} poses but {path.name} has {count:,} images, "
-            "and they do not both "
-            "name them: give one pose for each image, in the same order."
+            f"{poses.path.name} has {len(poses):,} poses but {path.name} has {count:,} images, and they do "
+            "not both name them: give one pose for each image, in the same order."
         )
     return np.arange(count)
 
@@ -209,7 +208,7 @@ def _scored(found: Inputs, poses: Poses, matches: Array, rows: Array) -> Inputs:
             f"{poses.path.name} has poses for {known.sum()} of the images used: scoring needs {MIN_K}."
         )
     note = (
-        f"{poses.path.name} has poses for {known.sum():,} of the {len(rows):,} images, "
-        "so only those are scored."
+        f"{poses.path.name} has poses for {known.sum():,} of the "
+        f"{len(rows):,} images, so only those are scored."
     )
     return replace(found, truth=truth, truth_classes=known.astype(int), notes=(*found.notes, note))
