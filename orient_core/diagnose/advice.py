@@ -113,10 +113,8 @@ def list_warnings(settings: Settings, symmetric: bool, bent: bool) -> tuple[str,
         )
     if symmetric:
         warnings.append(
-            "The particle looks symmetric, which makes common lines ambiguous: "
-            "each pair of images shares several, "
-            "and solvers that expect "
-            "one fail: refinement finds the symmetry and uses it."
+            "The particle looks symmetric, which makes common lines ambiguous: each pair of images shares "
+            "several, and solvers that expect one fail: refinement finds the symmetry and uses it."
         )
     return tuple(warnings)
 

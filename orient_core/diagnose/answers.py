@@ -33,8 +33,8 @@ def _matters(diagnosis: Diagnosis) -> str:
         return f"{harm} along one direction, as {least}."
     if diagnosis.cfar is not None and diagnosis.cfar < HARMLESS_CFAR * min(diagnosis.even_cfar or 1, 1):
         return (
-            "The views are harmless, yet the half maps are poor in one direction (cFAR "
-            f"{diagnosis.cfar:.2f})."
+            "The views are harmless, yet the half maps are poor in one "
+            f"direction (cFAR {diagnosis.cfar:.2f})."
         )
     if diagnosis.coverage.verdict == "even":
         return "No: even views make the map equally sharp in all directions."

@@ -40,8 +40,8 @@ def weigh_halves(
         level = "failed" if share < DISAGREE else "doubtful" if share < RELIABLE_AGREEMENT else "reliable"
     else:
         found = (
-            f"The images are too few to halve. Each has a {sure:.0%} chance of its pose, "
-            "given the others' map."
+            f"The images are too few to halve. Each has a {sure:.0%} chance "
+            "of its pose, given the others' map."
         )
         level = (
             "failed"

@@ -119,8 +119,7 @@ def read_par(path: Path) -> Particles:
         ):
             raise InputError(
                 f"{table.origin}, line {number}: {quoted(line, 30)} is not a row of {max(width, len(_PAR))} "
-                "numbers, "
-                "as Frealign writes them. Mend or remove that line."
+                "numbers, as Frealign writes them. Mend or remove that line."
             )
         table.rows.append(" ".join(tokens[: len(_PAR) + (width == _WITH_PHASE_SHIFT)]))
         table.line_numbers.append(number)

@@ -121,12 +121,12 @@ def _try(entry: str, bank: str, url: str, target: Path, check: Callable[[Path], 
         ) from None
     except OSError as error:
         cause = (
-            f"Cannot store {entry}: the cache folder {quoted(target.parent)} is not writable "
-            f"({error.strerror})."
+            f"Cannot store {entry}: the cache folder "
+            f"{quoted(target.parent)} is not writable ({error.strerror})."
         )
         in_app = (
-            f"Cannot store {entry}: the cache folder is not writable ({error.strerror}). "
-            "Upload the file instead."
+            f"Cannot store {entry}: the cache folder is not writable "
+            f"({error.strerror}). Upload the file instead."
         )
         raise InputError(f"{cause} Free some space, or set ORIENTLAB_HOME.", in_app=in_app) from None
 

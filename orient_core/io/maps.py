@@ -44,11 +44,8 @@ def read_map(
     if spacing.max() > _MOST_UNEVEN * spacing.min() or np.min(spacing * mrc.shape) * max_size < 2 * np.max(
         spacing * mrc.shape
     ):
-        raise InputError(
-            f"{label(mrc.path)} has an absurd cell, with voxels of "
-            f"{' × '.join(f'{size:.3g}' for size in spacing[::-1])} Å: "
-            "mend the cell in its header."
-        )
+        sides = " × ".join(f"{size:.3g}" for size in spacing[::-1])
+        raise InputError(f"{label(mrc.path)} has an absurd cell, with voxels of {sides} Å: mend its header.")
     extent = float(np.max(spacing * mrc.shape))
     voxel = max(float(spacing.min()), extent / max_size)
     if voxel > spacing.min():

@@ -64,9 +64,8 @@ class Mrc:
                 section = np.frombuffer(read_exactly(stream, size, self.path), self.dtype)
                 if not np.isfinite(section).all():
                     raise BadSection(
-                        f"{label(self.path)} holds NaN or infinite values in section {index} (counted from "
-                        "0): "
-                        "replace them."
+                        f"{label(self.path)} holds NaN or infinite values in section "
+                        f"{index} (counted from 0): replace them."
                     )
                 # An archive's checksum is tested only at its end.
                 at_end = index == self.shape[0] - 1 and is_packed(stream)
@@ -94,8 +93,8 @@ def open_mrc(path: Path) -> Mrc:
     claimed = start + shape[0] * shape[1] * shape[2] * dtype.itemsize
     if claimed > available:
         raise InputError(
-            f"{name} is cut short: its header claims {size_text(claimed)}, more than the file holds. "
-            "Copy or download it again."
+            f"{name} is cut short: its header claims {size_text(claimed)}, more than the "
+            "file holds. Copy or download it again."
         )
     if packed and claimed > (limit := byte_limit(MAX_UNPACKED_BYTES)):
         raise InputError(

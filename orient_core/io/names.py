@@ -49,8 +49,8 @@ def find_stack(file: str, folders: Sequence[Path], root: Path | None, where: str
         else "Put it beside the table, or put the table in its project folder."
     )
     in_app = (
-        f"{where}: the stack {quoted(file)} was not found. Upload it with the table, "
-        "or type the table's path."
+        f"{where}: the stack {quoted(file)} was not found. Upload it with "
+        "the table, or type the table's path."
     )
     raise InputError(
         f"{where}: the stack {quoted(file)} was not found. {remedy}", in_app=None if root else in_app

@@ -131,8 +131,8 @@ def read_star(path: Path) -> Particles:
     )
     if not table.rows:
         raise InputError(
-            f"{label(path)} has an empty table: {quoted('data_' + table.name)} has no rows. "
-            "Give a file with particles."
+            f"{label(path)} has an empty table: {quoted('data_' + table.name)} has "
+            "no rows. Give a file with particles."
         )
     with open_input(path) as stream:
         project = re.search(

@@ -29,8 +29,8 @@ def reconcile_sizes(particles: Particles, boxes: Array, stated: Array) -> tuple[
             fixed["rlnImagePixelSize"] = own = np.where(stale & ~cropped, own * claimed / boxes, own)
             how = "cropped" if cropped[row] else "rescaled"
             note += (
-                f" The images were taken to be {how}, with {own[row]:.3g} Å a pixel; "
-                "set the pixel size if not."
+                f" The images were taken to be {how}, with {own[row]:.3g} Å "
+                "a pixel; set the pixel size if not."
             )
         particles = particles.with_optics(fixed)
         notes.append(note)
@@ -54,8 +54,8 @@ def reconcile_sizes(particles: Particles, boxes: Array, stated: Array) -> tuple[
             "without pixel sizes that fit them together: extract all particles in one box."
         )
     notes.append(
-        f"The images differ in box or pixel size, so all were resampled to {box} pixels of {sizes.max():.3g} "
-        "Å."
+        "The images differ in box or pixel size, so all were resampled to "
+        f"{box} pixels of {sizes.max():.3g} Å."
     )
     return replace(particles, box=box, common_pixel_size=float(sizes.max())), notes
 

@@ -51,8 +51,8 @@ class ImageSet:
                 except BadSection:
                     row = position if self.rows is None else self.rows[position]
                     raise InputError(
-                        f"Image {row} (counted from 0), in {label(mrc.path)}, holds NaN or infinite values: "
-                        "exclude it."
+                        f"Image {row} (counted from 0), in {label(mrc.path)}, holds "
+                        "NaN or infinite values: exclude it."
                     ) from None
                 if common and sizes is not None:
                     matrix = framing_matrix(width, box * common / (width * float(sizes[position])), box)
@@ -99,8 +99,8 @@ class ImageFile:
         repeats = [row for row, name in enumerate(names) if first.setdefault(name, row) != row]
         notes = [f"{len(empty):,} classes that hold no particles were left out."] * bool(empty)
         again = (
-            f"{len(repeats):,} rows repeat an earlier row's image, as after symmetry expansion, "
-            "and were left out."
+            f"{len(repeats):,} rows repeat an earlier row's image, as after "
+            "symmetry expansion, and were left out."
         )
         return empty + repeats, notes + [again] * bool(repeats)
 
@@ -135,15 +135,14 @@ def locate_images(particles: Particles, folder: Path, root: Path | None = None) 
     )
     if table.has("rlnTomoName") or (dimensions is not None and (dimensions > 2).any()):
         raise InputError(
-            f"{table.origin} lists subtomograms or tilt series, not single 2D images: "
-            "diagnose its poses instead."
+            f"{table.origin} lists subtomograms or tilt series, not single 2D "
+            "images: diagnose its poses instead."
         )
     if names is None:
         raise InputError(
-            f"{table.origin} names no images (no {IMAGE_NAMES[0]} or blob/path): give a particles file. "
-            "A cryoSPARC "
-            "file may need its passthrough file beside it, "
-            "and a cisTEM or Frealign file a stack of the same name."
+            f"{table.origin} names no images (no {IMAGE_NAMES[0]} or blob/path): give a particles "
+            "file. A cryoSPARC file may need its passthrough file beside it, and a cisTEM or "
+            "Frealign file a stack of the same name."
         )
     wanted: dict[str, list[tuple[int, int]]] = defaultdict(list)
     for position, name in enumerate(names):
@@ -159,15 +158,14 @@ def locate_images(particles: Particles, folder: Path, root: Path | None = None) 
         mrc = _open_stack(path)
         if mrc.shape[0] > 1 and "@" not in names[images[0][1]]:
             raise InputError(
-                f"{where}: {label(path)} is a volume or a whole stack, not one 2D image. "
-                f"Name images as 1@{path.name}."
+                f"{where}: {label(path)} is a volume or a whole stack, not one 2D "
+                f"image. Name images as 1@{path.name}."
             )
         for index, position in (min(images), max(images)):
             if not 0 <= index < mrc.shape[0]:
                 raise InputError(
-                    f"{table.where(position)}: there is no image {index + 1}@ in {label(path)}, "
-                    "whose names run "
-                    f"from 1@ to {mrc.shape[0]}@. Give the stack that this table was made for."
+                    f"{table.where(position)}: there is no image {index + 1}@ in {label(path)}, whose names "
+                    f"run from 1@ to {mrc.shape[0]}@. Give the stack that this table was made for."
                 )
         places[mrc] = sorted(places.get(mrc, []) + images)
     return _checked(replace(particles, stacks=stacks), places)

@@ -36,9 +36,9 @@ def read_table(path: Path) -> tuple[Source, list[str]]:
         head = stream.read(2)
     if plain_suffix(path) == ".pkl" or _is_pickle(head):
         raise InputError(
-            f"{label(path)} is a Python pickle, as cryoDRGN writes, and opening one can run any code. "
-            "Convert it: "
-            "cryodrgn_utils write_star particles.mrcs --ctf ctf.pkl --poses pose.pkl -o particles.star"
+            f"{label(path)} is a Python pickle, as cryoDRGN writes, and opening one can "
+            "run any code. Convert it: cryodrgn_utils write_star particles.mrcs --ctf "
+            "ctf.pkl --poses pose.pkl -o particles.star"
         )
     if is_npy(path) or is_group_file(path):
         return read_dataset(path)

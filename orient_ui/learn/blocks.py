@@ -99,8 +99,8 @@ def show() -> None:
     step = middle.slider("Step of the pass", 1, steps, 1, key=f"block-of-{steps}", help="One block a step.")
     in_blocks = right.toggle("Sort by block", True, key="sorted", help="Off: the images in their own order.")
     reading = (
-        f"Row $i$ holds the lines that move image $i$, for $K = {COUNT}$. Strong cells are read in this "
-        f"step, and pale ones earlier in the pass. A pass of BSGD reads **{ratio}** of the matrix; the "
-        "others read it all."
+        f"Row $i$ holds the lines that move image $i$, for $K = {COUNT}$. Strong cells are read "
+        f"in this step, and pale ones earlier in the pass. A pass of BSGD reads **{ratio}** of "
+        "the matrix; the others read it all."
     )
     show_figure(figure(rho, step, in_blocks), reading, height=430, aspect=1.0)

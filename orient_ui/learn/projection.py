@@ -57,7 +57,7 @@ def show() -> None:
         snr = snr_slider("projection-snr", 1 / 4)
     surface, clean = look_at(turn, tilt)
     reading = (
-        f"At SNR {format_snr(snr)} the noise's standard deviation is **{snr**-0.5:.3g} times** the signal's. "
-        "The beam runs into the screen."
+        f"At SNR {format_snr(snr)} the noise's standard deviation is **{snr**-0.5:.3g} times** the "
+        "signal's. The beam runs into the screen."
     )
     show_figure(figure(surface, clean, with_noise(clean, snr)), reading, height=280, aspect=2.6)
