@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from orient_core.data import Array, DensityMap, Rotations, Stack
+from orient_core.refine.calibration import calibrate
 from orient_core.refine.classes import holds_a_molecule, sort_images
 from orient_core.refine.outcome import Poses, Refined, Solution, Sorting, Support
 from orient_core.refine.refinement import Refinement
@@ -123,6 +124,9 @@ def _gather(poses: Poses, solutions: list[Solution], chances: Array, halves: Arr
     for number, found in enumerate(solutions, 1):
         nearest[found.rows], members[found.rows], odds[found.rows] = number, found.members, found.odds
         right[found.rows] = found.members * found.confidence * chances[found.rows]
+        kept = found.rows[found.members >= 0.5]
+        if found.support.agreement is not None and len(kept):
+            right[kept] = calibrate(right[kept], found.support.agreement)
         independent = _put(independent, found.rows, found.independent or found.poses)
     sorting = Sorting(nearest * (members >= 0.5), nearest, right, odds, halves)
     converged = all(found.converged for found in solutions)

@@ -8,6 +8,7 @@ from orient_core import run
 from orient_core.io import read_map
 from orient_core.pipeline.outputs import selected_text, write_run
 from orient_core.pipeline.saved_run import load_run
+from orient_core.refine.calibration import calibrate
 from orient_ui.figures.views import estimated_views
 
 SMALL = {"k": 150, "box": 32, "snr": 1, "refine": True, "watch": False}
@@ -75,3 +76,10 @@ def test_a_later_run_leaves_no_map_of_the_earlier_one_but_spares_the_users_own(t
     (tmp_path / "map.mrc").write_text("mine")
     write_run(tmp_path, plain)
     assert (tmp_path / "map.mrc").read_text() == "mine"
+
+
+def test_halves_that_disagree_lower_every_probability_and_keep_their_order():
+    confidence = np.array([0.6, 0.9, 0.999, 1.0])
+    sure, unsure = calibrate(confidence, 1.0), calibrate(confidence, 0.3)
+    assert sure.mean() == pytest.approx(confidence.mean()) and unsure.mean() == pytest.approx(0.15)
+    assert (np.diff(unsure) > 0).all() and (unsure < sure).all()
