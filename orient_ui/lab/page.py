@@ -41,12 +41,17 @@ def show_lab() -> None:
         return (now.settings, tuple(now.previews)) != (result.settings, tuple(result.previews))
 
     with st.container(gap="xsmall", key="lab"):
-        with st.container(gap="xsmall"):
-            _show_messages(problem)
+        # All places are laid out first, so that nothing drawn in one can move the next.
+        messages, live, options, outcome, details = (st.container(gap="xsmall") for _ in range(5))
+    with messages:
+        _show_messages(problem)
+    with live:
         poll(job, show_live, every=0.33, outdated=has_new_images)
+    with options:
         show_options()
-        with st.container(gap="xsmall"), errors_as_messages():
-            _show_outcome(result)
+    with outcome, errors_as_messages():
+        _show_outcome(result)
+    with details:
         show_details(result)
 
 

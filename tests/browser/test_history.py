@@ -42,7 +42,9 @@ def test_runs_are_named_compared_downloaded_and_reopened_by_their_visitor_alone(
     upload(page, {"name": "cut.olrun", "mimeType": "application/zip", "buffer": VERSION_1.read_bytes()[:999]})
     expect(page.get_by_text("is damaged or cut short")).to_be_visible()
     upload(page, VERSION_1)
-    expect(page.get_by_label("Name of run A")).to_have_value("Format 1")
+    expect(page.get_by_label("Name of run A").first).to_have_value("Format 1")
+    # The run that was first has moved down a row.
+    expect(page.get_by_label("Name of run A")).to_have_count(1)
     page.locator("[class*=st-key-history-run-A]").get_by_role("button", name="Open").click()
     expect(page.get_by_text("0.0079").first).to_be_visible()
     page.wait_for_url(re.compile("k=24&"))

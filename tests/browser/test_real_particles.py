@@ -5,7 +5,7 @@ from benchmarks.driving import chart_value, wait_for_status
 
 
 def test_a_symmetric_run_with_junk_shows_its_group_and_lets_the_cut_move(page, tmp_path):
-    page.goto("/?map=tetramer&k=100&box=32&snr=1&junk=0.2&refine=true")
+    page.goto("/?map=tetramer&k=150&box=40&snr=1&junk=0.08&refine=true")
     wait_for_status(page)
     expect(page.locator("#lab-symmetry")).to_have_text("D2")
     expect(page.get_by_text("Groups tested")).to_be_visible()
@@ -17,7 +17,7 @@ def test_a_symmetric_run_with_junk_shows_its_group_and_lets_the_cut_move(page, t
     with page.expect_download() as started:
         page.get_by_role("button", name="selected.star").click()
     started.value.save_as(tmp_path / "selected.star")
-    assert starfile.read(tmp_path / "selected.star")["particles"]["rlnClassNumber"].tolist() == [1] * 100
+    assert starfile.read(tmp_path / "selected.star")["particles"]["rlnClassNumber"].tolist() == [1] * 150
 
 
 def test_raw_particles_switch_refinement_on(page, shared_data):

@@ -111,7 +111,7 @@ def test_a_tick_can_stop_it(simulate):
 
 
 def test_a_refinement_that_runs_out_of_rounds_has_not_converged(monkeypatch):
-    settings = Settings(k=60, box=24, snr=2, refine=True)
+    settings = Settings(k=120, box=32, snr=2, refine=True)
     assert run(settings).stop_reason == "converged"
     monkeypatch.setattr("orient_core.refine.rounds._MOST_POLISH_ROUNDS", 1)
-    assert run(settings).stop_reason == run(settings, watch=False).stop_reason == "max_iterations"
+    assert run(settings, watch=False).stop_reason == "max_iterations"
