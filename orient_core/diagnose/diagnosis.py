@@ -24,7 +24,7 @@ from orient_core.diagnose.halves import weigh_halves
 from orient_core.diagnose.impact import Impact, measure_impact
 from orient_core.diagnose.trust import Evidence, Trust, weigh_evidence
 from orient_core.diagnose.wedge import suggest_symmetry
-from orient_core.geometry.symmetry import IDENTITY, QUARTER_TURN, Group, point_group, symmetry_name
+from orient_core.geometry.symmetry import IDENTITY, Group, axes_turn, point_group, symmetry_name
 from orient_core.refine.outcome import Refined
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.settings import Settings
@@ -111,8 +111,7 @@ def diagnose_poses(
         suggested = alone.suggested_symmetry
         return diagnose_poses(rotations, suggested, groups) if suggested else alone
     symmetry = symmetry_name(symmetry)
-    standard = np.allclose(groups(symmetry), point_group(symmetry))
-    coverage = measure_coverage(rotations if standard else QUARTER_TURN.T @ rotations, symmetry)
+    coverage = measure_coverage(axes_turn(symmetry, groups).T @ rotations, symmetry)
     wedge = symmetry == "C1" and coverage.verdict == "clustered"
     suggested = suggest_symmetry(rotations[:, :, 2], groups) if wedge else None
     warning = f"The poses fill one wedge of {suggested}, as after a refinement with that symmetry: give it."

@@ -5,6 +5,7 @@ views on its equator. The map is blurred along the direction that is sampled lea
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,12 @@ _VIEWS, _HEIGHTS = 4000, 200
 _THINNEST_BAND = 0.03
 # From here on the mean of 1/hits falls as one over their mean.
 _MANY_HITS = 200
+
+
+@cache
+def _cones() -> Array:
+    """(probes, probes) which probes lie in the cone about each."""
+    return np.abs(_PROBES @ _PROBES.T) > np.cos(np.radians(CONE_DEG))
 
 
 class Sampling:
@@ -58,7 +65,7 @@ class Sampling:
 
     def worst(self, tilt_deg: float = 0, added: float | None = None) -> float:
         """The sampling of the worst cone."""
-        inside = np.abs(_PROBES @ _PROBES.T) > np.cos(np.radians(CONE_DEG))
+        inside = _cones()
         return float(np.min(inside @ self._at_probes(tilt_deg, added) / inside.sum(axis=1)))
 
     def scf(self, tilt_deg: float = 0, added: float | None = None) -> float:

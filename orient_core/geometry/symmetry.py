@@ -1,6 +1,7 @@
 """Point groups, with their axes where RELION puts them."""
 
 import re
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -77,6 +78,11 @@ def turn_group(group: Group, turn: Array) -> Group:
 def cryosparc_group(symmetry: str) -> Group:
     """cryoSPARC puts a 2-fold of Dn on y, and names the axes of all other groups as RELION does."""
     return turn_group(point_group(symmetry), QUARTER_TURN if symmetry[0] == "D" else np.eye(3))
+
+
+def axes_turn(symmetry: str, groups: Callable[[str], Group]) -> Array:
+    """(3, 3) takes RELION's axes for a group to those of `point_group` or `cryosparc_group`."""
+    return np.eye(3) if np.allclose(groups(symmetry), point_group(symmetry)) else QUARTER_TURN
 
 
 def expand_directions(directions: Array, symmetry: str | Group, most: int | None = None) -> Array:

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from orient_core.data import MAX_K, Array
 from orient_core.errors import InputError
-from orient_core.geometry.symmetry import QUARTER_TURN, Group, cryosparc_group, point_group
+from orient_core.geometry.symmetry import Group, axes_turn, cryosparc_group, point_group
 from orient_core.io import cryosparc
 from orient_core.io.datasets import check_rows
 from orient_core.io.npy import has_fields, is_npy, read_npy
@@ -74,7 +74,7 @@ class Poses:
 
     def axes_turn(self, symmetry: str) -> Array:
         """(3, 3) takes RELION's axes for a group to those of the program that wrote the file."""
-        return np.eye(3) if np.allclose(self.group(symmetry), point_group(symmetry)) else QUARTER_TURN
+        return axes_turn(symmetry, self.group)
 
     def on_relion_axes(self, symmetry: str, rows: Array) -> Array:
         return self.axes_turn(symmetry).T @ self.rotations[rows]

@@ -1,6 +1,7 @@
 """The Diagnose page's pose file, with its half maps and its check. The address keeps them over a reload."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,10 @@ from orient_core.diagnose import Inspection, inspect_poses, read_halves
 from orient_core.geometry.symmetry import symmetry_or_auto
 from orient_core.io import MAP_SUFFIXES, POSE_SUFFIXES, Poses, read_map, read_poses
 from orient_core.pipeline.versions import source_key
-from orient_core.runtime.control import Control
 from orient_ui.diagnose.subject import Subject
+from orient_ui.jobs import with_progress
 from orient_ui.panels.file_input import file_input, offer_file
-from orient_ui.shell.tab import poll, queue_text, start_job, tab_job
+from orient_ui.shell.tab import poll, show_progress, start_job, tab_job
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
 
@@ -94,28 +95,15 @@ def _subject(key: Hashable, _found: Inspection, map_path: str | None) -> Subject
 
 
 def _checked(key: Hashable, found: Inspection) -> Inspection:
-    def task(control: Control, publish: Callable[[float], None]) -> Inspection:
-        def tick(fraction: float) -> None:
-            control.checkpoint()
-            publish(fraction)
-
-        return found.checked(tick)
-
     job = tab_job("check")
     if (
         job is None
         or job.request.share != ("check", key)
         or not (job.active or job.error or isinstance(job.snapshot, Inspection))
     ):
-        job = start_job("check", task, share=("check", key), memory=_CHECK_MEMORY)
+        job = start_job("check", with_progress(found.checked), share=("check", key), memory=_CHECK_MEMORY)
     if job.active:
-        text = "Checking the poses against their images"
-        poll(
-            job,
-            lambda: st.progress(
-                min(job.snapshot, 1.0) if isinstance(job.snapshot, float) else 0.0, queue_text(job) or text
-            ),
-        )
+        poll(job, partial(show_progress, job, "Checking the poses against their images"))
     elif job.error:
         st.error(plain(job.error), icon=":material/error:")
     return job.snapshot if isinstance(job.snapshot, Inspection) else found

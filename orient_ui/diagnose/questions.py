@@ -28,12 +28,8 @@ _CFAR_HELP = "The worst direction's area under the FSC, over the best one's. Noi
 _ADDED = {"Instead of these": None, "Add half as many": 0.5, "Add as many": 1.0, "Add twice as many": 2.0}
 
 
-def _draw(
-    name: str, subject: Subject, figure: Any, *state: object, height: int = 230, **options: Any
-) -> None:
-    chart(
-        figure, key=f"diagnose-{name}", height=height, version=(subject.key, *state), filename=name, **options
-    )
+def _draw(name: str, subject: Subject, figure: Any, *state: object, height: int = 230) -> None:
+    chart(figure, key=f"diagnose-{name}", height=height, version=(subject.key, *state), filename=name)
 
 
 def show_matter(subject: Subject) -> None:

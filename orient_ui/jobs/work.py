@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from orient_core.errors import InputError, Stopped
-from orient_core.runtime.control import Control
+from orient_core.runtime.control import Control, Tick
 from orient_ui.jobs.turns import Claim, Turns
 
 Task = Callable[[Control, Callable[[Any], None]], Any]
@@ -105,3 +105,16 @@ def explain(error: Exception) -> str:
         return "The machine ran out of memory: lower K or the box."
     _log.error("Unexpected error", exc_info=error)
     return f"OrientLab hit an unexpected {type(error).__name__}: the server's log has the details."
+
+
+def with_progress(work: Callable[[Tick], Any]) -> Task:
+    """A task whose snapshot is the fraction done, and in the end what `work` returns."""
+
+    def task(control: Control, publish: Callable[[Any], None]) -> Any:
+        def tick(fraction: float) -> None:
+            control.checkpoint()
+            publish(fraction)
+
+        return work(tick)
+
+    return task

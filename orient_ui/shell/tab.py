@@ -85,6 +85,12 @@ def queue_text(job: Job) -> str | None:
     return f"Place {place} in the queue" if (place := job.place) else None
 
 
+def show_progress(job: Job, doing: str) -> None:
+    """The bar of a task made by `with_progress`."""
+    done = job.snapshot if isinstance(job.snapshot, float) else 0.0
+    st.progress(min(done, 1.0), queue_text(job) or doing)
+
+
 def _slowdown() -> int:
     """With a class watching, redrawing for everyone at full rate would leave no time to compute."""
     watching = manager().count_active()

@@ -1,6 +1,6 @@
 """The Molecule tab: lay out the map of a run that has ended."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -12,11 +12,10 @@ from orient_core.geometry.symmetry import point_group
 from orient_core.imaging.fsc import ShellCorrelation
 from orient_core.io import map_bytes
 from orient_core.pipeline.result import Result
-from orient_core.runtime.control import Control
 from orient_core.volume.maps import flip_map
 from orient_ui.chart import chart
 from orient_ui.figures.images import image_strips
-from orient_ui.jobs import Job
+from orient_ui.jobs import Job, with_progress
 from orient_ui.panels.molecule.content import Molecule, gather_molecule
 from orient_ui.panels.molecule.figures import (
     DEFAULT_LEVEL,
@@ -27,7 +26,7 @@ from orient_ui.panels.molecule.figures import (
     slices_figure,
     surfaces_figure,
 )
-from orient_ui.shell.tab import poll, queue_text, start_job, tab_job
+from orient_ui.shell.tab import poll, show_progress, start_job, tab_job
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
 
@@ -44,7 +43,7 @@ def show_molecule(result: Result) -> None:
     if job is None or job.request.share != key:
         job = _start(result, key)
     if job.active:
-        poll(job, partial(_show_progress, job))
+        poll(job, partial(show_progress, job, "Making the map from the images and their poses"))
     elif isinstance(job.snapshot, Molecule):
         _show(job.snapshot, key, refined=result.reconstruction is not None)
     else:
@@ -65,20 +64,8 @@ def _why_no_map(result: Result) -> str:
 def _start(result: Result, key: Hashable) -> Job:
     # The job outlives its task, and must not keep the run's images alive.
     inputs = [result]
-
-    def task(control: Control, publish: Callable[[float], None]) -> Molecule:
-        def tick(fraction: float) -> None:
-            control.checkpoint()
-            publish(fraction)
-
-        return gather_molecule(inputs.pop(), tick)
-
+    task = with_progress(lambda tick: gather_molecule(inputs.pop(), tick))
     return start_job("molecule", task, share=key, memory=_MEMORY)
-
-
-def _show_progress(job: Job) -> None:
-    done = job.snapshot if isinstance(job.snapshot, float) else 0.0
-    st.progress(min(done, 1.0), queue_text(job) or "Making the map from the images and their poses")
 
 
 def _show(molecule: Molecule, key: Hashable, *, refined: bool) -> None:
