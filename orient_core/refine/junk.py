@@ -4,16 +4,14 @@ A junk image is noise, plus Gaussian signal that has the spectrum of the images 
 In each of three bands of frequency that signal has an unknown strength, and may come with the mean image.
 """
 
-from itertools import pairwise, product
-
 import numpy as np
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 
 from orient_core.data import Array
 from orient_core.volume.spectra import Spectra, disc
 
 # In cycles across the window. Blobs live in the first band, which so cannot speak for the others.
-_BAND_EDGES = (0, 3, 7, None)
+_BAND_EDGES = (3, 7)
 # From empty ice to a crystal of it, relative to the images' own signal.
 _STRENGTHS = (0.0, 0.3, 1.0, 4.0, 16.0, 64.0)
 # Before there is a map the two classes look alike, so neither may die out.
@@ -35,13 +33,15 @@ def junk_evidence(spectra: Spectra, precision: Array, weights: Array) -> Array:
     mean = np.median(level, axis=0) / sizes
     about_mean = energy - 2 * level * mean + sizes * mean**2
     signal = np.maximum(np.median(about_mean, axis=0) / sizes - 1, _LEAST_SIGNAL)
-    options = []
-    for left, strength in product((energy, about_mean), _STRENGTHS):
-        variance = 1 + weights[:, None] * (strength * signal)
-        options.append(weights[:, None] * (energy - left / variance) - sizes * np.log(variance))
-    scores = np.array(options)
-    bands = [scores[..., start:stop].sum(axis=-1) for start, stop in pairwise(_BAND_EDGES)]
-    return np.sum(logsumexp(bands, axis=1, b=1 / len(options)), axis=0)
+    variances = 1 + weights[:, None] * np.multiply.outer(_STRENGTHS, signal)[:, None]
+    left = np.array([energy, about_mean])[:, None]
+    scores = weights[:, None] * (energy - left / variances) - sizes * np.log(variances)
+    bands = np.searchsorted(_BAND_EDGES, np.arange(len(sizes)), "right")[:, None] == np.arange(
+        len(_BAND_EDGES) + 1
+    )
+    options = (scores.reshape(-1, len(sizes)) @ bands).reshape(2 * len(_STRENGTHS), len(weights), -1)
+    best = options.max(axis=0)
+    return np.sum(best + np.log(np.exp(np.maximum(options - best, -50)).mean(axis=0)), axis=1)
 
 
 def weigh_junk(odds: Array, share: float) -> tuple[Array, Array]:

@@ -26,6 +26,8 @@ _MANY_IMAGES = 250
 _BATCH = 100
 # Fine shells seldom lift a peak by this much over another.
 _RIVAL_NATS = 25.0
+# A peak this far below an image's best adds nothing to its posterior.
+_HOPELESS_NATS = 12.0
 # Flattening the posterior brings up rival peaks that fall between grid points.
 _POLISH_SHARPNESS = 0.4
 # The grid's cost grows as the fifth power of the map's size, and finer shells only matter off the grid.
@@ -75,8 +77,8 @@ def _trial_shifts(
     else:
         near, far = min(_NEAR_SHIFT_VOXELS / size, spread), _FAR_SHIFT_SPREADS * spread
         radii, turns, around = (
-            rng.uniform([0.5 * near, near] * 2, [near, far] * 2, (len(shifts), 4)),
-            np.arange(4) / 4,
+            rng.uniform(np.repeat([0.5 * near, near], 2), np.repeat([near, far], 2), (len(shifts), 4)),
+            np.array([0, 2, 1, 3]) / 4,
             shifts,
         )
     angles = 2 * np.pi * (rng.random((len(shifts), 1)) + turns)
@@ -157,6 +159,7 @@ class GridPlacer(Placer):
                 self._estimate.scales[rows],
                 self._estimate.weights[rows] * sharpness,
                 self._quantiles[rows],
+                0 if self._priors.all_shifts else 2,
             )
             return draws
 
@@ -200,9 +203,11 @@ class PeakPlacer(Placer):
         grids += [(self._wide(model, _POLISH_SHARPNESS / 2), self._lost)] if self._wide else []
 
         def climb_from(rows: Array, rotations: Array, shifts: Array, size: int | None = None) -> Peaks:
-            contrast = self._estimate.scales[rows], self._estimate.weights[rows]
-            values, start = self._spectra.values[rows], (rotations, shifts)
-            return climb(model, values, self._precision, start, contrast, priors.shift_spread, size)
+            contrast, values = (self._estimate.scales, self._estimate.weights), self._spectra.values
+            start, margin = (rotations, shifts), _RIVAL_NATS if size else _HOPELESS_NATS
+            return climb(
+                model, values, self._precision, start, contrast, priors.shift_spread, size, rows, margin
+            )
 
         def find_rivals(rows: Array, found: Draws) -> tuple[Array, Array, Array]:
             """Fine shells make peaks too narrow to reach from the grid, so the first climb omits them."""

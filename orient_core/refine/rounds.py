@@ -55,6 +55,7 @@ class Polishing:
         self._larger = [] if rounds else [n for n in POLISH_SIZES if size < n < spectra.size + _SIZE_SLACK]
         self._count, self._last_move = 0, np.inf
         self._settled = self._lost = np.zeros(len(spectra), bool)
+        self._like = earlier[0].alignment if earlier else None
         if earlier:
             # In a crowded field the best fit may be a second particle, so every image gets one full search.
             self._lost = np.ones(len(spectra), bool)
@@ -64,7 +65,10 @@ class Polishing:
     def step(self, tick: Tick) -> None:
         if self._last_move == np.inf:
             spectra = self.spectra.crop(self.size)
-            self.alignment = Alignment(spectra, self.estimate, self._folds, part(tick, 0, 0.2), self.group)
+            self.alignment = Alignment(
+                spectra, self.estimate, self._folds, part(tick, 0, 0.2), self.group, self._like
+            )
+            self._like = self.alignment
         before = self.alignment.estimate
         self.placer = placer = self.new_placer(self.alignment.spectra, before, self._settled, self._lost)
         self.fits = placer.sweep(self.alignment, part(tick, 0.2, 1))

@@ -77,17 +77,20 @@ class Search:
         scales: Array,
         sharpness: Array,
         quantiles: Array,
+        near: int = 0,
     ) -> tuple[Draws, Array]:
         """The best pose of each of K spectra, with weight 0, then draws at (K, C) ascending quantiles.
 
         Each image tries its (K, T, 2) `shifts`, of log prior (K, T). `scales` multiply its template and
         `sharpness` its log likelihood. Also returns each image's log evidence, against an empty map.
+        The `near` shifts after the first are tried only at the views that the first leaves open.
         """
-        moved = recentre(values[:, None, : len(self._points)] * self._whiten, self._points, shifts)
-        coefficients = self._basis.expand(moved) * (scales * sharpness).astype(_F)[:, None, None]
+        gains = np.outer((scales * sharpness).astype(_F), self._whiten)
+        moved = recentre((values[:, : len(self._points)] * gains)[:, None], self._points, shifts)
+        coefficients = self._basis.expand(moved)
         offsets = self._log_prior - np.outer(scales**2 * sharpness, self._energies).astype(_F)
         tables = self._templates, self._starts, self._waves
-        picks, evidence = draw_poses(coefficients, *tables, offsets, shift_prior.astype(_F), quantiles)
+        picks, evidence = draw_poses(coefficients, *tables, offsets, shift_prior.astype(_F), quantiles, near)
         shape = (shifts.shape[1], len(self._templates), *self._spins.shape[:2], LANES)
         shift, block, mirror, spin, view = np.unravel_index(picks, shape)
         view = view + LANES * block

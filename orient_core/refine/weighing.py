@@ -12,16 +12,15 @@ from orient_core.data import Array
 from orient_core.runtime.jit import inlined, kernel
 from orient_core.runtime.simd import (
     LANES,
+    exp2,
     lane,
     load,
     maximum,
-    minus,
     multiply_add,
-    plus,
     splat,
     spread,
     store,
-    times,
+    total,
 )
 
 _F = np.float32
@@ -49,19 +48,19 @@ def _correlate(image: Array, templates: Array, block: int, starts: Array, harmon
             rr, ii = multiply_add(real, first, rr), multiply_add(imag, second, ii)
             ir, ri = multiply_add(imag, first, ir), multiply_add(real, second, ri)
         at = 4 * LANES * order
-        store(harmonics, at, plus(rr, ii))
-        store(harmonics, at + LANES, minus(ir, ri))
-        store(harmonics, at + 2 * LANES, minus(rr, ii))
-        store(harmonics, at + 3 * LANES, plus(ir, ri))
+        store(harmonics, at, rr + ii)
+        store(harmonics, at + LANES, ir - ri)
+        store(harmonics, at + 2 * LANES, rr - ii)
+        store(harmonics, at + 3 * LANES, ir + ri)
 
 
 @inlined
 def _unfold(scores: Array, at: int, even_cos: Any, even_sin: Any, odd_cos: Any, odd_sin: Any) -> Any:
     """Store the scores at spins φ, φ + π, −φ and π − φ, and return their maximum."""
-    even, odd = plus(even_cos, even_sin), plus(odd_cos, odd_sin)
-    a, b = plus(even, odd), minus(even, odd)
-    even, odd = minus(even_cos, even_sin), minus(odd_cos, odd_sin)
-    c, d = plus(even, odd), minus(even, odd)
+    even, odd = even_cos + even_sin, odd_cos + odd_sin
+    a, b = even + odd, even - odd
+    even, odd = even_cos - even_sin, odd_cos - odd_sin
+    c, d = even + odd, even - odd
     store(scores, at, a)
     store(scores, at + LANES, b)
     store(scores, at + 2 * LANES, c)
@@ -98,21 +97,15 @@ def _sum_series(harmonics: Array, waves: Array, offset: Any, scores: Array, at: 
 
 
 @inlined
-def _exponentiate(scores: Array, top: Any) -> Any:
+def _exponentiate(scores: Array, start: int, stop: int, top: Any) -> Any:
     """Replace a cell's scores by weights relative to `top`, and return their sum."""
-    total = splat(0)
-    for at in range(0, len(scores), LANES):
-        # exp(x) as (1 + x/512)^512; the floor keeps clear of denormal numbers.
-        below = maximum(minus(load(scores, at), splat(top)), splat(-40))
-        weight = multiply_add(below, splat(1 / 512), splat(1))
-        for _ in range(9):
-            weight = times(weight, weight)
+    mass = splat(0)
+    for at in range(start, stop, LANES):
+        # The floor keeps clear of denormal numbers.
+        weight = exp2(maximum((load(scores, at) - splat(top)) * splat(np.log2(np.e)), splat(-60)))
         store(scores, at, weight)
-        total = plus(total, weight)
-    mass = 0.0
-    for index in range(LANES):
-        mass += lane(total, index)
-    return mass
+        mass = mass + weight
+    return total(mass)
 
 
 @kernel
@@ -124,11 +117,13 @@ def draw_poses(
     offsets: Array,
     priors: Array,
     quantiles: Array,
+    near: int,
 ) -> tuple[Array, Array]:
     """For each image the flat index of its best pose and of its draws, and the log of its summed weights.
 
     `images` is (K, T, 2Q) with `priors` (K, T) for its shifts, `templates` (B, 2Q, 8) and `offsets` (K, 8B).
     `starts` says where each order's coefficients begin. A flat index counts in (T, B, 2, S, 8).
+    The `near` shifts after the first are so close to it that they skip the views which it rules out.
     """
     count, shifts, blocks = len(images), images.shape[1], len(templates)
     picks, evidence = np.empty((count, quantiles.shape[1] + 1), np.intp), np.empty(count)
@@ -136,26 +131,38 @@ def draw_poses(
     cells, width = shifts * blocks, 8 * LANES * len(waves)
     scores, peaks, masses = np.empty((cells, width), _F), np.empty(cells, _F), np.empty(cells)
     for i in range(count):
+        first = _F(-1e30)
         for shift in range(shifts):
             image = images[i, shift]
             for block in range(blocks):
-                _correlate(image, templates, block, starts, harmonics)
-                offset = plus(load(offsets, (i * blocks + block) * LANES), splat(priors[i, shift]))
                 cell = shift * blocks + block
+                if 0 < shift <= near and peaks[block] < first - _NEGLIGIBLE:
+                    peaks[cell] = -1e30
+                    continue
+                _correlate(image, templates, block, starts, harmonics)
+                offset = load(offsets, (i * blocks + block) * LANES) + splat(priors[i, shift])
                 peaks[cell] = _sum_series(harmonics, waves, offset, scores, cell * width)
+                first = max(first, peaks[cell]) if shift == 0 else first
         best = np.argmax(peaks)
         picks[i, 0], top = best * width + np.argmax(scores[best]), peaks[best]
         for cell in range(cells):
-            masses[cell] = _exponentiate(scores[cell], top) if peaks[cell] >= top - _NEGLIGIBLE else 0.0
-        total = np.sum(masses)
-        evidence[i] = top + np.log(total)
+            masses[cell] = (
+                _exponentiate(scores, cell * width, (cell + 1) * width, top)
+                if peaks[cell] >= top - _NEGLIGIBLE
+                else 0.0
+            )
+        whole = np.sum(masses)
+        evidence[i] = top + np.log(whole)
         cell, below = 0, 0.0
         for c in range(quantiles.shape[1]):
-            target = quantiles[i, c] * total
+            target = quantiles[i, c] * whole
             while cell < cells - 1 and below + masses[cell] <= target:
                 below += masses[cell]
                 cell += 1
             row, at, reached = scores[cell], 0, below
+            while at < width - LANES and reached + total(load(row, at)) <= target:
+                reached += total(load(row, at))
+                at += LANES
             while at < width - 1 and reached + row[at] <= target:
                 reached += row[at]
                 at += 1

@@ -39,9 +39,15 @@ def thread_count() -> int:
     return max(1, int(wanted)) if wanted.isdecimal() else core_count()
 
 
+def own_threads() -> int:
+    """The calling thread's share of them."""
+    return getattr(_share, "threads", None) or thread_count()
+
+
 @cache
 def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, thread_name_prefix="orientlab")
+    # A batch that waited for batches of its own could wait for ever.
+    return ThreadPoolExecutor(threads, "orientlab", setattr, (_share, "threads", 1))
 
 
 @cache
@@ -71,11 +77,11 @@ def serial_blas() -> Iterator[None]:
 def map_batches(work: Callable[[slice], T], count: int, size: int, tick: Tick = no_tick) -> list[T]:
     """Call `work` on consecutive slices of `range(count)` on the pool, and return the results in order.
 
-    `work` must not itself use the pool. Only a few batches are in flight, so that a pause acts soon and
-    never holds a pool thread that another run needs.
+    Only a few batches are in flight, so that a pause acts soon and never holds a pool thread that another run
+    needs. Batches within a batch run on its thread.
     """
     batches = [slice(start, min(start + size, count)) for start in range(0, count, size)]
-    threads = getattr(_share, "threads", None) or thread_count()
+    threads = own_threads()
     results: list[T] = []
     flying: deque[Future[T]] = deque()
 

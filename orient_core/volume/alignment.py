@@ -14,9 +14,10 @@ from orient_core.data import Array
 from orient_core.geometry.symmetry import IDENTITY, Group
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import map_batches
+from orient_core.volume.contrast import fit_contrast, whitened_products
+from orient_core.volume.copies import add_copies
 from orient_core.volume.estimate import Draws, Estimate, join
 from orient_core.volume.model import Model, empty_sums, envelope, finish_sums, signal_power, solve_map
-from orient_core.volume.slices import add_slices
 from orient_core.volume.spectra import Spectra, disc, recentre
 
 # A chunk's temporaries fit the processor's cache, and a batch ends often enough for a pause to act.
@@ -27,10 +28,6 @@ _SMALL_SET, _MOST_FOLDS = 500, 12
 _SHELL_ERROR, _PEAK_ERROR = 1e-5, 1e-7
 # The noise spectrum is smooth, so neighbouring shells steady its estimate.
 _NOISE_SMOOTHING_SHELLS = 0.7
-# No single image may vanish from the map, or outweigh the others.
-_SCALE_RANGE, _WEIGHT_RANGE = (0.2, 5), (0.02, 2)
-# Errors of the poses add this much to the spread that noise alone would give the images' fits.
-_CHANCE_MARGIN = 1.3
 # An image goes into the map at one drawn pose once the images and their copies add this many points in all.
 # Fewer need all their draws to fill the map smoothly, and so do the broad posteriors of a coarse search.
 _AMPLE_POINTS, _WIDEST_SEARCH = 300_000, 28
@@ -43,9 +40,18 @@ Place = Callable[[slice], Draws]
 
 class Alignment:
     def __init__(
-        self, spectra: Spectra, estimate: Estimate, folds: int, tick: Tick = no_tick, group: Group = IDENTITY
+        self,
+        spectra: Spectra,
+        estimate: Estimate,
+        folds: int,
+        tick: Tick = no_tick,
+        group: Group = IDENTITY,
+        like: "Alignment | None" = None,
     ) -> None:
-        """Each image counts at all of the group's copies of its pose."""
+        """Each image counts at all of the group's copies of its pose.
+
+        An alignment `like` this one, in the same frame and no larger, saves the round that fits the noise.
+        """
         self.group, self.boldness = group, 1.0
         """The maps that place images are filtered as if their signal were this many times as strong."""
         self.spectra, self.estimate, self.disc = spectra, estimate, disc(spectra.size)
@@ -54,20 +60,31 @@ class Alignment:
         sharp = len(group) > 1 or spectra.size > _WIDEST_SEARCH
         self._one_draw = sharp and len(spectra) * len(group) * len(self.disc.points) >= _AMPLE_POINTS
         self._folds = [slice(start, stop) for start, stop in pairwise(edges)]
-        self._sums = [empty_sums(spectra.size) for _ in self._folds]
+        self._sums = [np.empty(0)] * len(self._folds)
         self._image_power = spectra.shell_power()
-        self._set_noise(self._image_power)
+        known = like.variance[:-1] if like else []
+        self._set_noise(np.concatenate([known, self._image_power[len(known) :]]))
+        model = like.model.resized(spectra.size) if like else None
         # Per image, the whitened products: slice with slice, slice with image, residual with residual.
         self._products = np.zeros((len(spectra), 3))
         for index in range(len(self._folds)):
-            self._refit_fold(index, None, None, part(tick, index / folds / 2, (index + 1) / folds / 2))
+            self._refit_fold(index, model, None, part(tick, index / folds / 2, (index + 1) / folds / 2))
         self._update_map()
-        self.sweep(None, part(tick, 0.5, 1))
+        if like is None:
+            self.sweep(None, part(tick, 0.5, 1))
+
+    @property
+    def sums(self) -> Array:
+        """The finished sums of all the images, in a new array."""
+        total = self._sums[0].copy()
+        for each in self._sums[1:]:
+            total += each
+        return total
 
     def sweep(self, placer: Callable[[Model], Place] | None, tick: Tick = no_tick) -> None:
         """One round. Without a `placer` the poses stay, and only map, noise and scales are fitted again."""
         count, placed, squares = len(self._folds), [], []
-        total = sum(self._sums[1:], self._sums[0].copy())
+        total = self.sums
         for index in range(count):
             total -= self._sums[index]
             model = solve_map(total, self.boldness * self.power, self.mask)
@@ -79,7 +96,8 @@ class Alignment:
             placed.append(draws)
             squares.append(residuals)
         self._set_noise(self.disc.shell_means(np.sum(squares, axis=0)) / self._membership().sum())
-        self.estimate = Estimate(join(placed), *self._fit_images(), self.estimate.members)
+        contrast = fit_contrast(self._products, self.estimate.kept, len(self.disc.points))
+        self.estimate = Estimate(join(placed), *contrast, self.estimate.members)
         self._update_map()
 
     def _membership(self) -> Array:
@@ -110,7 +128,7 @@ class Alignment:
             draws = join(map_batches(lambda batch: place(within(batch)), count, size, part(tick, 0, 0.7)))
         sums, squares = zip(*map_batches(add, count, _MOST_PER_BATCH, part(tick, 0.7, 1)), strict=True)
         self._sums[index] = sum(sums[1:], sums[0])
-        finish_sums(self._sums[index], model)
+        finish_sums(self._sums[index], model, self.group)
         return draws, np.sum(squares, axis=0)
 
     def _add_images(
@@ -133,17 +151,12 @@ class Alignment:
         precision = self.precision * self.disc.shares
         used = counts[image]
         added = residuals[used], np.outer((weights * scales**2)[used], precision)
-        for copies in self.group.astype(np.float32)[:, None] @ rotations[used]:
-            add_slices(sums, copies, self.disc.points, *added)
+        add_copies(sums, self.group, rotations[used], self.disc.points, *added)
+
         squares = residuals.real**2 + residuals.imag**2
-        twice = np.repeat(precision, 2)
-        flat = slices.view(np.float32)
-        products = (
-            flat**2 @ twice,
-            (flat * values.view(np.float32)) @ twice,
-            squares @ precision * scales**2,
-        )
-        for column, product in enumerate(products):
+        products = whitened_products(slices, values, squares, precision)
+        products[:, 2] *= scales**2
+        for column, product in enumerate(products.T):
             self._products[rows, column] = np.bincount(image, chance * product)
         return (weights * scales**2) @ squares
 
@@ -154,32 +167,12 @@ class Alignment:
         logs = gaussian_filter1d(np.log(self.variance), _NOISE_SMOOTHING_SHELLS, mode="nearest")
         self.precision = np.exp(-np.interp(self.disc.radii, np.arange(len(logs)), logs)).astype(np.float32)
 
-    def _fit_images(self) -> tuple[Array, Array]:
-        """Scales and weights, each drawn towards 1 as far as chance explains their spread."""
-        energy, overlap, misfit = self._products.T + 1e-12
-        kept = self.estimate.kept
-        misfit, ratios = misfit / np.median(misfit[kept]), overlap / energy
-        scales = _shrink(
-            1 + ratios - np.median(ratios[kept]), kept, float(np.mean((misfit / (2 * energy))[kept]))
-        )
-        weights = 1 / _shrink(misfit, kept, 1 / len(self.disc.points))
-        return np.clip(scales, *_SCALE_RANGE).astype(np.float32), np.clip(weights, *_WEIGHT_RANGE).astype(
-            np.float32
-        )
-
     def _update_map(self) -> None:
         first, second = (sum(self._sums[half + 2 :: 2], self._sums[half]) for half in (0, 1))
         self.power = signal_power(first, second)
         unmasked = solve_map(first + second, self.power).volume
         self.mask = envelope(unmasked)
         self.model = Model(unmasked * self.mask)
-
-
-def _shrink(values: Array, kept: Array, chance_variance: float) -> Array:
-    """James–Stein shrinkage towards 1."""
-    return 1 + (values - 1) * max(
-        0.0, 1 - _CHANCE_MARGIN * chance_variance / (float(np.var(values[kept])) + 1e-12)
-    )
 
 
 def _single_out(chances: Array, chosen: Array, rows: slice) -> Array:

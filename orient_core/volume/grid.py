@@ -10,9 +10,15 @@ import numpy as np
 import scipy.fft
 
 from orient_core.data import Array
+from orient_core.runtime.parallel import own_threads
 
 # In radii of the window. A softer edge would dim a particle that fills it, and a harder one would ring.
 _BALL_REACH, _BALL_EDGE = 1.04, 0.12
+_WORTH_THREADS = 40
+
+
+def _workers(size: int) -> int:
+    return own_threads() if size >= _WORTH_THREADS else 1
 
 
 def grid_shape(size: int) -> tuple[int, int, int]:
@@ -26,7 +32,9 @@ def to_grid(volume: Array) -> Array:
         padded = np.zeros((*volume.shape[:axis], 2 * size, *volume.shape[axis + 1 :]), volume.dtype)
         target, source = padded.swapaxes(0, axis), volume.swapaxes(0, axis)
         target[: size - size // 2], target[-(size // 2) :] = source[size // 2 :], source[: size // 2]
-        volume = (scipy.fft.rfft if axis == 2 else scipy.fft.fft)(padded, axis=axis, overwrite_x=True)
+        volume = (scipy.fft.rfft if axis == 2 else scipy.fft.fft)(
+            padded, axis=axis, overwrite_x=True, workers=_workers(size)
+        )
     return np.concatenate([_opposite(volume[:, :, 1]).conj()[:, :, None], volume], axis=2)
 
 
@@ -34,8 +42,8 @@ def from_grid(grid: Array) -> Array:
     """The inverse of `to_grid`: the central n³ voxels."""
     size = len(grid) // 2
     kept = np.arange(size) - size // 2
-    volume = scipy.fft.ifft(grid[:, :, 1:], axis=0)[kept]
-    volume = scipy.fft.ifft(volume, axis=1, overwrite_x=True).take(kept, axis=1)
+    volume = scipy.fft.ifft(grid[:, :, 1:], axis=0, workers=_workers(size))[kept]
+    volume = scipy.fft.ifft(volume, axis=1, overwrite_x=True, workers=_workers(size)).take(kept, axis=1)
     return scipy.fft.irfft(volume, 2 * size, axis=2, overwrite_x=True).take(kept, axis=2)
 
 

@@ -7,7 +7,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from orient_core.data import Array, Volume
+from orient_core.geometry.resampling import resize
+from orient_core.geometry.symmetry import IDENTITY, Group
 from orient_core.runtime.jit import kernel
+from orient_core.volume.copies import add_half_turns
 from orient_core.volume.grid import (
     add_mirror_images,
     ball,
@@ -48,6 +51,11 @@ class Model:
         """What perfect images would give as sum over weight at each grid point."""
         return to_grid(self.volume * spline_falloff(len(self.volume)))
 
+    def resized(self, size: int) -> "Model":
+        """With the same slices, which padding alone would raise by the voxels that it adds."""
+        own = len(self.volume)
+        return self if size == own else Model(resize(self.volume, size) * (own / size) ** 3)
+
     def slices(self, rotations: Array, size: int | None = None) -> Array:
         """(K, P) on the disc of `size`, by default the map's own."""
         points = disc(size or len(self.volume)).points
@@ -59,17 +67,25 @@ def empty_sums(size: int) -> Array:
     return np.zeros((*grid_shape(size), 3), np.float32)
 
 
-def finish_sums(sums: Array, model: Model | None) -> None:
+def finish_sums(sums: Array, model: Model | None, group: Group = IDENTITY) -> None:
     """Turn, in place, the sums of residuals from `model` into sums of the images themselves.
 
     Dividing sums by weights is only roughly a least-squares fit. Applied to residuals, its error shrinks with
-    them, so that repeated rounds reach the exact fit.
+    them, so that repeated rounds reach the exact fit. `group` is the one that `add_copies` was given.
     """
     values, weights = sums[..., :2].view(np.complex64)[..., 0], sums[..., 2]
     add_mirror_images(values)
     add_mirror_images(weights)
+    add_half_turns(sums, group)
     if model is not None:
-        values += weights * model.blurred
+        _add_model(sums.reshape(-1, 3), model.blurred.reshape(-1))
+
+
+@kernel
+def _add_model(sums: Array, blurred: Array) -> None:
+    for i in range(len(blurred)):
+        sums[i, 0] += sums[i, 2] * blurred[i].real
+        sums[i, 1] += sums[i, 2] * blurred[i].imag
 
 
 def signal_power(first: Array, second: Array) -> Array:

@@ -14,9 +14,9 @@ from orient_core.runtime.arguments import as_array, as_instance, as_rotations
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import side_by_side
 from orient_core.volume.alignment import Alignment
+from orient_core.volume.copies import add_copies
 from orient_core.volume.estimate import Estimate, point_estimate
 from orient_core.volume.model import Model, empty_sums, finish_sums, signal_power, solve_map
-from orient_core.volume.slices import add_slices
 from orient_core.volume.spectra import Spectra, disc, recentre, reduce_images
 
 HALF_MAP_LEVEL = 0.143
@@ -174,10 +174,9 @@ class _Summer:
             if model is not None:
                 values -= model.slices(rotations)
             weights = own.weights[:, None] * plane.shares * factors**2
-            for copies in self.group.astype(np.float32)[:, None] @ rotations:
-                add_slices(sums, copies, plane.points, values, weights)
-                tick(start / len(chosen))
-        finish_sums(sums, model)
+            add_copies(sums, self.group, rotations, plane.points, values, weights)
+            tick(start / len(chosen))
+        finish_sums(sums, model, self.group)
         return sums
 
     def _transfer(self, some: Array, size: int) -> Array:

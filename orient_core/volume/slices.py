@@ -1,7 +1,7 @@
 """Kernels that cut central slices from a Fourier grid and add slices into one. See `grid` for the layout.
 
-Each works in two passes over a slice: one finds where its points fall, which vectorises over the points, and
-one visits the 3 × 3 rows of the grid about each point, with a row's three neighbours in one register.
+Each first finds where a slice's points fall, eight points to a register. It then visits the 3 × 3 rows of the
+grid about each point, with a row's three neighbours in one register.
 """
 
 from typing import Any
@@ -10,130 +10,192 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.runtime.jit import inlined, kernel
-from orient_core.runtime.simd import gather, lane, load, multiply_add, splat, spread, store
+from orient_core.runtime.simd import (
+    LANES,
+    columns,
+    floor,
+    gather,
+    if_negative,
+    load,
+    prefetch,
+    splat,
+    spread,
+    store,
+    store_whole,
+)
 
 Real = Any
 """A float32 inside a kernel."""
 Triple = tuple[Real, Real, Real]
 Taps = tuple[tuple[int, int, int], Triple, Triple]
+Scratch = tuple[Array, Array, Array, Array]
+"""The points as (2, N), the table of places, the cells, and room for three rows of the grid a point."""
 
-_F = np.float32
-# Rows of the table of places: for each axis the spline's three weights and the offset from the nearest grid
-# point; then −1 if the point's mirror image is the one stored.
-_X, _Y, _Z, _OFFSET, _SIGN, _ROWS = 0, 4, 8, 3, 12, 13
-
-
-@inlined
-def _place(places: Array, row: int, p: int, position: Real) -> Any:
-    nearest = np.floor(position + _F(0.5))
-    offset = position - nearest
-    low, high = _F(0.5) - offset, _F(0.5) + offset
-    places[row, p], places[row + 2, p] = _F(0.5) * low * low, _F(0.5) * high * high
-    places[row + 1, p], places[row + _OFFSET, p] = _F(0.75) - offset * offset, offset
-    return np.int32(nearest)
+_F, _U = np.float32, np.uint64
+# Rows of the table of places: for each axis the spline's three weights and their three derivatives; then −1
+# if the point's mirror image is the one stored.
+_X, _Y, _Z, _SLOPE, _SIGN, _ROWS = 0, 6, 12, 3, 18, 19
+_CACHED_NUMBERS = 300_000
 
 
 @kernel
-def _locate(rotation: Array, points: Array, length: int, places: Array, cells: Array) -> None:
-    """Fill the table of places, and (6, P) `cells`: three offsets along y and three along z, x included."""
-    (xx, xy, _), (yx, yy, _), (zx, zy, _) = rotation[0], rotation[1], rotation[2]
-    side, width = np.int32(length), np.int32(length // 2 + 2)
-    for p in range(points.shape[1]):
-        kx, ky = _F(2) * points[0, p], _F(2) * points[1, p]
-        x = xx * kx + xy * ky
-        sign = _F(-1) if x < 0 else _F(1)
-        places[_SIGN, p] = sign
-        column = _place(places, _X, p, sign * x)
-        row = _place(places, _Y, p, sign * (yx * kx + yy * ky))
-        plane = _place(places, _Z, p, sign * (zx * kx + zy * ky))
-        for tap in range(3):
-            y, z = np.int32(row + tap - 1), np.int32(plane + tap - 1)
-            cells[tap, p] = np.int32(np.int32(y + side if y < 0 else y) * width + column)
-            cells[3 + tap, p] = np.int32(np.int32(z + side if z < 0 else z) * np.int32(side * width))
-
-
-@inlined
-def _scratch(points: Array) -> tuple[Array, Array, Array]:
+def scratch_for(points: Array) -> Scratch:
+    """N is the number of points, filled up to whole registers with the origin."""
+    # Rows whose length is an odd number of registers do not crowd into the same few lines of the cache.
+    count = LANES * (-(-len(points) // LANES) | 1)
+    across = np.zeros((2, count), _F)
+    for p in range(len(points)):
+        across[0, p], across[1, p] = points[p, 0], points[p, 1]
     return (
-        np.ascontiguousarray(points.T),
-        np.empty((_ROWS, len(points)), _F),
-        np.empty((6, len(points)), np.int32),
+        across,
+        np.empty((_ROWS, count), _F),
+        np.empty((6, count), np.int32),
+        np.empty(3 * LANES * LANES, _F),
     )
 
 
 @inlined
-def _blend(row: Any, part: int, a: Real, b: Real, c: Real) -> Real:
-    """Weigh the real (0) or the imaginary (1) parts of three neighbours."""
-    return lane(row, part) * a + lane(row, part + 2) * b + lane(row, part + 4) * c
+def _place(places: Array, at: int, count: int, position: Any) -> Any:
+    half = splat(0.5)
+    nearest = floor(position + half)
+    offset = position - nearest
+    low, high = offset - half, offset + half
+    store(places, at, half * low * low)
+    store(places, at + count, splat(0.75) - offset * offset)
+    store(places, at + 2 * count, half * high * high)
+    store(places, at + 3 * count, low)
+    store(places, at + 4 * count, splat(-2) * offset)
+    store(places, at + 5 * count, high)
+    return nearest
+
+
+@kernel
+def _locate(r: Array, length: int, across: Array, places: Array, cells: Array) -> None:
+    """Fill the table of places, and (6, N) `cells`: three offsets along y and three along z, x included."""
+    count, side, width = across.shape[1], splat(length), splat(length // 2 + 2)
+    for p in range(0, count, LANES):
+        kx, ky = splat(2) * load(across, p), splat(2) * load(across, count + p)
+        x = spread(r, 0) * kx + spread(r, 1) * ky
+        sign = if_negative(x, splat(-1), splat(1))
+        store(places, _SIGN * count + p, sign)
+        column = _place(places, _X * count + p, count, sign * x)
+        row = _place(places, _Y * count + p, count, sign * (spread(r, 3) * kx + spread(r, 4) * ky))
+        plane = _place(places, _Z * count + p, count, sign * (spread(r, 6) * kx + spread(r, 7) * ky))
+        for tap in range(3):
+            y, z = row + splat(tap - 1), plane + splat(tap - 1)
+            store_whole(cells, tap * count + p, if_negative(y, y + side, y) * width + column)
+            store_whole(cells, (3 + tap) * count + p, if_negative(z, z + side, z) * side * width)
+
+
+@inlined
+def _fetch_ahead(flat: Array, cells: Array, p: int, numbers: int) -> None:
+    """Ask for the rows of a later point, in a grid of so many `numbers` a cell that outgrows the cache."""
+    if len(flat) > _CACHED_NUMBERS:
+        later = _U(min(p + LANES, cells.shape[1] - 1))
+        for a in range(3):
+            for b in range(3):
+                at = numbers * (cells[3 + a, later] + cells[b, later])
+                prefetch(flat, at)
+                prefetch(flat, at + LANES)
+
+
+@inlined
+def _weigh(places: Array, at: int, count: int, a: Any, b: Any, c: Any) -> Any:
+    """Three values of one point, by its three weights from `at` on."""
+    return spread(places, at) * a + spread(places, at + count) * b + spread(places, at + 2 * count) * c
+
+
+@inlined
+def _blend(places: Array, at: int, count: int, rows: Any) -> tuple[Any, Any]:
+    """The real and imaginary parts of eight points, from the `columns` of their rows."""
+    u, v, w = load(places, at), load(places, at + count), load(places, at + 2 * count)
+    return u * rows[0] + v * rows[2] + w * rows[4], u * rows[1] + v * rows[3] + w * rows[5]
 
 
 @kernel
 def cut_slices(grid: Array, rotations: Array, points: Array) -> Array:
     """(K, P) complex64: the grid at `points` of the plane of each float32 rotation."""
-    flat, count = grid.reshape(-1).view(np.float32), len(points)
-    slices = np.empty((len(rotations), count), np.complex64)
-    across, places, cells = _scratch(points)
+    flat, slices = grid.reshape(-1).view(np.float32), np.empty((len(rotations), len(points)), np.complex64)
+    across, places, cells, rows = scratch_for(points)
+    count = across.shape[1]
+    parts = np.empty((2, count), _F)
     for i in range(len(rotations)):
-        _locate(rotations[i], across, len(grid), places, cells)
-        for p in range(count):
-            total = splat(0)
-            for a in range(3):
-                plane = splat(0)
-                for b in range(3):
-                    row = load(flat, 2 * (cells[3 + a, p] + cells[b, p]))
-                    plane = multiply_add(spread(places, (_Y + b) * count + p), row, plane)
-                total = multiply_add(spread(places, (_Z + a) * count + p), plane, total)
-            u, v, w = places[_X, p], places[_X + 1, p], places[_X + 2, p]
-            slices[i, p] = complex(_blend(total, 0, u, v, w), places[_SIGN, p] * _blend(total, 1, u, v, w))
+        _locate(np.ascontiguousarray(rotations[i]), len(grid), across, places, cells)
+        for first in range(0, count, LANES):
+            for p in range(first, first + LANES):
+                _fetch_ahead(flat, cells, p, 2)
+                y0, y1, y2, row = cells[0, _U(p)], cells[1, _U(p)], cells[2, _U(p)], splat(0)
+                for a in range(3):
+                    z = cells[3 + a, _U(p)]
+                    near = load(flat, 2 * (z + y0)), load(flat, 2 * (z + y1)), load(flat, 2 * (z + y2))
+                    plane = _weigh(places, _Y * count + p, count, near[0], near[1], near[2])
+                    row = row + spread(places, (_Z + a) * count + p) * plane
+                store(rows, LANES * (p - first), row)
+            real, imag = _blend(places, _X * count + first, count, columns(rows, 0))
+            store(parts, first, real)
+            store(parts, count + first, imag * load(places, _SIGN * count + first))
+        for p in range(len(points)):
+            slices[i, p] = complex(parts[0, p], parts[1, p])
     return slices
 
 
 @inlined
-def _slopes(offset: Real) -> Triple:
-    """The derivatives of the spline's three weights."""
-    return offset - _F(0.5), _F(-2) * offset, offset + _F(0.5)
+def _along(r: Array, axis: int, dx: Any, dy: Any, dz: Any) -> Any:
+    """A gradient's part along one of the image's axes."""
+    return dx * spread(r, axis) + dy * spread(r, 3 + axis) + dz * spread(r, 6 + axis)
 
 
 @kernel
+def fill_slopes(grid: Array, r: Array, scratch: Scratch, out: Array) -> None:
+    """`cut_slopes` for a contiguous rotation, into the start of a contiguous (…, 2, N) `out`."""
+    flat, (across, places, cells, rows) = grid.reshape(-1).view(np.float32), scratch
+    count, block = across.shape[1], LANES * LANES
+    _locate(r, len(grid), across, places, cells)
+    for first in range(0, count, LANES):
+        for p in range(first, first + LANES):
+            _fetch_ahead(flat, cells, p, 2)
+            y0, y1, y2 = cells[0, _U(p)], cells[1, _U(p)], cells[2, _U(p)]
+            row = row_dy = row_dz = splat(0)
+            for a in range(3):
+                z, weight = cells[3 + a, _U(p)], spread(places, (_Z + a) * count + p)
+                near = load(flat, 2 * (z + y0)), load(flat, 2 * (z + y1)), load(flat, 2 * (z + y2))
+                plane = _weigh(places, _Y * count + p, count, near[0], near[1], near[2])
+                row, row_dz = (
+                    row + weight * plane,
+                    row_dz + spread(places, (_Z + _SLOPE + a) * count + p) * plane,
+                )
+                row_dy = row_dy + weight * _weigh(
+                    places, (_Y + _SLOPE) * count + p, count, near[0], near[1], near[2]
+                )
+            store(rows, LANES * (p - first), row)
+            store(rows, LANES * (p - first) + block, row_dy)
+            store(rows, LANES * (p - first) + 2 * block, row_dz)
+        at, own, sign = _X * count + first, columns(rows, 0), load(places, _SIGN * count + first)
+        value, dx = _blend(places, at, count, own), _blend(places, at + _SLOPE * count, count, own)
+        dy, dz = (
+            _blend(places, at, count, columns(rows, block)),
+            _blend(places, at, count, columns(rows, 2 * block)),
+        )
+        for part in range(2):
+            scale, at = splat(2) if part else splat(2) * sign, part * count + first
+            kx, ky = scale * load(across, first), scale * load(across, count + first)
+            x, y, z = dx[part], dy[part], dz[part]
+            normal = _along(r, 2, x, y, z)
+            store(out, at, value[1] * sign if part else value[0])
+            store(out, at + 2 * count, ky * normal)
+            store(out, at + 4 * count, splat(-1) * kx * normal)
+            store(out, at + 6 * count, kx * _along(r, 1, x, y, z) - ky * _along(r, 0, x, y, z))
+
+
 def cut_slopes(grid: Array, rotation: Array, points: Array, out: Array) -> None:
     """Fill (4, 2, P) with the real and imaginary parts of a slice and of its derivatives.
 
     The derivatives are per radian of turn about the image's own x, y and z axes.
     """
-    flat, count, r = grid.reshape(-1).view(np.float32), len(points), rotation
-    across, places, cells = _scratch(points)
-    _locate(r, across, len(grid), places, cells)
-    for p in range(count):
-        along_y, along_z = _slopes(places[_Y + _OFFSET, p]), _slopes(places[_Z + _OFFSET, p])
-        total = total_dy = total_dz = splat(0)
-        for a in range(3):
-            plane = plane_dy = splat(0)
-            for b in range(3):
-                row = load(flat, 2 * (cells[3 + a, p] + cells[b, p]))
-                plane = multiply_add(spread(places, (_Y + b) * count + p), row, plane)
-                plane_dy = multiply_add(splat(along_y[b]), row, plane_dy)
-            weight = spread(places, (_Z + a) * count + p)
-            total, total_dy = multiply_add(weight, plane, total), multiply_add(weight, plane_dy, total_dy)
-            total_dz = multiply_add(splat(along_z[a]), plane, total_dz)
-        u, v, w = places[_X, p], places[_X + 1, p], places[_X + 2, p]
-        du, dv, dw = _slopes(places[_X + _OFFSET, p])
-        for part in range(2):
-            out[0, part, p], out[1, part, p] = _blend(total, part, u, v, w), _blend(total, part, du, dv, dw)
-            out[2, part, p], out[3, part, p] = (
-                _blend(total_dy, part, u, v, w),
-                _blend(total_dz, part, u, v, w),
-            )
-    for part in range(2):
-        values, first, second, third = out[0, part], out[1, part], out[2, part], out[3, part]
-        (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = r[0], r[1], r[2]
-        for p in range(count):
-            sign, dx, dy, dz = places[_SIGN, p], first[p], second[p], third[p]
-            scale = _F(2) if part else _F(2) * sign
-            kx, ky = scale * across[0, p], scale * across[1, p]
-            normal = dx * xz + dy * yz + dz * zz
-            values[p] *= sign if part else _F(1)
-            first[p], second[p] = ky * normal, -kx * normal
-            third[p] = kx * (dx * xy + dy * yy + dz * zy) - ky * (dx * xx + dy * yx + dz * zx)
+    scratch = scratch_for(points)
+    rows = np.empty((4, *scratch[0].shape), _F)
+    fill_slopes(grid, np.ascontiguousarray(rotation, _F), scratch, rows)
+    out[:4] = rows[..., : len(points)]
 
 
 @kernel
@@ -143,17 +205,24 @@ def add_slices(sums: Array, rotations: Array, points: Array, values: Array, weig
     `sums` is a float32 grid with a last axis of three: the weighted real part, imaginary part, and weight.
     """
     flat = sums.reshape(-1)
-    across, places, cells = _scratch(points)
+    across, places, cells, _ = scratch_for(points)
     for i in range(len(rotations)):
-        _locate(rotations[i], across, len(sums), places, cells)
+        _locate(np.ascontiguousarray(rotations[i]), len(sums), across, places, cells)
         for p in range(len(points)):
+            _fetch_ahead(flat, cells, p, 3)
             weight = _F(weights[i, p])
             real, imag = weight * _F(values[i, p].real), weight * places[_SIGN, p] * _F(values[i, p].imag)
             u, v, w = places[_X, p], places[_X + 1, p], places[_X + 2, p]
             # Three neighbours hold nine numbers, one more than a register.
             row = gather((u * real, u * imag, u * weight, v * real, v * imag, v * weight, w * real, w * imag))
+            ys, shares = (
+                (cells[0, p], cells[1, p], cells[2, p]),
+                (places[_Y, p], places[_Y + 1, p], places[_Y + 2, p]),
+            )
             for a in range(3):
+                z, share = cells[3 + a, p], places[_Z + a, p]
+                plane, ninth = splat(share) * row, share * w * weight
                 for b in range(3):
-                    at, share = 3 * (cells[3 + a, p] + cells[b, p]), places[_Z + a, p] * places[_Y + b, p]
-                    store(flat, at, multiply_add(splat(share), row, load(flat, at)))
-                    flat[np.uint64(at + 8)] += share * (w * weight)
+                    at = 3 * (z + ys[b])
+                    store(flat, at, load(flat, at) + splat(shares[b]) * plane)
+                    flat[_U(at + 8)] += shares[b] * ninth

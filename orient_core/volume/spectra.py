@@ -5,6 +5,7 @@ Frequencies are in cycles per window and shifts in windows, so nothing after thi
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -12,7 +13,9 @@ import scipy.fft
 from orient_core.data import Array, ShiftsInWindows
 from orient_core.imaging.particle import even_sample, measure_particle
 from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.jit import inlined, kernel
 from orient_core.runtime.parallel import map_batches
+from orient_core.runtime.simd import LANES, floor, load, splat, store
 
 _PIXELS_PER_BATCH = 1_000_000
 # Spectra averaged over this many images are within a few percent of those over all.
@@ -120,8 +123,55 @@ def reduce_images(
 
 
 def recentre(values: Array, points: Array, shifts: ShiftsInWindows) -> Array:
-    """The (..., P) spectra with particles at (..., 2) `shifts` moved to the centre."""
-    angles = (2 * np.pi * shifts).astype(np.float32) @ points.T
-    phases = np.empty(angles.shape, np.complex64)
-    phases.real, phases.imag = np.cos(angles), np.sin(angles)
-    return values * phases
+    """The (K, P) spectra with particles at (K, 2) `shifts` moved to the centre.
+
+    For (K, T, 2) shifts, the spectra are (K, 1, P) and the answer is (K, T, P).
+    """
+    count, shape = len(points), np.broadcast_shapes(values.shape[:-1], shifts.shape[:-1])
+    shared = len(shape) > 1 and values.shape[-2:-1] == (1,)
+    values = np.broadcast_to(values, (*shape[:-1], 1, count) if shared else (*shape, count)).reshape(
+        -1, count
+    )
+    shifts = np.broadcast_to(shifts, (*shape, 2)).reshape(len(values), shape[-1] if shared else 1, 2)
+    moved = _recentre(
+        np.array(values, np.complex64, order="C"),
+        np.array(points, np.float32),
+        np.array(shifts, np.float32, order="C"),
+    )
+    return moved.reshape(*shape, count)
+
+
+@inlined
+def turn_phase(real: Any, imag: Any, turns: Any) -> tuple[Any, Any]:
+    """Eight complex numbers times exp(2πi · turns), good to a millionth: two doublings of a short series."""
+    x = splat(np.pi / 2) * (turns - floor(turns + splat(0.5)))
+    q = x * x
+    sin = x + x * q * (splat(-1 / 6) + q * (splat(1 / 120) - q * splat(1 / 5083)))
+    cos = splat(1) + q * (splat(-1 / 2) + q * (splat(1 / 24) + q * (splat(-1 / 720) + q * splat(1 / 40600))))
+    cos, sin = (cos - sin) * (cos + sin), splat(2) * sin * cos
+    cos, sin = (cos - sin) * (cos + sin), splat(2) * sin * cos
+    return cos * real - sin * imag, sin * real + cos * imag
+
+
+@kernel
+def _recentre(values: Array, points: Array, shifts: Array) -> Array:
+    count = LANES * -(-len(points) // LANES)
+    rows, out = (
+        np.zeros((6, count), np.float32),
+        np.empty((len(values), shifts.shape[1], len(points)), np.complex64),
+    )
+    for p in range(len(points)):
+        rows[0, p], rows[1, p] = points[p, 0], points[p, 1]
+    for i in range(len(values)):
+        for p in range(len(points)):
+            rows[2, p], rows[3, p] = values[i, p].real, values[i, p].imag
+        for t in range(shifts.shape[1]):
+            x, y = splat(shifts[i, t, 0]), splat(shifts[i, t, 1])
+            for p in range(0, count, LANES):
+                turns = x * load(rows, p) + y * load(rows, count + p)
+                real, imag = turn_phase(load(rows, 2 * count + p), load(rows, 3 * count + p), turns)
+                store(rows, 4 * count + p, real)
+                store(rows, 5 * count + p, imag)
+            for p in range(len(points)):
+                out[i, t, p] = complex(rows[4, p], rows[5, p])
+    return out

@@ -4,13 +4,15 @@ from scipy.spatial.transform import Rotation
 
 from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import angles_between, random_rotations
+from orient_core.geometry.symmetry import point_group
 from orient_core.imaging.projection import project
 from orient_core.refine.polish import climb
 from orient_core.refine.search import Search
 from orient_core.refine.steerable import basis
 from orient_core.refine.views import even_views, learn_views
+from orient_core.volume.copies import add_copies
 from orient_core.volume.grid import from_grid, grid_shape, to_grid
-from orient_core.volume.model import Model, empty_sums
+from orient_core.volume.model import Model, empty_sums, finish_sums
 from orient_core.volume.slices import add_slices, cut_slices, cut_slopes
 from orient_core.volume.spectra import disc, recentre, reduce_images
 
@@ -96,3 +98,27 @@ def test_the_learnt_prior_favours_found_views_and_closes_none():
     logs = learn_views(np.tile([0.0, 0.0, 1.0], (1000, 1)))(np.array([[0, 0, 1], [0, 0, -1], [1, 0, 0]]))
     assert logs[0] == logs[1] > 2
     assert -3 < logs[2] < 0
+
+
+@pytest.mark.parametrize("name", ["C2", "C3", "D2", "D3", "D6", "O", "I"])
+def test_half_turns_of_the_sums_equal_adding_every_copy(name):
+    rng, group, points = np.random.default_rng(0), point_group(name), disc(12).points
+    rotations = random_rotations(5, rng).astype(np.float32)
+    values = rng.standard_normal((5, 2 * len(points)), np.float32).view(np.complex64)
+    weights = rng.random(values.shape, np.float32)
+    quick, plain = empty_sums(12), empty_sums(12)
+    add_copies(quick, group, rotations, points, values, weights)
+    finish_sums(quick, None, group)
+    for turn in group.astype(np.float32):
+        add_slices(plain, turn @ rotations, points, values, weights)
+    finish_sums(plain, None)
+    assert np.allclose(quick, plain, atol=1e-4 * plain.max())
+
+
+def test_recentring_multiplies_by_the_exact_phases():
+    rng, points = np.random.default_rng(0), disc(64).points
+    values = rng.standard_normal((3, 1, 2 * len(points)), np.float32).view(np.complex64)
+    shifts = rng.uniform(-0.5, 0.5, (3, 4, 2))
+    exact = values * np.exp(2j * np.pi * shifts @ points.T)
+    assert np.allclose(recentre(values, points, shifts), exact, atol=2e-4)
+    assert np.allclose(recentre(values[:, 0], points, shifts[:, 0]), exact[:, 0], atol=2e-4)

@@ -1,0 +1,54 @@
+"""Time whole commands, of today's code or of the release, as a user would run them."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import NamedTuple
+
+from benchmarks.report import OUT, ROOT
+
+RELEASE = "6f649b7"
+# The release has no `python -m orient_ui`.
+_MAIN = "from orient_ui.cli import main; main()"
+
+
+class Usage(NamedTuple):
+    seconds: float
+    processor_seconds: float
+    gigabytes: float
+    output: str
+
+
+def measure(command: Sequence[object], folder: Path, **environment: str) -> Usage:
+    """Run a command to its end in `folder`. Its peak memory is at least that of this process."""
+    with TemporaryFile("w+") as output:
+        began = time.perf_counter()
+        child = subprocess.Popen(
+            [*map(str, command)], cwd=folder, env=os.environ | environment, stdout=output
+        )
+        _, status, used = os.wait4(child.pid, 0)
+        seconds, child.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
+        if child.returncode:
+            raise subprocess.CalledProcessError(child.returncode, child.args)
+        output.seek(0)
+        return Usage(seconds, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e9, output.read())
+
+
+def orientlab(*arguments: object, threads: int | None = None, released: bool = False) -> Usage:
+    limit = {"ORIENTLAB_THREADS": str(threads)} if threads else {}
+    command = ["-c", _MAIN] if released else ["-m", "orient_ui"]
+    return measure([sys.executable, *command, *arguments], _release() if released else ROOT, **limit)
+
+
+def _release() -> Path:
+    """The released source, taken from git once, with its kernels compiled."""
+    if not (folder := OUT / RELEASE).exists():
+        folder.mkdir(parents=True)
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        measure([sys.executable, "-c", _MAIN, "run", "--k", 60, "--refine"], folder)
+    return folder
