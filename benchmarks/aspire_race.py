@@ -51,7 +51,7 @@ def _race_images(report: Report, settings: Settings, python: Path, folder: Path,
     theirs = mse(rotations, made.truth)
     report.note("50S, K=500, SNR 1/32: ASPIRE's detection and solver", [detect, solve], "s")
     report.note("OrientLab's defaults, from the file to the diagnosis", seconds, "s")
-    report.at_least("speed-up", (detect + solve) / seconds, 100, "×")
+    report.at_least("speed-up", (detect + solve) / seconds, 300, "×")
     report.at_most("OrientLab's MSE, against ASPIRE's", mse(ours.rotations, made.truth), round(theirs, 4))
 
 

@@ -1,6 +1,6 @@
-"""Detection, the solvers' kernel, and the whole path from a map to poses."""
+"""Detection rates, and the solvers' kernel."""
 
-from benchmarks.report import SEEDS, Report, data_file, in_fresh_process, mse_of, timed
+from benchmarks.report import SEEDS, Report, data_file, mse_of, timed
 from orient_core import run
 from orient_core.pipeline.warmup import warm_up
 from orient_core.solvers.pairs import UNSQUARED, Pairs
@@ -39,14 +39,6 @@ def main() -> None:
     report.note("One subgradient at K=3000: kernel, NumPy reference", [1e3 * kernel, 1e3 * reference], "ms")
     report.at_least("the kernel's speed-up", reference / kernel, 25, "×")
 
-    (total, detect), memory = in_fresh_process(
-        "import time, orient_core.pipeline.warmup; orient_core.pipeline.warmup.warm_up(everything=False)\n"
-        f"began = time.perf_counter(); result = orient_core.run(map={ribosome!r}, k=3000, snr=1 / 32)\n"
-        "answer = time.perf_counter() - began, result.seconds['detect']"
-    )
-    report.at_most("50S, SNR 1/32, K=3000: map to poses", total, 20, "s")
-    report.at_most("of which detection", detect, 8, "s")
-    report.at_most("peak memory", memory, 1.5, "GB")
     report.finish()
 
 

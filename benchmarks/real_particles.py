@@ -1,7 +1,6 @@
 """Real particles, junk and mixtures: `python -m benchmarks.real_particles [SECTION ...]`."""
 
 import json
-import re
 import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,35 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.particles import RIGHT_DEG, refined, score, true_cycles
+from benchmarks import betagal as picks
+from benchmarks.particles import refined, score
 from benchmarks.report import SEEDS, Report, data_file, in_workers, run_sections
 from orient_core import Result
-from orient_core.data import DensityMap
-from orient_core.geometry.registration import register_consensus
-from orient_core.geometry.symmetry import point_group
 from orient_core.imaging.fsc import correlate_shells
-from orient_core.io import read_map, read_poses, write_map
-from orient_core.io.mrc import open_mrc
+from orient_core.io import read_map
 from orient_core.pipeline.outputs import write_run
 
 RIBOSOME = "maps/ribosome_50s.mrc"
 
 
 def _betagal(seed: int) -> dict[str, Any]:
-    result = refined(images=data_file("betagal/Extract/job009/particles.star"), seed=seed)
+    result = refined(images=data_file(picks.PARTICLES), seed=seed)
     assert result.stack and result.sorting and result.rotations is not None
-    known, truth = (
-        read_poses(data_file("betagal/reference_poses.star")),
-        read_map(data_file("betagal/reference_map.mrc")),
-    )
-    places = {name: row for row, name in enumerate(result.stack.source.image_names())}
-    rows = np.array([places[name] for name in known.image_names() or ()])
-    fit = register_consensus(result.rotations[rows], known.rotations, point_group("D2"))
-    width = result.stack.box * (result.stack.pixel_size or 1)
+    assert result.reconstruction
+    names = result.stack.source.image_names()
+    placed, reached = picks.score(names, result.rotations, result.reconstruction.density)
+    kept = 100 * np.mean(result.sorting.classes[picks.known_rows(names)] > 0)
     return result.summary() | {
-        "placed": 100 * np.mean(fit.errors_deg < RIGHT_DEG),
-        "kept": 100 * np.mean(result.sorting.classes[rows] > 0),
-        "reached": width / true_cycles(result, truth.data, fit),
+        "placed": placed,
+        "kept": kept,
+        "reached": reached,
         "relion": _agreement_with_relion(result),
     }
 
@@ -47,14 +39,7 @@ def _agreement_with_relion(result: Result) -> float:
     assert result.stack and result.reconstruction and result.rotations is not None
     with TemporaryDirectory() as folder:
         write_run(folder, result)
-        # RELION 3.1 reads no 16-bit floats, so it gets copies of the stacks under the same names.
-        text = Path(folder, "selected.star").read_text()
-        for number, stack in enumerate(result.stack.source.stacks.values()):
-            mrc = open_mrc(stack)
-            images = np.array(list(mrc.sections(range(mrc.shape[0]))), np.float32)
-            write_map(Path(folder, f"{number}.mrcs"), DensityMap(images))
-            text = re.sub(rf"@\S*{re.escape(stack.name)}", f"@{number}.mrcs", text)
-        Path(folder, "copy.star").write_text(text)
+        picks.copy_for_relion(Path(folder, "selected.star"), Path(folder))
         command = ["relion_reconstruct", "--i", "copy.star", "--o", "relion.mrc", "--sym", "D2", "--ctf"]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
         curve = correlate_shells(result.reconstruction.density.data, read_map(f"{folder}/relion.mrc").data)

@@ -1,12 +1,16 @@
 """The arrays, maps and image stacks that flow between stages. K counts images and n is a width."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 MIN_K, MAX_K = 3, 20_000
+"""The most images that have lines between all of their pairs."""
+MAX_REFINED_K = 1_000_000
+MOST_HELD, SAMPLE_K = 5000, 4000
+"""A refined run of more images than the first holds only a sample, and reads the rest as it needs them."""
 MIN_BOX = 8
 
 Array = NDArray[Any]
@@ -44,6 +48,7 @@ class Stack:
     """
 
     images: Images
+    """In a large refined run an `io.source.ImageSource`, which reads the rows that it is asked for."""
     pixel_size: float | None = None
     """Å; None when unknown."""
     offsets: Array | None = None
@@ -73,3 +78,11 @@ class Stack:
     @property
     def box(self) -> int:
         return int(np.shape(self.images)[-1])
+
+    def take(self, rows: Array) -> "Stack":
+        """Some of the images. Those of an image source stay unread."""
+        lists = ("offsets", "rows", "ctf", "premultiplied", "halves")
+        some: dict[str, Any] = {name: own[rows] for name in lists if (own := getattr(self, name)) is not None}
+        return replace(
+            self, images=self.images.take(rows, axis=0), source=self.source and self.source.take(rows), **some
+        )

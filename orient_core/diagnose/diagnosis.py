@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from orient_core.data import MIN_K, Array, Stack
+from orient_core.data import MIN_K, Array
 from orient_core.diagnose.advice import (
     PILE_SENTENCES,
     SENTENCES,
@@ -159,12 +159,7 @@ def diagnose_class(
     own, rows = sorting.nearest == number, np.flatnonzero(sorting.classes == number)
 
     def by_lines() -> Trust:
-        stack = evidence.stack and Stack(evidence.stack.images[rows], centred=evidence.stack.centred)
-        shifts = None if evidence.shifts is None else evidence.shifts[rows]
-        lines, rotations = evidence.lines[rows[:, None], rows], evidence.rotations[rows]
-        return weigh_evidence(
-            replace(evidence, rotations=rotations, lines=lines, stack=stack, shifts=shifts), tick
-        )
+        return weigh_evidence(evidence.among(rows), tick)
 
     trust = weigh_halves(
         support, sorting.classes[own] > 0, sorting.probability[own], beyond_reference, by_lines

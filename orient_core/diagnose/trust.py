@@ -8,7 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from orient_core.data import Lines, Rotations, ShiftsInPixels, Stack
+import numpy as np
+
+from orient_core.data import Array, Lines, Rotations, ShiftsInPixels, Stack
 from orient_core.diagnose.line_evidence import weigh_lines
 from orient_core.refine import measure_fit
 from orient_core.runtime.control import Tick, no_tick
@@ -29,6 +31,18 @@ class Evidence:
     lines: Lines
     stack: Stack | None = None
     shifts: ShiftsInPixels | None = None
+    sample: Array | None = None
+    """The ascending rows that have lines, if not all do."""
+
+    def among(self, rows: Array) -> "Evidence":
+        """That of the images at ascending `rows` that have lines."""
+        at = rows if self.sample is None else np.flatnonzero(np.isin(self.sample, rows))
+        rows = rows if self.sample is None else self.sample[at]
+        stack = self.stack and Stack(self.stack.images[rows], centred=self.stack.centred)
+        shifts = None if self.shifts is None else self.shifts[rows]
+        return Evidence(
+            self.n_theta, self.averaged, self.rotations[rows], self.lines[at[:, None], at], stack, shifts
+        )
 
     @classmethod
     def gather(cls, found: Mapping[str, Any], n_theta: int, averaged: bool) -> "Evidence":

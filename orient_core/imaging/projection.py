@@ -4,14 +4,13 @@ import threading
 
 import finufft
 import numpy as np
-import scipy.fft
 
 from orient_core.data import Images, Rotations, Volume
 from orient_core.runtime.arguments import as_array, as_integer, as_rotations
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.parallel import map_batches
 
-_POINTS_PER_BATCH = 250_000
+_POINTS_PER_BATCH = 400_000
 
 
 def project(volume: Volume, rotations: Rotations, box: int | None = None, tick: Tick = no_tick) -> Images:
@@ -37,8 +36,15 @@ def project(volume: Volume, rotations: Rotations, box: int | None = None, tick: 
     inside = kx**2 + ky**2 <= (limit + 0.5) ** 2
     ky, kx = ky[inside], kx[inside]
     plane = (2 * np.pi / size * np.stack([kx, ky])).astype(np.float32)
-    # The phase moves the origin to index box // 2; the factor keeps grey values when the box differs.
-    factor = (np.exp(-2j * np.pi * (kx + ky) * (box // 2) / box) * (box / size) ** 2).astype(np.complex64)
+    # Two small matrix products beat an inverse FFT that is mostly padding, or of an awkward length like 129.
+    waves = np.exp(2j * np.pi / box * np.outer(np.arange(box) - box // 2, np.arange(-limit, limit + 1)))
+    down = (waves / size**2).astype(np.complex64)
+    across = (
+        (waves[:, limit:].conj() * np.where(np.arange(limit + 1), 2, 1))
+        .astype(np.complex64)
+        .view(np.float32)
+        .T
+    )
     source = np.ascontiguousarray(volume, dtype=np.complex64)
     images = np.empty((len(rotations), box, box), np.float32)
     local = threading.local()
@@ -48,9 +54,9 @@ def project(volume: Volume, rotations: Rotations, box: int | None = None, tick: 
             local.plan = finufft.Plan(2, source.shape, eps=1e-4, isign=-1, dtype="complex64", nthreads=1)
         points = rotations[batch, :, :2].astype(np.float32) @ plane
         local.plan.setpts(*(points[:, axis].ravel() for axis in (2, 1, 0)))
-        spectra = np.zeros((len(points), box, box // 2 + 1), np.complex64)
-        spectra[:, ky, kx] = local.plan.execute(source).reshape(len(points), -1) * factor
-        images[batch] = scipy.fft.irfft2(spectra, (box, box), overwrite_x=True)
+        values = local.plan.execute(source).reshape(len(points), -1)
+        spectra = values.take(np.cumsum(inside) - 1, axis=1).reshape(-1, *inside.shape) * inside
+        np.matmul((down @ spectra).view(np.float32), across, out=images[batch])
 
-    map_batches(work, len(rotations), max(1, min(_POINTS_PER_BATCH // len(kx), 4_000_000 // box**2)), tick)
+    map_batches(work, len(rotations), max(1, min(_POINTS_PER_BATCH // len(kx), 5_000_000 // box**2)), tick)
     return images

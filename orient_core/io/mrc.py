@@ -4,8 +4,11 @@ The header's layout comes from mrcfile. Its reader is not used: it unpacks a who
 before anything can be checked.
 """
 
+import shutil
+import tempfile
+import weakref
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +27,12 @@ from orient_core.io.opening import (
     read_exactly,
     size_text,
 )
+from orient_core.runtime.control import Tick
 
 MAX_SIDE = 2048
 MAX_UNPACKED_BYTES = 8 * 2**30
 _MAX_EXTENDED_BYTES = 2**28
-_MAX_TRAILING_BYTES = 2**24
+_MAX_TRAILING_BYTES = _PIECE_BYTES = 2**24
 _TYPES = {0: "i1", 1: "i2", 2: "f4", 6: "u2", 12: "f2"}
 _OTHER_MODES = {3: "complex numbers", 4: "complex numbers", 16: "RGB colours", 101: "4-bit counts"}
 _IMOD_STAMP = 1146047817
@@ -111,6 +115,34 @@ def open_mrc(path: Path) -> Mrc:
     spacing = tuple(_spacing(header, "zyx"[axis], size) for axis, size in zip(axes, shape, strict=True))
     angles = tuple(map(float, header["cellb"].item()))
     return Mrc(path, shape, dtype, start, axes, spacing, angles, int(header["ispg"]) == 0)
+
+
+def unpack_mrc(mrc: Mrc, tick: Tick) -> Mrc:
+    """If it is an archive, a plain copy in a temporary folder that lasts as long as the answer does."""
+    with open_input(mrc.path) as stream:
+        if not is_packed(stream):
+            return mrc
+    folder = tempfile.mkdtemp(prefix="orientlab-")
+    plain = replace(mrc, path=Path(folder, mrc.path.name))
+    weakref.finalize(plain, shutil.rmtree, folder, ignore_errors=True)
+    size = mrc.start + int(np.prod(mrc.shape)) * mrc.dtype.itemsize
+
+    def pieces() -> Iterator[bytes]:
+        with open_input(mrc.path) as stream:
+            for done in range(0, size, _PIECE_BYTES):
+                tick(done / size)
+                yield read_exactly(stream, min(_PIECE_BYTES, size - done), mrc.path)
+            stream.read(1)  # The checksum is tested only at the end.
+
+    try:
+        with plain.path.open("wb") as file:
+            file.writelines(pieces())
+    except OSError as error:
+        raise InputError(
+            f"{label(mrc.path)} cannot be unpacked into the temporary folder ({error.strerror}): "
+            "unpack it first."
+        ) from None
+    return plain
 
 
 def neighbour_correlation(sections: Array) -> float:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from orient_core.data import MAX_K, Array
+from orient_core.data import MAX_REFINED_K, Array
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import Group, axes_turn, cryosparc_group, point_group
 from orient_core.io import cryosparc
@@ -83,7 +83,7 @@ class Poses:
         """All rows but those that a refinement of ours set aside as junk, in class 0."""
         ours = isinstance(self.source, Particles) and self.source.table.has("rlnMaxValueProbDistribution")
         # No run of ours is longer, and reading one more column of a long file takes seconds.
-        classes = self.labels.get("rlnClassNumber") if ours and len(self) <= MAX_K else None
+        classes = self.labels.get("rlnClassNumber") if ours and len(self) <= MAX_REFINED_K else None
         return np.flatnonzero(classes) if classes is not None and classes.any() else np.arange(len(self))
 
     @cached_property

@@ -11,7 +11,7 @@ import numpy as np
 from orient_core.data import MIN_BOX, Array
 from orient_core.errors import InputError
 from orient_core.geometry.resampling import framing_matrix
-from orient_core.io.mrc import BadSection, Mrc, neighbour_correlation, open_mrc
+from orient_core.io.mrc import BadSection, Mrc, neighbour_correlation, open_mrc, unpack_mrc
 from orient_core.io.names import find_stack, split_image_name
 from orient_core.io.npy import has_fields, is_npy
 from orient_core.io.opening import is_confined, label
@@ -20,8 +20,11 @@ from orient_core.io.sizes import reconcile_sizes
 from orient_core.io.star import Table
 from orient_core.io.tables import TABLE_SUFFIXES, Source, is_table, read_table, take_rows
 from orient_core.runtime.arguments import as_path
+from orient_core.runtime.control import Tick, no_tick
 
 STACK_SUFFIXES = (".mrcs", ".mrc", *TABLE_SUFFIXES)
+MAX_IMAGES = 20_000_000
+_LONG_ARCHIVE = 256
 
 Places = dict[Mrc, list[tuple[int, int]]]
 """For each stack, its wanted images in ascending order as (index in the stack, position in the set)."""
@@ -37,27 +40,54 @@ class ImageSet:
     rows: Array | None = None
     """Where each is in its file, for messages."""
 
-    def images(self) -> Iterator[tuple[int, Array]]:
-        """Each position and its image: the central square, on the set's common grid."""
+    def images(self, positions: Array | None = None) -> Iterator[tuple[int, Array]]:
+        """All images, or those at `positions`, each after its place among them, on the set's common grid."""
         box, common = self.particles.box or 0, self.particles.common_pixel_size
-        sizes = self.particles.pixel_sizes() if common else None
-        for mrc, wanted in self.places.items():
+        positions = np.arange(len(self.particles)) if positions is None else positions
+        stacks, homes, sizes = self._index
+        numbers, indices = homes[positions].T
+        order = np.lexsort((indices, numbers))
+        for wanted in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else ():
+            mrc = stacks[numbers[wanted[0]]]
             width = min(mrc.shape[1:])
             square = tuple(slice(n // 2 - width // 2, n // 2 - width // 2 + width) for n in mrc.shape[1:])
-            sections = mrc.sections(index for index, _ in wanted)
-            for _, position in wanted:
+            sections = mrc.sections(indices[wanted])
+            for place in wanted.tolist():
                 try:
                     image = next(sections)[square]
                 except BadSection:
-                    row = position if self.rows is None else self.rows[position]
+                    row = positions[place] if self.rows is None else self.rows[positions[place]]
                     raise InputError(
-                        f"Image {row} (counted from 0), in {label(mrc.path)}, holds "
-                        "NaN or infinite values: exclude it."
+                        f"Image {row} (counted from 0), in {label(mrc.path)}, holds NaN or infinite values: "
+                        "exclude it."
                     ) from None
                 if common and sizes is not None:
-                    matrix = framing_matrix(width, box * common / (width * float(sizes[position])), box)
+                    matrix = framing_matrix(
+                        width, box * common / (width * float(sizes[positions[place]])), box
+                    )
                     image = matrix @ image @ matrix.T
-                yield position, image.T if mrc.axes == (0, 2, 1) else image
+                yield place, image.T if mrc.axes == (0, 2, 1) else image
+
+    def unpacked(self, tick: Tick = no_tick) -> "ImageSet":
+        """With plain copies of its long archives, in which each read would start from the beginning."""
+        places = {
+            (unpack_mrc(mrc, tick) if mrc.shape[0] > _LONG_ARCHIVE else mrc): own
+            for mrc, own in self.places.items()
+        }
+        return replace(self, places=places)
+
+    @cached_property
+    def _index(self) -> tuple[list[Mrc], Array, Array | None]:
+        """The stacks, (K, 2) each image's stack and index in it, and the pixel sizes if they differ."""
+        homes = np.empty((len(self.particles), 2), int)
+        for number, wanted in enumerate(self.places.values()):
+            indices, positions = np.array(wanted).T
+            homes[positions, 0], homes[positions, 1] = number, indices
+        return (
+            list(self.places),
+            homes,
+            self.particles.pixel_sizes() if self.particles.common_pixel_size else None,
+        )
 
 
 class ImageFile:
@@ -74,6 +104,11 @@ class ImageFile:
         else:
             self._source = _open_stack(self.path)
             self.count = self._source.shape[0]
+        if self.count > MAX_IMAGES:
+            raise InputError(
+                f"{label(self.path)} claims {self.count:,} images, "
+                f"over the limit of {MAX_IMAGES:,} in a file: split it."
+            )
 
     @cached_property
     def particles(self) -> Particles:

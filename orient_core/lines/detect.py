@@ -8,6 +8,8 @@ from orient_core.lines.search import search_lines
 from orient_core.runtime.arguments import as_array, as_choice, as_integer, as_ray_count
 from orient_core.runtime.control import Tick, no_tick, part
 
+# Up to so many features, so many rays of a half circle are tried against each other.
+_COARSE_RAYS = ((20, 24), (26, 32), (np.inf, 48))
 _DETECTORS = {"pca": pca_features, "paper": paper_features}
 
 
@@ -37,5 +39,5 @@ def detect_lines(images: Images, detector: str = "pca", n_theta: int = 360, tick
     split = 1500 / (1500 + len(as_array(images, "images", ("K", "n", "n"), finite=False)))
     features = ray_features(images, detector, n_theta, part(tick, 0, split))
     # More features mean finer detail, narrower peaks, and so a finer first grid.
-    coarse = 32 if features.values.shape[1] <= 26 else 48
+    coarse = next(rays for most, rays in _COARSE_RAYS if features.values.shape[1] <= most)
     return search_lines(features, coarse, 2, part(tick, split, 1))

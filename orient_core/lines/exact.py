@@ -26,7 +26,8 @@ def exact_rays(first: Array, second: Array, n_theta: int) -> Array:
         np.ascontiguousarray(np.moveaxis(poses, 2, 0), np.float32) for poses in (first, second)
     )
     angles = np.arctan2([x @ other_view.T, -view @ other_x.T], [-y @ other_view.T, view @ other_y.T])
-    return np.rint(angles * np.float32(n_theta / (2 * np.pi))).astype(np.int16) % np.int16(n_theta)
+    rays = np.rint(angles * np.float32(n_theta / (2 * np.pi))).astype(np.int16)
+    return rays + (rays < 0) * np.int16(n_theta)
 
 
 def rows_per_batch(count: int) -> int:

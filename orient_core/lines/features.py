@@ -17,6 +17,7 @@ _MAX_RADII = 48
 _MIN_COMPONENTS, _MAX_COMPONENTS = 4, 16
 _WEAKEST_COMPONENT = 0.25
 _HIGHEST_SNR = 2.0
+_RADII_SHARE = 0.9
 _PAPER_RADII = 100
 _PAPER_MASK, _PAPER_EDGE = 0.865, 0.17
 _PAPER_ENERGY_LEFT_OUT = 2e-3
@@ -60,9 +61,16 @@ def pca_features(images: Array, n_theta: int = 360, tick: Tick = no_tick) -> Fea
     rays = np.concatenate(
         map_batches(lambda batch: sparse(training[batch]), len(training), _BATCH, part(tick, 0, 0.1))
     ).reshape(-1, len(radii))
-    mean = rays.real.mean(axis=0)
-    parts = zip((rays.real - mean, rays.imag), _noise_covariances(mask, radii), strict=True)
-    (even, even_shrink), (odd, odd_shrink) = (_components(*each, particle) for each in parts)
+
+    def fit(count: int) -> list[tuple[Array, Array]]:
+        parts = (rays.real - rays.real.mean(axis=0))[:, :count], rays.imag[:, :count]
+        noises = _noise_covariances(mask, radii[:count])
+        return [_components(*each, particle) for each in zip(parts, noises, strict=True)]
+
+    # The components hardly use the finer radii, which only add noise and work.
+    used = np.cumsum(sum(filters**2 @ shrink**2 for filters, shrink in fit(len(radii))))
+    radii = radii[: np.searchsorted(used, _RADII_SHARE * used[-1]) + 3]
+    mean, ((even, even_shrink), (odd, odd_shrink)) = rays.real.mean(axis=0)[: len(radii)], fit(len(radii))
 
     def reduce(rays: Array) -> tuple[Array, Array, Array]:
         real, imaginary = (rays.real - mean) @ even, rays.imag @ odd

@@ -1,18 +1,21 @@
 """Rough running times, for a warning before a long run. The constants are core-seconds on one x86 core."""
 
+from orient_core.data import MOST_HELD, SAMPLE_K
 from orient_core.runtime.parallel import thread_count
 from orient_core.settings import Settings
 from orient_core.solvers.registry import SOLVERS
 
 _PER_PAIR_PASS = 3e-9
-_PER_PAIR_DETECTED = {"pca": 7e-7, "paper": 3e-6}
-_PER_PIXEL = 7e-8
+_PER_PAIR_DETECTED = {"pca": 5e-7, "paper": 3e-6}
+_PER_PIXEL, _PER_PLACED = 5e-8, 3e-3
 _EIG_PASSES, _THETA_PASSES = 25, 1200
 
 
 def estimate_seconds(settings: Settings, count: int | None = None) -> dict[str, float]:
     """Seconds by stage with nothing cached, within a factor of three. `count` is K, if a file sets it."""
     count = count or settings.count
+    rest = count - SAMPLE_K if settings.refine and count > MOST_HELD else 0
+    count -= rest
     pairs, pixels = count**2, count * settings.box**2
     solver = SOLVERS[settings.solver]
     passes = solver.passes + _THETA_PASSES * settings.stationarity
@@ -26,6 +29,6 @@ def estimate_seconds(settings: Settings, count: int | None = None) -> dict[str, 
         "detect": detect,
         "init": _EIG_PASSES * _PER_PAIR_PASS * pairs,
         "solve": passes * _PER_PAIR_PASS * pairs + (0.25 if passes else 0.0),
-        "refine": (8 + 0.02 * count) * settings.classes**0.7 * settings.refine,
+        "refine": (5 + 0.01 * count + _PER_PLACED * rest) * settings.classes**0.7 * settings.refine,
     }
     return {stage: seconds / thread_count() ** 0.8 for stage, seconds in work.items()}

@@ -11,7 +11,7 @@ from orient_core.pipeline.stages import plan_stages
 from orient_core.pipeline.versions import setting_key
 from orient_core.runtime.arguments import as_instance
 from orient_core.runtime.cache import SHARED_CACHE, StageCache
-from orient_core.runtime.control import Control, Tick
+from orient_core.runtime.control import Control, Tick, part
 from orient_core.runtime.parallel import serial_blas
 from orient_core.settings import Settings
 from orient_core.solvers.driver import Driver, StopReason
@@ -103,9 +103,10 @@ class _Pipeline:
             phases = dict.fromkeys((*self.result.cached, stage.phase))
             self.update(cached=tuple(phase for phase in phases if phase and phase not in self.computed))
         else:
-            products, seconds = compute(self.hold)
-        if stage.phase in self.result.seconds and stage.mode != Mode.DRIVEN:
-            self.update(seconds=self.seconds_with(stage.phase, seconds))
+            products, seconds = compute(part(self.advance, *stage.span) if stage.span else self.hold)
+        timed_as = "refine" if stage.phase == "place" else stage.phase
+        if timed_as in self.result.seconds and stage.mode != Mode.DRIVEN:
+            self.update(seconds=self.seconds_with(timed_as, seconds))
         return products
 
     def publish(self, products: Products) -> None:
@@ -145,6 +146,6 @@ class _Pipeline:
         self.control.checkpoint(ends_step=False)
 
     def advance(self, fraction: float) -> None:
-        """The tick of a stage before the solver."""
+        """The tick of a stage that has no iterations."""
         self.update(progress=fraction)
         self.control.checkpoint()

@@ -6,24 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from orient_core.data import MIN_K, Array, DensityMap, Stack
+from orient_core.data import MIN_K, SAMPLE_K, Array, DensityMap, Stack
 from orient_core.errors import InputError
-from orient_core.geometry.resampling import reframe
-from orient_core.imaging.projection import project
 from orient_core.io import Poses, fetch_entry, is_entry, read_lines, read_map, read_poses
 from orient_core.io.names import match_names, split_image_name
 from orient_core.io.opening import quoted
+from orient_core.io.source import on_demand, read_rows
 from orient_core.io.stacks import ImageFile
+from orient_core.pipeline.exposing import Exposure
 from orient_core.pipeline.versions import source_key
 from orient_core.prepare import choose_rows, load_stack, prepare_images
+from orient_core.prepare.images import prepare_source
 from orient_core.refine import cramer_rao_bound
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.streams import stream
 from orient_core.settings import PREVIEWS, SPECS, Settings
-from orient_core.simulate.clutter import JUNK, draw_classes, make_clutter
-from orient_core.simulate.ctf import apply_imaging
 from orient_core.simulate.molecules import build_map, builtin_maps
-from orient_core.simulate.noise import add_coloured_noise, add_noise, noise_deviation
 from orient_core.simulate.views import draw_rotations
 
 
@@ -38,6 +36,19 @@ class Inputs:
     bound: float | None = None
     notes: tuple[str, ...] = ()
     truth_classes: Array | None = None
+
+    def take(self, rows: Array) -> "Inputs":
+        """Some of the images, with their truth."""
+        truth, classes = (None if each is None else each[rows] for each in (self.truth, self.truth_classes))
+        return replace(self, truth=truth, truth_classes=classes, stack=self.stack and self.stack.take(rows))
+
+    def held(self, rows: Array, tick: Tick) -> "Inputs":
+        """Those, read into memory."""
+        some = self.take(rows)
+        assert some.stack is not None
+        return replace(
+            some, stack=replace(some.stack, images=read_rows(some.stack.images, np.arange(len(rows)), tick))
+        )
 
 
 def load_map(name: str, tick: Tick = no_tick) -> DensityMap:
@@ -68,7 +79,7 @@ def load_map(name: str, tick: Tick = no_tick) -> DensityMap:
 
 
 def true_rotations(settings: Settings) -> Array:
-    return _draw_poses(settings, settings.count)
+    return _draw_poses(settings, settings.line_count)
 
 
 def _draw_poses(settings: Settings, count: int) -> Array:
@@ -81,65 +92,40 @@ def simulate_images(
     count: int,
     tick: Tick = no_tick,
     second: DensityMap | None = None,
+    streamed: bool = False,
 ) -> Inputs:
-    """Noisy images at the first `count` true poses. `second` is the map that `settings.mix` names."""
-    truth, box, seed = _draw_poses(settings, count), settings.box, settings.seed
-    classes = draw_classes(count, settings.junk, 0 if second is None else settings.mix_share, seed)
-    # Powers of the grey values must fit in float32, whatever unit the map came in.
-    peak = np.abs(density.data).max()
-    volume = density.data if 1e-6 < peak < 1e6 else density.data / peak
-    images = project(volume, truth, box, part(tick, 0, 0.6))
-    if second is not None and (classes == 2).any():
-        images[classes == 2] = project(
-            _beside(second, density, volume), truth[classes == 2], box, part(tick, 0.6, 0.6)
-        )
-    pixel_size = density.voxel_size * len(density.data) / box if density.voxel_size else None
-    image = partial(apply_imaging, shift=settings.shift, ctf=settings.ctf, pixel_size=pixel_size, seed=seed)
-    clutter = (
-        make_clutter(images, classes, settings.neighbours, seed)
-        if settings.junk or settings.neighbours
-        else None
+    """Noisy images at the first `count` true poses. `second` is the map that `settings.mix` names.
+
+    `streamed` images are made only as they are used.
+    """
+    truth, box, coloured = _draw_poses(settings, count), settings.box, settings.noise == "coloured"
+    exposure = Exposure(density, second, truth, settings)
+    if streamed:
+        exposure.calibrate(part(tick, 0, 0.1))
+    images = (
+        on_demand(exposure.make, np.arange(count), box) if streamed else exposure.make_all(part(tick, 0, 0.9))
     )
-    imaging = image(images, tick=part(tick, 0.6, 0.7))
-    deviation = noise_deviation(images, settings.snr)
-    if clutter is not None:
-        image(clutter, tick=part(tick, 0.7, 0.7))
-        images[classes == JUNK] = 0
-        images += clutter
-    clean = images[:PREVIEWS].copy()
-    if coloured := settings.noise == "coloured":
-        add_coloured_noise(images, deviation, seed, imaging, part(tick, 0.7, 0.9))
-    else:
-        add_noise(images, deviation, seed, part(tick, 0.7, 0.9))
-    previews = {"clean": clean, "noisy": images[:PREVIEWS].copy()}
     if settings.shift or settings.ctf or coloured:
-        stack = prepare_images(
-            images, pixel_size=imaging.pixel_size, ctf=imaging.ctf, tick=part(tick, 0.9, 1)
+        prepare = partial(prepare_source, sample=np.arange(SAMPLE_K)) if streamed else prepare_images
+        imaging = exposure.imaging
+        stack = prepare(
+            images,
+            pixel_size=imaging.pixel_size,
+            ctf=imaging.ctf,
+            tick=part(tick, 0.1 if streamed else 0.9, 1),
         )
     else:
-        stack = Stack(images, pixel_size)
+        stack = Stack(images, exposure.pixel_size)
     # The bound is for one map in white noise. It knows no shifts, and a CTF changes the images' scale.
     plain = not (settings.ctf or coloured or second is not None)
-    bound = cramer_rao_bound(volume, box, deviation, truth) if plain else None
-    known = classes if settings.junk or second is not None else None
-    return Inputs(truth, stack, previews=previews, bound=bound, notes=stack.notes, truth_classes=known)
-
-
-def _beside(second: DensityMap, first: DensityMap, volume: Array) -> Array:
-    """The second map on the voxels of the first, where both sizes are known, and as dense as its `volume`."""
-    widths = [(each.voxel_size or 0) * len(each.data) for each in (first, second)]
-    other = reframe(
-        second.data / np.abs(second.data).max(), widths[0] / widths[1] if all(widths) else 1, len(volume)
+    bound = cramer_rao_bound(exposure.volume, box, exposure.deviation, truth) if plain else None
+    known = exposure.classes if settings.junk or second is not None else None
+    return Inputs(
+        truth, stack, previews=exposure.previews, bound=bound, notes=stack.notes, truth_classes=known
     )
-    return other * (_typical_density(volume) / _typical_density(other))
 
 
-def _typical_density(volume: Array) -> float:
-    inside = np.maximum(volume, 0).astype(float)
-    return float(np.sum(inside**3) / np.sum(inside**2))
-
-
-def read_own_data(settings: Settings, tick: Tick = no_tick) -> Inputs:
+def read_own_data(settings: Settings, tick: Tick = no_tick, streamed: bool = False) -> Inputs:
     """The user's images or lines, and the reference poses of the ones chosen."""
     rng = stream(settings.seed, "subset")
     if settings.images:
@@ -152,6 +138,7 @@ def read_own_data(settings: Settings, tick: Tick = no_tick) -> Inputs:
             rng=rng,
             tick=tick,
             pixel_size=settings.pixel_size,
+            streamed=streamed,
         )
         assert stack.rows is not None
         found = Inputs(stack=stack, previews={"noisy": stack.images[:PREVIEWS].copy()}, notes=stack.notes)

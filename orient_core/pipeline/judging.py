@@ -20,4 +20,4 @@ def judge_trust(result: Result, tick: Tick = no_tick) -> Trust:
 
 
 def _evidence(result: Result) -> Evidence:
-    return Evidence.gather(vars(result), result.settings.n_theta, result.settings.denoise != "none")
+    return Evidence.gather(vars(result.sampled()), result.settings.n_theta, result.settings.denoise != "none")

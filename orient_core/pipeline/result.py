@@ -1,6 +1,6 @@
 """What a run has produced so far."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from orient_core.data import Array, DensityMap, Stack
@@ -52,7 +52,7 @@ class Result:
 
     settings: Settings
     stage: str = "simulate"
-    """One of `STAGES`, then `diagnose`, then `done`."""
+    """One of `STAGES`, then `place` in a large refined run, then `diagnose`, then `done`."""
     progress: float = 0.0
     """The fraction of the stage that is done."""
     seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(STAGES, 0.0))
@@ -96,6 +96,8 @@ class Result:
     """(K,) each image's true species, from 1; 0 where it has no true pose. None: all have one."""
     truth_groups: tuple[Array, ...] = ()
     """The measured symmetry of each simulated map, as (order, 3, 3) rotations, for scoring only."""
+    sample: Array | None = None
+    """In a large refined run, the ascending rows that `lines` and `frames` are for. None: all rows."""
 
     @property
     def k(self) -> int | None:
@@ -115,6 +117,15 @@ class Result:
     @property
     def refine_rounds(self) -> int:
         return self.trace[-1].iteration - self.iterations if self.trace else 0
+
+    def sampled(self) -> "Result":
+        """The run with only the images of its sample, so that all of its arrays are equally long."""
+        if (rows := self.sample) is None:
+            return self
+        lists = ("truth", "truth_classes", "rotations", "shifts")
+        some: dict[str, Any] = {name: own[rows] for name in lists if (own := getattr(self, name)) is not None}
+        sorting = self.sorting and Sorting(*(each[rows] for each in vars(self.sorting).values()))
+        return replace(self, **some, stack=self.stack and self.stack.take(rows), sorting=sorting, sample=None)
 
     def registration(self) -> Registration | None:
         """The estimate moved into the truth's frame and hand, with its errors. None without either."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from orient_core.data import MAX_K, MIN_K, Array, DensityMap
+from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, Array, DensityMap
 from orient_core.diagnose import Diagnosis
 from orient_core.diagnose.advice import Step
 from orient_core.diagnose.coverage import Score
@@ -31,7 +31,8 @@ ARRAY_SHAPES: dict[str, tuple[int | str, ...]] = {
     "truth": ("K", 3, 3),
     "shifts": ("K", 2),
     "trace": ("points", 6),
-    "frames": ("frames", "K", 3),
+    "frames": ("frames", "shown", 3),
+    "sample": ("shown",),
     "map": ("side", "side", "side"),
     "half_fsc": ("shells",),
     **dict.fromkeys(("half1", "half2"), ("side", "side", "side")),
@@ -43,7 +44,8 @@ ARRAY_SHAPES: dict[str, tuple[int | str, ...]] = {
     **{f"half_fsc{number}": ("shells",) for number in range(2, MAX_CLASSES + 1)},
 }
 _LENGTHS = {
-    "K": (MIN_K, MAX_K),
+    "K": (MIN_K, MAX_REFINED_K),
+    "shown": (MIN_K, MAX_K),
     "points": (1, 200_000),
     "frames": (0, 2000),
     "side": (2, 256),
@@ -107,7 +109,7 @@ def pack_arrays(result: Result) -> dict[str, Array]:
         "shifts": result.shifts,
         "trace": rows,
     }
-    wide |= {"truth_classes": result.truth_classes}
+    wide |= {"truth_classes": result.truth_classes, "sample": result.sample}
     wide |= {f"truth_group{number}": group for number, group in enumerate(result.truth_groups, 1)}
     if result.sorting:
         wide["sorting"] = np.column_stack(list(vars(result.sorting).values()))
@@ -144,6 +146,7 @@ def unpack_header(fields: dict[str, Any]) -> RunHeader:
 
 def unpack_result(fields: dict[str, Any], arrays: dict[str, Array]) -> Result:
     header = unpack_header(fields)
+    check_shapes({key: array.shape for key, array in arrays.items()}, header.k)
     arrays = _checked(arrays)
     trace = tuple(
         TracePoint(_TRACE_STAGES[int(stage)], int(index), seconds, _optional(mse), cost, _optional(theta))
@@ -188,6 +191,7 @@ def unpack_result(fields: dict[str, Any], arrays: dict[str, Array]) -> Result:
         if "truth_classes" in arrays
         else None,
         truth_groups=groups,
+        sample=_sample(arrays["sample"], header.k) if "sample" in arrays else None,
     )
 
 
@@ -239,20 +243,30 @@ def _sorting(table: Array, count: int) -> Sorting:
     )
 
 
+def _sample(rows: Array, count: int) -> Array:
+    _require(rows[0] >= 0 and rows[-1] < count and (np.diff(rows) >= 1).all())
+    return rows.astype(int)
+
+
 def _counted(values: Array, least: int, most: int) -> Array:
     _require(np.isin(values, range(least, most + 1)).all())
     return values.astype(int)
 
 
-def _checked(arrays: dict[str, Array]) -> dict[str, Array]:
-    """Native, writable copies of arrays whose shapes agree and whose values can be drawn."""
-    lengths: dict[str, int] = {}
-    for key, array in arrays.items():
-        for wanted, length in zip(ARRAY_SHAPES[key], array.shape, strict=True):
+def check_shapes(shapes: dict[str, tuple[int, ...]], count: int) -> None:
+    """The shapes must agree with each other, with the `count` of images and with the limits."""
+    lengths = {"K": count} | ({} if "sample" in shapes else {"shown": count})
+    for key, shape in shapes.items():
+        for wanted, length in zip(ARRAY_SHAPES[key], shape, strict=True):
             if isinstance(wanted, str):
                 _require(_LENGTHS[wanted][0] <= length <= _LENGTHS[wanted][1])
                 wanted = lengths.setdefault(wanted, length)
             _require(length == wanted)
+
+
+def _checked(arrays: dict[str, Array]) -> dict[str, Array]:
+    """Native, writable copies of arrays whose values can be drawn."""
+    for key, array in arrays.items():
         # A trace has NaN where a point has no MSE, no Θ or no likelihood.
         measured = (
             array[:, [0, 1, 2, 4]]

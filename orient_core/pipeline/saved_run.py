@@ -4,10 +4,12 @@ import io
 import json
 import math
 import platform
+import shutil
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy as shallow_copy
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -20,11 +22,12 @@ from numpy.lib import format as npy_format
 from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io.export import star_text
-from orient_core.io.opening import label, quoted, write_output
+from orient_core.io.opening import byte_limit, label, quoted, size_text, write_output
 from orient_core.pipeline.result import Result
 from orient_core.pipeline.run_fields import (
     ARRAY_SHAPES,
     RunHeader,
+    check_shapes,
     clean_name,
     pack_arrays,
     pack_fields,
@@ -35,8 +38,10 @@ from orient_core.runtime.arguments import as_instance, as_path
 from orient_core.version import __version__
 
 RUN_SUFFIX = ".olrun"
-FORMAT, FORMAT_VERSION = "orientlab-run", 1
-MAX_RUN_BYTES = 2**27
+FORMAT, FORMAT_VERSION = "orientlab-run", 2
+MAX_RUN_BYTES = 2**33
+"""Well above a million images with six classes and a wide table. Arrays have limits of their own."""
+_MAX_FIRST_BYTES = 2**27
 
 _HEADER = "run.json"
 _MAX_HEADER_BYTES = 2**22
@@ -57,14 +62,14 @@ def run_bytes(result: Result, name: str = "") -> bytes:
     libraries = {library: version(library) for library in ("numpy", "scipy", "numba", "finufft")}
     fields = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": 1,
         "name": clean_name(name),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": {"orientlab": __version__, "python": platform.python_version(), **libraries},
         "arrays": list(arrays),
         **pack_fields(result),
     }
-    members = {_HEADER: json.dumps(fields, indent=1, allow_nan=False).encode()}
+    members = {}
     for key, array in arrays.items():
         stream = io.BytesIO()
         np.save(stream, array, allow_pickle=False)
@@ -72,7 +77,10 @@ def run_bytes(result: Result, name: str = "") -> bytes:
     if result.rotations is not None and result.stack is not None and result.stack.source is not None:
         table = star_text(result.rotations, result.stack, result.shifts, columns=result.star_columns())
         members["poses.star"] = table.encode(errors="surrogateescape")
-    return _zipped(members)
+    # Earlier releases open whatever version 1 can hold.
+    if result.sample is not None or sum(map(len, members.values())) > _MAX_FIRST_BYTES - _MAX_HEADER_BYTES:
+        fields["format_version"] = FORMAT_VERSION
+    return _zipped({_HEADER: json.dumps(fields, indent=1, allow_nan=False).encode()} | members)
 
 
 def save_run(path: str | Path, result: Result, name: str = "") -> None:
@@ -104,6 +112,7 @@ def load_run(source: Source, file_name: str = "") -> Result:
     """
     with _opened(source, file_name) as (archive, fields):
         present = [key for key in ARRAY_SHAPES if key in fields["arrays"]]
+        check_shapes({key: _array_header(archive, key)[0] for key in present}, unpack_header(fields).k)
         return unpack_result(fields, {key: _read_array(archive, key) for key in present})
 
 
@@ -115,11 +124,16 @@ def read_header(source: Source, file_name: str = "") -> RunHeader:
 
 def renamed_run(source: Source, name: str) -> bytes:
     """The same file under another run name."""
-    with _opened(source, "") as (archive, fields):
-        members = {member: _read_member(archive, member, MAX_RUN_BYTES) for member in archive.namelist()}
-        return _zipped(
-            members | {_HEADER: json.dumps(fields | {"name": clean_name(name)}, indent=1).encode()}
-        )
+    stream = io.BytesIO()
+    with _opened(source, "") as (archive, fields), zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as copy:
+        copy.writestr(_HEADER, json.dumps(fields | {"name": clean_name(name)}, indent=1))
+        for member in filter(_HEADER.__ne__, dict.fromkeys(archive.namelist())):
+            with (
+                _open_member(archive, member) as old,
+                copy.open(shallow_copy(archive.getinfo(member)), "w") as new,
+            ):
+                shutil.copyfileobj(old, new)
+    return stream.getvalue()
 
 
 def _zipped(members: dict[str, bytes]) -> bytes:
@@ -128,7 +142,7 @@ def _zipped(members: dict[str, bytes]) -> bytes:
         for member, content in members.items():
             # Floats hardly shrink, so only text is worth the time.
             method = zipfile.ZIP_STORED if member.endswith(".npy") else zipfile.ZIP_DEFLATED
-            archive.writestr(member, content, method)
+            archive.writestr(member, content, method, 1 if len(content) > _MAX_HEADER_BYTES else None)
     return stream.getvalue()
 
 
@@ -140,23 +154,22 @@ def _opened(source: Source, file_name: str) -> Iterator[tuple[zipfile.ZipFile, d
         quoted(file_name) if file_name else "The file" if isinstance(source, bytes) else label(Path(source))
     )
     foreign = InputError(f"{shown} is not a saved run: give a {RUN_SUFFIX} file that OrientLab wrote.")
-    too_large = InputError(
-        f"{shown} is larger than any saved run ({MAX_RUN_BYTES >> 20} MiB): check the file."
-    )
+    most = byte_limit(MAX_RUN_BYTES)
+    too_large = InputError(f"{shown} is larger than any saved run ({size_text(most)}): check the file.")
     with _stream(source, shown) as stream:
         try:
             if stream.read(2) != b"PK":
                 raise foreign
-            if stream.seek(0, io.SEEK_END) > MAX_RUN_BYTES:
+            if stream.seek(0, io.SEEK_END) > most:
                 raise too_large
             with zipfile.ZipFile(stream) as archive:
                 members = archive.infolist()
                 if _HEADER not in archive.namelist() or len(members) > _MAX_MEMBERS:
                     raise foreign
-                if sum(member.file_size for member in members) > MAX_RUN_BYTES:
+                if sum(member.file_size for member in members) > most:
                     raise too_large
                 fields = json.loads(
-                    _read_member(archive, _HEADER, _MAX_HEADER_BYTES),
+                    _read_header(archive),
                     parse_float=_finite,
                     parse_constant=_finite,
                 )
@@ -191,21 +204,37 @@ def _stream(source: Source, shown: str) -> IO[bytes]:
         raise InputError(f"{shown} cannot be read ({error.strerror}): check its rights.") from None
 
 
-def _read_member(archive: zipfile.ZipFile, member: str, limit: int) -> bytes:
-    info = archive.getinfo(member)
+def _open_member(archive: zipfile.ZipFile, member: str) -> IO[bytes]:
     # Only for these two methods does zipfile unpack no more than it is asked for.
-    if info.file_size > limit or info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+    if archive.getinfo(member).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError(member)
-    with archive.open(info) as stream:
-        return stream.read(info.file_size + 1)
+    return archive.open(member)
+
+
+def _read_header(archive: zipfile.ZipFile) -> bytes:
+    if archive.getinfo(_HEADER).file_size > _MAX_HEADER_BYTES:
+        raise ValueError(_HEADER)
+    with _open_member(archive, _HEADER) as stream:
+        return stream.read(_MAX_HEADER_BYTES + 1)
+
+
+def _array_header(archive: zipfile.ZipFile, key: str) -> tuple[tuple[int, ...], bool, np.dtype, int]:
+    """An array's shape, whether it is in Fortran's order, its type, and where its numbers start."""
+    with _open_member(archive, f"{key}.npy") as stream:
+        npy_format.read_magic(stream)
+        shape, fortran, dtype = npy_format.read_array_header_1_0(stream)
+        start = stream.tell()
+    if (
+        dtype.kind != "f"
+        or start + math.prod(shape) * dtype.itemsize != archive.getinfo(f"{key}.npy").file_size
+    ):
+        raise ValueError(key)
+    return shape, fortran, dtype, start
 
 
 def _read_array(archive: zipfile.ZipFile, key: str) -> Array:
     """Unlike `numpy.load`, this allocates nothing on the word of a header."""
-    content = _read_member(archive, f"{key}.npy", MAX_RUN_BYTES)
-    stream = io.BytesIO(content)
-    npy_format.read_magic(stream)
-    shape, fortran, dtype = npy_format.read_array_header_1_0(stream)
-    if dtype.kind != "f" or math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
-        raise ValueError(key)
-    return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape, order="F" if fortran else "C")
+    shape, fortran, dtype, start = _array_header(archive, key)
+    with _open_member(archive, f"{key}.npy") as stream:
+        content = stream.read(start + math.prod(shape) * dtype.itemsize + 1)
+    return np.frombuffer(content, dtype, offset=start).reshape(shape, order="F" if fortran else "C")

@@ -42,7 +42,7 @@ class Stage:
     name: str
     """Rows that never run together may share a name, and then stand in for each other."""
     phase: str | None
-    """What it is shown and timed as: one of `result.STAGES`, or `diagnose`. None is neither."""
+    """What it is shown and timed as: one of `result.STAGES`, `place` or `diagnose`. None is neither."""
     reads: tuple[str, ...]
     """Fields and properties of `Settings`."""
     needs: tuple[str, ...]
@@ -50,6 +50,8 @@ class Stage:
     compute: Callable[[Work], Products]
     mode: Mode = Mode.SHARED
     when: Callable[[Settings], object] = lambda settings: True
+    span: tuple[float, float] | None = None
+    """For a long stage that is not cached: the part of its phase's progress that it reports."""
 
     def view(self, settings: Settings) -> Settings:
         if SPECS.keys() <= set(self.reads):

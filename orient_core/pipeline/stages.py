@@ -9,8 +9,9 @@ from orient_core.geometry.scoring import Truth
 from orient_core.geometry.symmetry import IDENTITY, point_group
 from orient_core.lines.detect import detect_lines
 from orient_core.lines.exact import detection_rate
-from orient_core.pipeline import inputs, refining
+from orient_core.pipeline import inputs, refining, streaming
 from orient_core.pipeline.stage import Mode, Products, Stage, Work
+from orient_core.pipeline.versions import is_streamed
 from orient_core.runtime.streams import stream
 from orient_core.settings import MAP_SETTINGS, PREVIEWS, SIMULATION_SETTINGS, SPECS, Settings
 from orient_core.simulate.lines import synthetic_lines
@@ -24,6 +25,7 @@ from orient_core.volume.self_rotation import measure_group
 _POSES = ("views", "view_strength", "seed")
 _IMAGING = ("seed", *(name for name in SIMULATION_SETTINGS if name not in MAP_SETTINGS))
 _OWN = ("images", "truth", "k", "seed", "exclude")
+_READING = (*_OWN, "contrast", "pixel_size")
 _OPTIONS = tuple(field.name for field in dataclasses.fields(Options))
 
 
@@ -165,13 +167,18 @@ _SHARED, _CACHED, _FRESH, _DRIVEN = Mode
 TABLE = (
     # Name, phase, settings read, stages needed, function, mode, and when it runs.
     Stage("map", "simulate", ("map", "mix"), (), _load_map, _CACHED, lambda s: s.is_simulated),
-    Stage("poses", "simulate", ("count", *_POSES), (), _draw_poses, _CACHED, lambda s: s.is_simulated),
+    Stage("poses", "simulate", ("line_count", *_POSES), (), _draw_poses, _CACHED, lambda s: s.is_simulated),
     Stage("map symmetry", None, (), ("map",), _measure_groups, _CACHED, _simulates_all),
     Stage("reference", "simulate", ("reference",), (), _load_reference, _CACHED, lambda s: s.reference),
-    Stage("images", "simulate", ("count", *_IMAGING), ("map",), _simulate, _SHARED, _simulates_all),
+    Stage("images", "simulate", ("count", *_IMAGING), ("map",), _simulate, _SHARED,
+          lambda s: _simulates_all(s) and not is_streamed(s)),
+    Stage("images", "simulate", ("count", "refine", *_IMAGING), ("map",), streaming.simulate_sample, _CACHED,
+          lambda s: s.is_simulated and is_streamed(s)),
     Stage("previews", "simulate", ("preview_count", *_IMAGING), ("map",), _preview, _CACHED,
           lambda s: s.is_simulated and not _simulates_all(s)),
-    Stage("images", "simulate", (*_OWN, "contrast", "pixel_size"), (), _read, _SHARED, lambda s: s.images),
+    Stage("images", "simulate", _READING, (), _read, _SHARED, lambda s: s.images and not is_streamed(s)),
+    Stage("images", "simulate", ("refine", *_READING), (), streaming.read_sample, _CACHED,
+          lambda s: s.images and is_streamed(s)),
     Stage("lines", "simulate", (*_OWN, "lines", "n_theta"), (), _read, _SHARED, lambda s: s.lines),
     Stage("admit", None, ("solver",), ("images", "lines"), _admit, _FRESH, lambda s: not s.is_simulated),
     Stage("denoise", "denoise", ("seed",), ("images",), _denoise, _SHARED, lambda s: s.denoise == "vdm"),
@@ -187,9 +194,14 @@ TABLE = (
     Stage("solve", "solve", ("solver", "seed", *_OPTIONS), ("start", "trace"), _solve, _DRIVEN),
     Stage("refine", "refine", ("seed", "symmetry", "classes"), ("reference", "images", "trace", "solve"),
           refining.place_images, _DRIVEN, lambda s: s.refine),
-    Stage("reconstruct", "refine", (), ("images", "refine"), refining.make_maps, _FRESH, lambda s: s.refine),
+    Stage("reconstruct", "refine", (), ("images", "refine"), refining.make_maps, _FRESH,
+          lambda s: s.refine and not is_streamed(s)),
+    Stage("rest", "place", ("seed",), ("map symmetry", "images", "trace", "refine"), streaming.place_rest,
+          _FRESH, is_streamed, (0, 0.65)),
+    Stage("reconstruct", "place", (), ("images", "refine", "rest"), refining.make_maps, _FRESH, is_streamed,
+          (0.65, 1)),
     Stage("diagnose", "diagnose", tuple(SPECS),
-          ("map symmetry", "images", "lines", "solve", "refine", "reconstruct"), _diagnose, _FRESH),
+          ("map symmetry", "images", "lines", "solve", "refine", "rest", "reconstruct"), _diagnose, _FRESH),
 )
 # fmt: on
 

@@ -4,11 +4,13 @@ from collections.abc import Hashable
 from functools import lru_cache
 from pathlib import Path
 
+from orient_core.data import MOST_HELD
 from orient_core.errors import InputError
 from orient_core.io.datasets import companions
 from orient_core.io.names import find_stacks
 from orient_core.io.stacks import ImageFile
 from orient_core.runtime.arguments import as_path
+from orient_core.settings import Settings
 from orient_core.simulate.molecules import builtin_maps
 
 
@@ -29,16 +31,34 @@ def setting_key(setting: str, name: str | None) -> Hashable:
     own = source_key(name)
     if setting not in ("images", "truth") or name is None or own == name:
         return own
-    path = as_path(name)
-    tables = (own, *(source_key(str(other)) for other in companions(path)))
-    stacks = find_stacks(*_named_stacks(path, tables)) if setting == "images" else ()
+    tables = _table_keys(name)
+    stacks = find_stacks(*_survey(as_path(name), tables)[:2]) if setting == "images" else ()
     return *tables, *(source_key(str(stack)) for stack in stacks)
 
 
+def image_count(settings: Settings) -> int:
+    """K, or about that if a file sets it; 0 for a file that cannot be read."""
+    if not settings.images:
+        return settings.count
+    count = _survey(as_path(settings.images), _table_keys(settings.images))[2] - len(settings.exclude)
+    return max(0, min(count, settings.k or count))
+
+
+def is_streamed(settings: Settings) -> bool:
+    """Whether the run holds only a sample of its images."""
+    return settings.refine and image_count(settings) > MOST_HELD
+
+
+def _table_keys(name: str) -> tuple[Hashable, ...]:
+    own = source_key(name)
+    return own, *(source_key(str(other)) for other in (companions(as_path(name)) if own != name else ()))
+
+
 @lru_cache(maxsize=16)
-def _named_stacks(path: Path, version: Hashable) -> tuple[tuple[str, ...], list[Path]]:
+def _survey(path: Path, version: Hashable) -> tuple[tuple[str, ...], list[Path], int]:
+    """The stacks that a file names, the folders to look for them in, and its number of images."""
     try:
         file = ImageFile(path)
-        return file.stack_names(), file.folders
+        return file.stack_names(), file.folders, file.count
     except InputError:
-        return (), []  # The stage that reads the file reports this.
+        return (), [], 0  # The stage that reads the file reports this.

@@ -1,5 +1,6 @@
 """Make the background zero and its noise white, changing only what the data show to be off."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,9 @@ _NOISY_SHARE = 0.3
 _COLOUR_RATIO = 1.6
 _MOST_GAIN = 10.0
 _SIGMAS = 4.0
+
+Step = Callable[[Array, Array], None]
+"""Changes (k, n, n) images in place, given their (k,) rows in the set."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,23 +51,37 @@ def find_background(images: Array) -> Background:
 
 def normalise(images: Array, background: Background, tick: Tick = no_tick) -> bool:
     """Zero the background in place. Returns whether images differed enough to be treated one by one."""
-    pixels = np.flatnonzero(background.region)
-    halves = np.array_split(pixels, 2)
+    step, one_by_one = fit_normalising(images, background, tick)
+    step(images, np.arange(len(images)))
+    return one_by_one
 
-    def measure(batch: slice) -> Array:
-        flat = images[batch].reshape(-1, images[0].size)
-        parts = [flat.take(half, axis=1).astype(float) for half in halves]
+
+def fit_normalising(images: Array, background: Background, tick: Tick = no_tick) -> tuple[Step, bool]:
+    """The step that does so for any images like these."""
+    halves = np.array_split(np.flatnonzero(background.region), 2)
+
+    def measure(some: Array) -> Array:
+        parts = [some.reshape(len(some), -1).take(half, axis=1).astype(float) for half in halves]
         return np.array([[part.mean(axis=1) for part in parts], [part.std(axis=1) for part in parts]])
 
-    levels, spreads = np.concatenate(map_batches(measure, len(images), BATCH, tick), axis=-1)
-    level, uneven = _pooled(levels)
-    images -= level.astype(np.float32)[:, None, None]
-    if background.noisy:
-        logs, unequal = _pooled(np.log(np.maximum(spreads, 1e-3 * np.median(spreads))))
-        if unequal:
-            images *= np.exp(np.median(logs) - logs).astype(np.float32)[:, None, None]
-        return uneven or unequal
-    return False
+    levels, spreads = np.concatenate(
+        map_batches(lambda batch: measure(images[batch]), len(images), BATCH, tick), axis=-1
+    )
+    least = 1e-3 * np.median(spreads) if background.noisy else 1.0
+    logs = np.log(np.maximum(spreads, least))
+    level, uneven, unequal = levels.mean(), _real_share(levels), _real_share(logs) if background.noisy else 0
+    typical = np.median(logs.mean(axis=0))
+
+    def step(some: Array, rows: Array) -> None:
+        if not uneven and not unequal:
+            some -= np.float32(level)
+            return
+        levels, spreads = measure(some)
+        some -= (level + uneven * (levels.mean(axis=0) - level)).astype(np.float32)[:, None, None]
+        own = np.log(np.maximum(spreads, least)).mean(axis=0)
+        some *= np.exp(unequal * (typical - own)).astype(np.float32)[:, None, None]
+
+    return step, background.noisy and bool(uneven or unequal)
 
 
 def whiten(images: Array, background: Background, tick: Tick = no_tick) -> bool:
@@ -101,39 +119,48 @@ def whitening_gain(images: Array, background: Background) -> Array | None:
 
 def fill_mask(images: Array, background: Background) -> None:
     """Put noise back where a mask took it out, as later stages measure the noise there."""
-    if background.masked is None or not background.noisy:
-        return
+    if step := fit_filling(images, background):
+        step(images, np.arange(len(images)))
+
+
+def fit_filling(images: Array, background: Background) -> Step | None:
+    if (masked := background.masked) is None or not background.noisy:
+        return None
     deviation = even_sample(images, 64)[:, background.region].std()
-    rng = np.random.default_rng(0)
-    for image in images:
-        image[background.masked] = rng.normal(0, deviation, background.masked.sum())
+
+    def step(some: Array, rows: Array) -> None:
+        for image, row in zip(some, rows.tolist(), strict=True):
+            image[masked] = np.random.default_rng(row).normal(0, deviation, masked.sum())
+
+    return step
 
 
 def centre_mask(images: Array, background: Background, offsets: Array) -> bool:
-    """Mask averages anew, in place, once moved by (K, 2) `offsets`. Returns whether they had a mask.
+    """Mask averages anew, in place, once moved by (K, 2) `offsets`. Returns whether they had a mask."""
+    if (mask := centred_mask(images, background, offsets)) is not None:
+        images *= mask
+    return mask is not None
 
-    The edge of the old mask now lies off centre, where it is a strong feature that fits no pose.
-    """
+
+def centred_mask(images: Array, background: Background, offsets: Array) -> Array | None:
+    """The edge of the old mask now lies off centre, where it is a strong feature that fits no pose."""
     if background.masked is None or background.noisy:
-        return False
+        return None
     box = images.shape[-1]
     inside = np.sqrt(np.sum(~background.masked) / np.pi) - np.quantile(np.linalg.norm(offsets, axis=1), 0.9)
     some = even_sample(images, 64)
     bright = some > 0.1 * some.max(axis=(1, 2), keepdims=True)
     if not bright.any():
-        return False
+        return None
     particle = np.quantile(np.broadcast_to(distances(box), some.shape)[bright], 0.999)
-    images *= soft_mask(box, max(inside, particle + 0.03 * box), 0.05 * box)
-    return True
+    return soft_mask(box, max(inside, particle + 0.03 * box), 0.05 * box)
 
 
-def _pooled(halves: Array) -> tuple[Array, bool]:
-    """Each image's value from (2, K) estimates on two halves of its background, and whether they differ.
-
-    Unless the halves agree on the differences, those are noise, and all images get the mean.
-    """
-    values = halves.mean(axis=0)
-    count, between, error = len(values), values.var(ddof=1), np.var(halves[0] - halves[1], ddof=1) / 4
-    if between <= error * np.exp(_SIGMAS * 2 / np.sqrt(count)):
-        return np.full(count, values.mean()), False
-    return values.mean() + (values - values.mean()) * (1 - error / between), True
+def _real_share(halves: Array) -> float:
+    """The share of the images' differences that is no noise, from (2, K) halves of their backgrounds."""
+    between, error = halves.mean(axis=0).var(ddof=1), np.var(halves[0] - halves[1], ddof=1) / 4
+    return (
+        0.0
+        if between <= error * np.exp(_SIGMAS * 2 / np.sqrt(halves.shape[1]))
+        else float(1 - error / between)
+    )

@@ -5,6 +5,7 @@ particle has its mass off centre in every view. So a set is moved only on eviden
 they are strong enough to tell, else from offsets too large for any particle's own shape.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ _TELLING, _PLACING = 3.5, 15.0
 """The information in a ray, in nats, from which lines tell a centred set, and place single images."""
 _SUSPECT, _CERTAIN = 2.8, 6.0
 """A median offset in search steps, times that information. Centred sets score about 1 to 3."""
-_ROUNDS = 8
+_ROUNDS, _SETTLING = 8, 1000
 
 
 class Centres(NamedTuple):
@@ -35,13 +36,26 @@ class Centres(NamedTuple):
     """Common lines show that the set needs no search for shifts."""
 
 
-@serial_blas()
+Locate = Callable[[Array], Array]
+"""From (k, n, n) images to (k, 2) positions."""
+
+
 def find_centres(images: Array, experimental: bool, tick: Tick = no_tick) -> Centres:
     """For bright (K, n, n) images with white noise. `experimental` ones never count as exactly centred."""
+    locate, centred = fit_centring(images, experimental, part(tick, 0, 0.3))
+    if locate is None:
+        return Centres(None, centred)
+    found = map_batches(lambda batch: locate(images[batch]), len(images), BATCH, part(tick, 0.3, 1))
+    return Centres(np.concatenate(found), centred)
+
+
+@serial_blas()
+def fit_centring(images: Array, experimental: bool, tick: Tick = no_tick) -> tuple[Locate | None, bool]:
+    """How to find the particles in any images like these, if they are to be moved, and `Centres.centred`."""
     some = shrink(even_sample(images, _SAMPLE), _BOX)
     particle = measure_particle(some)
     if particle.signal_variance <= 0:
-        return Centres(None, False)
+        return None, False
     spread, reliability = _judge_mass_centres(some, particle)
     off = spread > _FAR * some.shape[-1] and reliability > 0.5
     suspect, lines = True, None
@@ -57,18 +71,24 @@ def find_centres(images: Array, experimental: bool, tick: Tick = no_tick) -> Cen
         # A CTF removes the low frequencies that make a centre of mass; strong lines need no first guess.
         reliability = 0.0
     elif not off or reliability < 0.5:
-        return Centres(None, not (suspect or experimental))
+        return None, not (suspect or experimental)
 
-    small = shrink_stack(images, _BOX)
-    positions = reliability * np.concatenate(
-        map_batches(
-            lambda batch: _mass_centres(small[batch], particle), len(small), BATCH, part(tick, 0.1, 0.2)
-        )
-    )
-    if lines and lines.information > _PLACING:
+    def by_mass(images: Array) -> tuple[Array, Array]:
+        small = shrink_stack(images, _BOX)
+        positions = reliability * _mass_centres(small, particle)
         move_images(small, -positions)
-        positions += _line_centres(small, part(tick, 0.2, 1))
-    return Centres(positions * images.shape[-1] / small.shape[-1], False)
+        return small, positions
+
+    placing = lines and lines.information > _PLACING
+    settled = (
+        _settled_lines(by_mass(even_sample(images, _SETTLING))[0], part(tick, 0.1, 1)) if placing else None
+    )
+
+    def locate(images: Array) -> Array:
+        small, positions = by_mass(images)
+        return (positions + (settled.locate(small) if settled else 0)) * images.shape[-1] / small.shape[-1]
+
+    return locate, False
 
 
 def _references(images: Array) -> Array:
@@ -98,13 +118,12 @@ def _judge_mass_centres(images: Array, particle: Particle) -> tuple[float, float
     return signal**0.5, signal / max(float(total), 1e-30)
 
 
-def _line_centres(images: Array, tick: Tick) -> Array:
+def _settled_lines(images: Array, tick: Tick) -> LineCentring:
     lines = LineCentring(_references(images), measure_particle(images))
-    share = _ROUNDS * _REFERENCES / (_ROUNDS * _REFERENCES + len(images))
     before = None
     for done in range(_ROUNDS):
-        centres = lines.improve_references(part(tick, share * done / _ROUNDS, share * (done + 1) / _ROUNDS))
+        centres = lines.improve_references(part(tick, done / _ROUNDS, (done + 1) / _ROUNDS))
         if before is not None and np.abs(centres - before).mean() < 0.03 * lines.step:
             break
         before = centres
-    return lines.locate(images, part(tick, share, 1))
+    return lines

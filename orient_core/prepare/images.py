@@ -1,17 +1,26 @@
 """From raw images to a stack that the rest of the pipeline can assume things about."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from orient_core.data import Array, Stack
 from orient_core.errors import InputError
 from orient_core.imaging.ctf import evaluate_ctf
-from orient_core.imaging.fourier import filter_images, move_images, shrink_stack
+from orient_core.imaging.fourier import BATCH, filter_images, move_images, shrink_stack
 from orient_core.imaging.particle import distances, even_sample
-from orient_core.prepare.background import centre_mask, fill_mask, find_background, normalise, whitening_gain
-from orient_core.prepare.centring import find_centres
+from orient_core.io.source import Read, on_demand, read_rows
+from orient_core.prepare.background import (
+    Step,
+    centred_mask,
+    find_background,
+    fit_filling,
+    fit_normalising,
+    whitening_gain,
+)
+from orient_core.prepare.centring import fit_centring
 from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.parallel import map_batches
 
 MAX_BOX = 130
 
@@ -39,78 +48,152 @@ def prepare_images(
     A step that the data do not call for is left out, as is the search for centres without `centre`.
     """
     images = np.ascontiguousarray(images, np.float32)
-    notes = []
-    box = working_box(images.shape[-1])
-    zoom = images.shape[-1] / box
-    if zoom > 1:
-        notes.append(downsampling_note(images.shape[-1]))
-        images = shrink_stack(images, box)
-        pixel_size = pixel_size and pixel_size * zoom
-    _bring_into_range(images)
+    width, rows = images.shape[-1], np.arange(len(images))
+    images = images if working_box(width) == width else shrink_stack(images, working_box(width))
+    steps = _Steps(images, rows, len(rows))
+    return _prepare(steps, width, pixel_size, origins, ctf, contrast, tick, corrected, centre)
 
+
+def prepare_source(
+    raw: Array,
+    sample: Array,
+    *,
+    pixel_size: float | None,
+    origins: Array | None = None,
+    ctf: Array | None = None,
+    contrast: str = "auto",
+    tick: Tick = no_tick,
+    corrected: Array | None = None,
+) -> Stack:
+    """`prepare_images` for an image source: fitted on a `sample` of its rows, and applied on reading."""
+    width, box = raw.shape[-1], working_box(raw.shape[-1])
+    small = (
+        raw
+        if box == width
+        else on_demand(lambda rows: shrink_stack(raw[rows], box), np.arange(len(raw)), box)
+    )
+    steps = _Steps(read_rows(small, sample, part(tick, 0, 0.2)), sample, len(raw), small.__getitem__)
+    stack = _prepare(steps, width, pixel_size, origins, ctf, contrast, part(tick, 0.2, 1), corrected, True)
+    steps.images = np.empty(0)
+    return replace(stack, images=on_demand(steps.read, np.arange(len(raw)), box))
+
+
+@dataclass
+class _Steps:
+    """The steps so far, and the images at `rows` of a set of `count` after them. `raw` reads any others."""
+
+    images: Array
+    rows: Array
+    count: int
+    raw: Read | None = None
+    done: list[Step] = field(default_factory=list)
+
+    def add(self, step: Step, tick: Tick = no_tick) -> None:
+        map_batches(lambda batch: step(self.images[batch], self.rows[batch]), len(self.rows), BATCH, tick)
+        self.done.append(step)
+
+    def read(self, rows: Array) -> Array:
+        if self.raw is None:
+            return self.images[rows]
+        images = self.raw(rows)
+        for step in self.done:
+            step(images, rows)
+        return images
+
+
+def _prepare(
+    steps: _Steps,
+    width: int,
+    pixel_size: float | None,
+    origins: Array | None,
+    ctf: Array | None,
+    contrast: str,
+    tick: Tick,
+    corrected: Array | None,
+    centre: bool,
+) -> Stack:
+    images, box = steps.images, steps.images.shape[-1]
+    notes, pixel_size = [downsampling_note(width)] * (width > box), pixel_size and pixel_size * (width / box)
+    if not 1e-8 < (peak := _peak(images)) < 1e8:
+        # Sums of squares must fit float32.
+        steps.add(_multiply(1 / peak))
     background = find_background(images)
-    if normalise(images, background, part(tick, 0.0, 0.1)):
-        notes.append("Each image was normalised by its own background.")
+    normalise, one_by_one = fit_normalising(images, background, part(tick, 0.0, 0.05))
+    steps.add(normalise, part(tick, 0.05, 0.1))
+    notes += ["Each image was normalised by its own background."] * one_by_one
     if (gain := whitening_gain(images, background)) is not None:
-        filter_images(images, lambda _: gain, part(tick, 0.1, 0.3))
+        steps.add(lambda some, _: filter_images(some, lambda _: gain), part(tick, 0.1, 0.3))
         notes.append("The noise was coloured, so it was whitened.")
-    fill_mask(images, background)
-
+    if fill := fit_filling(images, background):
+        steps.add(fill)
     if ctf is not None and pixel_size:
-        raw = np.ones(len(images), bool) if corrected is None else ~corrected
-        notes.append(_flip_phases(images, ctf, pixel_size, raw, part(tick, 0.3, 0.5)))
+        raw = np.ones(steps.count, bool) if corrected is None else ~corrected
+        notes.append(_flip_phases(steps, ctf, pixel_size, raw, part(tick, 0.3, 0.5)))
     elif ctf is not None:
         notes.append("The CTF values were not used, as the pixel size is unknown.")
-
     offsets = None
     if origins is not None and origins.any():
-        offsets = -origins / zoom
-        move_images(images, -offsets, part(tick, 0.5, 0.6))
+        offsets = -origins * (box / width)
+        steps.add(_move(offsets), part(tick, 0.5, 0.6))
         notes.append("The given origins were applied.")
     if inverted := contrast == "dark" or (contrast == "auto" and _looks_dark(images)):
-        np.negative(images, out=images)
+        steps.add(_multiply(-1))
         notes.append("The particles were dark on light, so the contrast was inverted.")
 
     experimental = gain is not None or ctf is not None or offsets is not None or background.masked is not None
-    centres, centred = find_centres(images, experimental, part(tick, 0.6, 0.9)) if centre else (None, False)
-    if centres is not None:
-        move_images(images, -centres, part(tick, 0.9, 1.0))
+    locate, centred = fit_centring(images, experimental, part(tick, 0.6, 0.7)) if centre else (None, False)
+    if locate:
+        rows = np.arange(steps.count)
+        centres = np.concatenate(
+            map_batches(lambda batch: locate(steps.read(rows[batch])), len(rows), BATCH, part(tick, 0.7, 0.9))
+        )
+        steps.add(_move(centres), part(tick, 0.9, 1.0))
         offsets = centres if offsets is None else offsets + centres
         distance = np.linalg.norm(centres, axis=1).mean()
         notes.append(f"The particles were centred, by {distance:.1f} of {box} pixels on average.")
-    if offsets is not None and centre_mask(images, background, offsets):
+    if offsets is not None and (mask := centred_mask(images, background, offsets)) is not None:
+        steps.add(_multiply(mask))
         notes.append("The images' mask was redrawn around the centred particles.")
     stack = Stack(images, pixel_size, offsets, centred, notes=tuple(notes))
     return replace(stack, ctf=ctf if pixel_size else None, whitening=gain, inverted=inverted)
 
 
-def _flip_phases(images: Array, ctf: Array, pixel_size: float, raw: Array, tick: Tick) -> str:
-    """Flip the `raw` images in place, and return a note."""
+def _multiply(factor: Array | float) -> Step:
+    def step(images: Array, rows: Array) -> None:
+        np.multiply(images, factor, out=images, casting="same_kind")
+
+    return step
+
+
+def _move(positions: Array) -> Step:
+    return lambda images, rows: move_images(images, -positions[rows])
+
+
+def _flip_phases(steps: _Steps, ctf: Array, pixel_size: float, raw: Array, tick: Tick) -> str:
+    """Flip the `raw` images, and return a note."""
     if not raw.any():
         return "The table says that the CTF's phases are already corrected."
 
-    def signs(batch: slice) -> Array:
-        values = evaluate_ctf(ctf[batch], images.shape[-1], pixel_size)
-        return np.where((values < 0) & raw[batch, None, None], np.float32(-1), np.float32(1))
+    def flip(images: Array, rows: Array) -> None:
+        values = evaluate_ctf(ctf[rows], images.shape[-1], pixel_size)
+        signs = np.where((values < 0) & raw[rows, None, None], np.float32(-1), np.float32(1))
+        filter_images(images, signs.__getitem__)
 
-    filter_images(images, signs, tick)
+    steps.add(flip, tick)
     if raw.all():
         return "The images were phase-flipped with their CTF values."
     return f"{raw.sum():,} images were phase-flipped; the table says that the others are already corrected."
 
 
-def downsampling_note(box: int) -> str:
-    return f"The images were downsampled from {box} to {working_box(box)} pixels."
-
-
-def _bring_into_range(images: Array) -> None:
-    """Refuse blank images, and rescale those whose sums of squares would not fit float32."""
+def _peak(images: Array) -> np.float64:
     highs, lows = images.max(axis=(1, 2)), images.min(axis=(1, 2))
     if np.sum(highs > lows) < 3:
         raise InputError("The images are constant, so there is nothing to orient: choose another file.")
-    peak = max(highs.max(), -lows.min())
-    if not 1e-8 < peak < 1e8:
-        images /= peak
+    return np.float64(max(highs.max(), -lows.min()))
+
+
+def downsampling_note(box: int) -> str:
+    return f"The images were downsampled from {box} to {working_box(box)} pixels."
 
 
 def _looks_dark(images: Array) -> bool:

@@ -2,20 +2,22 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from orient_core.data import MAX_K, MIN_K, Array, Stack
+from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, MOST_HELD, Array, Stack
 from orient_core.errors import InputError
 from orient_core.imaging.ctf import CTF_COLUMNS, CtfColumns
-from orient_core.imaging.fourier import shrink
+from orient_core.imaging.fourier import BATCH, shrink
 from orient_core.io.opening import label
 from orient_core.io.particles import Particles
+from orient_core.io.source import on_demand, sample_rows
 from orient_core.io.stacks import ImageFile, ImageSet
-from orient_core.prepare.images import MAX_BOX, downsampling_note, prepare_images, working_box
+from orient_core.prepare.images import MAX_BOX, downsampling_note, prepare_images, prepare_source, working_box
 from orient_core.runtime.control import Tick, no_tick, part
-from orient_core.runtime.parallel import serial_blas
+from orient_core.runtime.parallel import map_batches, serial_blas
 
 # A defocus of a centimetre, in Å.
 _LARGEST_CTF_VALUE = 1e8
@@ -33,20 +35,21 @@ def load_stack(
     root: Path | None = None,
     tick: Tick = no_tick,
     pixel_size: float | None = None,
+    streamed: bool = False,
 ) -> Stack:
     """A random `k` of the images of a stack or table (all when None), in file order and prepared.
 
     Only the chosen images are read. A table may name no file outside `root`. `pixel_size`, in Å,
-    overrules the files.
+    overrules the files. A large set that is `streamed` is read only as its images are used.
     """
     file = ImageFile(path, root)
     unusable, notes = file.unusable()
     rows = choose_rows(
-        file.count, k, [*exclude, *unusable], rng or np.random.default_rng(0), label(file.path)
+        file.count, k, [*exclude, *unusable], rng or np.random.default_rng(0), label(file.path), streamed
     )
     if k is not None and k > len(rows):
         notes.append(f"K is {len(rows):,}, as the file has no more images to use.")
-    stack = load_images(file.select(rows), contrast, pixel_size, tick)
+    stack = load_images(file.select(rows), contrast, pixel_size, tick, streamed=streamed)
     return replace(stack, notes=(*file.notes, *notes, *stack.notes))
 
 
@@ -57,6 +60,7 @@ def load_images(
     tick: Tick = no_tick,
     centre: bool = True,
     most_pixels: int = MAX_BOX,
+    streamed: bool = False,
 ) -> Stack:
     """Read and prepare located images, less blank ones. Without `centre`, only given origins move them."""
     particles, notes = chosen.particles, list(chosen.notes)
@@ -65,12 +69,17 @@ def load_images(
     notes += [downsampling_note(width)] if box == working_box(width) < width else []
     if any(mrc.shape[1] != mrc.shape[2] for mrc in chosen.places):
         notes.append("The images were not square, so their central square was used.")
-    images = read_images(chosen, box, part(tick, 0.0, 0.4))
-    used = np.flatnonzero(np.ptp(images, axis=(1, 2)) > 0)
+    if streamed := streamed and len(particles) > MOST_HELD:
+        chosen = chosen.unpacked(part(tick, 0.0, 0.1))
+        images = on_demand(partial(read_images, chosen, box, no_tick), np.arange(len(particles)), box)
+        used = _usable(chosen, part(tick, 0.1, 0.4))
+    else:
+        images = read_images(chosen, box, part(tick, 0.0, 0.4))
+        used = np.flatnonzero(np.ptp(images, axis=(1, 2)) > 0)
     rows = np.arange(len(images)) if chosen.rows is None else chosen.rows
     if MIN_K <= len(used) < len(rows):
         notes.append(f"{len(rows) - len(used):,} blank images, such as empty classes, were left out.")
-        images, rows, particles = images[used], rows[used], particles.take(used)
+        images, rows, particles = images.take(used, axis=0), rows[used], particles.take(used)
     origins = particles.origins()
     if pixel_size:
         if particles.common_pixel_size:
@@ -95,7 +104,9 @@ def load_images(
     flipped, premultiplied = (
         _flags(particles, f"rlnCtfDataAre{how}") for how in ("PhaseFlipped", "CtfPremultiplied")
     )
-    stack = prepare_images(
+    sample = sample_rows(len(images), np.random.default_rng(0))
+    prepare = partial(prepare_source, sample=sample) if streamed else partial(prepare_images, centre=centre)
+    stack = prepare(
         images,
         pixel_size=size and size * width / box,
         origins=None if origins is None else origins * box / width,
@@ -103,7 +114,6 @@ def load_images(
         contrast=contrast,
         tick=part(tick, 0.4, 1.0),
         corrected=flipped | premultiplied,
-        centre=centre,
     )
     halves = particles.values("rlnRandomSubset")
     return replace(
@@ -116,13 +126,32 @@ def load_images(
     )
 
 
+def _usable(chosen: ImageSet, tick: Tick) -> Array:
+    """The images that are not blank. Reading all of them also finds a damaged one before the long work."""
+    positions, varies = np.arange(len(chosen.particles)), np.zeros(len(chosen.particles), bool)
+
+    def look(batch: slice) -> None:
+        for place, image in chosen.images(positions[batch]):
+            varies[batch.start + place] = (
+                image[0, 0] != image[len(image) // 2, len(image) // 2] or np.ptp(image) > 0
+            )
+
+    map_batches(look, len(positions), 4 * BATCH, tick)
+    return np.flatnonzero(varies)
+
+
 def _flags(particles: Particles, name: str) -> Array:
     values = particles.values(name)
     return np.zeros(len(particles), bool) if values is None else values != 0
 
 
 def choose_rows(
-    count: int, k: int | None, exclude: Iterable[int], rng: np.random.Generator, name: str
+    count: int,
+    k: int | None,
+    exclude: Iterable[int],
+    rng: np.random.Generator,
+    name: str,
+    refined: bool = False,
 ) -> Array:
     """Ascending indices of `k` of `count` images. Excluding one leaves the rest of the draw as it was."""
     exclude = sorted(set(exclude))
@@ -132,20 +161,21 @@ def choose_rows(
     if chosen < MIN_K:
         left = " left" if exclude else ""
         raise InputError(f"{name} has {chosen} image{'s' * (chosen != 1)}{left}: give at least {MIN_K}.")
-    if chosen > MAX_K:
+    if chosen > (most := MAX_REFINED_K if refined else MAX_K):
+        offer = f", or switch on refine, which takes up to {MAX_REFINED_K:,} images" * (not refined)
         raise InputError(
-            f"{name} has {chosen:,} images, over the limit of {MAX_K:,}: set K to take a subset."
+            f"{name} has {chosen:,} images, over the limit of {most:,}: set K to take a subset{offer}."
         )
     order = rng.permutation(count)
     return np.sort(order[~np.isin(order, exclude)][:chosen])
 
 
-def read_images(chosen: ImageSet, box: int, tick: Tick = no_tick) -> Array:
+def read_images(chosen: ImageSet, box: int, tick: Tick = no_tick, positions: Array | None = None) -> Array:
     """(K, n, n) float32, each image shrunk to at most `box` as it is read."""
     box = min(box, chosen.particles.box or box)
-    images = np.empty((len(chosen.particles), box, box), np.float32)
+    images = np.empty((len(chosen.particles if positions is None else positions), box, box), np.float32)
     with serial_blas():
-        for done, (position, image) in enumerate(chosen.images()):
+        for done, (position, image) in enumerate(chosen.images(positions)):
             blank = box < len(image) and image.min() == image.max()
             images[position] = image[0, 0] if blank else shrink(image, box)
             if done % 16 == 0:

@@ -136,7 +136,7 @@ class Searcher:
         while True:
             other = 1 - halves.leader
             held_out = self.spectra[other], halves.estimates[other]
-            place, scores, hunch = choose_group(halves.source, *held_out, self.shifted, self.rng, self.tick)
+            place, scores, hunches = choose_group(halves.source, *held_out, self.shifted, self.rng, self.tick)
             known = {score.name for score in halves.scores}
             halves = replace(
                 halves, scores=(*halves.scores, *(each for each in scores if each.name not in known))
@@ -144,10 +144,11 @@ class Searcher:
             if place:
                 halves = yield from self.impose(halves, place)
                 continue
-            if hunch is None or halves.agreement >= CLOSE:
-                return halves
             # A poor map hides its symmetry, which a few rounds with the group may bring out.
-            trial = yield from self.impose(halves, hunch)
-            if not is_worse(halves.fits, trial.fits) or trial.agreement < halves.agreement:
+            for hunch in hunches if halves.agreement < CLOSE else ():
+                trial = yield from self.impose(halves, hunch)
+                if is_worse(halves.fits, trial.fits) and trial.agreement >= halves.agreement:
+                    break
+            else:
                 return halves
             halves = trial

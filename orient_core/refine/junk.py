@@ -26,15 +26,15 @@ _CONTRAST_SPREAD = 0.25
 def junk_evidence(spectra: Spectra, precision: Array, weights: Array) -> Array:
     """(K,) the log likelihood of each image as junk, against noise alone."""
     plane = disc(spectra.size)
-    values = spectra.values * np.sqrt(precision)
+    values = spectra.values * np.sqrt(precision, dtype=np.float32)
     shells = (plane.shells[:, None] == np.arange(plane.shells[-1] + 1)) * plane.shares[:, None]
-    sizes = shells.sum(axis=0)
+    sizes = shells.sum(axis=0, dtype=np.float32)
     energy, level = (values.real**2 + values.imag**2) @ shells, values.real @ shells
     mean = np.median(level, axis=0) / sizes
     about_mean = energy - 2 * level * mean + sizes * mean**2
     signal = np.maximum(np.median(about_mean, axis=0) / sizes - 1, _LEAST_SIGNAL)
-    variances = 1 + weights[:, None] * np.multiply.outer(_STRENGTHS, signal)[:, None]
-    left = np.array([energy, about_mean])[:, None]
+    variances = 1 + weights[:, None] * np.outer(_STRENGTHS, signal).astype(np.float32)[:, None]
+    left = np.array([energy, about_mean], np.float32)[:, None]
     scores = weights[:, None] * (energy - left / variances) - sizes * np.log(variances)
     bands = np.searchsorted(_BAND_EDGES, np.arange(len(sizes)), "right")[:, None] == np.arange(
         len(_BAND_EDGES) + 1

@@ -6,12 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from orient_core.data import Array, Rotations, ShiftsInPixels
+from orient_core.geometry.rotations import nearest_rotations
 from orient_core.refine.symmetry import GroupScore
+from orient_core.volume.estimate import Estimate
 
 
 class Poses(NamedTuple):
     rotations: Rotations
     shifts: ShiftsInPixels | None
+
+
+def poses_of(estimate: Estimate, window: int | None) -> Poses:
+    """In double precision. Without the `window`, in pixels, there are no shifts."""
+    rotations = nearest_rotations(estimate.rotations[:, :, :2].astype(np.float64))
+    return Poses(rotations, estimate.shifts.astype(np.float64) * window if window else None)
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,9 @@ class Solution:
     support: Support
     converged: bool = True
     """False if polishing ran out of rounds."""
+    window: int = 0
+    size: int = 0
+    """The pixels that polishing cut from each image, and its map's voxels. 0 if the images were too few."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,3 +106,4 @@ class Refined:
     converged: bool
     mixed: bool = False
     """The images set aside hold another molecule."""
+    solutions: tuple[Solution, ...] = ()

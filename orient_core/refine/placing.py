@@ -178,9 +178,14 @@ class PeakPlacer(Placer):
         rng: np.random.Generator,
         settled: Array | None = None,
         lost: Array | None = None,
+        blind: bool = False,
     ) -> None:
-        """`settled` images climb from their own pose alone, and `lost` ones try all shifts."""
+        """`settled` images climb from their own pose alone, and `lost` ones try all shifts.
+
+        A `blind` placer makes no use of the estimate's rotations.
+        """
         super().__init__(spectra, estimate, precision, priors)
+        self._blind = blind
         count, self._grid = len(spectra), GridPlacer(spectra, estimate, precision, priors, rng)
         self._quantiles = (np.arange(PAIRS) + rng.random((count, 1))) / PAIRS
         self._normals = rng.standard_normal((count, PAIRS, 5))
@@ -221,14 +226,16 @@ class PeakPlacer(Placer):
                 >= np.maximum.reduceat(peaks.heights, np.flatnonzero(slot == 0))[image] - _RIVAL_NATS
             )
             own = self._estimate.rotations[rows[image]]
-            high &= (
+            high &= self._blind | (
                 angles_between(own, nearest_copies(peaks.rotations, own, priors.group)) > _SAME_START_RAD / 3
             )
             return rows[image[high]], peaks.rotations[high], peaks.shifts[high]
 
         def place(rows: slice) -> Draws:
             indices = np.arange(rows.start, rows.stop)
-            starts = [(indices, self._estimate.rotations[rows], self._estimate.shifts[rows])]
+            starts = [(indices, self._estimate.rotations[rows], self._estimate.shifts[rows])] * (
+                not self._blind
+            )
             for place_on_grid, wanted in grids:
                 if len(some := indices[wanted[rows]]):
                     starts.append(find_rivals(some, place_on_grid(some)))

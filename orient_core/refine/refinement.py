@@ -6,15 +6,13 @@ from functools import partial
 from typing import cast
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from orient_core.data import Array, DensityMap, Rotations, Stack
-from orient_core.geometry.rotations import nearest_rotations
 from orient_core.geometry.symmetry import point_group
 from orient_core.refine.attempts import FEWEST_TO_HALVE, Basin, find_basin
 from orient_core.refine.classes import splits_in_two
 from orient_core.refine.halves import Rounds, Searcher, adopt_frame
-from orient_core.refine.outcome import Poses, Solution, Support
+from orient_core.refine.outcome import Poses, Solution, Support, poses_of
 from orient_core.refine.reference import REFERENCE_CYCLES, place_by_reference, return_to_reference
 from orient_core.refine.rounds import POLISH_SIZES, Polishing
 from orient_core.refine.starts import COARSE, FINE, images_needed, in_step, place_against
@@ -36,8 +34,6 @@ _COMPARED_IMAGES = 400
 _SHOWN_EVERY, _SHOWN_GAIN = 4, 0.05
 _SEARCH_SHARE, _HALVES_SHARE = 0.55, 0.85
 _PROGRESS_DECAY = 0.96
-# No turn of any group.
-_ELSEWHERE = Rotation.from_rotvec([0.9, 0.5, 0.3]).as_matrix()
 
 
 class Refinement:
@@ -154,7 +150,14 @@ class Refinement:
         )
         judged = estimate.membership[back], joint.placer.confidence[back], joint.placer.odds[back]
         return Solution(
-            self._rows, self._poses(estimate), apart, *judged, support, converged and joint.converged
+            self._rows,
+            self._poses(estimate),
+            apart,
+            *judged,
+            support,
+            converged and joint.converged,
+            self._window,
+            joint.alignment.spectra.size,
         )
 
     def _compare(self, first: Polishing, second: Polishing, basin: Basin) -> tuple[Estimate, float]:
@@ -162,8 +165,7 @@ class Refinement:
         own = second.estimate[:_COMPARED_IMAGES]
         spectra = second.spectra.crop(first.alignment.spectra.size, _COMPARED_IMAGES)
         # Without its own pose to climb from, an image owes nothing to its own half.
-        blind = own.moved(_ELSEWHERE)
-        placed, _ = first.new_placer(spectra, blind).place_all(first.alignment.model, self._wait)
+        placed, _ = first.new_placer(spectra, own, blind=True).place_all(first.alignment.model, self._wait)
         moved, agreement = adopt_frame(second.estimate, placed, basin.equivalent)
         return join_estimates([first.estimate, moved]), agreement
 
@@ -174,11 +176,7 @@ class Refinement:
         return place_against(source, spectra, start, self._shifted, self._rng, self._wait, roughly)[0]
 
     def _poses(self, estimate: Estimate) -> Poses:
-        back = np.argsort(self._order)
-        rotations = nearest_rotations(estimate.rotations[back, :, :2].astype(np.float64))
-        return Poses(
-            rotations, estimate.shifts[back].astype(np.float64) * self._window if self._shifted else None
-        )
+        return poses_of(estimate[np.argsort(self._order)], self._window if self._shifted else None)
 
     def _iterate(self, estimate: Estimate, symmetry: str, gain: float) -> Iterate:
         poses = self._poses(estimate)

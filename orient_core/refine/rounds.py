@@ -74,7 +74,7 @@ class Polishing:
         self.fits = placer.sweep(self.alignment, part(tick, 0.2, 1))
         self.estimate, self._count = self.alignment.estimate, self._count + 1
         self._lost = _fit_poorly(placer.odds) & (self._count == 1) & (not self._rounds)
-        self._settled = (placer.confidence > _SURE) | (self.estimate.membership < 1 - _SURE)
+        self._settled = is_settled(placer, self.estimate)
         move, uncertainty = (
             self._typical_angle(x) for x in (before.rotations, self.estimate.draws.rotations[:, 1])
         )
@@ -94,19 +94,35 @@ class Polishing:
             self._last_move, self.converged, self.done = np.inf, False, self._count >= _MOST_POLISH_ROUNDS
 
     def new_placer(
-        self, spectra: Spectra, estimate: Estimate, settled: Array | None = None, lost: Array | None = None
+        self,
+        spectra: Spectra,
+        estimate: Estimate,
+        settled: Array | None = None,
+        lost: Array | None = None,
+        blind: bool = False,
     ) -> PeakPlacer:
         """With the noise and the priors that this set of images has learnt."""
-        own = self.alignment.estimate
-        views = learn_views(expand_directions(own.rotations[own.kept, :, 2], self.group, _MOST_COUNTED_VIEWS))
-        priors = Priors(views, shift_spread(own, self._shifted), self.group)
-        return PeakPlacer(spectra, estimate, self.alignment.precision, priors, self._rng, settled, lost)
+        priors = learn_priors(self.alignment.estimate, self._shifted, self.group)
+        return PeakPlacer(
+            spectra, estimate, self.alignment.precision, priors, self._rng, settled, lost, blind
+        )
 
     def _typical_angle(self, others: Array) -> float:
         rotations, kept = self.estimate.rotations, self.estimate.kept
         return float(
             np.median(angles_between(rotations, nearest_copies(others, rotations, self.group))[kept])
         )
+
+
+def learn_priors(estimate: Estimate, shifted: bool, group: Group) -> Priors:
+    views = learn_views(
+        expand_directions(estimate.rotations[estimate.kept, :, 2], group, _MOST_COUNTED_VIEWS)
+    )
+    return Priors(views, shift_spread(estimate, shifted), group)
+
+
+def is_settled(placer: PeakPlacer, placed: Estimate) -> Array:
+    return (placer.confidence > _SURE) | (placed.membership < 1 - _SURE)
 
 
 def _fit_poorly(odds: Array) -> Array:

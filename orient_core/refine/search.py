@@ -59,13 +59,12 @@ class Search:
         self._views = np.resize(views, (LANES * -(-len(views) // LANES), 3, 3)).astype(_F)
         self._log_prior = log_prior(self._views[:, :, 2]).astype(_F)
         self._log_prior[len(views) :] = -1e30
-        templates = self._basis.expand(model.slices(self._views, size) * self._whiten)
+        templates = self._basis.expand_by_parity(model.slices(self._views, size) * self._whiten)
         self._energies = np.sum(templates**2, axis=1) / 2
         self._templates = np.ascontiguousarray(
             templates.reshape(-1, LANES, templates.shape[1]).swapaxes(1, 2)
         )
-        self._starts = np.searchsorted(self._basis.orders, np.arange(self._basis.orders[-1] + 2))
-        spins, self._waves = spin_table(round(_SPIN_FINENESS / 2 * np.pi / step), len(self._starts) - 1)
+        spins, self._waves = spin_table(round(_SPIN_FINENESS / 2 * np.pi / step), len(self._basis.spans))
         turns = Rotation.from_euler("z", spins[:, None]).as_matrix()
         self._spins = np.stack([turns, np.diag([1, -1, -1]) @ turns]).astype(_F)
 
@@ -87,9 +86,9 @@ class Search:
         """
         gains = np.outer((scales * sharpness).astype(_F), self._whiten)
         moved = recentre((values[:, : len(self._points)] * gains)[:, None], self._points, shifts)
-        coefficients = self._basis.expand(moved)
-        offsets = self._log_prior - np.outer(scales**2 * sharpness, self._energies).astype(_F)
-        tables = self._templates, self._starts, self._waves
+        coefficients = self._basis.expand_by_parity(moved)
+        offsets = self._log_prior - (scales**2 * sharpness).astype(_F)[:, None] * self._energies
+        tables = self._templates, self._basis.spans, self._waves
         picks, evidence = draw_poses(coefficients, *tables, offsets, shift_prior.astype(_F), quantiles, near)
         shape = (shifts.shape[1], len(self._templates), *self._spins.shape[:2], LANES)
         shift, block, mirror, spin, view = np.unravel_index(picks, shape)

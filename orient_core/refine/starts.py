@@ -24,6 +24,8 @@ FIRST_SHIFT_SPREAD = 0.03
 """In windows: about how well particle pickers centre."""
 # In windows. At 0 the prior would hold every shift where it is for good.
 _LEAST_SHIFT_SPREAD = 0.002
+# A blurred map absorbs part of the shifts. Given no room, they would take dozens of rounds to grow.
+_SPREAD_ROOM, _WIDEST_SPREAD = 1.3, 0.07
 # Each fold updates the map once in a round, and is placed without a quarter of the images.
 _FOLDS = 4
 # Wrong poses hide signal from the Wiener filter, which would then keep out the shells that could mend them.
@@ -113,6 +115,12 @@ class Descent:
         if self._shifted and (size == COARSE or self._faint):
             # A map without features finds no shifts, and so would close their prior for good.
             spread = max(spread, FIRST_SHIFT_SPREAD * (1 if self._faint else 0.5))
+        if size == COARSE and spread:
+            spread = (
+                max(spread, min(_SPREAD_ROOM * shift_spread(before, True), _WIDEST_SPREAD))
+                if history
+                else spread
+            )
         priors = Priors(even_views, spread, self.group)
         self.placer = GridPlacer(self.alignment.spectra, before, self.alignment.precision, priors, self._rng)
         history.append(float(self.placer.sweep(self.alignment, tick).mean()))

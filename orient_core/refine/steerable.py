@@ -1,7 +1,7 @@
 """A Fourier–Bessel basis on the window's disc, in which turning an image only changes phases."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import jn_zeros, jv
@@ -22,8 +22,34 @@ class Basis:
 
     def expand(self, values: Array) -> Array:
         """(..., 2Q) coefficients of (..., P) spectra. Their dot products are twice the half disc's."""
-        parts = np.ascontiguousarray(values, np.complex64).view(np.float32)
-        return (parts.reshape(-1, parts.shape[-1]) @ self.matrix).reshape(*values.shape[:-1], -1)
+        return self.expand_by_parity(values)[..., np.argsort(self.by_parity)]
+
+    @cached_property
+    def by_parity(self) -> Array:
+        """(2Q,) the columns of the even orders, then those of the odd ones."""
+        return np.argsort(np.repeat(self.orders % 2, 2), kind="stable")
+
+    def expand_by_parity(self, values: Array) -> Array:
+        """`expand(values)[..., by_parity]`. Even orders need only the real parts, and odd ones the others."""
+        flat, (even, odd) = values.reshape(-1, values.shape[-1]), self._blocks
+        out = np.empty((len(flat), self.matrix.shape[1]), np.float32)
+        np.matmul(np.ascontiguousarray(flat.real, np.float32), even, out=out[:, : even.shape[1]])
+        np.matmul(np.ascontiguousarray(flat.imag, np.float32), odd, out=out[:, even.shape[1] :])
+        return out.reshape(*values.shape[:-1], -1)
+
+    @cached_property
+    def spans(self) -> Array:
+        """(orders, 2) where each order's complex coefficients start and stop, when sorted by parity."""
+        places, orders = self.orders[self.by_parity[::2] // 2], np.arange(self.orders[-1] + 1)
+        starts = np.argmax(places == orders[:, None], axis=1)
+        return np.column_stack([starts, starts + np.bincount(self.orders)])
+
+    @cached_property
+    def _blocks(self) -> list[Array]:
+        return [
+            np.ascontiguousarray(self.matrix[part::2, np.repeat(self.orders % 2, 2) == part])
+            for part in (0, 1)
+        ]
 
 
 @lru_cache(maxsize=8)

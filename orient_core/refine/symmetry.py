@@ -27,6 +27,8 @@ SIGNIFICANT = 3.0
 _TESTED_GROUPS, _TESTED_IMAGES = 4, 300
 # Averaging over a group that scores less removes more of the map than it leaves, however few the images.
 _LEAST_SCORE, _LEAST_HUNCH = 0.4, 0.3
+# A subgroup always scores a little higher than its group.
+_NEARLY_BEST = 0.8
 # No map at this resolution has a pattern this fine about an axis, so the group stands for all turns about it.
 _ALL_TURNS = "C41"
 
@@ -78,10 +80,11 @@ def choose_group(
     shifted: bool,
     rng: np.random.Generator,
     tick: Tick,
-) -> tuple[Placement | None, list[GroupScore], Placement | None]:
+) -> tuple[Placement | None, list[GroupScore], list[Placement]]:
     """A larger group than the source's own that the held-out `spectra` allow, and all that were tested.
 
-    If there is none, the third value is the largest group that the map still comes close to.
+    If there is none, the third value holds the groups that are still worth a trial: the one that the map
+    comes closest to, and the largest that it comes close to.
     """
     spectra, estimate = spectra.crop(source.spectra.size, _TESTED_IMAGES), estimate[:_TESTED_IMAGES]
     volume, seed = source.model.volume, rng.integers(2**32)
@@ -96,7 +99,7 @@ def choose_group(
         :_TESTED_GROUPS
     ]
     if not places:
-        return None, [], None
+        return None, [], []
     plain, fits = predict(IDENTITY, np.zeros(3)), [predict(place.group, place.centre) for place in places]
     best = max([plain, *fits], key=np.mean)
     scores = [
@@ -110,6 +113,8 @@ def choose_group(
         if not nearly and is_worse(
             predict(turn_group(point_group(_ALL_TURNS), place.frame), place.centre), fit
         ):
-            return place, scores, None
+            return place, scores, []
     close = [place for place in places if place.score >= _LEAST_HUNCH]
-    return None, scores, max(close, key=lambda place: len(place.group), default=None)
+    closest = [place for place in close if place.score >= _NEARLY_BEST * max(each.score for each in close)]
+    hunches = [max(some, key=lambda place: len(place.group)) for some in (closest, close) if some]
+    return None, scores, list(dict.fromkeys(hunches))

@@ -13,7 +13,7 @@ from orient_core.runtime.jit import inlined, kernel
 from orient_core.runtime.simd import (
     LANES,
     exp2,
-    lane,
+    highest,
     load,
     maximum,
     multiply_add,
@@ -37,12 +37,12 @@ def spin_table(quarter: int, orders: int) -> tuple[Array, Array]:
 
 
 @inlined
-def _correlate(image: Array, templates: Array, block: int, starts: Array, harmonics: Array) -> None:
+def _correlate(image: Array, templates: Array, block: int, spans: Array, harmonics: Array) -> None:
     """Fill (M, 4, 8): the cosine and sine terms of each order for eight views, then for their mirrors."""
     base = block * templates.shape[1] * LANES
-    for order in range(len(starts) - 1):
+    for order in range(len(spans)):
         rr = ii = ir = ri = splat(0)
-        for q in range(starts[order], starts[order + 1]):
+        for q in range(spans[order, 0], spans[order, 1]):
             real, imag = spread(image, 2 * q), spread(image, 2 * q + 1)
             first, second = load(templates, base + 2 * q * LANES), load(templates, base + (2 * q + 1) * LANES)
             rr, ii = multiply_add(real, first, rr), multiply_add(imag, second, ii)
@@ -90,10 +90,7 @@ def _sum_series(harmonics: Array, waves: Array, offset: Any, scores: Array, at: 
             b3 = multiply_add(w3, load(harmonics, term + 7 * LANES), b3)
         best = maximum(best, _unfold(scores, at + 4 * LANES * j, a0, a1, a2, a3))
         best = maximum(best, _unfold(scores, at + 4 * LANES * (quarter + j), b0, b1, b2, b3))
-    peak = lane(best, 0)
-    for index in range(1, LANES):
-        peak = max(peak, lane(best, index))
-    return peak
+    return highest(best)
 
 
 @inlined
@@ -112,7 +109,7 @@ def _exponentiate(scores: Array, start: int, stop: int, top: Any) -> Any:
 def draw_poses(
     images: Array,
     templates: Array,
-    starts: Array,
+    spans: Array,
     waves: Array,
     offsets: Array,
     priors: Array,
@@ -122,7 +119,7 @@ def draw_poses(
     """For each image the flat index of its best pose and of its draws, and the log of its summed weights.
 
     `images` is (K, T, 2Q) with `priors` (K, T) for its shifts, `templates` (B, 2Q, 8) and `offsets` (K, 8B).
-    `starts` says where each order's coefficients begin. A flat index counts in (T, B, 2, S, 8).
+    `spans` says where each order's coefficients lie. A flat index counts in (T, B, 2, S, 8).
     The `near` shifts after the first are so close to it that they skip the views which it rules out.
     """
     count, shifts, blocks = len(images), images.shape[1], len(templates)
@@ -139,7 +136,7 @@ def draw_poses(
                 if 0 < shift <= near and peaks[block] < first - _NEGLIGIBLE:
                     peaks[cell] = -1e30
                     continue
-                _correlate(image, templates, block, starts, harmonics)
+                _correlate(image, templates, block, spans, harmonics)
                 offset = load(offsets, (i * blocks + block) * LANES) + splat(priors[i, shift])
                 peaks[cell] = _sum_series(harmonics, waves, offset, scores, cell * width)
                 first = max(first, peaks[cell]) if shift == 0 else first

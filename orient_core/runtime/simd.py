@@ -59,8 +59,8 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     return types.none(array, types.intp, _lanes), emit
 
 
-def _fill(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+def _fill(builder: Any, value: Any, kind: Any = _VECTOR) -> Any:
+    first = builder.insert_element(kind(None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, _WHOLES(None))
 
 
@@ -122,10 +122,14 @@ def if_negative(_: Any, test: Any, a: Any, b: Any) -> Any:
     return _lanes(_lanes, _lanes, _lanes), emit
 
 
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
 @_intrinsic
 def maximum(_: Any, a: Any, b: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *args), *args)
+        return _larger(builder, *args)
 
     return _lanes(_lanes, _lanes), emit
 
@@ -181,19 +185,39 @@ def store_whole(_: Any, array: Any, offset: Any, value: Any) -> Any:
     return types.none(array, types.intp, _lanes), emit
 
 
+def _reduction(name: str, join: Any) -> Any:
+    def operation(_: Any, a: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            (value,) = args
+            for step in (4, 2, 1):
+                value = join(
+                    builder,
+                    value,
+                    builder.shuffle_vector(value, value, _WHOLES([n ^ step for n in range(LANES)])),
+                )
+            return builder.extract_element(value, ir.IntType(32)(0))
+
+        return types.float32(_lanes), emit
+
+    operation.__name__ = name
+    return _intrinsic(operation)
+
+
+total, highest = _reduction("total", ir.IRBuilder.fadd), _reduction("highest", _larger)
+
+
 @_intrinsic
-def total(_: Any, a: Any) -> Any:
-    """The sum of the lanes."""
+def tagged(_: Any, a: Any, mask: Any, first: Any, step: Any) -> Any:
+    """With the low bits in `mask` set to first, first + step, and so on. A maximum then tells its place."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        (value,) = args
-        for step in (4, 2, 1):
-            value = builder.fadd(
-                value, builder.shuffle_vector(value, value, _WHOLES([n ^ step for n in range(LANES)]))
-            )
-        return builder.extract_element(value, ir.IntType(32)(0))
+        mask, first, step = (_fill(builder, each, _WHOLES) for each in args[1:])
+        tags = builder.add(first, builder.mul(step, _WHOLES(list(range(LANES)))))
+        return builder.bitcast(
+            builder.or_(builder.and_(builder.bitcast(args[0], _WHOLES), builder.not_(mask)), tags), _VECTOR
+        )
 
-    return types.float32(_lanes), emit
+    return _lanes(_lanes, types.int32, types.int32, types.int32), emit
 
 
 @_intrinsic

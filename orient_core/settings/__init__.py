@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from orient_core.data import MAX_K, MIN_K
+from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, MOST_HELD, SAMPLE_K
 from orient_core.errors import InputError
 from orient_core.settings.specs import Choice, Flag, Indices, Integer, Number, PointGroup, Spec, Text, setting
 from orient_core.solvers.registry import SOLVERS
@@ -50,7 +50,13 @@ class Settings:
     )
     k: int | None = setting(
         None,
-        Integer("K", f"Number of images. Unset: {DEFAULT_K}, or all in a file.", MIN_K, MAX_K, optional=True),
+        Integer(
+            "K",
+            f"Number of images. Unset: {DEFAULT_K}, or all in a file.",
+            MIN_K,
+            MAX_REFINED_K,
+            optional=True,
+        ),
     )
     detection_rate: float | None = setting(
         None,
@@ -117,7 +123,11 @@ class Settings:
     )
     schedule: str = setting(
         "geometric",
-        Choice("Step schedule", "How ReSync's step shrinks over passes.", ("geometric", "sqrt", "constant")),
+        Choice(
+            "Step schedule",
+            "How ReSync's step shrinks: adaptive waits until the cost stops falling.",
+            ("geometric", "sqrt", "constant", "adaptive"),
+        ),
     )
     step: float = setting(0.3, Number("First step", "ReSync's first step in radians.", 0, 3, above_low=True))
     decay: float = setting(
@@ -170,11 +180,16 @@ class Settings:
         """Each rule that spans several settings: whether it is broken, and what to say."""
         own_data = self.images or self.lines
         solver = SOLVERS[self.solver]
-        stack_bytes = 4 * self.count * self.box**2
+        stack_bytes = 4 * self.line_count * self.box**2
         return [
             (
                 self.n_theta % 2,
                 f"n_theta must be even, so that each ray has an opposite; got {self.n_theta}.",
+            ),
+            (
+                self.count > MAX_K and not self.refine,
+                f"k must be at most {MAX_K:,} for common lines alone; got {self.count:,}. Lower it, "
+                f"or switch on refine, which takes up to {MAX_REFINED_K:,} images.",
             ),
             (self.images and self.lines, "Give images or lines, not both."),
             (
@@ -209,13 +224,18 @@ class Settings:
                 f"{self.count:,} images in a box of {self.box} need {stack_bytes / 2**30:.1f} GiB, over the "
                 f"limit of {MAX_STACK_BYTES // 2**30} GiB: lower K or the box.",
             ),
-            (solver.max_k and (self.k or 0) > solver.max_k, solver.too_many(self.count)),
+            (solver.max_k and self.k and self.line_count > solver.max_k, solver.too_many(self.count)),
         ]
 
     @property
     def count(self) -> int:
         """The number of images to simulate."""
         return self.k or DEFAULT_K
+
+    @property
+    def line_count(self) -> int:
+        """How many of them have lines: a large refined run takes its lines from a sample."""
+        return SAMPLE_K if self.refine and self.count > MOST_HELD else self.count
 
     @property
     def preview_count(self) -> int:

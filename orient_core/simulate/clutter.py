@@ -23,13 +23,19 @@ def draw_classes(count: int, junk: float, second_share: float, seed: int) -> Arr
     return np.where(is_junk, JUNK, 1 + is_second)
 
 
-def make_clutter(particles: Images, classes: Array, neighbours: int, seed: int) -> Images:
-    """To add to centred projections: neighbours, and for junk empty ice, a blob or a carbon edge."""
-    box, clutter = particles.shape[-1], np.zeros_like(particles)
+def make_clutter(
+    particles: Images, classes: Array, neighbours: int, seed: int, rows: Array | None = None
+) -> Images:
+    """To add to centred projections: neighbours, and for junk empty ice, a blob or a carbon edge.
+
+    It is for the images at `rows`, by default all. The neighbours are drawn from `particles`.
+    """
+    rows = np.arange(len(particles)) if rows is None else rows
+    box, clutter = particles.shape[-1], np.zeros((len(rows), *particles.shape[1:]), np.float32)
     peak = float(np.median(particles[:100].max(axis=(1, 2))))
     y, x = (np.mgrid[:box, :box] - box // 2) / box
-    for row in np.flatnonzero(classes == JUNK).tolist():
-        rng = stream(seed, "junk", row)
+    for row in np.flatnonzero(classes[rows] == JUNK).tolist():
+        rng = stream(seed, "junk", int(rows[row]))
         kind, (across, up), angle = rng.integers(3), rng.uniform(-0.12, 0.12, 2), rng.uniform(0, 2 * np.pi)
         if kind == 1:
             squares = ((x - across) ** 2 + (y - up) ** 2) / rng.uniform(*_BLOB_WIDTHS) ** 2
@@ -38,8 +44,8 @@ def make_clutter(particles: Images, classes: Array, neighbours: int, seed: int) 
             step = expit((x * np.cos(angle) + y * np.sin(angle) - across) / _EDGE_WIDTH)
             clutter[row] = peak * rng.uniform(*_EDGE_PEAKS) * (step - step.mean())
     radius = measure_particle(particles).radius if neighbours else 0
-    for row in range(len(particles) * bool(neighbours)):
-        rng = stream(seed, "neighbours", row)
+    for row in range(len(rows) * bool(neighbours)):
+        rng = stream(seed, "neighbours", int(rows[row]))
         for angle in (
             2 * np.pi * (rng.random() + (np.arange(neighbours) + rng.random(neighbours) / 2) / neighbours)
         ):

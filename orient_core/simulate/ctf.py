@@ -23,15 +23,37 @@ class Imaging:
     pixel_size: float | None
     """Å: the one given, or the one that the CTF assumed."""
 
+    def __getitem__(self, rows: Array) -> "Imaging":
+        return Imaging(self.shifts[rows], None if self.ctf is None else self.ctf[rows], self.pixel_size)
+
+    def apply(self, clean: Array, tick: Tick = no_tick) -> None:
+        """Move and filter (K, n, n) float32 images in place."""
+
+        def factors(batch: slice) -> Array:
+            phases = shift_phases(self.shifts[batch], clean.shape[-1])
+            return (
+                phases
+                if self.ctf is None
+                else phases * evaluate_ctf(self.ctf[batch], clean.shape[-1], self.pixel_size or 1)
+            )
+
+        if self.ctf is not None or self.shifts.any():
+            filter_images(clean, factors, tick)
+
 
 def apply_imaging(
     clean: Array, *, shift: float, ctf: bool, pixel_size: float | None, seed: int, tick: Tick = no_tick
 ) -> Imaging:
-    """Move (K, n, n) float32 images by up to ±`shift` pixels each way and filter them, in place.
+    """Move (K, n, n) float32 images by up to ±`shift` pixels each way and filter them, in place."""
+    imaging = draw_imaging(len(clean), clean.shape[-1], shift, ctf, pixel_size, seed)
+    imaging.apply(clean, tick)
+    return imaging
 
-    The CTF is that of 300 kV, Cs 2.7 mm and 10% amplitude contrast, at 1 to 2.5 µm of defocus.
-    """
-    count, box = clean.shape[:2]
+
+def draw_imaging(
+    count: int, box: int, shift: float, ctf: bool, pixel_size: float | None, seed: int
+) -> Imaging:
+    """The CTF is that of 300 kV, Cs 2.7 mm and 10% amplitude contrast, at 1 to 2.5 µm of defocus."""
     shifts = stream(seed, "shifts").uniform(-shift, shift, (count, 2))
     values = None
     size = pixel_size or DEFAULT_BOX_ANGSTROM / box
@@ -41,11 +63,4 @@ def apply_imaging(
         )
         microscope = np.tile([300.0, 2.7, 0.1, 0.0], (count, 1))
         values = np.column_stack([defocus + astigmatism, defocus - astigmatism, angle, microscope])
-
-    def factors(batch: slice) -> Array:
-        phases = shift_phases(shifts[batch], box)
-        return phases if values is None else phases * evaluate_ctf(values[batch], box, size)
-
-    if ctf or shift:
-        filter_images(clean, factors, tick)
     return Imaging(shifts, values, size if ctf else pixel_size)

@@ -22,31 +22,59 @@ def noise_deviation(clean: Array, snr: float) -> float:
     return float(np.sqrt(np.concatenate(variances).mean(dtype=np.float64) / snr))
 
 
-def add_noise(images: Array, deviation: float, seed: int, tick: Tick = no_tick) -> None:
-    """Add Gaussian noise to (K, n, n) float32 images in place."""
+def add_noise(
+    images: Array, deviation: float, seed: int, tick: Tick = no_tick, rows: Array | None = None
+) -> None:
+    """Add Gaussian noise to (K, n, n) float32 images in place.
+
+    With their `rows`, each gets the same noise whichever others come with it.
+    """
 
     def work(batch: slice) -> None:
-        noise = stream(seed, "noise", batch.start).standard_normal(images[batch].shape, np.float32)
+        (noise,) = _draw(1, images, batch, seed, rows)
         images[batch] += np.float32(deviation) * noise
 
     map_batches(work, len(images), _BATCH, tick)
 
 
 def add_coloured_noise(
-    images: Array, deviation: float, seed: int, imaging: Imaging, tick: Tick = no_tick
+    images: Array,
+    deviation: float,
+    seed: int,
+    imaging: Imaging,
+    tick: Tick = no_tick,
+    rows: Array | None = None,
 ) -> None:
     """Half of the variance is white. Half is ice, which fades with frequency and passes through any CTF."""
     box = images.shape[-1]
     fading = 1 / np.sqrt(1 + (np.hypot(*frequencies(box)) / _ICE_FREQUENCY) ** 2)
 
     def work(batch: slice) -> None:
-        white, ice = stream(seed, "noise", batch.start).standard_normal((2, *images[batch].shape), np.float32)
+        white, ice = _draw(2, images, batch, seed, rows)
         factors = (
             fading
             if imaging.ctf is None
             else fading * evaluate_ctf(imaging.ctf[batch], box, imaging.pixel_size or 1)
         )
         ice = scipy.fft.irfft2(scipy.fft.rfft2(ice) * factors, (box, box))
-        images[batch] += deviation / np.sqrt(2) * (white + ice / np.sqrt(np.mean(np.square(factors))))
+        images[batch] += (
+            deviation
+            / np.sqrt(2)
+            * (
+                white
+                + ice
+                / np.sqrt(np.mean(np.square(factors), axis=None if rows is None else (-2, -1), keepdims=True))
+            )
+        )
 
     map_batches(work, len(images), _BATCH, tick)
+
+
+def _draw(fields: int, images: Array, batch: slice, seed: int, rows: Array | None) -> Array:
+    if rows is None:
+        return stream(seed, "noise", batch.start).standard_normal((fields, *images[batch].shape), np.float32)
+    each = [
+        stream(seed, "noise", row).standard_normal((fields, *images.shape[1:]), np.float32)
+        for row in rows[batch].tolist()
+    ]
+    return np.stack(each, axis=1)

@@ -4,7 +4,7 @@ Zhang, Gou, Liu, Wang and Ye, arXiv 2411.14021, section 3.4. The 2K×2K Gram mat
 3×3 matrix B = Σ R_i[:, :2] R_i[:, :2]ᵀ, so a round of the alternating projection costs O(K).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from orient_core.runtime.jit import kernel
 from orient_core.solvers.interface import Iterate, Problem
 from orient_core.solvers.manifold import descend, orthonormalise
 from orient_core.solvers.pairs import UNSQUARED
-from orient_core.solvers.resync import steps
+from orient_core.solvers.resync import run_passes
 
 _MAX_ROUNDS = 30
 # Rounding to rotations undoes 70% of a small stretch of even views; stretching further makes up for it.
@@ -21,11 +21,11 @@ _OVERSHOOT = 3.0
 
 
 def solve(problem: Problem) -> Iterator[Iterate]:
-    rotations = problem.start
-    for step in steps(problem.options):
-        rotations = descend(rotations, problem.pairs.sums(rotations, UNSQUARED), step)
-        rotations = bound_norm(rotations, problem.options.alpha, max(0.01 * step, 1e-9))
-        yield Iterate(rotations)
+    def begin(rotations: Array) -> Callable[[float], Array]:
+        sums, alpha = problem.pairs.sums(rotations, UNSQUARED), problem.options.alpha
+        return lambda step: bound_norm(descend(rotations, sums, step), alpha, max(0.01 * step, 1e-9))
+
+    return run_passes(problem, begin)
 
 
 def bound_norm(rotations: Array, alpha: float, tolerance: float = 1e-9) -> Array:

@@ -17,7 +17,14 @@ from orient_core.runtime.parallel import map_batches
 from orient_core.volume.contrast import fit_contrast, whitened_products
 from orient_core.volume.copies import add_copies
 from orient_core.volume.estimate import Draws, Estimate, join
-from orient_core.volume.model import Model, empty_sums, envelope, finish_sums, signal_power, solve_map
+from orient_core.volume.model import (
+    Model,
+    empty_sums,
+    finish_sums,
+    masked_map,
+    signal_power,
+    solve_map,
+)
 from orient_core.volume.spectra import Spectra, disc, recentre
 
 # A chunk's temporaries fit the processor's cache, and a batch ends often enough for a pause to act.
@@ -170,9 +177,7 @@ class Alignment:
     def _update_map(self) -> None:
         first, second = (sum(self._sums[half + 2 :: 2], self._sums[half]) for half in (0, 1))
         self.power = signal_power(first, second)
-        unmasked = solve_map(first + second, self.power).volume
-        self.mask = envelope(unmasked)
-        self.model = Model(unmasked * self.mask)
+        self.model, self.mask = masked_map(first + second, self.power)
 
 
 def _single_out(chances: Array, chosen: Array, rows: slice) -> Array:

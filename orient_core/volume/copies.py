@@ -6,10 +6,13 @@ and only the other turns to each image.
 
 from functools import lru_cache
 
+import finufft
 import numpy as np
+import scipy.fft
 
-from orient_core.data import Array
+from orient_core.data import Array, Volume
 from orient_core.geometry.symmetry import IDENTITY, Group
+from orient_core.runtime.control import Tick
 from orient_core.runtime.jit import kernel
 from orient_core.volume.slices import add_slices
 
@@ -28,6 +31,29 @@ def add_half_turns(sums: Array, group: Group) -> None:
     """In place, once the sums have their mirror images."""
     for axis in _split(group.astype(float).tobytes())[1]:
         _add_half_turn(sums, axis)
+
+
+def half_turns(group: Group) -> Group:
+    """The subgroup that costs nothing to impose."""
+    axes = _split(group.astype(float).tobytes())[1]
+    return np.concatenate([IDENTITY, _HALF_TURNS if len(axes) > 1 else _HALF_TURNS[axes]])
+
+
+def average_copies(volume: Volume, group: Group, tick: Tick) -> Volume:
+    """The mean over a group of a centred map that already has the symmetry of its half turns."""
+    turns, size = _split(group.astype(float).tobytes())[0], len(volume)
+    if len(turns) == 1:
+        return volume
+    across = 2 * np.pi * scipy.fft.fftfreq(size).astype(np.float32)
+    zyx = np.array(np.meshgrid(across, across, np.abs(across[: size // 2 + 1]), indexing="ij"))
+    inside = np.sum(zyx**2, axis=0) < np.pi**2
+    plan = finufft.Plan(2, volume.shape, eps=1e-3, isign=-1, dtype="complex64", nthreads=1, upsampfac=1.25)
+    spectrum, source = np.zeros(inside.shape, np.complex64), volume.astype(np.complex64)
+    for done, turn in enumerate(turns):
+        plan.setpts(*np.ascontiguousarray(turn[::-1, ::-1] @ zyx[:, inside]))
+        spectrum[inside] += plan.execute(source) / len(turns)
+        tick((done + 1) / len(turns))
+    return scipy.fft.fftshift(scipy.fft.irfftn(spectrum, volume.shape))
 
 
 @lru_cache(maxsize=32)

@@ -130,6 +130,13 @@ def solve_map(sums: Array, power: Array, mask: Array | None = None) -> Model:
     return Model(from_grid(grid) * (ball(size) if mask is None else mask) / spline_falloff(size))
 
 
+def masked_map(sums: Array, power: Array) -> tuple[Model, Array]:
+    """That estimate inside its own envelope, and the envelope."""
+    unmasked = solve_map(sums, power).volume
+    mask = envelope(unmasked)
+    return Model(unmasked * mask), mask
+
+
 def envelope(volume: Array) -> Array:
     """A soft mask that keeps the voxels near density of either sign, and fades the solvent."""
     size = len(volume)

@@ -1,20 +1,22 @@
 """The map that any run's poses imply, with its two half maps and their agreement."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from orient_core.data import Array, DensityMap, Rotations, ShiftsInPixels, Stack
-from orient_core.geometry.resampling import resize
 from orient_core.geometry.symmetry import Group, point_group
 from orient_core.imaging.ctf import transfer
 from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
+from orient_core.io.source import sample_rows
 from orient_core.runtime.arguments import as_array, as_instance, as_rotations
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import side_by_side
 from orient_core.volume.alignment import Alignment
-from orient_core.volume.copies import add_copies
+from orient_core.volume.contrast import measure_contrast
+from orient_core.volume.copies import add_copies, average_copies, half_turns
 from orient_core.volume.estimate import Estimate, point_estimate
 from orient_core.volume.model import Model, empty_sums, finish_sums, signal_power, solve_map
 from orient_core.volume.spectra import Spectra, disc, recentre, reduce_images
@@ -28,7 +30,7 @@ _LARGEST_MAP = 128
 _SCALE_SIZE, _SCALE_FOLDS = 24, 4
 # The first maps only take up the bulk of the signal, which is coarse and needs few images.
 _FIRST_SIZE, _FIRST_IMAGES = 48, 500
-_CHUNK = 100
+_CHUNK, _READ = 100, 400
 # Even clean images keep this share of their power as noise, or the filter would amplify gaps in the views.
 _LEAST_NOISE = 0.02
 # Half maps are filtered as if no shell were fainter than this, which damps only what no image saw.
@@ -100,37 +102,47 @@ def reconstruct(
     rotations = as_rotations(rotations, count=len(as_instance(stack, "stack", Stack)))
     shifts = None if shifts is None else as_array(shifts, "shifts", (len(stack), 2))
     halves = np.arange(len(stack)) % 2 + 1 if halves is None else as_array(halves, "halves", (len(stack),))
-    rows, group = np.flatnonzero(halves), point_group(symmetry)
-    spectra = reduce_images(stack.images, stack.box, _LARGEST_MAP, rows, part(tick, 0, 0.1))
+    used, group = np.flatnonzero(halves), point_group(symmetry)
+    # A large set is held only in part, and the rest is read as it is summed.
+    rows = used[sample_rows(len(used), np.random.default_rng(0))]
+    rest, lead = np.setdiff1d(used, rows), part(tick, 0, len(rows) / len(used))
+    spectra = reduce_images(stack.images, stack.box, _LARGEST_MAP, rows, part(lead, 0, 0.1))
 
     def posed(rotations: Rotations, shifts: ShiftsInPixels | None) -> Estimate:
-        return point_estimate(rotations[rows], None if shifts is None else shifts[rows] / stack.box)
+        return point_estimate(rotations, None if shifts is None else shifts / stack.box)
 
-    fitted = Alignment(
-        spectra.crop(_SCALE_SIZE), posed(rotations, shifts), _SCALE_FOLDS, part(tick, 0.1, 0.2), group
+    final = posed(rotations, shifts)
+    apart = final if independent is None else posed(*independent)
+    fitted = Alignment(spectra.crop(_SCALE_SIZE), final[rows], _SCALE_FOLDS, part(lead, 0.1, 0.2), group)
+    summer, first = (
+        _Summer(stack, halves, rows, rest[:0], fitted, group),
+        spectra.crop(_FIRST_SIZE, 2 * _FIRST_IMAGES),
     )
-    final, summer = fitted.estimate, _Summer(stack, rows, halves[rows], group)
-    apart = final if independent is None else replace(final, draws=posed(*independent).draws)
-    first = spectra.crop(_FIRST_SIZE, 2 * _FIRST_IMAGES)
-    sums = summer.sum_halves(first, apart, [None, None], part(tick, 0.2, 0.3))
+    sums = summer.sum_halves(first, apart, [None, None], part(lead, 0.2, 0.3))
     ratio = summer.signal_to_noise(sums, first)
-    # Summing keeps the grey values of the slices, which padding would raise by the voxels that it adds.
-    gain = (first.size / spectra.size) ** 3
-    models = [Model(resize(solve_map(each, ratio).volume, spectra.size) * gain) for each in sums]
-    sums = summer.sum_halves(spectra, apart, [*models], part(tick, 0.3, 0.65))
-    ratio = summer.signal_to_noise(sums, spectra)
+    models = [solve_map(each, ratio).resized(spectra.size) for each in sums]
+
+    if len(rest):
+        # So many images fill the map at one copy of each pose. The other copies are made of the map instead.
+        summer, apart = replace(summer, rest=rest, group=half_turns(group)), apart.spread(group)
+    # The halves of a large set have maps, and so poses, as good as the joint ones.
+    again = independent is not None and not len(rest)
+    tick = part(tick, 0.3 * len(rows) / len(used), 1)
+    sums = summer.sum_halves(spectra, apart, [*models], part(tick, 0, 0.5 if again else 0.9))
+    ratio = summer.signal_to_noise(sums, spectra) * (len(group) / len(summer.group))
     unit = spectra.unit * (spectra.size / stack.box) ** 2
     voxel_size = stack.pixel_size * stack.box / spectra.size if stack.pixel_size else None
 
     def solve(sums: Array, ratio: Array, name: str, tick: Tick) -> DensityMap:
-        return DensityMap(solve_map(sums, ratio).volume * unit, voxel_size, name)
+        volume = solve_map(sums, ratio).volume * unit
+        return DensityMap(average_copies(volume, group, tick) if len(rest) else volume, voxel_size, name)
 
     tasks = [partial(solve, each, np.maximum(ratio, _HALF_MAP_SNR), "half map") for each in sums]
-    one, other = side_by_side(tasks, part(tick, 0.65, 0.7))
-    if independent is not None:
+    one, other = side_by_side(tasks, part(tick, *((0.5, 0.55) if again else (0.9, 0.95))))
+    if again:
         sums.clear()
-        sums = summer.sum_halves(spectra, final, [*models], part(tick, 0.7, 0.95))
-    density = solve(np.add(sums[0], sums[1], out=sums[0]), ratio, "reconstruction", tick)
+        sums = summer.sum_halves(spectra, final, [*models], part(tick, 0.55, 0.95))
+    density = solve(np.add(sums[0], sums[1], out=sums[0]), ratio, "reconstruction", part(tick, 0.95, 1))
     return Reconstruction(
         density, correlate_shells(one.data, other.data), (one, other), independent is not None
     )
@@ -138,17 +150,20 @@ def reconstruct(
 
 @dataclass(frozen=True, eq=False)
 class _Summer:
+    """The spectra that it is given are those of the first `rows`. It reads those of the `rest`."""
+
     stack: Stack
-    rows: Array
     halves: Array
+    rows: Array
+    rest: Array
+    fitted: Alignment
+    """Knows the contrast of the images at `rows`."""
     group: Group
 
     def signal_to_noise(self, sums: list[Array], spectra: Spectra) -> Array:
         """In each shell of one image. The filter needs it, as the sums are not weighted by the noise."""
         power, plane = signal_power(*sums), disc(spectra.size)
-        passed = plane.shell_means(
-            np.mean(self._transfer(np.arange(len(spectra))[:_CHUNK], spectra.size) ** 2, axis=0)
-        )
+        passed = plane.shell_means(np.mean(self._transfer(self.rows[:_CHUNK], spectra.size) ** 2, axis=0))
         total, passed = (np.append(each, each[-1]) for each in (spectra.shell_power(), passed))
         return power / (np.maximum(total - passed * power, _LEAST_NOISE * total) + 1e-30)
 
@@ -160,26 +175,52 @@ class _Summer:
             [partial(self._sum, spectra, estimate, half, models[half - 1]) for half in (1, 2)], tick
         )
 
-    def _sum(self, spectra: Spectra, estimate: Estimate, half: int, model: Model | None, tick: Tick) -> Array:
-        plane, sums, chosen = (
-            disc(spectra.size),
-            empty_sums(spectra.size),
-            np.flatnonzero(self.halves[: len(spectra)] == half),
-        )
-        for start in range(0, len(chosen), _CHUNK):
-            some = chosen[start : start + _CHUNK]
-            own, rotations = estimate[some], np.ascontiguousarray(estimate.rotations[some])
-            factors = np.maximum(self._transfer(some, spectra.size), _LEAST_TRANSFER) * own.scales[:, None]
-            values = recentre(spectra.values[some], plane.points, own.shifts) * (1 / factors)
-            if model is not None:
-                values -= model.slices(rotations)
-            weights = own.weights[:, None] * plane.shares * factors**2
-            add_copies(sums, self.group, rotations, plane.points, values, weights)
-            tick(start / len(chosen))
+    def _sum(self, spectra: Spectra, poses: Estimate, half: int, model: Model | None, tick: Tick) -> Array:
+        plane, sums = disc(spectra.size), empty_sums(spectra.size)
+        done, count = 0, (len(spectra) + len(self.rest)) / 2
+        for rows, images, estimate in self._runs(spectra, poses, half):
+            for start in range(0, len(rows), _CHUNK):
+                some = slice(start, start + _CHUNK)
+                own, rotations = estimate[some], np.ascontiguousarray(estimate.rotations[some])
+                factors = (
+                    np.maximum(self._transfer(rows[some], spectra.size), _LEAST_TRANSFER)
+                    * own.scales[:, None]
+                )
+                values = recentre(images.values[some], plane.points, own.shifts) * (1 / factors)
+                if model is not None:
+                    values -= model.slices(rotations)
+                add_copies(
+                    sums,
+                    self.group,
+                    rotations,
+                    plane.points,
+                    values,
+                    own.weights[:, None] * plane.shares * factors**2,
+                )
+                tick(min((done := done + len(rotations)) / count, 1))
         finish_sums(sums, model, self.group)
         return sums
 
+    def _runs(
+        self, spectra: Spectra, poses: Estimate, half: int
+    ) -> Iterator[tuple[Array, Spectra, Estimate]]:
+        """A half's rows, their spectra, and their poses with their contrast."""
+        own = np.flatnonzero(self.halves[self.rows[: len(spectra)]] == half)
+        yield (
+            self.rows[own],
+            spectra[own],
+            replace(self.fitted.estimate[own], draws=poses.draws[self.rows[own]]),
+        )
+        rest = self.rest[self.halves[self.rest] == half]
+        for rows in (rest[start : start + _READ] for start in range(0, len(rest), _READ)):
+            images = reduce_images(self.stack.images, spectra.window, spectra.size, rows, unit=spectra.unit)
+            yield (
+                rows,
+                images,
+                measure_contrast(self.fitted.model, self.fitted.precision, images, poses[rows]),
+            )
+
     def _transfer(self, some: Array, size: int) -> Array:
         kx, ky = disc(size).points.astype(np.intp).T
-        factors = transfer(self.stack, self.rows[some])
+        factors = transfer(self.stack, some)
         return np.ones((len(some), len(kx)), np.float32) if factors is None else factors[:, ky, kx]

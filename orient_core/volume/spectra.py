@@ -100,7 +100,12 @@ def particle_window(images: Array, rows: Array | None = None) -> int:
 
 
 def reduce_images(
-    images: Array, window: int, size: int, order: Array | None = None, tick: Tick = no_tick
+    images: Array,
+    window: int,
+    size: int,
+    order: Array | None = None,
+    tick: Tick = no_tick,
+    unit: float | None = None,
 ) -> Spectra:
     """Transform the central `window` pixels of `images[order]`, padded with zeros if wider than the box."""
     box, size = images.shape[-1], min(size, window)
@@ -110,7 +115,7 @@ def reduce_images(
     kept = slice(first, first + window)
     phase = np.exp(2j * np.pi * (kx + ky) * (box // 2 - first) / window).astype(np.complex64)
     # Grey values come on any scale, and their squares must fit in float32.
-    unit = window * float(np.sqrt(np.mean(np.square(images[rows[:64]], dtype=np.float64)))) or 1.0
+    unit = unit or window * float(np.sqrt(np.mean(np.square(images[rows[:64]], dtype=np.float64)))) or 1.0
     values = np.empty((len(rows), len(kx)), np.complex64)
 
     def work(batch: slice) -> None:

@@ -1,0 +1,135 @@
+"""Whole commands, beside the release where it can run them: `python -m benchmarks.speed [SECTION ...]`."""
+
+import json
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import mrcfile
+import numpy as np
+
+from benchmarks.betagal import PARTICLES, RIGHT_DEG, score_files
+from benchmarks.commands import Usage, orientlab
+from benchmarks.report import OUT, SEEDS, Report, data_file, run_sections
+from orient_core import Settings, run
+from orient_core.geometry.registration import register
+from orient_core.geometry.rotations import random_rotations
+from orient_core.imaging.ctf import CTF_COLUMNS
+from orient_core.io import read_map, read_poses
+from orient_core.io.star import Table
+from orient_core.pipeline.exposing import Exposure
+from orient_core.runtime.control import no_tick
+from orient_core.runtime.parallel import map_batches
+
+RIBOSOME = "maps/ribosome_50s.mrc"
+_LARGE, _PER_STACK = 100_000, 250
+
+
+def _refine_betagal(seed: int, threads: int, released: bool = False) -> tuple[Usage, float, float]:
+    with TemporaryDirectory() as out:
+        arguments = "--images", data_file(PARTICLES), "--refine", "--seed", seed, "--out", out
+        usage = orientlab("run", *arguments, threads=threads, released=released)
+        return usage, *score_files(Path(out, "poses.star"), Path(out, "map.mrc"))
+
+
+def betagal(report: Report) -> None:
+    times = {}
+    for name, threads, released in (
+        ("The release", 2, True),
+        ("Two threads", 2, False),
+        ("One thread", 1, False),
+    ):
+        usages, placed, reached = zip(
+            *(_refine_betagal(seed, threads, released) for seed in SEEDS), strict=True
+        )
+        times[name] = np.array([usage.seconds for usage in usages])
+        report.note(f"β-galactosidase. {name}: time", times[name].tolist(), "s")
+        report.at_most(f"{name}: peak memory", [usage.gigabytes for usage in usages], 1, "GB")
+        report.note(f"{name}: reference poses within 15°", list(placed), "%")
+        report.note(f"{name}: FSC 0.5 with the published map", list(reached), "Å")
+    report.at_least(
+        "Speed against the release", times["The release"].sum() / times["Two threads"].sum(), 3, "×"
+    )
+    report.at_least(
+        "Two threads against one", times["One thread"].sum() / times["Two threads"].sum(), 1.7, "×"
+    )
+
+
+def lines(report: Report) -> None:
+    times = []
+    for name, released in (("The release", True), ("Today", False)):
+        arguments = "run", "--map", data_file(RIBOSOME), "-k", 3000, "--snr", "1/32", "--json", "--seed"
+        usages = [orientlab(*arguments, seed, released=released) for seed in SEEDS]
+        times.append(sum(usage.seconds for usage in usages))
+        report.note(f"50S, K=3000, SNR 1/32. {name}: time", [usage.seconds for usage in usages], "s")
+        report.note(f"{name}: MSE", [json.loads(usage.output)["mse"] for usage in usages])
+    report.at_least("Speed against the release", times[0] / times[1], 1.5, "×")
+
+
+def adaptive(report: Report) -> None:
+    def seconds_to(target: float, settings: Settings) -> float:
+        """The median of three runs, as these times are so short."""
+        traces = (run(settings, max_iterations=40).trace for _ in range(3))
+        return median(
+            next((p.seconds for p in trace if p.mse is not None and p.mse <= target), np.inf)
+            for trace in traces
+        )
+
+    for rate, target in ((0.3, 5e-6), (0.1, 5e-3)):
+        data = [Settings(k=3000, detection_rate=rate, seed=seed) for seed in SEEDS]
+        ours = [seconds_to(target, each.replace(schedule="adaptive")) for each in data]
+        theirs = [seconds_to(target, each.replace(solver="lud-pgd")) for each in data]
+        report.note(f"K=3000, rate {rate}: `lud-pgd` to MSE {target:g}", theirs, "s")
+        report.note("BSGD with the adaptive schedule", ours, "s")
+        report.at_most(
+            "Its time over that of `lud-pgd`", [a / b for a, b in zip(ours, theirs, strict=True)], 1
+        )
+
+
+def large_project() -> Path:
+    """A RELION project of simulated particles, 6.6 GB, written once. Delete its folder to get the room back."""
+    if (star := OUT / "large" / "particles.star").exists():
+        return star
+    star.parent.mkdir(parents=True, exist_ok=True)
+    truth = random_rotations(_LARGE, np.random.default_rng(1))
+    exposure = Exposure(read_map(data_file(RIBOSOME)), None, truth, Settings(box=128, ctf=True, shift=4))
+    exposure.calibrate(no_tick)
+
+    def write(rows: slice) -> None:
+        with mrcfile.new(star.with_name(f"{rows.start // _PER_STACK}.mrcs"), overwrite=True) as file:
+            file.set_data(exposure.make(np.arange(rows.start, rows.stop)))
+
+    map_batches(write, _LARGE, _PER_STACK)
+    np.save(star.with_name("truth.npy"), truth)
+    assert exposure.imaging.ctf is not None
+    columns = dict(zip(CTF_COLUMNS, exposure.imaging.ctf.T, strict=True))
+    columns["rlnImagePixelSize"] = np.full(_LARGE, exposure.imaging.pixel_size)
+    names = [f"{row % _PER_STACK + 1}@{row // _PER_STACK}.mrcs" for row in range(_LARGE)]
+    star.write_text(Table("particles").updated({"rlnImageName": names, **columns}).text())
+    return star
+
+
+def large(report: Report) -> None:
+    star, times = large_project(), []
+    truth = np.load(star.with_name("truth.npy"))
+    for count in (_LARGE // 10, _LARGE):
+        with TemporaryDirectory() as out:
+            usage = orientlab("run", "--images", star, "-k", count, "--refine", "--out", out, "--json")
+            poses = read_poses(Path(out, "poses.star"))
+        places = (name.split("@") for name in poses.image_names() or ())
+        rows = [int(Path(stack).stem) * _PER_STACK + int(number) - 1 for number, stack in places]
+        fit, summary = register(poses.rotations, truth[rows]), json.loads(usage.output)
+        times.append(usage.seconds)
+        report.at_most(
+            f"{count:,} images of 128 pixels, SNR 1/16, with CTF and shifts: time", usage.seconds, 300, "s"
+        )
+        report.at_most("Peak memory", usage.gigabytes, 3, "GB")
+        report.at_least("Within 15°", 100 * float(np.mean(fit.errors_deg < RIGHT_DEG)), 98, "%")
+        report.note(
+            "MSE, trust and resolution", f"{fit.mse:.2g}, {summary['trust']}, {summary['resolution']:.1f} Å"
+        )
+    report.at_most("Time for ten times the images", times[1] / times[0], 10, "×")
+
+
+if __name__ == "__main__":
+    run_sections("Speed and scale", (betagal, lines, adaptive, large))
