@@ -89,9 +89,9 @@ def new_page(browser: Browser, **options: Any) -> Page:
     return page
 
 
-def wait_for_status(page: Page, text: str = "Converged") -> None:
-    """Wait until the Lab says so of its run."""
-    page.locator("#lab-status", has_text=text).wait_for()
+def wait_for_status(page: Page, text: str | None = None) -> None:
+    """Wait until the Lab says so of its run, or by default until the run has come to its end."""
+    page.locator("#lab-status" if text else '.figures[data-state="done"]', has_text=text).wait_for()
 
 
 def chart_selector(key: str) -> str:

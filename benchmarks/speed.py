@@ -87,7 +87,7 @@ def adaptive(report: Report) -> None:
 
 
 def large_project() -> Path:
-    """A RELION project of simulated particles, 6.6 GB, written once. Delete its folder to get the room back."""
+    """A RELION project of simulated particles, 6.6 GB, written once. Delete its folder to free the disk."""
     if (star := OUT / "large" / "particles.star").exists():
         return star
     star.parent.mkdir(parents=True, exist_ok=True)

@@ -76,3 +76,15 @@ def angles_between(first: Array, second: Array) -> Array:
     """The angle in radians of the rotation between each pair."""
     chord = np.sqrt(np.sum((first - second) ** 2, axis=(-2, -1)) / 8)
     return 2 * np.arcsin(np.minimum(chord, 1.0))
+
+
+def turn_views(rotations: Rotations, directions: Array) -> Rotations:
+    """The poses nearest to these that have other (K, 3) viewing directions."""
+    x, y, views = rotations[:, :, 0], rotations[:, :, 1], directions.astype(float)
+    first = (
+        x
+        - views * np.sum(x * views, axis=1, keepdims=True)
+        + np.cross(y, views)
+        + 1e-9 * np.cross(x + y, views)
+    )
+    return nearest_rotations(np.stack([first, np.cross(views, first)], axis=-1))

@@ -1,8 +1,15 @@
 """Verdicts on a `Result` that is already at hand."""
 
+import numpy as np
+
 from orient_core.diagnose import Diagnosis, Evidence, diagnose_run
+from orient_core.diagnose.line_evidence import weigh_lines
 from orient_core.diagnose.trust import Trust, weigh_evidence
+from orient_core.errors import InputError
+from orient_core.geometry.symmetry import IDENTITY, point_group
 from orient_core.pipeline.result import Result
+from orient_core.refine.fit import left_out_gain
+from orient_core.runtime.arguments import as_instance
 from orient_core.runtime.control import Tick, no_tick
 
 
@@ -21,3 +28,29 @@ def judge_trust(result: Result, tick: Tick = no_tick) -> Trust:
 
 def _evidence(result: Result) -> Evidence:
     return Evidence.gather(vars(result.sampled()), result.settings.n_theta, result.settings.denoise != "none")
+
+
+def blind_fit(result: Result) -> float:
+    """Score a run without a truth, in a way that collapsed views cannot win. Higher is better.
+
+    Args:
+        result: A run that has poses.
+
+    Returns:
+        With images, the nats by which an image is explained by the map of the others, at the run's poses.
+        With lines alone, the share of them that agree with the poses beyond chance. Scores compare between
+        runs on the same data.
+
+    Raises:
+        InputError: The run has no poses, or no longer has its images or lines.
+    """
+    result = as_instance(result, "result", Result).sampled()
+    if result.rotations is None or (result.stack is None and result.lines is None):
+        raise InputError("This run has no poses, or neither images nor lines to judge them by: run it again.")
+    if result.stack is None:
+        assert result.lines is not None
+        lines = weigh_lines(result.lines, result.rotations, result.settings.n_theta)
+        return lines.agreement * (1 - 1 / max(lines.lift, 1))
+    classes = result.sorting.nearest if result.sorting else np.ones(len(result.rotations), int)
+    groups = [point_group(each.support.symmetry) for each in result.classes] or [IDENTITY]
+    return left_out_gain(result.stack, result.rotations, result.shifts, classes, groups)

@@ -6,10 +6,12 @@ from typing import Any
 from orient_core.data import Array, DensityMap, Stack
 from orient_core.diagnose import Diagnosis
 from orient_core.geometry.registration import Registration
+from orient_core.geometry.rotations import turn_views
 from orient_core.geometry.scoring import Truth
 from orient_core.refine.outcome import Sorting, Support
 from orient_core.settings import Settings
 from orient_core.solvers.driver import Frame, StopReason, TracePoint
+from orient_core.solvers.interface import Iterate
 from orient_core.volume.reconstruction import Reconstruction
 
 STAGES = ("simulate", "denoise", "detect", "init", "solve", "refine")
@@ -126,6 +128,22 @@ class Result:
         some: dict[str, Any] = {name: own[rows] for name in lists if (own := getattr(self, name)) is not None}
         sorting = self.sorting and Sorting(*(each[rows] for each in vars(self.sorting).values()))
         return replace(self, **some, stack=self.stack and self.stack.take(rows), sorting=sorting, sample=None)
+
+    def at_frame(self, index: int) -> "Result":
+        """The run's sample as it stood at one of its `frames`, without the findings that came at the end."""
+        run, frame = self.sampled(), self.frames[index]
+        assert run.rotations is not None
+        poses = frame.poses or Iterate(turn_views(run.rotations, frame.directions))
+        return replace(
+            run,
+            rotations=poses.rotations.astype(float),
+            shifts=poses.shifts,
+            symmetry=poses.symmetry,
+            trace=tuple(point for point in self.trace if point.iteration <= frame.iteration),
+            sorting=None,
+            classes=(),
+            reconstruction=None,
+        )
 
     def registration(self) -> Registration | None:
         """The estimate moved into the truth's frame and hand, with its errors. None without either."""

@@ -15,9 +15,10 @@ from orient_core.data import Array, Images, Stack
 from orient_core.geometry.symmetry import point_group
 from orient_core.io.source import read_rows
 from orient_core.refine.gathering import deal_halves, gather, put_poses
+from orient_core.refine.junk import weigh_junk
 from orient_core.refine.outcome import Poses, Refined, Solution, poses_of
 from orient_core.refine.placing import PeakPlacer
-from orient_core.refine.rounds import is_settled, learn_priors
+from orient_core.refine.rounds import SURE, learn_priors
 from orient_core.refine.starts import FINE, place_against, random_start
 from orient_core.runtime.control import Tick, part
 from orient_core.runtime.parallel import side_by_side
@@ -25,13 +26,15 @@ from orient_core.volume.alignment import Alignment
 from orient_core.volume.contrast import measure_contrast
 from orient_core.volume.estimate import Estimate, point_estimate
 from orient_core.volume.model import masked_map, signal_power
-from orient_core.volume.spectra import particle_window, reduce_images
+from orient_core.volume.spectra import Spectra, particle_window, reduce_images
 
 # A chunk holds this many pixels, within these numbers of images.
 _CHUNK_PIXELS, _CHUNK_IMAGES = 2**26, (256, 4096)
 # Files may be sorted, so a chunk is made of runs from all over. A run is long enough to be read quickly.
 _RUN = 64
 _FOLDS = 4
+# An image that fits less than this share as well as the typical one is searched again, so many times.
+_POOR_FIT, _SECOND_SEARCHES = 0.4, 2
 # With this many images and copies of them, a map's noise no longer limits the poses.
 _AMPLE_IMAGES, _FEWEST_ADDED = 20_000, 100
 
@@ -129,13 +132,9 @@ class _Maps:
         window, first, model = self._solution.window, self._first[side], self._models[side]
         spectra = reduce_images(images, window, self._solution.size, rows, part(tick, 0, 0.1), self._unit)
         start = replace(random_start(len(rows), rng), members=np.full(len(rows), self._kept))
-        new_placer = partial(PeakPlacer, spectra, precision=first.precision, priors=self._priors, rng=rng)
-        placer = new_placer(start, lost=np.ones(len(rows), bool), blind=True)
-        apart = measure_contrast(
-            model, first.precision, spectra, placer.place_all(model, part(tick, 0.1, 0.7))[0]
-        )
-        settled = is_settled(placer, apart)
-        placer = new_placer(apart, settled=settled, lost=~settled)
+        apart, unsure = self._search(spectra, start, side, rng, part(tick, 0.1, 0.7))
+        apart = measure_contrast(model, first.precision, spectra, apart)
+        placer = PeakPlacer(spectra, apart, first.precision, self._priors, rng, ~unsure, unsure)
         joint = placer.place_all(self._models[2], part(tick, 0.7, 0.9))[0].spread(self._group)
         if growing and len(rows) >= _FEWEST_ADDED:
             self._sums[side] += Alignment(spectra, apart, 2, part(tick, 0.9, 1), self._group, first).sums
@@ -149,6 +148,25 @@ class _Maps:
             confidence=placer.confidence,
             odds=placer.odds,
         )
+
+    def _search(
+        self, spectra: Spectra, start: Estimate, side: int, rng: np.random.Generator, tick: Tick
+    ) -> tuple[Estimate, Array]:
+        """The poses against a half's map, and which of them are in doubt."""
+        new_placer = partial(PeakPlacer, precision=self._first[side].precision, priors=self._priors, rng=rng)
+        placer = new_placer(spectra, start, lost=np.ones(len(spectra), bool), blind=True)
+        found = placer.place_all(self._models[side], tick)[0]
+        odds, confidence = placer.odds, placer.confidence
+        # One grid can miss a narrow peak, and the image then fits poorly or passes for junk.
+        for _ in range(_SECOND_SEARCHES):
+            if not len(again := np.flatnonzero(odds < _POOR_FIT * np.median(odds[found.kept]))):
+                break
+            placer = new_placer(spectra[again], found[again], lost=np.ones(len(again), bool))
+            better = placer.place_all(self._models[side], part(tick, 1, 1))[0].draws
+            found.draws.rotations[again], found.draws.shifts[again] = better.rotations, better.shifts
+            odds[again], confidence[again] = placer.odds, placer.confidence
+        members = weigh_junk(odds, 1 - self._kept)[0]
+        return replace(found, members=members), (confidence < SURE) & (members > 1 - SURE)
 
 
 class _Sorter:

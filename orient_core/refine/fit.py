@@ -1,10 +1,12 @@
 """How well poses fit their images, judged without any truth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from orient_core.data import Rotations, ShiftsInPixels, Stack
+from orient_core.data import MIN_K, Array, Rotations, ShiftsInPixels, Stack
+from orient_core.geometry.symmetry import Group
 from orient_core.refine.placing import GridPlacer, Priors
 from orient_core.refine.views import even_views
 from orient_core.runtime.control import Tick, no_tick, part
@@ -13,10 +15,11 @@ from orient_core.runtime.streams import stream
 from orient_core.volume.alignment import Alignment, Place
 from orient_core.volume.estimate import Draws, point_estimate
 from orient_core.volume.model import Model
-from orient_core.volume.spectra import particle_window, reduce_images
+from orient_core.volume.spectra import disc, particle_window, reduce_images
 
 # A coarse map of this many images tells right poses from wrong ones, in about a second.
 _SAMPLE, _SIZE, _FOLDS = 1000, 24, 6
+_FINE_SIZE = 32
 # The squared Frobenius distance at 25°, which is over twice the step of the search grid.
 _NEAR = 4 * (1 - np.cos(np.radians(25)))
 # The quietest shell of the residual is noise alone, and by chance a little below its true level.
@@ -58,6 +61,23 @@ def measure_fit(
     gain = float(np.sum(np.log(np.maximum(spread, 1e-20) / residual)))
     possible = max(float(np.sum(spread - noise)), _SIGMAS * noise * np.sqrt(len(spread) / len(rows)))
     return Fit(support, expected_mse, gain, float(np.clip(np.sum(spread - residual) / possible, 0, 1)))
+
+
+@serial_blas()
+def left_out_gain(
+    stack: Stack, rotations: Rotations, shifts: ShiftsInPixels | None, classes: Array, groups: Sequence[Group]
+) -> float:
+    """`Fit.gain` on a finer map, which tells good poses from better ones. Classes count from 1."""
+    rows, window = stream(0, "fit").permutation(len(stack))[:_SAMPLE], particle_window(stack.images)
+    spectra = reduce_images(stack.images, window, _FINE_SIZE, rows)
+    given = point_estimate(rotations[rows], None if shifts is None else shifts[rows] / window)
+    plane, gain = disc(spectra.size), 0.0
+    spread = plane.shell_means(np.var(spectra.values, axis=0)) + 1e-20
+    for number, group in enumerate(groups, 1):
+        if len(own := np.flatnonzero(classes[rows] == number)) >= MIN_K:
+            residual = Alignment(spectra[own], given[own], _FOLDS, group=group).variance
+            gain += len(own) / len(rows) * float(np.sum(np.log(spread / residual)[plane.shells[1:]]))
+    return max(gain, 0.0)
 
 
 def _test_poses(alignment: Alignment, rng: np.random.Generator, tick: Tick) -> tuple[float, float]:

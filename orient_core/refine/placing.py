@@ -190,11 +190,9 @@ class PeakPlacer(Placer):
         self._quantiles = (np.arange(PAIRS) + rng.random((count, 1))) / PAIRS
         self._normals = rng.standard_normal((count, PAIRS, 5))
         self._settled = np.zeros(count, bool) if settled is None else settled
-        self._lost = (
-            np.zeros(count, bool)
-            if lost is None or priors.shift_spread < 1 / _ALL_SHIFT_SPREADS / _ALL_SHIFTS_SIZE
-            else lost
-        )
+        # An image with no shift to start from needs the wide search at far smaller spreads.
+        least = (_FINEST_SHIFT_VOXELS if blind else 1 / _ALL_SHIFT_SPREADS) / _ALL_SHIFTS_SIZE
+        self._lost = np.zeros(count, bool) if lost is None or priors.shift_spread < least else lost
         self._wide = (
             GridPlacer(spectra, estimate, precision, replace(priors, all_shifts=True), rng)
             if self._lost.any()

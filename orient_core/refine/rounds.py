@@ -26,8 +26,8 @@ _EDGE_INFORMATION, _EDGE_SHELLS = 0.12, 3
 # Poses have converged when a round moves them by less than this share of their uncertainty, or by nearly as
 # much as the round before, so that only the noise of drawing is left.
 _SMALL_MOVE, _STEADY_MOVE = 0.6, 0.85
-# An image this sure of its pose, or of being junk, is not searched for again.
-_SURE = 0.999
+SURE = 0.999
+"""An image this sure of its pose, or of being junk, is not searched for again."""
 # An image that fits worse than this share of the others may have a shift that its search never came near.
 _LOST_SHARE = 0.4
 _MOST_COUNTED_VIEWS = 10_000
@@ -74,7 +74,7 @@ class Polishing:
         self.fits = placer.sweep(self.alignment, part(tick, 0.2, 1))
         self.estimate, self._count = self.alignment.estimate, self._count + 1
         self._lost = _fit_poorly(placer.odds) & (self._count == 1) & (not self._rounds)
-        self._settled = is_settled(placer, self.estimate)
+        self._settled = (placer.confidence > SURE) | (self.estimate.membership < 1 - SURE)
         move, uncertainty = (
             self._typical_angle(x) for x in (before.rotations, self.estimate.draws.rotations[:, 1])
         )
@@ -119,10 +119,6 @@ def learn_priors(estimate: Estimate, shifted: bool, group: Group) -> Priors:
         expand_directions(estimate.rotations[estimate.kept, :, 2], group, _MOST_COUNTED_VIEWS)
     )
     return Priors(views, shift_spread(estimate, shifted), group)
-
-
-def is_settled(placer: PeakPlacer, placed: Estimate) -> Array:
-    return (placer.confidence > _SURE) | (placed.membership < 1 - _SURE)
 
 
 def _fit_poorly(odds: Array) -> Array:

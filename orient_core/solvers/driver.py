@@ -1,7 +1,7 @@
 """The one loop around every solver: stopping, clock, pause, step, cancel, scoring and the trace."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 import numpy as np
@@ -44,6 +44,8 @@ class Frame:
     iteration: int
     directions: Array
     """(K, 3) float32 viewing directions in the solver's own frame."""
+    poses: Iterate | None = None
+    """The whole iterate in single precision. A saved run does not keep it."""
 
 
 @dataclass
@@ -106,7 +108,8 @@ class Driver:
         fit = scorer.register(rotations, iterate.symmetry) if scorer else None
         error, cost = fit.mse if fit else None, self.pairs.mean_cost(rotations)
         self.trace.append(TracePoint(stage, iteration, seconds, error, cost, theta, iterate.likelihood))
-        self._keep_frame(Frame(iteration, rotations[:, :, 2].astype(np.float32)))
+        small = replace(iterate, rotations=rotations.astype(np.float32))
+        self._keep_frame(Frame(iteration, small.rotations[:, :, 2], small))
         self.on_iterate(iterate, progress)
 
     def _keep_frame(self, frame: Frame) -> None:

@@ -8,7 +8,9 @@ from typing import Any
 
 from orient_core.errors import InputError
 from orient_core.io.opening import quoted
+from orient_core.runtime.arguments import as_instance
 from orient_core.settings import DEFAULT_K, DEFAULTS, SPECS, Settings, setting_name
+from orient_core.sweep.space import FINALISTS, FRESH_SEEDS, Search
 
 MAX_RUNS = 100_000
 
@@ -18,15 +20,31 @@ Values = dict[str, Any]
 
 @dataclass(frozen=True)
 class Sweep:
-    """Every combination of the lists in `vary`, on top of the fixed `settings`. Values may be text."""
+    """Every combination of the lists in `vary`, on top of the fixed `settings`. Values may be text.
+
+    Args:
+        settings: The settings that all runs share, by name.
+        vary: A list of values for each setting to vary.
+        search: A `Search`, or a table like `{"trials": 40, "step": [0.01, 1]}`. Each trial is run
+            with every combination of `vary`.
+
+    Raises:
+        InputError: A setting, value or range is not allowed, or there are too many runs.
+    """
 
     settings: Mapping[str, Any]
     vary: Mapping[str, Any]
+    search: Any = None
 
     def __post_init__(self) -> None:
         fixed, varied = _named(self.settings, "[settings]"), _named(self.vary, "[vary]")
         if both := fixed.keys() & varied.keys():
             raise InputError(f"{min(both)} is in both [settings] and [vary]: keep one.")
+        if self.search is not None and not isinstance(self.search, Search):
+            object.__setattr__(self, "search", Search.from_table(as_instance(self.search, "search", dict)))
+        for title, table in (("[settings]", fixed), ("[vary]", varied)) if self.search else ():
+            if both := table.keys() & self.search.ranges.keys():
+                raise InputError(f"{min(both)} is in both {title} and [search]: keep one.")
         for name, value in fixed.items():
             if isinstance(value, list) and name != "exclude":
                 raise InputError(f"{name} in [settings] is a list: move it to [vary], or give one value.")
@@ -37,15 +55,29 @@ class Sweep:
         self._refuse_useless_values()
 
     def __len__(self) -> int:
-        return math.prod(map(len, self.vary.values()))
+        """The number of runs. A search that runs out of places to try has fewer."""
+        combinations = math.prod(map(len, self.vary.values()))
+        if not self.search:
+            return combinations
+        checks = (
+            min(FINALISTS, self.search.trials) * FRESH_SEEDS * combinations // len(self.vary.get("seed", [0]))
+        )
+        return int(self.search.trials * combinations + checks)
 
     def runs(self) -> list[Values]:
-        """In the order of the lists, the last one changing fastest."""
-        runs = [self._values(picked) for picked in itertools.product(*self.vary.values())]
+        """In the order of the lists, the last one changing fastest. For a search, those at its edges."""
+        runs = [values for place in self._places() for values in self.runs_at(place)]
         return list({tuple(values.values()): values for values in runs}.values())
 
-    def _values(self, picked: Iterable[Any]) -> Values:
-        values = {**DEFAULTS, **self.settings, **dict(zip(self.vary, picked, strict=True))}
+    def runs_at(self, place: Mapping[str, Any]) -> list[Values]:
+        """The combinations, with these settings on top."""
+        return [self._values(picked, place) for picked in itertools.product(*self.vary.values())]
+
+    def _places(self) -> list[dict[str, Any]]:
+        return self.search.edges() if self.search else [{}]
+
+    def _values(self, picked: Iterable[Any], place: Mapping[str, Any]) -> Values:
+        values = {**DEFAULTS, **self.settings, **dict(zip(self.vary, picked, strict=True)), **place}
         if values["k"] is None and not (values["images"] or values["lines"]):
             values["k"] = DEFAULT_K
         return values
@@ -54,12 +86,12 @@ class Sweep:
         """A value that works in no combination is a mistake; one that fails in some gives failed rows."""
         working: set[tuple[str, Any]] = set()
         faults: dict[tuple[str, Any], str] = {}
-        for picked in itertools.product(*self.vary.values()):
-            pairs = list(zip(self.vary, picked, strict=True))
+        for place, *picked in itertools.product(self._places(), *self.vary.values()):
+            pairs = [*zip(self.vary, picked, strict=True), *place.items()]
             if working and working.issuperset(pairs):
                 continue
             try:
-                Settings(**self._values(picked))
+                Settings(**self._values(picked, place))
                 working.update(pairs)
             except InputError as error:
                 if not pairs:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from orient_core.settings import Settings
 from orient_core.sweep.cluster import ClusterPool
 from orient_core.sweep.plan import Sweep
 from orient_core.sweep.processes import ProcessPool
+from orient_core.sweep.searching import Batch, batches, found_plan
 from orient_core.sweep.sharing import LEVELS, Task, arrange
 from orient_core.sweep.sources import find_sources
 from orient_core.sweep.store import open_store
@@ -35,10 +37,10 @@ def run_sweep(
     on_row: Callable[[Row], None] = lambda row: None,
     on_note: Callable[[str], None] = lambda note: None,
 ) -> list[Row]:
-    """Run every combination of a sweep.
+    """Run every combination of a sweep, or the trials of its search and then its finalists on fresh seeds.
 
     Args:
-        sweep: The fixed settings and the lists to vary.
+        sweep: The fixed settings, the lists to vary and any search.
         out: A folder. Each row goes to its results.csv at once, and runs that are there are not repeated.
         workers: The number of local processes. With 1, runs go one by one on this thread.
         scheduler: The address of a Dask scheduler to send the runs to instead.
@@ -60,35 +62,61 @@ def run_sweep(
         raise InputError(f"workers must be 1 or more; got {workers}.")
     control, runs = control or Control(), sweep.runs()
     sources = find_sources(runs)
-    plan = {run_key(values, sources): values for values in runs}
+    plan = {} if sweep.search else {run_key(values, sources): values for values in runs}
     with ExitStack() as stack:
-        store = None if out is None else stack.enter_context(open_store(as_path(out), plan))
-        rows = dict(store.rows) if store else {}
+        wanted = partial(found_plan, sweep, sources) if sweep.search else plan
+        store = None if out is None else stack.enter_context(open_store(as_path(out), wanted))
+        rows = {key: store.rows[key] for key in store.plan if key in store.rows} if store else {}
         for note in store.notes if store else ():
             on_note(note)
-        missing = {key: values for key, values in plan.items() if key not in rows}
-        on_start(len(missing), len(plan))
-        usable = [row for row in known if not row.error and row.key in missing]
-        reused = [Row(row.key, missing.pop(row.key), row.figures) for row in usable]
-        pool: Pool = SerialPool(control, cache)
-        if scheduler and missing:
-            pool = ClusterPool(scheduler, missing.values(), sources, on_note)
-        elif min(workers, len(missing)) > 1:
-            pool = ProcessPool(min(workers, len(missing)))
-        for row in chain(reused, _drain(stack.enter_context(closing(pool)), arrange(missing), control)):
-            if store:
-                store.add(row)
-            rows[row.key] = row
-            on_row(row)
+        total = len(sweep) if sweep.search else len(plan)
+        on_start(max(total - len(rows), 0), total)
+        usable, order, pool = {row.key: row for row in known if not row.error}, list[str](), None
+        grid: Batch = {key: (values, {}) for key, values in plan.items()}
+        for batch in batches(sweep, rows, sources) if sweep.search else [grid]:
+            order += batch
+            missing = {key: values for key, (values, _) in batch.items() if key not in rows}
+            reused = [
+                Row(key, missing.pop(key), usable[key].figures) for key in list(missing) if key in usable
+            ]
+            if missing and pool is None:
+                count = min(workers, total if sweep.search else len(missing))
+                pool = (
+                    ClusterPool(scheduler, runs, sources, on_note)
+                    if scheduler
+                    else ProcessPool(count)
+                    if count > 1
+                    else SerialPool(control, cache)
+                )
+                stack.enter_context(closing(pool))
+            for row in chain(reused, _drain(pool, arrange(missing), control) if pool else ()):
+                rows[row.key] = row = _marked(row, batch[row.key][1])
+                if store:
+                    store.add(row)
+                on_row(row)
+            if control.stopped:
+                break
         if store:
+            store.plan = {key: rows[key].values for key in order if key in rows}
             store.tidy()
-    return [rows[key] for key in plan if key in rows]
+    return [rows[key] for key in order if key in rows]
+
+
+def _marked(row: Row, marks: dict[str, Any]) -> Row:
+    """With its part in this search, in place of that in any other."""
+    if not marks and "trial" not in row.figures:
+        return row
+    return Row(
+        row.key,
+        row.values,
+        {name: x for name, x in row.figures.items() if name not in ("trial", "role")} | marks,
+    )
 
 
 def estimate_sweep(sweep: Sweep) -> float:
     """Rough seconds for the whole sweep on this machine, counting shared stages once."""
-    tasks = arrange({str(index): values for index, values in enumerate(sweep.runs())})
-    total = 0.0
+    runs, total = sweep.runs(), 0.0
+    tasks = arrange({str(index): values for index, values in enumerate(runs)})
     while tasks:
         task = tasks.pop()
         tasks += task.followers
@@ -98,7 +126,8 @@ def estimate_sweep(sweep: Sweep) -> float:
             continue
         reused = [stage for stages in LEVELS[: task.reuses] for stage in stages]
         total += sum(value for stage, value in seconds.items() if stage not in reused)
-    return total
+    # A search's trials are taken to cost what the ends of its ranges do.
+    return total * (len(sweep) / len(runs) if sweep.search else 1)
 
 
 def _drain(pool: Pool, tasks: list[Task], control: Control) -> Iterator[Row]:

@@ -22,7 +22,7 @@ Stages = dict[Hashable, Any]
 
 LEVELS = (("simulate",), ("denoise",), ("detect", "init"))
 """The phases at which runs part ways. Runs that agree on one level agree on those before it."""
-_STAY_LOCAL = {stage.name for stage in TABLE if stage.mode != Mode.SHARED}
+_STAY_LOCAL = {(stage.name, stage.reads) for stage in TABLE if stage.mode != Mode.SHARED}
 
 
 @dataclass(eq=False)
@@ -69,6 +69,13 @@ def _shared_keys(values: tuple[tuple[str, Any], ...]) -> list[Hashable]:
     return [next(filter(None, found[level:])) for level in range(len(LEVELS))]
 
 
+def _stays_local(key: Hashable) -> bool:
+    """Rows of the stage table may share a name, but then they read different settings."""
+    return (
+        isinstance(key, tuple) and len(key) > 1 and (key[0], tuple(name for name, _ in key[1])) in _STAY_LOCAL
+    )
+
+
 class Relay(StageCache):
     """The cache of one task: it starts from the stages of the task before, and notes those it used.
 
@@ -84,7 +91,7 @@ class Relay(StageCache):
     def get(self, key: Hashable, compute: Callable[[], T], tick: Tick = no_tick) -> T:
         key = self._portable(key)
         value: T = self._given[key] if key in self._given else self._local.get(key, compute, tick)
-        if not (isinstance(key, tuple) and key[0] in _STAY_LOCAL):
+        if not _stays_local(key):
             self.used[key] = value
         return value
 

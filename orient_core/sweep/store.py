@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,14 +16,17 @@ from orient_core.sweep.table import Row, columns_of, read_results, results_text,
 RESULTS, SUPERSEDED, BACKUP, _LOCK = "results.csv", "superseded.csv", "results.csv.bak", ".lock"
 _MAX_BYTES = 2**29
 
+Plan = Mapping[str, Values] | Callable[[list[Row]], Mapping[str, Values]]
+"""Each run's settings by its key. A search knows its runs only once it has seen the stored rows."""
+
 
 class Store:
     """The rows of one folder, brought into line with a plan. `open_store` makes one."""
 
-    def __init__(self, folder: Path, plan: Mapping[str, Values]) -> None:
-        self.path, self._plan = folder / RESULTS, plan
-        self.notes: list[str] = []
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self.path, self.notes = folder / RESULTS, list[str]()
         found, damaged = _read(self.path)
+        self.plan = plan = plan(found) if callable(plan) else plan
         if damaged:
             write_output(folder / BACKUP, self.path.read_bytes())
         planned = {tuple(values.values()) for values in plan.values()}
@@ -62,14 +65,14 @@ class Store:
 
     def tidy(self) -> None:
         """Put the file in the plan's order, whatever order the runs ended in."""
-        rows = [self.rows[key] for key in dict.fromkeys((*self._plan, *self.rows)) if key in self.rows]
+        rows = [self.rows[key] for key in dict.fromkeys((*self.plan, *self.rows)) if key in self.rows]
         self._columns = columns_of(rows)
         _write(self.path, rows)
 
 
 @contextmanager
-def open_store(folder: Path, plan: Mapping[str, Values]) -> Iterator[Store]:
-    """Hold the folder for one sweep. `plan` has each run's settings by its key."""
+def open_store(folder: Path, plan: Plan) -> Iterator[Store]:
+    """Hold the folder for one sweep."""
     with _disk_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         (folder / _LOCK).touch()

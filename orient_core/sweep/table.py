@@ -13,6 +13,7 @@ from typing import Any
 from orient_core.errors import InputError
 from orient_core.io.opening import inert_cell, quoted
 from orient_core.io.text import decode
+from orient_core.pipeline.judging import blind_fit
 from orient_core.pipeline.result import STAGES, Result
 from orient_core.settings import DEFAULTS, PATH_SETTINGS, SPECS, Settings, identifying
 from orient_core.settings.specs import Flag, Indices
@@ -20,10 +21,11 @@ from orient_core.sweep.plan import MAX_RUNS, Values
 from orient_core.sweep.sources import Source
 
 TIMES = ("seconds", *(f"seconds_{stage}" for stage in STAGES))
-_NUMBERS = ("mse", "measured_rate", "cost", "iterations", *TIMES)
-_WORDS = ("stop_reason", "coverage", "trust", "error")
+_NUMBERS = ("mse", "measured_rate", "cost", "iterations", *TIMES, "fit", "trial")
+_WORDS = ("stop_reason", "coverage", "trust", "error", "role")
 COLUMNS = (*SPECS, *_NUMBERS, *_WORDS, "run")
 """`run` is last, so that a line that was cut short has no whole key."""
+_ADDED = ("fit", "trial", "role")
 _KEY = re.compile(r"r[0-9a-f]{16}")
 _MAX_COLUMNS = 500
 
@@ -34,13 +36,19 @@ class Row:
     """Stands for the settings and for the contents of the files that they name."""
     values: Values
     figures: dict[str, Any]
-    """`mse`, the times and the verdicts; only `error` if the run failed."""
+    """`mse`, the times and the verdicts; only `error` if the run failed. A search adds `trial` and `role`."""
     extra: dict[str, str] = field(default_factory=dict)
     """Cells of columns that the user added."""
 
     @property
     def error(self) -> str | None:
         return self.figures.get("error")
+
+    @property
+    def solver_seconds(self) -> float | None:
+        """The start, the solver and refinement."""
+        parts = [self.figures.get(f"seconds_{stage}") for stage in ("init", "solve", "refine")]
+        return None if parts[0] is None else sum(part or 0.0 for part in parts)
 
     def settings(self) -> Settings:
         return Settings(**self.values)
@@ -64,7 +72,7 @@ def result_figures(result: Result) -> dict[str, Any]:
         **{name: round(seconds, 4) for name, seconds in zip(TIMES, times, strict=True)},
         "measured_rate": result.detection_rate,
         "stop_reason": str(result.stop_reason),
-    }
+    } | ({"fit": blind_fit(result)} if result.mse is None and result.diagnosis else {})
 
 
 def error_figures(message: str) -> dict[str, Any]:
@@ -91,6 +99,9 @@ def read_results(content: bytes, file_name: str = "results.csv") -> tuple[list[R
     head, _, body = text.partition("\n")
     delimiter = max(",;\t", key=head.count)
     columns = list(map(_column_name, next(iter(_split(head, delimiter)), [])))
+    if not set(_ADDED) <= set(columns):
+        # The table is older than these columns, so one of such a name is the user's own.
+        columns = [f"{name} (own)" if name in _ADDED else name for name in columns]
     if not {"run", "mse"} <= set(columns) or len(columns) > _MAX_COLUMNS:
         raise InputError(
             f"{quoted(file_name)} is not the results table of a sweep: it has no run and mse columns."
@@ -134,8 +145,7 @@ def _read_row(cells: dict[str, str], decimal_comma: bool) -> Row:
     figures: dict[str, Any] = {name: float(cells[name]) for name in _NUMBERS if cells.get(name)}
     if not _KEY.fullmatch(cells["run"]) or not all(0 <= number < math.inf for number in figures.values()):
         raise ValueError
-    if "iterations" in figures:
-        figures["iterations"] = int(figures["iterations"])
+    figures |= {name: int(figures[name]) for name in ("iterations", "trial") if name in figures}
     figures |= {name: cells[name] for name in _WORDS if cells.get(name)}
     extra = {name: cell for name, cell in cells.items() if name and name not in COLUMNS}
     return Row(cells["run"], values, figures, extra)

@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,10 @@ from orient_core.settings import PATH_SETTINGS, SPECS, setting_name
 from orient_core.settings.specs import Flag, Indices, Integer, Number
 from orient_core.sweep.plan import Sweep
 from orient_core.sweep.sources import locate
+from orient_core.sweep.space import Search
 
 _MAX_BYTES = 2**20
-_TABLES = ("settings", "vary")
+_TABLES = ("settings", "vary", "search")
 _HINTS = {
     r"[“”‘’]": "Use straight quotes.",
     r"\\": "Write a Windows path in 'single quotes'.",
@@ -30,28 +32,43 @@ _HINTS = {
 def read_sweep(path: str | Path) -> Sweep:
     """The sweep in a file. The files that it names are looked for beside it, then in the working folder."""
     path = as_path(path)
-    tables = _parse(decode(read_bounded(path, _MAX_BYTES)), label(path))
+    return parse_sweep(decode(read_bounded(path, _MAX_BYTES)), label(path), path.parent)
+
+
+def parse_sweep(text: str, name: str, folder: Path | None = None) -> Sweep:
+    """The sweep in the text of the file `name`. Without a `folder`, its files are not looked for."""
+    tables = _parse(text, name)
     for key, table in tables.items():
         if key not in _TABLES or not isinstance(table, dict):
             raise InputError(
-                f"{label(path)} has {quoted(key)} at its top: put it under [settings] or [vary]."
+                f"{name} has {quoted(key)} at its top: put it under [settings], [vary] or [search]."
             )
     if not any(tables.values()):
-        raise InputError(
-            f"{label(path)} describes no sweep: add a [vary] table of lists, like seed = [0, 1]."
-        )
-    fixed, varied = (tables.get(key, {}) for key in _TABLES)
-    return Sweep(_located(fixed, path.parent), _located(varied, path.parent))
+        raise InputError(f"{name} describes no sweep: add a [vary] table of lists, like seed = [0, 1].")
+    fixed, varied = (_located(tables.get(key, {}), folder) for key in _TABLES[:2])
+    search = Search.from_table(tables["search"]) if "search" in tables else None
+    return Sweep(fixed, varied, search and replace(search, ranges=_located(search.ranges, folder)))
 
 
 def sweep_text(sweep: Sweep) -> str:
     """TOML that `read_sweep` reads back."""
     fixed = [f"{name} = {_literal(name, value)}" for name, value in sweep.settings.items()]
-    varied = [
-        f"{name} = [{', '.join(_literal(name, value) for value in values)}]"
-        for name, values in sweep.vary.items()
+    lines = ["[settings]", *fixed, "", "[vary]", *_lists(sweep.vary), ""]
+    if search := sweep.search:
+        lines += [
+            "[search]",
+            f"trials = {search.trials}",
+            f'minimise = "{search.minimise}"',
+            *_lists(search.ranges),
+            "",
+        ]
+    return "\n".join(lines)
+
+
+def _lists(table: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{name} = [{', '.join(_literal(name, value) for value in values)}]" for name, values in table.items()
     ]
-    return "\n".join(["[settings]", *fixed, "", "[vary]", *varied, ""])
 
 
 def _parse(text: str, name: str) -> dict[str, Any]:
@@ -67,9 +84,11 @@ def _parse(text: str, name: str) -> dict[str, Any]:
         raise InputError(f"{name} is not valid TOML: {error!s:.120}. {hint}") from None
 
 
-def _located(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def _located(table: Mapping[str, Any], folder: Path | None) -> dict[str, Any]:
     def find(name: str, value: Any) -> Any:
-        if isinstance(value, list):
+        if folder is None:
+            return value
+        if isinstance(value, list | tuple):
             return [find(name, item) for item in value]
         return locate(name, SPECS[name].parse(name, value), folder)
 

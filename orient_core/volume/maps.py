@@ -35,8 +35,13 @@ def flip_map(density: DensityMap) -> DensityMap:
 def move_map(density: DensityMap, registration: Registration) -> DensityMap:
     """A map made at the estimated poses, in the frame and hand of the poses they were registered to."""
     volume = (flip_map(density) if registration.mirrored else density).data
-    matrix, centre = registration.turn.T[::-1, ::-1], np.full(3, len(volume) // 2)
-    return replace(density, data=ndimage.affine_transform(volume, matrix, centre - matrix @ centre, order=3))
+    return replace(density, data=turn_map(volume, registration.turn))
+
+
+def turn_map(volume: Array, turn: Array, order: int = 3) -> Array:
+    """The map after a (3, 3) rotation about its centre, by splines of that `order`."""
+    matrix, centre = turn.T[::-1, ::-1], np.full(3, len(volume) // 2)
+    return ndimage.affine_transform(volume, matrix, centre - matrix @ centre, order=order)
 
 
 def slide_onto(density: DensityMap, reference: Array) -> DensityMap:

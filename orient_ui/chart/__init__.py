@@ -23,7 +23,9 @@ from orient_ui.figures import Figure
 
 __all__ = ["Figure", "Pick", "chart"]
 
-_SCRIPT = (Path(__file__).parent / "chart.js").read_text(encoding="utf-8")
+_SCRIPT = "".join(
+    Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("chart.js", "export.js")
+)
 _LIBRARY = "plotly.js.gz"
 
 

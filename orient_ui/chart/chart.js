@@ -29,6 +29,10 @@ function readTheme(element) {
   };
 }
 
+function parseFigure(source, theme) {
+  return JSON.parse(source, (key, value) => (typeof value === "string" && /color$/.test(key) && value[0] === "@" ? theme[value] : value));
+}
+
 function template(theme) {
   const axis = {
     gridcolor: theme["@grid"], linecolor: theme["@grid"], zeroline: false, automargin: true,
@@ -47,17 +51,10 @@ function template(theme) {
   } };
 }
 
-function toolbar(Plotly, view) {
-  const save = (format, icon) => ({
-    name: format, title: `Download as ${format.toUpperCase()}`, icon,
-    click: (plot) => Plotly.downloadImage(plot, {
-      format, filename: view.data.filename, scale: format === "png" ? 3 : 1,
-      width: plot.clientWidth, height: plot.clientHeight,
-    }),
-  });
+function toolbar(view) {
   const move = view.solid ? ["resetCameraLastSave3d"] : ["zoom2d", "pan2d", "resetScale2d"];
   const select = view.data.pick === "lasso" && !view.solid ? ["lasso2d", "select2d"] : [];
-  return [[...select, ...move], [save("png", Plotly.Icons.camera), save("svg", Plotly.Icons.disk)]];
+  return [[...select, ...move], exportButtons(view)];
 }
 
 function describe(points) {
@@ -169,8 +166,7 @@ async function draw(view) {
   if (!size.width || view.gone) return;
   if (view.source !== view.data.figure || view.text !== theme["@text"]) {
     [view.source, view.text] = [view.data.figure, theme["@text"]];
-    const themed = (key, value) => (typeof value === "string" && /color$/.test(key) && value[0] === "@" ? theme[value] : value);
-    view.figure = JSON.parse(view.source, themed);
+    view.figure = parseFigure(view.source, theme);
     view.frame = (view.figure.frames?.length ?? 0) - 1;
     view.shown = null;
   }
@@ -183,7 +179,7 @@ async function draw(view) {
   }
   view.solid = data.some((trace) => NEEDS_WEBGL.test(trace.type ?? "") && !trace.type.endsWith("gl"));
   const mode = view.data.pick === "lasso" && !view.solid && { dragmode: "lasso" };
-  const config = { displaylogo: false, showTips: false, modeBarButtons: view.buttons ??= toolbar(Plotly, view) };
+  const config = { displaylogo: false, showTips: false, modeBarButtons: view.buttons ??= toolbar(view) };
   const fresh = !view.plot.on;
   await Plotly.react(view.plot, data, { uirevision: "kept", template: template(theme), ...mode, ...layout, ...size }, config);
   if (fresh) listen(view);
@@ -222,7 +218,7 @@ export default function (host) {
   // Streamlit may reuse one element for another chart.
   if (view.key !== host.key || view.data.pick !== host.data.pick) {
     if (view.plot.on) window.Plotly.purge(view.plot);
-    Object.assign(view, { key: host.key, buttons: null, shown: null });
+    Object.assign(view, { key: host.key, buttons: null, shown: null, exportSize: null });
   }
   Object.assign(view, { host, data: host.data });
   fit(view);

@@ -30,7 +30,7 @@ def stage_bars() -> Iterator[Callable[[Result], None]]:
     ) as progress:
 
         def show(result: Result) -> None:
-            if result.stage not in STAGES:
+            if result.stage not in (*STAGES, "place"):
                 return
             if result.stage not in bars:
                 for bar in bars.values():

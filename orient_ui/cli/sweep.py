@@ -1,6 +1,8 @@
 """`orientlab sweep`: many runs from a TOML file."""
 
 import logging
+import math
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -12,15 +14,18 @@ from orient_core.errors import InputError
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.parallel import thread_count
 from orient_core.settings import SPECS
-from orient_core.sweep import Row, Sweep, read_sweep, run_sweep
+from orient_core.sweep import Row, Study, Sweep, importances, read_sweep, run_sweep
 from orient_core.sweep.store import RESULTS
+from orient_core.sweep.study import error_of, time_of
 from orient_ui.cli.rows import print_rows
 
 _SHOWN_FAILURES = 5
 
 
 def sweep(
-    file: Annotated[Path, typer.Argument(metavar="SWEEP.toml", help="Fixed settings, and lists to vary.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="SWEEP.toml", help="Fixed settings, lists to vary, ranges to search.")
+    ],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder of results.csv. Runs in it are not repeated.")
     ],
@@ -31,7 +36,7 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to send the runs to.")
     ] = None,
 ) -> None:
-    """Run every combination of some settings. After a kill, the same command does only what is missing."""
+    """Run every combination of some settings, or search ranges. After a kill, it does what is missing."""
     if scheduler is not None and (workers or not scheduler.strip()):
         raise InputError("Give either --workers N or --scheduler with an address like tcp://HOST:8786.")
     plan, out = read_sweep(as_path(file)), as_path(out)
@@ -65,22 +70,48 @@ def sweep(
 
 def _print_summary(plan: Sweep, rows: list[Row], computed: int, path: Path) -> None:
     failed = [row for row in rows if row.error]
-    scored = [row for row in rows if row.figures.get("mse") is not None]
-    best = min(scored, key=lambda row: row.figures["mse"], default=None)
-
-    def describe(row: Row) -> str:
-        return (
-            ", ".join(f"{name}={SPECS[name].format(row.values[name])}" for name in plan.vary) or "the one run"
-        )
-
+    names = [*(plan.search.ranges if plan.search else ()), *plan.vary]
     counts = (
         f"{computed - len(failed):,} computed, {len(rows) - computed:,} already done, {len(failed):,} failed"
     )
     print_rows(
         [
             ("Runs", f"{len(rows):,}: {counts}"),
-            ("Lowest MSE", best and f"{best.figures['mse']:.3g} at {describe(best)}"),
-            *(("Failed", f"{describe(row)}: {row.error}") for row in failed[:_SHOWN_FAILURES]),
+            *(_search_rows(plan, rows) if plan.search else _best_row(rows, names)),
+            *(("Failed", f"{_describe(row, names)}: {row.error}") for row in failed[:_SHOWN_FAILURES]),
             ("Results", path),
         ]
     )
+
+
+def _describe(row: Row, names: Iterable[str]) -> str:
+    return ", ".join(f"{name}={SPECS[name].format(row.values[name])}" for name in names) or "the one run"
+
+
+def _best_row(rows: list[Row], names: list[str]) -> list[tuple[str, str]]:
+    best = min(rows, key=lambda row: error_of([row]))
+    title, figure = ("Best fit", "fit") if best.figures.get("mse") is None else ("Lowest MSE", "mse")
+    return (
+        [(title, f"{best.figures[figure]:.3g} at {_describe(best, names)}")] if figure in best.figures else []
+    )
+
+
+def _search_rows(plan: Sweep, rows: list[Row]) -> list[tuple[str, str]]:
+    def figures(some: Sequence[Row]) -> str:
+        error = error_of(some)
+        quality = f"fit {-error:.3g}" if some[0].figures.get("mse") is None else f"MSE {math.exp(error):.3g}"
+        return quality + (
+            f" in {math.exp(time):.2g} s" if (time := time_of(some)) < math.inf else ", judged failed"
+        )
+
+    study = Study(rows, plan.search.minimise)
+    if (best := study.winner()) is None:
+        return [("Best", "none: no trial worked on fresh seeds")]
+    return [
+        (
+            "Best",
+            f"trial {best.number} of {len(study.trials)}, {_describe(best.rows[0], plan.search.ranges)}",
+        ),
+        ("Confirmed", f"{figures(best.checks)} on fresh seeds; {figures(best.rows)} in the search"),
+        ("What matters", ", ".join(f"{name} {share:.0%}" for name, share in importances(study).items())),
+    ]

@@ -8,26 +8,31 @@ import numpy as np
 from orient_core.data import Array
 from orient_core.geometry.sphere import mollweide_density
 from orient_ui import theme
-from orient_ui.compare.plan import Heat, format_snr
+from orient_ui.compare.plan import Entrant, Heat, format_snr
 from orient_ui.compare.race import Race
-from orient_ui.figures import HIDDEN_AXIS, Figure, label
+from orient_ui.figures import HIDDEN_AXIS, Figure, label, level_line
 from orient_ui.figures.curves import Curve, curves_figure
 from orient_ui.figures.images import image_strips
 from orient_ui.figures.mollweide import mollweide_figure
 
+_STROKES = "━━", "┅┅"
+
 
 def colours(heat: Heat) -> list[str]:
-    """Each solver's own colour, unless one solver runs several times."""
-    solvers = [entrant.settings.solver for entrant in heat.entrants]
-    if len(set(solvers)) == len(solvers):
-        return [theme.solver_colour(solver) for solver in solvers]
-    return [theme.PALETTE[index % len(theme.PALETTE)] for index in range(len(solvers))]
+    """Each solver's own colour, unless the race is between filter ratios."""
+    if len({entrant.settings.rho for entrant in heat.entrants}) == 1:
+        return [theme.solver_colour(entrant.settings.solver) for entrant in heat.entrants]
+    return [theme.PALETTE[index % len(theme.PALETTE)] for index in range(len(heat.entrants))]
+
+
+def _is_dotted(entrant: Entrant) -> bool:
+    return entrant.label.endswith("adaptive")
 
 
 def legend_html(heat: Heat) -> str:
     """One legend for all plots, which are too narrow for one each."""
     keys = (
-        f'<span style="white-space:nowrap;margin-right:1rem"><b style="color:{colour}">━━</b> '
+        f'<span style="white-space:nowrap;margin-right:1rem"><b style="color:{colour}">{_STROKES[_is_dotted(entrant)]}</b> '
         f"{escape(entrant.label)}</span>"
         for entrant, colour in zip(heat.entrants, colours(heat), strict=True)
     )
@@ -37,7 +42,10 @@ def legend_html(heat: Heat) -> str:
 def race_figure(race: Race, heat: Heat, x: str, target: float | None, *, log_x: bool, titled: bool) -> Figure:
     """The MSE against `x`, seconds or iteration, with the target as a dashed line."""
     pairs = zip(heat.entrants, colours(heat), strict=True)
-    curves = [Curve(entrant.label, race.lane(entrant).trace, colour) for entrant, colour in pairs]
+    curves = [
+        Curve(entrant.label, race.lane(entrant).trace, colour, dash="dot" if _is_dotted(entrant) else "solid")
+        for entrant, colour in pairs
+    ]
     figure = curves_figure(curves, x=x, legend=False, log_x=log_x)
     layout = figure["layout"]
     layout["uirevision"] = f"{hash(heat)} {log_x}"
@@ -46,15 +54,9 @@ def race_figure(race: Race, heat: Heat, x: str, target: float | None, *, log_x: 
         layout["xaxis"]["range"] = [-2, 0] if log_x else [0, 1 if x == "seconds" else 100]
     layout["xaxis"] |= {"title": {"text": "Passes"}} if x == "iteration" else {}
     if titled:
-        layout["title"] = {"text": heat.label, "x": 0.55, "xanchor": "center"}
-        layout["margin"] |= {"t": 28}
+        layout["xaxis"]["title"] = {"text": f"{layout['xaxis']['title']['text']}<br><b>{heat.label}</b>"}
     if target:
-        ends = {"xref": "paper", "x0": 0, "x1": 1, "y0": target, "y1": target}
-        layout["shapes"].append(
-            ends | {"type": "line", "line": {"color": theme.MUTED, "width": 1, "dash": "dash"}}
-        )
-        place = {"xref": "paper", "xanchor": "left", "yanchor": "bottom", "font": {"color": theme.MUTED}}
-        layout["annotations"] += [label("target", 0, np.log10(target), **place)] if x == "seconds" else []
+        layout["shapes"].append(level_line("target", target, theme.MUTED))
     return figure
 
 
@@ -76,7 +78,7 @@ def ladder_figure(race: Race) -> Figure:
         "showlegend": False,
         "margin": {"l": 56, "r": 8, "t": 8, "b": 42},
     }
-    return {"data": data, "layout": layout}
+    return {"data": data, "layout": layout, "legendInFiles": True}
 
 
 def scale_top(truth: Array | None) -> int:

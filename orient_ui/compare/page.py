@@ -4,14 +4,29 @@ from functools import partial
 
 import streamlit as st
 
-from orient_ui.compare.form import advanced_controls, drafted_plan, form_values, main_controls
+from orient_core.errors import InputError
+from orient_core.io import is_entry
+from orient_core.settings import SPECS
+from orient_ui.compare.address import race_query, read_race, recall, remember
+from orient_ui.compare.form import (
+    advanced_controls,
+    drafted_plan,
+    folded_changes,
+    form_values,
+    main_controls,
+    values_of,
+)
 from orient_ui.compare.paper import FIGURES
 from orient_ui.compare.plan import Plan
 from orient_ui.compare.race import Race, time_plan
 from orient_ui.compare.results import show_race
+from orient_ui.panels.history.describe import setting_text
 from orient_ui.shell.classroom import check_duration, image_count, memory_needed
-from orient_ui.shell.tab import errors_as_messages, poll, start_job, tab_job
-from orient_ui.shell.visitor import check_allowed
+from orient_ui.shell.frame import visit_number
+from orient_ui.shell.internals import uninterrupted
+from orient_ui.shell.server import manager
+from orient_ui.shell.tab import errors_as_messages, hold_result, poll, start_job, tab_job
+from orient_ui.shell.visitor import check_allowed, visitor_id
 from orient_ui.text import duration_text, plain
 
 _JOB = "compare"
@@ -25,18 +40,31 @@ _STYLE = """<style>
 
 def show_page() -> None:
     st.html(_STYLE)
+    figures, messages, errors, body = (
+        st.container(),
+        st.container(),
+        st.container(),
+        st.container(gap="xsmall"),
+    )
+    with messages, errors_as_messages():
+        _follow_link()
+    with figures:
+        chosen = _show_paper_figures()
+    with messages, errors_as_messages():
+        if chosen:
+            _start(chosen)
     with st.sidebar:
         chosen = _show_sidebar()
-    chosen = _show_paper_figures() or chosen
-    with st.container(), errors_as_messages():
+    with messages, errors_as_messages():
         if chosen:
             _start(chosen)
     if job := tab_job(_JOB):
-        with st.container():
-            if job.error:
-                st.error(plain(job.error), icon=":material/error:")
+        if job.error:
+            errors.error(plain(job.error), icon=":material/error:")
         plan = st.session_state["compare.plan"]
-        with st.container(gap="xsmall"):
+        if st.query_params.to_dict() != (query := race_query(plan)):
+            st.query_params.from_dict(query)
+        with body:
             poll(job, lambda: show_race(job, job.snapshot or Race(plan)), every=0.6)
 
 
@@ -49,16 +77,55 @@ def check_plan(plan: Plan) -> float:
     return seconds
 
 
+@uninterrupted()
+def _follow_link() -> None:
+    """On entering the page, show the race in its address, or the first race in a tab that has had none."""
+    if st.session_state.get("compare.visit") == visit_number():
+        return
+    st.session_state["compare.visit"] = visit_number()
+    try:
+        plan = read_race(st.query_params)
+    except InputError as error:
+        raise InputError(f"This link cannot be used. {error}") from None
+    if plan in (None, st.session_state.get("compare.plan")) and tab_job(_JOB):
+        return
+    plan = plan or drafted_plan(form_values())
+    seconds, data = check_plan(plan), plan.heats[0].data
+    form_values().update(values_of(plan))
+    if race := recall(visitor_id(), plan):
+        hold_result(_JOB, race)
+        st.session_state["compare.plan"] = plan
+    elif manager().is_shared((_JOB, plan)) or not (
+        seconds > _LONG_SECONDS or is_entry(data.map) or is_entry(data.mix or "")
+    ):
+        _start(plan)
+    else:
+        st.info(
+            "The race in this link is long, or needs a download. Press Run to start it.",
+            icon=":material/info:",
+        )
+
+
+@uninterrupted()
 def _start(plan: Plan) -> None:
     check_plan(plan)
-    count = image_count(plan.heats[0].data)
+    count, keep = image_count(plan.heats[0].data), partial(remember, visitor_id())
     memory = max(memory_needed(entrant.settings, count) for entrant in plan.entrants)
-    start_job(_JOB, partial(time_plan, plan), share=(_JOB, plan), exclusive=True, memory=memory)
+    start_job(
+        _JOB,
+        partial(time_plan, plan),
+        share=(_JOB, plan),
+        exclusive=True,
+        memory=memory,
+        on_done=keep,
+        on_stop=keep,
+    )
     st.session_state["compare.plan"] = plan
+    form_values().update(values_of(plan))
 
 
 def _show_sidebar() -> Plan | None:
-    """Returns the plan to start now: on a click, and in a tab that has had none."""
+    """Returns the plan to start now, after a click."""
     values, plan = form_values(), None
     with st.container():
         main_controls(values)
@@ -76,7 +143,14 @@ def _show_sidebar() -> Plan | None:
                 st.caption(
                     f":orange[**A long comparison: about {duration_text(seconds)}.** You can stop it.]"
                 )
-            plan = drafted if pressed or (tab_job(_JOB) is None and seconds < _LONG_SECONDS) else None
+            changes = [
+                setting_text(name, SPECS[name].parse(name, values[name])) for name in folded_changes(values)
+            ]
+            if changes:
+                st.caption(plain(f"Under Advanced: {', '.join(changes)}."))
+            if tab_job(_JOB) and not pressed and drafted != st.session_state["compare.plan"]:
+                st.caption(":orange[These settings are not yet those of the race on screen.]")
+            plan = drafted if pressed else None
     return plan
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from orient_core.settings import Settings
 from orient_ui.compare.plan import Heat, Plan, race_ratios, race_solvers
@@ -10,6 +11,7 @@ _SOLVERS = ("ls-pgd", "lud-pgd", "lud-irls", "resync", "resync-sgd", "resync-bcd
 _TARGETS = {0.1: 5e-3, 0.3: 5e-6, 0.5: 5e-7}
 """The paper's target MSE at each detection rate, for its K."""
 _TARGETS_K = 3000
+_QUICK_NOISE = 56
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class PaperFigure:
 
 def _rates(data: Settings) -> list[tuple[Settings, float | None]]:
     """Fewer images cannot reach the paper's targets."""
+    data = Settings(k=data.k)
     return [
         (data.replace(detection_rate=p), mse if data.k == _TARGETS_K else None) for p, mse in _TARGETS.items()
     ]
@@ -48,12 +51,17 @@ def _ladder(data: Settings) -> list[Heat]:
 
 
 def _collapse(data: Settings) -> list[Heat]:
-    return [race_solvers(data.replace(snr=1 / 64), ("resync", "resync-norm"))]
+    """Fewer images than the paper's collapse sooner, and get less from the constraint."""
+    return [
+        race_solvers(
+            data.replace(snr=1 / (64 if data.count >= 1000 else _QUICK_NOISE)), ("resync", "resync-norm")
+        )
+    ]
 
 
 FIGURES = {
     "collapse": PaperFigure(
-        "Figure 1: collapse", "Truth, ReSync and ReSync-norm at SNR 1/64.", 500, 1000, _collapse
+        "Figure 1: collapse", "Truth, ReSync and ReSync-norm in very noisy images.", 600, 1000, _collapse
     ),
     "solvers": PaperFigure(
         "Figure 2: solver race",
@@ -73,3 +81,14 @@ FIGURES = {
         "Figure 4: SNR ladder", "Images and errors from SNR 1/16 down to 1/128.", 300, 3000, _ladder
     ),
 }
+
+
+@lru_cache(maxsize=64)
+def as_in_the_paper(plan: Plan) -> Plan:
+    """With the title and the targets of the figure that has the same runs, if there is one."""
+    figures = (
+        each.plan(full_size=full, map=plan.heats[0].data.map)
+        for each in FIGURES.values()
+        for full in (False, True)
+    )
+    return next((figure for figure in figures if figure.entrants == plan.entrants), plan)

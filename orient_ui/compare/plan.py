@@ -12,6 +12,10 @@ from orient_ui.shell.classroom import image_count
 
 _WATCHING_SECONDS = 0.2
 """What scoring and drawing add to even the shortest run."""
+ENTRANTS: dict[str, dict[str, str]] = {name: {"solver": name} for name in SOLVERS} | {
+    f"{name}-adaptive": {"solver": name, "schedule": "adaptive"} for name in ("resync-bsgd", "resync")
+}
+"""Who can enter a race of solvers, and the settings that make them."""
 
 
 @dataclass(frozen=True)
@@ -64,10 +68,16 @@ def format_snr(snr: float) -> str:
     return f"1/{1 / snr:g}" if snr < 1 and (1 / snr).is_integer() else format_number(snr)
 
 
+def entrant_label(name: str) -> str:
+    return SOLVERS[ENTRANTS[name]["solver"]].label + ", adaptive" * ("schedule" in ENTRANTS[name])
+
+
 def race_solvers(data: Settings, solvers: Sequence[str], target: float | None = None) -> Heat:
     if not solvers:
         raise InputError("Pick at least one solver to compare.")
-    return Heat(tuple(Entrant(SOLVERS[name].label, _timed(data, solver=name)) for name in solvers), target)
+    return Heat(
+        tuple(Entrant(entrant_label(name), _timed(data, **ENTRANTS[name])) for name in solvers), target
+    )
 
 
 def race_ratios(

@@ -78,7 +78,8 @@ def _describe(race: Race) -> str:
 def _progress(job: Job, race: Race) -> str:
     total = len(race.plan.entrants)
     if job.state != State.RUNNING:
-        return queue_text(job) or f"{job.state.capitalize()}: {race.finished} of {total} runs finished."
+        state = State.STOPPED if job.state == State.DONE and race.finished < total else job.state
+        return queue_text(job) or f"{state.capitalize()}: {race.finished} of {total} runs finished."
     if not race.lanes:
         return "Loading the solvers…"
     entrant, lane = next(reversed(race.lanes.items()))
@@ -116,7 +117,7 @@ def _show_curves(race: Race, heats: Sequence[Heat], wanted: float | None, log_ti
                 chart(
                     figure,
                     key=f"compare-{x}-{index}" + f"-of-{len(heats)}" * several,
-                    height=240,
+                    height=255 if several else 240,
                     version=(_version(race, heat), target, log_x),
                 )
 

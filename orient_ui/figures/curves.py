@@ -9,7 +9,7 @@ import numpy as np
 from orient_core.data import Array
 from orient_core.solvers.driver import TracePoint
 from orient_ui import theme
-from orient_ui.figures import Figure, Trace, label
+from orient_ui.figures import Figure, Trace, level_line, tabled
 from orient_ui.text import plot_text
 
 _TITLES = {
@@ -48,22 +48,16 @@ def curves_figure(
 
     Refinement rounds get markers, and those of the last curve a shaded band.
     """
-    data = [_curve_trace(curve, x, y) for curve in curves]
-    shapes, notes = [], []
+    data = [_curve_trace(curve, x, y) | {"showlegend": legend} for curve in curves]
+    shapes = []
     rounds = [point for point in curves[-1].trace if point.stage == "refine"] if curves else []
     if rounds and not log_x and y != "likelihood":
         begin, end = _positions(curves[-1].trace, x)[[-len(rounds) - 1, -1]]
         band = {"type": "rect", "x0": begin, "x1": end, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
-        shapes.append(band | {"fillcolor": theme.faded(theme.GREEN, 0.13), "line": {"width": 0}})
-        corner = {"yref": "paper", "xanchor": "right", "yanchor": "top", "font": {"color": theme.GREEN}}
-        notes.append(label("refinement (ours)" if y == "mse" else "refinement", end, 1, **corner))
+        look = {"fillcolor": theme.faded(theme.GREEN, 0.16), "line": {"width": 0}}
+        shapes.append(band | look | {"name": "refinement (ours)", "showlegend": True})
     if bound and y == "mse":
-        line = {"color": theme.MUTED, "width": 1.5, "dash": "dash"}
-        shapes.append(
-            {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": bound, "y1": bound, "line": line}
-        )
-        place = {"xref": "paper", "xanchor": "left", "yanchor": "bottom", "font": {"color": theme.MUTED}}
-        notes.append(label("Cramér–Rao bound", 0, np.log10(bound), **place))
+        shapes.append(level_line("Cramér–Rao bound", bound, theme.MUTED))
     values = np.concatenate([[bound or np.nan] if y == "mse" else [], *(trace["y"] for trace in data)])
     refined = any(curve.trace[-1].stage == "refine" for curve in curves if curve.trace)
     across = f"Iteration (round = {_ROUND_WIDTH})" if refined and x == "iteration" else _TITLES[x]
@@ -71,11 +65,11 @@ def curves_figure(
         "xaxis": {"title": {"text": across}, "type": "log" if log_x else "linear", "rangemode": "tozero"},
         "yaxis": {"title": {"text": _TITLES[y]}} | ({} if y in _LINEAR else _log_axis(values)),
         "shapes": shapes,
-        "annotations": notes,
-        "showlegend": legend,
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "annotations": [],
+        "showlegend": True,
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 12}},
         "hovermode": "closest",
-        "margin": {"l": 56, "r": 8, "t": 28 if legend else 14, "b": 42},
+        "margin": {"l": 56, "r": 8, "t": 28, "b": 42},
         "uirevision": f"{x} {y}",
     }
     if y == "likelihood" and x == "iteration":
@@ -84,7 +78,7 @@ def curves_figure(
         # Plotly would make up a scale for the empty axes.
         for axis in ("xaxis", "yaxis"):
             layout[axis] |= {"showticklabels": False, "showgrid": False, "showline": True}
-    return {"data": data, "layout": layout}
+    return {"data": data, "layout": layout, "legendInFiles": True}
 
 
 def _log_axis(values: Array) -> dict[str, object]:
@@ -120,7 +114,7 @@ def _curve_trace(curve: Curve, x: str, y: str) -> Trace:
         "marker": {"size": sizes if any(sizes) else 7, "opacity": 1, "line": {"width": 0}},
         "opacity": 0.45 if curve.faint else 1,
         "hovertemplate": "%{fullData.name}<br>%{y:.3g} at %{x:.3~g}<extra></extra>",
-    }
+    } | tabled({name: [getattr(point, name) for point in points] for name in ("stage", x, y)})
 
 
 def error_histogram(errors_deg: Array | None, colour: str) -> Figure:
@@ -138,7 +132,7 @@ def error_histogram(errors_deg: Array | None, colour: str) -> Figure:
         "customdata": 10 ** np.column_stack([edges[:-1], edges[1:]]),
         "marker": {"color": colour, "line": {"width": 0}},
         "hovertemplate": "%{y} images from %{customdata[0]:.3~g}° to %{customdata[1]:.3~g}°<extra></extra>",
-    }
+    } | tabled({"from (°)": 10 ** edges[:-1], "to (°)": 10 ** edges[1:], "images": counts})
     layout = {
         "xaxis": {
             "title": {"text": f"Error{median}" if median else "Angular error"},

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from orient_core.data import Array
-from orient_ui.figures import HIDDEN_AXIS, Figure, label
+from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, label
 
 _FILL = 0.96
 
@@ -35,6 +35,7 @@ def image_strips(rows: Mapping[str, Array | Sequence[Array]]) -> Figure:
                 "y": [-row] * len(images),
                 "marker": {"size": 60, "opacity": 0},
                 "hoverinfo": "none",
+                **DECORATION,
             }
         )
         notes.append(label(title, -0.5, -row, xanchor="right", textangle=-90))

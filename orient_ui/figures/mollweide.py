@@ -17,7 +17,7 @@ from orient_core.geometry.sphere import (
 )
 from orient_core.geometry.symmetry import Group, expand_directions, unit_outline
 from orient_ui import theme
-from orient_ui.figures import HIDDEN_AXIS, Figure, Trace, label
+from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, Trace, label
 from orient_ui.figures.views import Views
 
 MAX_POINTS = 1500
@@ -54,6 +54,9 @@ def mollweide_figure(
         shown = directions if points and directions is not None else np.empty((0, 3))
         dots = points_trace(shown, centre)
         dots |= {} if images is None else {"customdata": images[dots["customdata"]]}
+        shading["meta"], dots["meta"] = (
+            {"centre": centre, "series": f"{title}: {kind}"} for kind in ("density", "images")
+        )
         data += [shading, *outline_traces(centre, filled=directions is not None), dots]
         if isinstance(views, Views) and len(views.group) > 1 and directions is not None:
             data.append(unit_trace(views.group, centre))
@@ -105,7 +108,14 @@ def unit_trace(group: Group, centre: tuple[float, float] = (0, 0)) -> Trace:
     seams = np.flatnonzero(np.abs(np.diff(path[:, 0])) > 0.5) + 1
     x, y = np.insert(path, seams, np.nan, axis=0).astype(np.float32).T
     line = {"color": theme.ORANGE, "width": 2}
-    return {"type": "scatter", "mode": "lines", "x": x, "y": y, "line": line, "hoverinfo": "skip"}
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": x,
+        "y": y,
+        "line": line,
+        "hoverinfo": "skip",
+    } | DECORATION
 
 
 def density_trace(
@@ -140,7 +150,7 @@ def points_trace(directions: Array, centre: tuple[float, float] = (0, 0), limit:
 def outline_traces(centre: tuple[float, float] = (0, 0), *, filled: bool = True) -> list[Trace]:
     """A ring in the page's colour that trims the density to the ellipse, and the grid of 60° by 30°."""
     ring, grid = (np.float32(shape + centre) for shape in _outlines())
-    line = {"type": "scatter", "mode": "lines", "hoverinfo": "skip", "showlegend": False}
+    line = {"type": "scatter", "mode": "lines", "hoverinfo": "skip", "showlegend": False} | DECORATION
     ink = "rgba(255,255,255,0.25)" if filled else theme.GRID
     mask = {"fill": "toself", "fillcolor": theme.BACKGROUND, "line": {"width": 0, "simplify": False}}
     return [

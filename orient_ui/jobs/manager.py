@@ -40,6 +40,11 @@ class Manager:
         with self.lock:
             return sum(job.active for job in self._jobs)
 
+    def is_shared(self, share: Hashable) -> bool:
+        """Whether a request with this key would join work that is under way."""
+        with self.lock:
+            return share in self._shared
+
     def idle_seconds(self) -> float:
         """For how long no job has been computing."""
         with self.lock:

@@ -6,12 +6,13 @@ from typing import Any
 
 import streamlit as st
 
-from orient_core.data import MAX_K, MIN_K
+from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K
 from orient_core.io import SUGGESTIONS
 from orient_core.settings import OWN_SETTINGS, SPECS, Settings
 from orient_core.simulate.molecules import builtin_maps
 from orient_core.solvers.registry import SOLVERS
 from orient_ui.lab.form import EMDB, OWN, UPLOAD, detects_lines, has_only_lines
+from orient_ui.lab.runs import view
 from orient_ui.panels.own_data import own_data_controls
 from orient_ui.shell.classroom import map_choices
 from orient_ui.shell.tab import errors_as_messages
@@ -32,21 +33,58 @@ _SOLVER_HELP = "The methods are the paper's, unless marked as ours.\n\n" + "\n".
 
 
 def source_controls(values: dict[str, Any]) -> None:
-    """The map, or the user's own data. Raises `InputError` for an upload that cannot be kept."""
+    """The map, or the way to the user's own data. Raises `InputError` for an upload that cannot be kept."""
     labels = map_choices()
     if values["source"] not in labels | _OTHER_SOURCES:
         labels[values["source"]] = Path(values["source"]).name
     labels |= _OTHER_SOURCES
     about = builtin_maps().get(values["source"], "The molecule that images are simulated from.")
-    options = {"options": list(labels), "format_func": labels.get, "help": about}
+    options: dict[str, Any] = {"options": list(labels), "format_func": labels.get, "help": about}
+    options["on_change"] = lambda: view().update(bringing=values["source"] == OWN)
     source = bound(st.selectbox, "Density map", values, "source", "lab-source", **options)
     with st.container():
         if source == UPLOAD:
             _upload_map(values)
         elif source == EMDB:
             _pick_entry(values)
-        elif source == OWN:
-            given = {name: values[name] for name in OWN_SETTINGS if values["images"] or values["lines"]}
+        elif source == OWN and not view()["bringing"]:
+            name = Path(values["images"] or values["lines"] or "no file yet").name
+            st.button(
+                f"Change {plain(name)}",
+                "lab-change-data",
+                "Choose other files or images.",
+                bring_own_data,
+                (values,),
+                width="stretch",
+            )
+
+
+def bring_own_data(values: dict[str, Any]) -> None:
+    values["source"], view()["bringing"] = OWN, True
+
+
+def own_data_step(values: dict[str, Any]) -> None:
+    """The first step with one's own data, drawn in the main area. Raises `InputError` for a bad upload."""
+    given = {name: values[name] for name in OWN_SETTINGS if values["images"] or values["lines"]}
+    with st.container(border=True, key="lab-own-data"):
+        words, controls = st.columns([2, 3], gap="large")
+        with words:
+            st.subheader("Use your own data", anchor=False)
+            st.markdown(
+                "1. Give the particles of a RELION, cryoSPARC or cisTEM project, "
+                "or a stack of class averages.\n"
+                "2. Press **Orient them**. OrientLab finds their orientations, and needs no starting map.\n\n"
+                "If you have orientations already, the Diagnose page judges them."
+            )
+            st.button(
+                "Orient them",
+                "lab-run-own",
+                "The same as Run.",
+                view().update,
+                kwargs={"asked": True},
+                type="primary",
+            )
+        with controls:
             values.update(own_data_controls(Settings.from_mapping(given | {"pixel_size": None}), values))
 
 
@@ -59,7 +97,9 @@ def main_controls(values: dict[str, Any]) -> None:
             hint = "Take this many at random. Empty: all of them."
             bound(st.text_input, "Images K", values, "own_count", "lab-own", help=hint, placeholder="all")
         else:
-            hint = f"The number of images, from {MIN_K} to {MAX_K:,}."
+            hint = (
+                f"The number of images, from {MIN_K} to {MAX_K:,}, or with refinement to {MAX_REFINED_K:,}."
+            )
             bound(st.number_input, "Images K", values, "count", "lab-count", help=hint, step=100)
     modes = {False: "Measured", True: "Set by hand"}
     with st.container(horizontal=True, vertical_alignment="bottom", wrap=False, gap="xsmall"):

@@ -103,8 +103,9 @@ def _show_downloads(result: Result) -> None:
         for name, (make, hint) in files.items():
             st.download_button(name, make, name, help=hint, icon=":material/download:", on_click="ignore")
     st.caption(
-        "Poses are in the solver's own frame and hand. To save a plot, point at it and use the last two "
-        "buttons of its toolbar: PNG and SVG. The map is under Molecule, and the whole run under History."
+        "Poses are in the solver's own frame and hand. To save a plot or its data, "
+        "point at it and use the last "
+        "three buttons of its toolbar. The map is under Molecule, and the whole run under History."
     )
 
 

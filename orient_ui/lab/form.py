@@ -29,7 +29,7 @@ def drafted_settings(values: dict[str, Any]) -> Settings:
     source = values["source"]
     if source == OWN:
         if not (chosen["images"] or chosen["lines"]):
-            raise Incomplete("Give your images or lines in the side bar, then press Run.")
+            raise Incomplete("Give your images or lines, then press Run.")
         chosen |= {"k": values["own_count"], "detection_rate": None}
         chosen |= {name: DEFAULTS[name] for name in SIMULATION_SETTINGS}
     else:

@@ -1,154 +1,195 @@
-"""The part of the Lab that redraws while a run goes on."""
+"""The Lab's one screen, which redraws while a run goes on, and the row of controls under it."""
 
-from pathlib import Path
+from functools import partial
+from typing import Any
 
 import streamlit as st
 
 from orient_core.pipeline.result import Result
-from orient_core.settings import PATH_SETTINGS, SPECS, Settings
-from orient_ui.chart import Figure, chart
-from orient_ui.figures import label
-from orient_ui.figures.curves import Curve, curves_figure, error_histogram
-from orient_ui.figures.mollweide import mollweide_figure
-from orient_ui.figures.views import Views, class_views, estimated_views, true_views
+from orient_core.runtime.parallel import serial_blas
+from orient_core.settings import Settings
+from orient_ui.chart import chart
+from orient_ui.lab.outcome import show_verdict_card
+from orient_ui.lab.plots import curve_figure, has_truth, molecule_figure, projections_figure, views_figure
 from orient_ui.lab.runs import PACES, current_result, earlier_runs, lab_job, view
+from orient_ui.lab.sketching import TURNS
 from orient_ui.lab.status import figures_html, stages_html
 from orient_ui.shell.browser import is_narrow
 from orient_ui.shell.tab import job_buttons
 from orient_ui.shell.widgets import bound
-from orient_ui.theme import MUTED, solver_colour, solver_label
 
-_CURVE_HEIGHT = 225
-_AXES = {"iteration": "Iteration", "seconds": "Time"}
+_UPPER, _LOWER = 185, 250
+_AXES = {"iteration": "Passes", "seconds": "Time"}
 
 
+@serial_blas()
 def show_live() -> None:
-    job, options = lab_job(), view()
-    result = current_result() or Result(Settings())
-    progress = (job.snapshot if job and job.active else None) or result
+    job, whole = lab_job(), current_result() or Result(Settings())
+    options = _options_for(whole)
+    replaying = options["frame"] is not None and options["frame"] < len(whole.frames) - 1
+    result = whole.at_frame(options["frame"]) if replaying else whole
+    progress = (job.snapshot if job and job.active else None) or whole
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", key="lab-toolbar"):
         st.html(stages_html(progress))
         job_buttons(job, "run")
-    st.html(figures_html(job, progress))
-    version = (result.settings, result.trace[-1:], result.k, result.bound, result.truth is None, result.stage)
-    _show_views(result, (*version, options["points"], is_narrow()))
-    _show_curves(result, (*version, options["x"], tuple(earlier_runs())))
+    st.html(figures_html(job, result if replaying else progress))
+    version = (
+        result.settings,
+        result.trace[-1:],
+        result.k,
+        result.bound,
+        result.truth is None,
+        result.stage,
+        replaying,
+    )
+    left, right = st.columns([1, 2.6], gap="xsmall")
+    with right.container(key="lab-views"):
+        _show_views(result, version)
+    with left.container(key="lab-projections"):
+        _show_projections(result, version)
+    left, middle, right = st.columns([1.65, 1, 1.25], gap="xsmall")
+    with left.container(key="lab-curve"):
+        name, earlier = options["curve"], earlier_runs()
+        figure = partial(curve_figure, result, whole, name, options["x"], earlier)
+        chart(
+            figure,
+            key="lab-curve-plot",
+            height=_LOWER,
+            version=(version, name, options["x"], tuple(earlier)),
+            filename=name,
+        )
+    with middle.container(key="lab-molecule"):
+        _show_molecule(result, version)
+    with right.container(key="lab-verdict", gap="xsmall"):
+        show_verdict_card(job, whole)
 
 
-def _show_views(result: Result, version: tuple[object, ...]) -> None:
-    count = len(result.classes) if len(result.classes) > 1 else 1 + _has_truth(result)
-    columns = 1 if is_narrow() else min(count, 3)
-    rows = -(-count // columns)
-
-    def figure() -> Figure:
-        return mollweide_figure(_panels(result), points=view()["points"], columns=columns, waiting="not yet")
-
-    height, aspect = (200 * max(rows, 2), 1.9 / rows) if is_narrow() else (235 * rows**0.5, 3.6 / rows**0.5)
-    chart(figure, key="lab-views", height=int(height), aspect=aspect, version=version, filename="directions")
-
-
-def _panels(result: Result) -> dict[str, Views | None]:
-    if len(result.classes) > 1:
-        return {
-            f"Class {number}: {each.share:.0%}, {each.support.symmetry}": class_views(result, number)
-            for number, each in enumerate(result.classes, 1)
-        }
-    title = "Refined" if result.trace and result.trace[-1].stage == "refine" else "Estimated"
-    if not _has_truth(result):
-        return {f"{title} viewing directions": estimated_views(result)}
-    registered = f"{title}, registered to the truth"
-    return {"True viewing directions": true_views(result), registered: estimated_views(result)}
+def _options_for(result: Result) -> dict[str, Any]:
+    """A new run starts without a replay or a picked image, and on the curve that its settings call for."""
+    options, settings = view(), result.settings
+    if options["for"] != (settings, lab_job()):
+        before = options["for"] and options["for"][0]
+        options.update({"for": (settings, lab_job()), "frame": None, "picked": None})
+        if options["curve"] not in _curves(settings) or not before or _curves(before) != _curves(settings):
+            options["curve"] = "theta" if settings.stationarity else next(iter(_curves(settings)))
+    return options
 
 
-def _show_curves(result: Result, version: tuple[object, ...]) -> None:
-    settings = result.settings
-    colour = solver_colour(settings.solver)
-    scored = _has_truth(result)
-    # Refinement leaves the lines behind, so their cost rises while the poses improve.
-    fit = "likelihood" if result.refine_rounds else "cost"
-    shown = {"mse": scored, fit: True, "errors": scored, "theta": settings.stationarity}
-    names = [name for name, wanted in shown.items() if wanted]
+def _curves(settings: Settings) -> dict[str, str]:
+    names = {"mse": "MSE", "cost": "Fit" if settings.refine else "Cost", "errors": "Errors", "theta": "Θ"}
+    wanted = has_truth(settings), True, has_truth(settings), settings.stationarity
+    return {name: title for (name, title), shown in zip(names.items(), wanted, strict=True) if shown}
 
-    def figure(name: str) -> Figure:
-        if name == "errors":
-            moved = result.registration()
-            return error_histogram(moved.errors_deg if moved else None, colour)
-        earlier = [
-            Curve(_describe(other, settings), trace, solver_colour(other.solver), faint=True)
-            for other, trace in earlier_runs().items()
-            # Costs on other lines have another scale, and would flatten this run's curve.
-            if other != settings and (name == "mse" or _same_lines(other, settings))
-        ]
-        curves = [*earlier, Curve(solver_label(settings.solver), result.trace, colour)]
-        drawn = curves_figure(curves, x=view()["x"], y=name, bound=result.bound, legend=False)
-        if earlier and name == "mse":
-            corner = {
-                "xref": "paper",
-                "yref": "paper",
-                "yanchor": "middle",
-                "font": {"color": MUTED, "size": 12},
-            }
-            drawn["layout"]["annotations"].append(label("faint: earlier runs", 0.5, 1.03, **corner))
-        return drawn
 
-    for name, column in zip(names, st.columns([1.7 if name == "mse" else 1 for name in names]), strict=True):
-        with column:
-            key = f"lab-{'' if scored else 'blind-'}{'cost' if name == fit else name}-plot"
-            chart(
-                lambda name=name: figure(name), key=key, height=_CURVE_HEIGHT, version=version, filename=name
-            )
+def _show_views(result: Result, version: object) -> None:
+    options, narrow = view(), is_narrow()
+    count = len(result.classes) if len(result.classes) > 1 else 1 + has_truth(result.settings)
+    height, aspect = (200 * count, 1.9 / count) if narrow else (_UPPER, None)
+    figure = partial(views_figure, result, options["points"], narrow)
+    version = version, options["points"], narrow
+    pick = chart(
+        figure,
+        key="lab-views-plot",
+        height=height,
+        aspect=aspect,
+        pick="click",
+        version=version,
+        filename="directions",
+    )
+    if pick and isinstance(row := pick.points[0]["customdata"], int) and row >= 0:
+        options["picked"] = row
+
+
+def _show_projections(result: Result, version: object) -> None:
+    options = view()
+    picked = options["picked"]
+    version = (
+        (result.settings, tuple(result.previews), bool(result.trace), result.k)
+        if picked is None
+        else (version, picked)
+    )
+    figure = partial(projections_figure, result, picked)
+    if chart(
+        figure, key="lab-projections-plot", height=_UPPER, pick="click", version=version, filename="images"
+    ):
+        options["picked"] = None
+        st.rerun()
+
+
+def _show_molecule(result: Result, version: object) -> None:
+    options = view()
+    figure, version = partial(molecule_figure, result, options["turns"]), (version, options["turns"])
+    if chart(
+        figure, key="lab-molecule-plot", height=_LOWER, pick="click", version=version, filename="molecule"
+    ):
+        options["turns"] = (options["turns"] + 1) % TURNS
+        st.rerun()
 
 
 def show_options() -> None:
-    options, job = view(), lab_job()
-    with st.container(horizontal=True, vertical_alignment="center", key="lab-options"):
-        _choose("Plot against", "x", _AXES, "Time counts the solver's own work, without waits.")
-        speeds = {name: name for name in PACES}
-        speed = _choose(
-            "Speed", "speed", speeds, "Slow and Watch wait after each iteration, so you can follow."
+    job, result = lab_job(), current_result() or Result(Settings())
+    options = _options_for(result)
+    with st.container(horizontal=True, vertical_alignment="center", key="lab-options", gap="small"):
+        _choose(
+            "Curve",
+            "curve",
+            _curves(result.settings),
+            "The error, the solver's own measure, or each image's error.",
         )
-        bound(
-            st.toggle, "Points", options, "points", "lab-points", help="Show each image's direction as a dot."
-        )
-        if earlier_runs():
-            hint = "Remove the faint curves."
-            st.button("Clear earlier runs", type="tertiary", help=hint, on_click=earlier_runs().clear)
+        _choose("against", "x", _AXES, "Time counts the solver's own work, without waits.")
+        _show_replay(result, options)
+        with st.popover("View", icon=":material/tune:"):
+            speeds = {name: name for name in PACES}
+            speed = _choose(
+                "Speed", "speed", speeds, "Slow and Watch wait after each iteration, so you can follow."
+            )
+            hint = "Show each image's direction as a dot. Click one to see that image."
+            bound(st.toggle, "Points", options, "points", "lab-points", help=hint)
+            st.button(
+                "Clear earlier runs",
+                help="Remove the faint curves.",
+                on_click=earlier_runs().clear,
+                disabled=not earlier_runs(),
+            )
     if job and job.active and job.request.pace != PACES[speed]:
         job.set_pace(PACES[speed])
+
+
+def _show_replay(result: Result, options: dict[str, Any]) -> None:
+    last = len(result.frames) - 1 if result.stop_reason else 0
+    chosen = {"frame": max(last, 1) if options["frame"] is None else options["frame"]}
+    st.caption(
+        "Replay",
+        width="content",
+        help="Once a run has ended, this takes every panel back to an earlier pass.",
+    )
+    bound(
+        st.slider,
+        "Replay",
+        chosen,
+        "frame",
+        f"lab-replay-{last}",
+        min_value=0,
+        max_value=max(last, 1),
+        format=" ",
+        disabled=last < 1,
+        label_visibility="collapsed",
+        on_change=lambda: options.update(chosen),
+    )
 
 
 def _choose(title: str, name: str, labels: dict[str, str], hint: str) -> str:
     options = {"options": list(labels), "format_func": labels.get, "label_visibility": "collapsed"}
     with st.container(horizontal=True, vertical_alignment="center", width="content", gap="xsmall"):
         st.caption(title, width="content", help=hint)
-        return str(bound(st.segmented_control, title, view(), name, f"lab-{name}", required=True, **options))
-
-
-def _has_truth(result: Result) -> bool:
-    """Whether the run has true poses, or will have."""
-    return bool(result.settings.truth or not (result.settings.images or result.settings.lines))
-
-
-def _differences(one: Settings, other: Settings) -> list[str]:
-    return [name for name in SPECS if getattr(one, name) != getattr(other, name)]
-
-
-def _same_lines(one: Settings, other: Settings) -> bool:
-    solving = {"solver", "rho", "alpha", "schedule", "step", "decay", "max_iterations", "tolerance"}
-    return set(_differences(one, other)) <= solving | {
-        "stationarity",
-        "refine",
-        "symmetry",
-        "classes",
-        "reference",
-    }
-
-
-def _describe(earlier: Settings, now: Settings) -> str:
-    """An earlier run, by how it differs."""
-    text = earlier.to_text() | {"k": str(earlier.k or "unset")}
-    text |= {name: Path(text[name]).name for name in PATH_SETTINGS}
-    changes = [
-        f"{SPECS[name].label} {text[name][:30]}" for name in _differences(earlier, now) if name != "solver"
-    ]
-    return ", ".join([solver_label(earlier.solver), *changes[:3]])
+        return str(
+            bound(
+                st.segmented_control,
+                title,
+                view(),
+                name,
+                f"lab-choose-{name}-{len(labels)}",
+                required=True,
+                **options,
+            )
+        )

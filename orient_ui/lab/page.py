@@ -4,19 +4,24 @@ from typing import Any
 
 import streamlit as st
 
-from orient_core.diagnose import answer
 from orient_core.errors import InputError
 from orient_core.pipeline.estimate import estimate_seconds
 from orient_core.pipeline.result import Result
 from orient_core.settings import Settings
 from orient_ui.lab.address import follow_link, write_link
-from orient_ui.lab.controls import advanced_controls, main_controls, source_controls
+from orient_ui.lab.changes import show_changes
+from orient_ui.lab.controls import (
+    advanced_controls,
+    bring_own_data,
+    main_controls,
+    own_data_step,
+    source_controls,
+)
 from orient_ui.lab.details import show_details
-from orient_ui.lab.form import Incomplete, draft, drafted_settings
+from orient_ui.lab.form import OWN, Incomplete, draft, drafted_settings
 from orient_ui.lab.live import show_live, show_options
+from orient_ui.lab.outcome import show_findings
 from orient_ui.lab.runs import current_result, lab_job, start_run, view
-from orient_ui.panels.findings import GROUP_HELP, finding_rows
-from orient_ui.panels.verdict import show_verdict
 from orient_ui.presets import find_preset, load_presets
 from orient_ui.shell.browser import is_narrow
 from orient_ui.shell.classroom import image_count
@@ -25,14 +30,35 @@ from orient_ui.shell.visitor import check_allowed
 from orient_ui.shell.widgets import bound
 from orient_ui.text import duration_text, plain
 
+_ABOUT = (
+    "OrientLab finds the direction from which each cryo-EM image shows a molecule, "
+    "by the common-lines method "
+    "of [Zhang, Gou, Liu, Wang and Ye (arXiv 2411.14021)](https://arxiv.org/abs/2411.14021), "
+    "and builds its 3D map."
+)
 _WORTH_SAYING_SECONDS, _LONG_SECONDS = 4, 60
 
 
 def show_lab() -> None:
     follow_link()
+    with st.container(gap="xsmall", key="lab"):
+        # All places are laid out first, so that nothing drawn in one can move the next.
+        about, own, messages, live, options, outcome, details = (st.container(gap="xsmall") for _ in range(7))
+    problem, values = None, draft()
+    if view()["bringing"] and values["source"] == OWN and not view().get("asked"):
+        try:
+            with own:
+                own_data_step(values)
+        except InputError as error:
+            problem = error
     with st.sidebar:
-        problem = _show_sidebar()
+        problem = _show_sidebar(problem)
     job, result = lab_job(), current_result() or Result(Settings())
+    with about, st.container(horizontal=True, vertical_alignment="center", key="lab-about", wrap=False):
+        preset = find_preset(result.settings)
+        st.markdown(f":primary[**{preset.title}.**] {preset.watch}" if preset else _ABOUT, width="stretch")
+        hint = "Orient the particles of your own project."
+        st.button("Use your own data", "lab-bring", hint, bring_own_data, (values,), icon=":material/upload:")
     if job and job.snapshot:
         write_link(result.settings)
 
@@ -40,9 +66,6 @@ def show_lab() -> None:
         now = current_result() or result
         return (now.settings, tuple(now.previews)) != (result.settings, tuple(result.previews))
 
-    with st.container(gap="xsmall", key="lab"):
-        # All places are laid out first, so that nothing drawn in one can move the next.
-        messages, live, options, outcome, details = (st.container(gap="xsmall") for _ in range(5))
     with messages:
         _show_messages(problem)
     with live:
@@ -50,21 +73,21 @@ def show_lab() -> None:
     with options:
         show_options()
     with outcome, errors_as_messages():
-        _show_outcome(result)
+        show_findings(result)
     with details:
         show_details(result)
 
 
-def _show_sidebar() -> InputError | None:
+def _show_sidebar(problem: InputError | None) -> InputError | None:
     """Returns what keeps the controls from making a run."""
-    values, problem, settings, seconds = draft(), None, None, 0.0
+    values, settings, seconds = draft(), None, 0.0
     picker = st.container()
     try:
         source_controls(values)
     except InputError as error:
         problem = error
     main_controls(values)
-    action, forecast = st.container(key="lab-action"), st.container()
+    changes, action, forecast = st.container(), st.container(key="lab-action"), st.container()
     # The browser goes over every widget on each poll, even those folded away.
     advanced = st.expander("Advanced", key="lab-advanced", on_change="rerun")
     if advanced.open:
@@ -78,13 +101,17 @@ def _show_sidebar() -> InputError | None:
             problem, settings = error, None
     with picker:
         _show_presets(settings)
+    with changes:
+        show_changes(values, settings)
     with action:
         # A flag outlasts a rerun that is cut short, where the button's own value would not.
         asking: dict[str, Any] = {"on_click": view().update, "kwargs": {"asked": True}}
         st.button("Run", key="lab-run", type="primary", width="stretch", **asking)
     with forecast:
-        if view().pop("asked", False) and settings:
+        if (asked := view().pop("asked", False)) and settings:
             start_run(settings, fill_controls=False)
+        elif asked and view()["bringing"]:
+            st.rerun()
         elif settings:
             _show_forecast(settings, seconds)
     return problem
@@ -132,7 +159,7 @@ def _show_presets(settings: Settings | None) -> None:
 def _show_messages(problem: InputError | None) -> None:
     job = lab_job()
     messages = [view()["notice"]] if view()["notice"] else []
-    if problem:
+    if problem and not (isinstance(problem, Incomplete) and view()["bringing"]):
         messages.append(("info" if isinstance(problem, Incomplete) else "error", str(problem)))
     elif job and job.error:
         messages.append(("error", job.error))
@@ -140,23 +167,3 @@ def _show_messages(problem: InputError | None) -> None:
         (st.error if kind == "error" else st.info)(plain(text), icon=f":material/{kind}:")
     if is_narrow():
         st.caption("The settings and the Run button are behind » at the top left.")
-    if not messages and job and job.snapshot and (preset := find_preset(job.snapshot.settings)):
-        st.markdown(f":primary[**{preset.title}.**] {preset.watch}")
-
-
-def _show_outcome(result: Result) -> None:
-    if result.diagnosis and (changes := show_verdict(result)):
-        start_run(result.settings.replace(**changes))
-        st.rerun()
-    if (
-        (diagnosis := result.diagnosis)
-        and diagnosis.coverage.verdict == "clustered"
-        and diagnosis.trust == "reliable"
-    ):
-        answers = answer(diagnosis)
-        st.markdown(f"**Does it matter?** {plain(answers.matters)} {plain(answers.remedy)}")
-    if rows := finding_rows(result):
-        found = " &ensp;".join(f"**{name}:** {plain(value)}." for name, value in rows)
-        st.caption(found, help=GROUP_HELP if "Groups tested" in dict(rows) else None)
-    for note in result.notes:
-        st.caption(plain(note))

@@ -29,7 +29,15 @@ _EARLIER_RUNS = 6
 
 def view() -> dict[str, Any]:
     """How the Lab shows a run."""
-    return kept_values("lab.view", speed="Watch", x="iteration", points=True, notice=None)
+    first = {
+        "speed": "Watch",
+        "x": "iteration",
+        "curve": "mse",
+        "points": True,
+        "turns": 0,
+        "bringing": False,
+    }
+    return kept_values("lab.view", **first, **dict.fromkeys(("notice", "for", "frame", "picked")))
 
 
 def earlier_runs() -> dict[Settings, tuple[TracePoint, ...]]:
@@ -99,7 +107,7 @@ def open_in_lab(run: Settings | Result, *, start: bool = True) -> NoReturn:
 
 
 def _retire_current() -> None:
-    view()["notice"] = None
+    view().update(notice=None, bringing=False)
     if (result := current_result()) and result.trace:
         hold_result("lab.before", result, shrink=_without_bulk)
         earlier = earlier_runs()

@@ -1,14 +1,16 @@
 """A run's stages and headline figures, as HTML that holds no text of a user's."""
 
+from orient_core.data import SAMPLE_K
 from orient_core.io import is_entry
 from orient_core.pipeline.result import STAGES, Result
+from orient_core.pipeline.versions import is_streamed
 from orient_core.settings import Settings
 from orient_core.solvers.driver import StopReason
 from orient_ui.jobs import Job, State
 from orient_ui.shell.tab import queue_text
 from orient_ui.text import figure_text
 
-_ORDER = (*STAGES, "diagnose", "done")
+_ORDER = (*STAGES, "place", "diagnose", "done")
 _ENDINGS = {
     StopReason.CONVERGED: "Converged",
     StopReason.MAX_ITERATIONS: "Ran out of passes",
@@ -38,6 +40,7 @@ def stages_html(result: Result) -> str:
 def figures_html(job: Job | None, result: Result) -> str:
     last = result.trace[-1] if result.trace else None
     rounds = result.refine_rounds
+    sampled = result.k == SAMPLE_K and result.sample is None and is_streamed(result.settings)
     cells = {
         "status": ("Status", _status(job, result)),
         "mse": ("MSE", "no truth" if last and last.mse is None else figure_text(result.mse)),
@@ -46,17 +49,15 @@ def figures_html(job: Job | None, result: Result) -> str:
             "Passes + rounds" if rounds else "Passes",
             f"{result.iterations}{f' + {rounds}' * bool(rounds)}",
         ),
-        "count": ("Images", f"{result.k:,}" if result.k else "–"),
+        "count": ("Images", f"{result.k:,}{' <small>(a sample)</small>' * sampled}" if result.k else "–"),
     }
     if result.classes:
         cells["symmetry"] = "Symmetry", ", ".join(each.support.symmetry for each in result.classes)
-    if result.diagnosis:
-        cells["verdict"] = "Verdict", f"{result.diagnosis.trust}, {result.diagnosis.coverage.verdict}"
     html = (
         f'<div><small>{name}</small><b id="lab-{key}">{value}</b></div>'
         for key, (name, value) in cells.items()
     )
-    return f'<div class="figures">{"".join(html)}</div>'
+    return f'<div class="figures" data-state="{job.state if job else "none"}">{"".join(html)}</div>'
 
 
 def _stage_titles(result: Result) -> dict[str, str]:
@@ -74,6 +75,7 @@ def _stage_titles(result: Result) -> dict[str, str]:
         "init": "Start",
         "solve": "Solve",
         "refine": "Refine" * settings.refine,
+        "place": "Place all" * is_streamed(settings),
         "diagnose": "Judge",
     }
     return {stage: title for stage, title in titles.items() if title}
@@ -83,9 +85,13 @@ def _status(job: Job | None, result: Result) -> str:
     if job is None:
         return "Ready"
     if job.state == State.DONE and result.stop_reason:
-        return _ENDINGS[result.stop_reason]
+        return (
+            "Failed"
+            if result.diagnosis and result.diagnosis.trust == "failed"
+            else _ENDINGS[result.stop_reason]
+        )
     if job.state == State.FAILED and result.trace and not (job.snapshot and job.snapshot.trace):
-        return "Failed <small>(showing the run before)</small>"
+        return "Refused <small>(showing the run before)</small>"
     return queue_text(job) or job.state.capitalize()
 
 

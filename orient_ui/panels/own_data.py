@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
-from orient_core.data import Array
+from orient_core.data import MAX_K, Array
 from orient_core.io import POSE_SUFFIXES
 from orient_core.io.opening import plain_suffix
 from orient_core.io.stacks import ImageFile
@@ -27,7 +27,7 @@ def own_data_controls(settings: Settings, draft: dict[str, Any] | None = None) -
     They follow `settings` when those name new files, as a saved run's do. The pixel size is written to the
     `draft` of all settings, and so is `refine` when raw particles arrive.
     """
-    values = kept_values("own", followed=None, data=None, exclude=set(), contrast="auto")
+    values = _choices()
     given = (settings.images or settings.lines, settings.truth, settings.exclude, settings.contrast)
     if given[0] and given != values["followed"] and given != values.get("returned"):
         offer_file("own-data", given[0])
@@ -45,9 +45,9 @@ def own_data_controls(settings: Settings, draft: dict[str, Any] | None = None) -
         with errors_as_messages():
             file = _open(source_key(data), data)
             count = file.count
-            if is_new and not draft.get("refine") and looks_raw(file):
+            if is_new and not draft.get("refine") and (count > MAX_K or looks_raw(file)):
                 draft["refine"] = True
-                st.toast("Refinement is switched on: common lines alone cannot orient raw particles.")
+                st.toast("Refinement is switched on: common lines alone cannot orient particles like these.")
             text = f"Choose images ({count - len(values['exclude']):,} of {count:,})"
             if st.button(text, "own-gallery", "Untick images to leave them out.", width="stretch"):
                 _gallery(data, values["exclude"])
@@ -60,6 +60,18 @@ def own_data_controls(settings: Settings, draft: dict[str, Any] | None = None) -
     values["returned"] = (data, truth, exclude, values["contrast"])
     chosen = {"images": None if is_lines else data, "lines": data if is_lines else None}
     return chosen | {"truth": truth, "exclude": exclude, "contrast": values["contrast"]}
+
+
+def forget_choice(name: str) -> None:
+    """Put the control of `truth`, `exclude` or `contrast` back to its default."""
+    if name == "truth":
+        offer_file("own-truth", None)
+    elif name in ("exclude", "contrast"):
+        _choices()[name] = set() if name == "exclude" else "auto"
+
+
+def _choices() -> dict[str, Any]:
+    return kept_values("own", followed=None, data=None, exclude=set(), contrast="auto")
 
 
 @st.cache_resource(max_entries=4, ttl=3600, show_spinner="Reading the file")

@@ -1,10 +1,12 @@
 """What a visitor may ask of a server that a class shares. Streamlit-free, so that jobs can use it."""
 
+import math
 import os
 from collections.abc import Hashable
 from functools import lru_cache
 from pathlib import Path
 
+from orient_core.data import MOST_HELD, SAMPLE_K
 from orient_core.errors import InputError
 from orient_core.io import MAP_SUFFIXES, SUGGESTIONS, entry_name, is_entry, read_lines
 from orient_core.pipeline.estimate import estimate_seconds
@@ -94,9 +96,11 @@ def check_settings(settings: Settings, visitor: str) -> None:
 def check_duration(what: str, seconds: float, remedy: str, limit: float = MAX_SECONDS) -> None:
     """In a classroom, refuse work that is estimated to take too long."""
     if is_classroom() and seconds > limit:
+        needed, allowed = duration_text(seconds), duration_text(limit)
+        if needed == allowed:
+            needed, allowed = f"{math.floor(seconds) + 1:,} s", f"{math.floor(limit):,} s"
         raise InputError(
-            f"This {what} would take about {duration_text(seconds)}, and a shared server allows "
-            f"{duration_text(limit)}: {remedy}."
+            f"This {what} would take about {needed}, and a shared server allows {allowed}: {remedy}."
         )
 
 
@@ -115,6 +119,8 @@ def _count_in_file(name: str, version: Hashable, n_theta: int | None) -> int:
 
 def memory_needed(settings: Settings, count: int) -> int:
     """A run's peak in bytes, roughly: its images twice over, its pairs, and refinement's grids."""
+    # A large refined run holds a sample, and takes a gigabyte for the chunks and the map of the rest.
+    rest, count = (2**30, SAMPLE_K) if settings.refine and count > MOST_HELD else (0, count)
     images = 8 * count * settings.box**2 if settings.has_images or settings.refine else 0
     pairs = (200 if settings.solver == "sdr-admm" else 16) * count**2
-    return images + pairs + 200 * 2**20 * (settings.refine or settings.denoise != "none")
+    return rest + images + pairs + 200 * 2**20 * (settings.refine or settings.denoise != "none")

@@ -10,11 +10,13 @@ from orient_core.errors import InputError
 from orient_core.runtime.resources import ASSETS
 from orient_core.settings import DEFAULTS, OWN_SETTINGS, SPECS
 from orient_core.settings.specs import Choice, Flag, Integer, Number
-from orient_core.sweep import Sweep
+from orient_core.sweep import Search, Sweep
 from orient_ui.panels.history.describe import value_text
 from orient_ui.shell.widgets import open_menu
 
 MAX_SEEDS = 20
+GRID, SEARCH = "Grid", "Search"
+_FIRST_TRIALS = 40
 OWN_DATA = OWN_SETTINGS
 VARIABLE = tuple(name for name in SPECS if name not in ("seed", *OWN_DATA))
 
@@ -56,7 +58,9 @@ def ready_made() -> dict[str, ReadyMade]:
     tables = tomllib.loads((ASSETS / "sweeps.toml").read_text(encoding="utf-8"))["sweep"]
     return {
         table["title"]: ReadyMade(
-            table["question"], table["seeds"], Sweep(table.get("settings", {}), table["vary"])
+            table["question"],
+            table["seeds"],
+            Sweep(table.get("settings", {}), table.get("vary", {}), table.get("search")),
         )
         for table in tables
     }
@@ -75,27 +79,48 @@ def menu(name: str) -> list[Any]:
 
 
 def draft_of(title: str) -> dict[str, Any]:
-    """The form's values for a ready-made sweep. `lists` has values for every setting that can be varied."""
-    ready = ready_made()[title]
-    lists = {
+    """The form's values for a ready-made sweep."""
+    return draft_from(ready_made()[title].sweep) | {"seeds": ready_made()[title].seeds}
+
+
+def draft_from(sweep: Sweep) -> dict[str, Any]:
+    """The form's values for a sweep. `lists` and `ranges` cover every setting that can be varied."""
+    first = {
         name: _FIRST_VALUES.get(name, SPECS[name].format(DEFAULTS[name]) if is_typed(name) else menu(name))
         for name in VARIABLE
     }
-    for name, values in ready.sweep.vary.items():
-        lists[name] = (
-            ", ".join(value_text(name, value) for value in values) if is_typed(name) else list(values)
-        )
-    fixed = DEFAULTS | dict(ready.sweep.settings)
-    return {"varied": list(ready.sweep.vary), "lists": lists, "seeds": ready.seeds, "fixed": fixed}
+    lists = dict(first)
+    ranges = {
+        name: re.sub(", .*, ", ", ", values) if is_typed(name) else values for name, values in first.items()
+    }
+    search, chosen = sweep.search, sweep.search.ranges if sweep.search else sweep.vary
+    varied = [name for name in chosen if name != "seed"]
+    for name in varied:
+        values = ", ".join(value_text(name, value).replace("measured", "none") for value in chosen[name])
+        names = [SPECS[name].format(value) if open_menu(name) else value for value in chosen[name]]
+        (ranges if search else lists)[name] = values if is_typed(name) else names
+    return {
+        "mode": SEARCH if search else GRID,
+        "varied": varied,
+        "lists": lists,
+        "ranges": ranges,
+        "trials": search.trials if search else _FIRST_TRIALS,
+        "minimise": search.minimise if search else "error",
+        "seeds": len(sweep.vary.get("seed", [0])),
+        "fixed": DEFAULTS | dict(sweep.settings),
+    }
 
 
 def sweep_of(draft: dict[str, Any]) -> Sweep:
     """Raises `InputError`. The seed changes slowest, so that a whole picture comes first, then firms up."""
     vary: dict[str, Any] = {"seed": range(draft["seeds"])}
+    searching = draft.get("mode") == SEARCH
     for name in draft["varied"]:
-        values = draft["lists"][name]
+        values = draft["ranges" if searching else "lists"][name]
         vary[name] = (
-            re.findall(r"[^\s,;\[\]]+", re.sub(r"\s*/\s*", "/", values)) if is_typed(name) else values
+            re.findall(r"[^\s,;\[\]]+", re.sub(r"\s*/\s*", "/", values.replace(" to ", ",")))
+            if is_typed(name)
+            else values
         )
         if not vary[name]:
             raise InputError(f"{SPECS[name].label} has no values: give some, or do not vary it.")
@@ -104,4 +129,9 @@ def sweep_of(draft: dict[str, Any]) -> Sweep:
     }
     if "refine" not in vary and vary.keys() & {"symmetry", "classes", "reference"}:
         fixed["refine"] = True
-    return Sweep({name: value for name, value in fixed.items() if value != DEFAULTS[name]}, vary)
+    fixed = {name: value for name, value in fixed.items() if value != DEFAULTS[name]}
+    if not searching:
+        return Sweep(fixed, vary)
+    if len(vary) == 1:
+        raise InputError("Pick at least one setting to search.")
+    return Sweep(fixed, {"seed": vary.pop("seed")}, Search(draft["trials"], vary, draft["minimise"]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from orient_core.settings import SPECS
 from orient_ui import theme
-from orient_ui.figures import Figure, Trace
+from orient_ui.figures import DECORATION, Figure, Trace, tabled
 from orient_ui.panels.history.describe import setting_text, value_text
 from orient_ui.text import figure_text, plot_text
 from orient_ui.tune.results import METRICS, Point, is_numeric, pareto_front
@@ -45,9 +45,9 @@ def phase_figure(points: Sequence[Point], axes: Axes, x: str, y: str, metric: st
         "colorbar": bar,
         "hoverinfo": "skip",
         "showscale": len(known) > 0,
-    }
+    } | DECORATION
     # A heatmap reports no clicks, so each cell has a see-through marker, which carries its label too.
-    labels = _markers(points, metric) | {
+    labels = point_markers(points, metric) | {
         "x": [column for column, _ in places],
         "y": [row for _, row in places],
         "mode": "markers+text" if grid.size <= _LABELLED_CELLS else "markers",
@@ -77,25 +77,27 @@ def spread_figure(points: Sequence[Point], axes: Axes, x: str, by: str | None, m
         along = [p.place[x] if numeric else axes[x].index(p.place[x]) + dodge for p in group]
         means = np.array([p.mean(metric) for p in group], float)
         lows, highs = (np.array([end(p.values(metric)) for p in group], float) for end in (min, max))
-        curve = _markers(group, metric) | style | {"x": along, "y": means}
+        curve = point_markers(group, metric) | style | {"x": along, "y": means}
         colour = style["marker"]["color"]
         if numeric:
             band = {"type": "scatter", "x": along + along[::-1], "y": [*highs, *lows[::-1]], "fill": "toself"}
-            band |= {"mode": "none", "fillcolor": theme.faded(colour, 0.18), "hoverinfo": "skip"}
+            band |= {"mode": "none", "fillcolor": theme.faded(colour, 0.18), "hoverinfo": "skip"} | DECORATION
             bands.append(band | {"showlegend": False, "legendgroup": style["legendgroup"]})
             curves.append(curve | {"mode": "lines+markers", "line": {"color": colour, "width": 2}})
         else:
             bars = {"array": highs - means, "arrayminus": means - lows, "color": colour, "thickness": 1.5}
             curves.append(curve | {"error_y": bars})
     across = _scaled_axis(x, axes[x]) if numeric else _even_axis(x, axes[x])
-    layout = {"xaxis": across, "yaxis": _metric_axis(metric, points), "showlegend": by is not None}
+    layout = {"xaxis": across, "yaxis": metric_axis(metric, points), "showlegend": by is not None}
     return {"data": bands + curves, "layout": _layout(x, by, metric) | layout}
 
 
 def pareto_figure(points: Sequence[Point], axes: Axes, by: str | None, time: str, metric: str) -> Figure:
     """Each point's mean error against its mean time, and the front of those that none beats in both."""
     means = {p: (seconds, error) for p in points if (seconds := p.mean(time)) and (error := p.mean(metric))}
-    front = np.array(pareto_front(pair for point, pair in means.items() if not point.failed)).reshape(-1, 2)
+    sign = -1 if metric == "fit" else 1
+    working = ((seconds, sign * error) for point, (seconds, error) in means.items() if not point.failed)
+    front = np.array(pareto_front(working)).reshape(-1, 2) * [1, sign]
     line = {"color": theme.MUTED, "width": 1.5, "dash": "dot", "shape": "hv"}
     ring = {"symbol": "circle-open", "size": 18, "color": theme.MUTED}
     data = [
@@ -104,8 +106,8 @@ def pareto_figure(points: Sequence[Point], axes: Axes, by: str | None, time: str
     ]
     for style, group in _grouped(list(means), axes, by):
         pairs = np.array([means[point] for point in group]).reshape(-1, 2)
-        data.append(_markers(group, metric) | style | {"x": pairs[:, 0], "y": pairs[:, 1]})
-    layout = {"xaxis": _metric_axis(time, points), "yaxis": _metric_axis(metric, points), "showlegend": True}
+        data.append(point_markers(group, metric) | style | {"x": pairs[:, 0], "y": pairs[:, 1]})
+    layout = {"xaxis": metric_axis(time, points), "yaxis": metric_axis(metric, points), "showlegend": True}
     return {"data": data, "layout": _layout(by, time, metric) | layout}
 
 
@@ -123,14 +125,21 @@ def _grouped(points: Sequence[Point], axes: Axes, by: str | None) -> list[tuple[
     return groups
 
 
-def _markers(points: Sequence[Point], metric: str) -> Trace:
+def point_markers(points: Sequence[Point], metric: str) -> Trace:
     return {
         "type": "scatter",
         "mode": "markers",
         "customdata": [point.typical().key for point in points],
         "hovertext": [_hover(point, metric) for point in points],
         "hovertemplate": _HOVER,
-    }
+    } | tabled(
+        {name: [point.place[name] for point in points] for name in (points[0].place if points else ())}
+        | {name: [point.mean(name) for point in points] for name in (metric, "solver_seconds", "seconds")}
+        | {
+            f"{title} {metric}": [end(point.values(metric), default=None) for point in points]
+            for title, end in (("lowest", min), ("highest", max))
+        }
+    )
 
 
 def _hover(point: Point, metric: str) -> str:
@@ -171,7 +180,7 @@ def _ticks(name: str, values: Sequence[Any]) -> dict[str, Any]:
     return {"title": {"text": SPECS[name].label}, "tickvals": list(values), "ticktext": texts}
 
 
-def _metric_axis(metric: str, points: Sequence[Point]) -> dict[str, Any]:
+def metric_axis(metric: str, points: Sequence[Point]) -> dict[str, Any]:
     """Powers of ten only where decimals would be long."""
     axis = {"title": {"text": METRICS[metric].title}, "type": "log" if METRICS[metric].log else "linear"}
     tiny = any(0 < value < 1e-4 for point in points for value in point.values(metric))

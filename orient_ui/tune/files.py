@@ -1,5 +1,7 @@
 """Between the page and `orientlab sweep`: the sweep file goes out, and results come in."""
 
+from dataclasses import replace
+
 import streamlit as st
 
 from orient_core.sweep import Sweep, sweep_text
@@ -59,4 +61,8 @@ def _open() -> bool:
 def _portable_text(sweep: Sweep) -> str:
     fixed = {name: for_own_machine(name, value) for name, value in sweep.settings.items()}
     varied = {name: [for_own_machine(name, value) for value in values] for name, values in sweep.vary.items()}
-    return sweep_text(Sweep(fixed, varied))
+    ranges = {
+        name: [for_own_machine(name, value) for value in own]
+        for name, own in (sweep.search.ranges if sweep.search else {}).items()
+    }
+    return sweep_text(Sweep(fixed, varied, sweep.search and replace(sweep.search, ranges=ranges)))

@@ -1,6 +1,6 @@
 """The sidebar: what to vary, what to hold, and the button that starts it."""
 
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import streamlit as st
@@ -8,85 +8,148 @@ import streamlit as st
 from orient_core.errors import InputError
 from orient_core.settings import DEFAULTS, SPECS
 from orient_core.sweep import Sweep
+from orient_core.sweep.space import GOALS
 from orient_ui.lab.runs import current_result
 from orient_ui.panels.history.describe import setting_text, value_text
 from orient_ui.shell.classroom import map_choices
 from orient_ui.shell.tab import errors_as_messages
-from orient_ui.shell.widgets import bound, kept_values, setting_input
+from orient_ui.shell.widgets import bound, setting_input
 from orient_ui.text import duration_text, plain
-from orient_ui.tune.draft import MAX_SEEDS, OWN_DATA, VARIABLE, draft_of, is_typed, menu, ready_made, sweep_of
-from orient_ui.tune.jobs import check_sweep, start_sweep, tune_job
+from orient_ui.tune.draft import (
+    GRID,
+    MAX_SEEDS,
+    OWN_DATA,
+    SEARCH,
+    VARIABLE,
+    draft_of,
+    is_typed,
+    menu,
+    ready_made,
+    sweep_of,
+)
+from orient_ui.tune.jobs import check_sweep, shown_sweep, start_sweep
+from orient_ui.tune.library import follow_link, tune_draft
 
 
 def show_form() -> Sweep | None:
-    """Draw the form, and start its sweep when asked or on the first visit. Returns it, if it is valid."""
-    first = next(iter(ready_made()))
-    draft = kept_values("tune.draft", ready=first, loaded=first, **draft_of(first))
+    """Draw the form, and start its sweep when asked. Returns it, if it is valid."""
+    follow_link()
+    draft = tune_draft()
     hint = "Picking one fills in the form and runs it."
     options = {"options": list(ready_made()), "placeholder": "Your own", "help": hint}
     picker, sweep = st.container(), None
     if picked := draft["ready"] not in (None, draft["loaded"]):
         draft.update(draft_of(draft["ready"]))
-    _varied(draft)
-    button = st.container()
-    _fixed(draft)
-    with button:
+    with st.container():
+        _varied(draft)
+    action, forecast = st.container(key="tune-action", horizontal=True, gap="xsmall"), st.container()
+    with st.container():
+        _fixed(draft)
+    with forecast:
         allowed = False
         with errors_as_messages():
             sweep = sweep_of(draft)
             seconds, allowed = check_sweep(sweep), True
-        hint = "Runs that the last sweep has done are not repeated."
-        clicked = st.button(
-            "Run the sweep",
-            icon=":material/play_arrow:",
-            type="primary",
-            width="stretch",
-            disabled=not allowed,
-            help=hint,
-        )
-        if sweep and allowed:
             st.caption(f"{len(sweep):,} runs, about {duration_text(seconds)}")
-            if clicked or picked or tune_job() is None:
-                with errors_as_messages():
-                    start_sweep(sweep)
-    if draft["ready"] and sweep != sweep_of(draft_of(draft["ready"])):
-        draft["ready"] = None
-    draft["loaded"] = draft["ready"]
+    stored, asked = shown_sweep(), draft.pop("asked", "new" if picked else None)
+    if sweep and allowed and asked:
+        with forecast, errors_as_messages():
+            start_sweep(sweep, stored if asked == "extend" else None)
+    with action:
+        # A flag outlasts a rerun that is cut short, where a button's own value would not.
+        ask: dict[str, Any] = {"on_click": draft.update, "width": "stretch"}
+        hint = "Store it as a new sweep and run it. Runs that are on screen are not repeated."
+        st.button(
+            "Run the sweep",
+            "tune-run",
+            hint,
+            type="primary",
+            disabled=not allowed,
+            kwargs={"asked": "new"},
+            **ask,
+        )
+        hint = "Give the sweep on screen these values, and run only what it lacks."
+        st.button(
+            "Extend",
+            "tune-extend",
+            hint,
+            disabled=not (allowed and shown_sweep()),
+            kwargs={"asked": "extend"},
+            **ask,
+        )
+    draft["ready"] = draft["loaded"] = next(
+        (title for title in ready_made() if sweep == _ready_sweep(title)), None
+    )
     with picker:
         if title := bound(st.selectbox, "Ready-made sweep", draft, "ready", "tune-ready", **options):
             st.caption(ready_made()[title].question)
     return sweep
 
 
+@cache
+def _ready_sweep(title: str) -> Sweep:
+    return sweep_of(draft_of(title))
+
+
 def _varied(draft: dict[str, Any]) -> None:
-    hint = "Every combination of these settings' values is run."
-    options = {"options": VARIABLE, "format_func": lambda name: SPECS[name].label, "help": hint}
-    for name in bound(st.multiselect, "Vary", draft, "varied", "tune-varied", **options):
-        label, key = f"{SPECS[name].label} values", f"tune-list-{name}"
+    hint = "A grid runs every combination of some values. A search tries ever better values within ranges."
+    options: dict[str, Any] = {"options": [GRID, SEARCH], "required": True, "width": "stretch", "help": hint}
+    searching = bound(st.segmented_control, "Method", draft, "mode", "tune-mode", **options) == SEARCH
+    options = {
+        "options": VARIABLE,
+        "format_func": lambda name: SPECS[name].label,
+        "help": "The settings to tune.",
+    }
+    names = bound(st.multiselect, "Vary", draft, "varied", "tune-varied", **options)
+    kind, fields = "ranges" if searching else "lists", st.container()
+    for name in names:
+        spec, key = SPECS[name], f"tune-{kind}-{name}"
         if is_typed(name):
+            label, hint = (
+                ("range", "The low and the high end.") if searching else ("values", "Separated by commas.")
+            )
             bound(
-                st.text_input,
-                label,
-                draft["lists"],
-                name,
-                key,
-                help=f"Separated by commas. {SPECS[name].help}",
+                fields.text_input, f"{spec.label} {label}", draft[kind], name, key, help=f"{hint} {spec.help}"
             )
         else:
-            choices = _maps(draft) if name == "map" else menu(name)
-            shown = partial(value_text, name)
-            bound(
-                st.multiselect,
-                label,
-                draft["lists"],
-                name,
-                key,
-                options=choices,
-                format_func=shown,
-                help=SPECS[name].help,
+            choices = list(
+                dict.fromkeys([*(_maps(draft) if name == "map" else menu(name)), *draft[kind][name]])
             )
-    hint = "Each combination runs with seeds 0, 1, 2 and so on, which gives its spread."
-    bound(st.number_input, "Seeds", draft, "seeds", "tune-seeds", min_value=1, max_value=MAX_SEEDS, help=hint)
+            options = {"options": choices, "format_func": partial(value_text, name), "help": spec.help}
+            bound(fields.multiselect, f"{spec.label} values", draft[kind], name, key, **options)
+    with st.container(horizontal=True, wrap=False, gap="xsmall"):
+        hint = "Each combination or trial runs with seeds 0, 1, 2 and so on, which gives its spread."
+        bound(
+            st.number_input,
+            "Seeds",
+            draft,
+            "seeds",
+            "tune-seeds",
+            min_value=1,
+            max_value=MAX_SEEDS,
+            help=hint,
+        )
+        if searching:
+            bound(
+                st.number_input,
+                "Trials",
+                draft,
+                "trials",
+                "tune-trials",
+                step=10,
+                help="The search's budget.",
+            )
+            hint = "Time leaves out runs that failed. Both looks for the least error times time."
+            bound(
+                st.selectbox,
+                "Minimise",
+                draft,
+                "minimise",
+                "tune-minimise",
+                options=GOALS,
+                help=hint,
+                width=90,
+            )
 
 
 def _fixed(draft: dict[str, Any]) -> None:

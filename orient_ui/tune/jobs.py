@@ -1,37 +1,47 @@
-"""The sweep of this tab: its limits, its start, and results opened in its place."""
+"""The sweep that this tab shows: its limits, its start, and results opened in its place."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
-
-import streamlit as st
 
 from orient_core.errors import InputError
 from orient_core.io.opening import quoted
 from orient_core.io.text import read_bounded
-from orient_core.runtime.control import Control
 from orient_core.settings import Settings
-from orient_core.sweep import Row, Sweep, estimate_sweep, read_results, run_sweep, sweep_text
+from orient_core.sweep import Sweep, estimate_sweep, read_results
 from orient_core.sweep.store import RESULTS
 from orient_ui.jobs import Job
 from orient_ui.shell.classroom import check_duration, image_count, is_classroom, memory_needed
-from orient_ui.shell.tab import hold_result, start_job, tab_job
-from orient_ui.shell.visitor import check_allowed
+from orient_ui.shell.internals import uninterrupted
+from orient_ui.shell.tab import hold_result
+from orient_ui.shell.visitor import check_allowed, visitor_id
+from orient_ui.shell.widgets import kept_values
 from orient_ui.tune.results import Results
+from orient_ui.tune.running import job_of, launch
+from orient_ui.tune.shelf import Shelf, Stored
 
 LOCAL_RUNS, CLASS_RUNS, CLASS_SECONDS = 5000, 200, 120
 LOCAL_MEGABYTES, CLASS_MEGABYTES = 64, 2
 
 
+def shown_sweep() -> Stored | None:
+    """The stored sweep on screen. None for results from a file, and before the first sweep."""
+    stored: Stored | None = kept_values("tune.shown", stored=None)["stored"]
+    return stored
+
+
+def show_stored(stored: Stored | None) -> None:
+    kept_values("tune.shown", stored=None).update(stored=stored, file=None)
+
+
 def tune_job() -> Job | None:
-    return tab_job("tune")
+    stored = shown_sweep()
+    return job_of(stored) if stored else kept_values("tune.shown", stored=None).get("file")
 
 
-def current_results(job: Job) -> Results:
-    """An empty grid until the first run has ended."""
-    results: Results = job.snapshot or st.session_state["tune.awaiting"]
-    return results
+def current_results(job: Job | None = None) -> Results:
+    """What the job has so far, or else what is on disk."""
+    stored = shown_sweep()
+    results: Results | None = job.snapshot if job and (job.active or not stored) else None
+    return results or (stored.results() if stored else Results({}, 0))
 
 
 def check_sweep(sweep: Sweep) -> float:
@@ -39,32 +49,27 @@ def check_sweep(sweep: Sweep) -> float:
     most = CLASS_RUNS if is_classroom() else LOCAL_RUNS
     if len(sweep) > most:
         raise InputError(
-            f"This sweep has {len(sweep):,} runs and the page takes {most:,}: use fewer values or seeds, or "
+            f"This sweep has {len(sweep):,} runs and the page takes {most:,}: use fewer values, "
+            "trials or seeds, or "
             "download the sweep file for orientlab sweep."
         )
     seconds = estimate_sweep(sweep)
     if is_classroom():
         for settings in _valid_runs(sweep):
             check_allowed(settings)
-    check_duration("sweep", seconds, "use fewer values or seeds", CLASS_SECONDS)
+    check_duration("sweep", seconds, "use fewer values, trials or seeds", CLASS_SECONDS)
     return seconds
 
 
-def start_sweep(sweep: Sweep) -> None:
-    """Runs that the tab's last sweep has done are not repeated."""
+@uninterrupted()
+def start_sweep(sweep: Sweep, stored: Stored | None = None) -> None:
+    """Store a new sweep and run it, or extend or resume a `stored` one. Runs on screen are not repeated."""
     check_sweep(sweep)
-    before = tune_job()
-    last: Results | None = before.snapshot if before else None
-    done = last.rows if last and not last.title else ()
-    runs = _valid_runs(sweep)
-    largest = max(runs, key=lambda settings: memory_needed(settings, settings.count))
-    st.session_state["tune.awaiting"] = Results.awaiting(sweep)
-    start_job(
-        "tune",
-        partial(_compute, sweep, done),
-        share=None if before else ("sweep", sweep_text(sweep)),
-        memory=memory_needed(largest, image_count(largest)),
-    )
+    known = current_results(tune_job()).rows if shown_sweep() and not stored else ()
+    memory = max(memory_needed(each, image_count(each)) for each in set(_valid_runs(sweep)))
+    stored = stored or Shelf(visitor_id()).add(sweep)
+    launch(stored, sweep, visitor_id(), memory, known)
+    show_stored(stored)
 
 
 def upload_megabytes() -> int:
@@ -76,7 +81,8 @@ def open_results(content: bytes, file_name: str) -> None:
     if not rows:
         raise InputError(f"{quoted(file_name)} has no finished runs: open it again once some have ended.")
     skipped = f" ({damaged:,} damaged lines left out)" if damaged else ""
-    hold_result("tune", Results.of_rows(rows, file_name + skipped))
+    job = hold_result("tune", Results.of_rows(rows, file_name + skipped))
+    kept_values("tune.shown", stored=None).update(stored=None, file=job)
 
 
 def open_folder(name: str) -> None:
@@ -100,16 +106,3 @@ def _valid_runs(sweep: Sweep) -> list[Settings]:
         except InputError:
             continue
     return runs
-
-
-def _compute(
-    sweep: Sweep, done: Sequence[Row], control: Control, publish: Callable[[Results], None]
-) -> Results:
-    results = Results.awaiting(sweep)
-
-    def add(row: Row) -> None:
-        nonlocal results
-        publish(results := replace(results, rows=(*results.rows, row)))
-
-    run_sweep(sweep, control=control, known=done, on_row=add)
-    return results

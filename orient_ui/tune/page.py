@@ -1,5 +1,8 @@
 """The main area of the Tune page."""
 
+from collections.abc import Callable
+from functools import partial
+
 import streamlit as st
 
 from orient_core.sweep import Sweep
@@ -9,64 +12,109 @@ from orient_ui.shell.tab import errors_as_messages, job_buttons, poll, queue_tex
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import figure_text, plain
 from orient_ui.tune.files import show_files
-from orient_ui.tune.jobs import current_results, tune_job
+from orient_ui.tune.jobs import current_results, shown_sweep, start_sweep, tune_job
+from orient_ui.tune.library import attempt, library_state, show_library, sweep_title, write_link
+from orient_ui.tune.results import Point, Results
+from orient_ui.tune.search_views import show_search
 from orient_ui.tune.views import show_curves, show_pareto, show_phase, show_table
 
-_VIEWS = {
-    "Phase diagram": show_phase,
-    "Curves": show_curves,
-    "MSE against time": show_pareto,
-    "Table": show_table,
-}
-_FILES = "Export and open"
-_STATES = {
-    State.RUNNING: "Running",
-    State.PAUSED: "Paused",
-    State.STOPPED: "Stopped",
-    State.FAILED: "Ended early",
-}
+_Views = dict[str, Callable[[Results], None]]
+_SHARED: _Views = {"Error against time": show_pareto, "Table": show_table}
+_GRID: _Views = {"Phase diagram": show_phase, "Curves": show_curves} | _SHARED
+_SEARCH: _Views = {"Progress": show_search} | _SHARED
+_LIBRARY, _FILES = "Your sweeps", "Export and open"
+_STATES = {State.RUNNING: "Running", State.PAUSED: "Paused", State.FAILED: "Ended early"}
 
 
 def show_sweep(sweep: Sweep | None) -> None:
     """`sweep` is what the sidebar says, which may not be what has run."""
-    job, state = tune_job(), kept_values("tune.page", view=None, job=None)
-    if job is None:
-        return
-    if state["job"] is not job:
-        fitting = ("Table", "Curves", "Phase diagram")[min(len(current_results(job).axes), 2)]
-        stays = state["view"] in _VIEWS and fitting == "Phase diagram"
-        state.update(job=job, view=state["view"] if stays else fitting)
-    poll(job, lambda: _show_status(job), 0.5)
-    options = {"options": [*_VIEWS, _FILES], "required": True, "label_visibility": "collapsed"}
-    view = bound(st.segmented_control, "View", state, "view", "tune-view", **options)
-    if view != _FILES:
-        poll(job, lambda: _VIEWS[view](current_results(job)), 0.7)
-    elif show_files(sweep):
-        st.rerun()
+    write_link()
+    job, state = tune_job(), kept_values("tune.page", view=None, subject=None)
+    subject = shown_sweep() or job
+    messages, status, menu, body = (st.container() for _ in range(4))
+    if error := library_state().pop("error", None):
+        messages.error(plain(error), icon=":material/error:")
 
+    def results() -> Results:
+        return current_results(job) if subject or sweep is None else Results.awaiting(sweep)
 
-def _show_status(job: Job) -> None:
-    results = current_results(job)
-    done, failed = len(results.rows), [row.error for row in results.rows if row.error]
-    state = queue_text(job) or _STATES.get(job.state) or results.title or "Done"
-    best = results.best()
-    with st.container(horizontal=True, vertical_alignment="center", key="tune-status"):
-        counts = f"{done:,} of {results.total:,} runs" + (f", {len(failed):,} failed" if failed else "")
-        st.progress(done / results.total, plain(f"{state}: {counts}"))
-        job_buttons(job, "tune", step=False)
-        hint = "Copy the settings with the lowest MSE to the Lab, and run them."
-        clicked = st.button("Use the best", icon=":material/trophy:", disabled=best is None, help=hint)
-    if best:
-        figures = f"MSE {figure_text(best.mean('mse'))} in {best.mean('solver_seconds') or 0:.2g} s"
-        st.markdown(f"**Best{' so far' * job.active}:** {plain(best.text)}: {figures}")
-    else:
-        st.markdown(
-            "Results fill in as runs end." if job.active else "No run has an MSE, so none is the best."
+    views = _SEARCH if results().minimise else _GRID
+    if state["subject"] != subject or state["view"] not in (*views, _LIBRARY, _FILES):
+        fitting = (
+            "Progress"
+            if views is _SEARCH
+            else ("Table", "Curves", "Phase diagram")[min(len(results().axes), 2)]
         )
-    if job.error:
-        st.error(plain(job.error), icon=":material/error:")
-    elif failed and not job.active:
-        st.warning(plain(f"The table lists each failure. The first: {failed[0]}"), icon=":material/warning:")
+        stays = (state["view"] in views and fitting == "Phase diagram") or (
+            state["view"] == _LIBRARY and not subject
+        )
+        state.update(subject=subject, view=state["view"] if stays else fitting)
+    with status:
+        if subject:
+            poll(job, partial(_show_status, job), 0.5)
+        else:
+            st.info(
+                "Tune runs a solver with many settings, and shows where it works best. Nothing has run yet: "
+                "choose the settings in the side bar and press **Run the sweep**.",
+                icon=":material/tune:",
+            )
+    with menu:
+        options = {"options": [*views, _LIBRARY, _FILES], "required": True, "label_visibility": "collapsed"}
+        view = bound(st.segmented_control, "View", state, "view", f"tune-view-{len(views)}", **options)
+    with body:
+        if view == _LIBRARY:
+            show_library()
+        elif view != _FILES:
+            poll(job, lambda: views[view](results()), 0.7)
+        elif show_files(sweep):
+            st.rerun()
+
+
+def _show_status(job: Job | None) -> None:
+    results, stored, active = current_results(job), shown_sweep(), job is not None and job.active
+    done, failed = len(results.rows), [row.error for row in results.rows if row.error]
+    best = results.best()
+    # A search that runs out of places to try ends early, and one that was extended has checks to spare.
+    whole = not active and (stored.finished if stored else True)
+    total = done if whole else max(done, results.total)
+    state = (
+        (job and (queue_text(job) or _STATES.get(job.state)))
+        or results.title
+        or ("Done" if whole else "Stopped")
+    )
+    with st.container(horizontal=True, vertical_alignment="center", key="tune-status"):
+        counts = f"{done:,} of {total:,} runs" + (f", {len(failed):,} failed" if failed else "")
+        name = f"{stored.name or sweep_title(stored.sweep)}. " if stored else ""
+        st.progress(done / max(total, 1), plain(f"{name}{state}: {counts}"))
+        if stored and not active and (failed or not whole):
+            hint = "Run what is missing, and what failed."
+            if st.button("Resume", "tune-again", hint, icon=":material/play_arrow:"):
+                attempt(start_sweep, stored.sweep, stored)
+                st.rerun()
+        else:
+            job_buttons(job, "tune", step=False)
+        hint = "Copy the best settings to the Lab, and run them."
+        clicked = st.button("Use the best", icon=":material/trophy:", disabled=best is None, help=hint)
+    st.markdown(_best_text(results, best, active))
+    with st.container():
+        if job and job.error:
+            st.error(plain(job.error), icon=":material/error:")
+        elif failed and not active:
+            st.warning(
+                plain(f"The table lists each failure. The first: {failed[0]}"), icon=":material/warning:"
+            )
     if best and clicked:
         with errors_as_messages():
             open_in_lab(best.typical().settings())
+
+
+def _best_text(results: Results, best: Point | None, active: bool) -> str:
+    title = "Best, confirmed on fresh seeds" if results.minimise else "Best so far" if active else "Best"
+    if best is None and (leaders := results.study.finalists()):
+        title, best = "Leading, not yet confirmed", Point(leaders[0].place, leaders[0].rows)
+    if best is None:
+        return "Results fill in as runs end." if active else "No run has a score, so none is the best."
+    error = f"{'MSE' if results.quality == 'mse' else 'fit'} {figure_text(best.mean(results.quality))}"
+    blind = " Without a truth, the highest fit is the best." * (results.quality == "fit")
+    seconds = best.mean("seconds" if results.minimise else "solver_seconds")
+    return f"**{title}:** {plain(best.text)}: {error} in {seconds or 0:.2g} s.{blind}"

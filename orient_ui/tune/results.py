@@ -3,13 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import geometric_mean
 from typing import Any
 
 from orient_core.settings import SPECS
-from orient_core.sweep import Row, Sweep
+from orient_core.sweep import Row, Study, Sweep
 from orient_ui.panels.history.describe import setting_text
 
 _FLOOR = 1e-16
@@ -22,14 +22,10 @@ class Metric:
     log: bool = True
 
 
-def _solver_seconds(figures: Mapping[str, Any]) -> float | None:
-    parts = [figures.get(f"seconds_{stage}") for stage in ("init", "solve", "refine")]
-    return None if parts[0] is None else sum(part or 0.0 for part in parts)
-
-
 METRICS = {
     "mse": Metric("MSE", lambda figures: figures.get("mse")),
-    "solver_seconds": Metric("Solver time (s)", _solver_seconds),
+    "fit": Metric("Fit without a truth", lambda figures: figures.get("fit"), log=False),
+    "solver_seconds": Metric("Solver time (s)", lambda figures: Row("", {}, dict(figures)).solver_seconds),
     "seconds": Metric("Total time (s)", lambda figures: figures.get("seconds")),
     "iterations": Metric("Passes", lambda figures: figures.get("iterations"), log=False),
     "measured_rate": Metric("Measured rate", lambda figures: figures.get("measured_rate"), log=False),
@@ -64,9 +60,10 @@ class Point:
         return geometric_mean(values) if METRICS[metric].log else sum(values) / len(values)
 
     def typical(self) -> Row:
-        """The run of the middle seed by MSE, to open in the Lab."""
+        """The run of the middle seed by MSE or fit, to open in the Lab."""
         good = sorted(
-            (row for row in self.rows if not row.error), key=lambda row: row.figures.get("mse") or 0
+            (row for row in self.rows if not row.error),
+            key=lambda row: row.figures.get("mse") or row.figures.get("fit", 0),
         )
         return good[len(good) // 2] if good else self.rows[0]
 
@@ -81,15 +78,36 @@ class Results:
     rows: tuple[Row, ...] = ()
     """In the order in which they ended."""
     title: str = ""
+    minimise: str | None = None
+    """The goal of a search; None for a grid."""
 
     @classmethod
     def awaiting(cls, sweep: Sweep) -> "Results":
+        if sweep.search:
+            return cls({}, len(sweep), minimise=sweep.search.minimise)
         runs = sweep.runs()
         return cls(_axes(sweep.vary, runs), len(runs))
 
     @classmethod
     def of_rows(cls, rows: Sequence[Row], title: str) -> "Results":
-        return cls(_axes(SPECS, [row.values for row in rows]), len(rows), tuple(rows), title)
+        searched = all("trial" in row.figures for row in rows)
+        return cls(
+            _axes(SPECS, [row.values for row in rows]),
+            len(rows),
+            tuple(rows),
+            title,
+            "error" if searched else None,
+        )
+
+    def with_rows(self, rows: Iterable[Row]) -> "Results":
+        """A search's axes are the values that it has tried."""
+        rows = tuple(rows)
+        axes = _axes(SPECS, [row.values for row in rows]) if self.minimise else self.axes
+        return replace(self, axes=axes, rows=rows)
+
+    @cached_property
+    def study(self) -> Study:
+        return Study(self.rows, self.minimise or "error")
 
     @cached_property
     def points(self) -> list[Point]:
@@ -100,18 +118,29 @@ class Results:
 
     @property
     def quality(self) -> str:
-        """The metric that says how good a run is. Without a truth, there is only the cost."""
+        """The metric that says how good a run is. Never the cost, which rewards collapse."""
         unscored = [row.figures.get("mse") is None for row in self.rows if not row.error]
-        return "cost" if unscored and all(unscored) else "mse"
+        return "fit" if unscored and all(unscored) else "mse"
 
     def at(self, held: Mapping[str, Any]) -> list[Point]:
         return [point for point in self.points if held.items() <= point.place.items()]
 
     def best(self) -> Point | None:
-        """The lowest mean MSE with no failed seed; of those within 2% of it, the quickest."""
-        scored = [(mse, point) for point in self.points if not point.failed and (mse := point.mean("mse"))]
-        lowest = min((mse for mse, _ in scored), default=0.0)
-        close = [point for mse, point in scored if mse <= 1.02 * lowest]
+        """Without a failed seed: the quickest point within 2% of the lowest MSE, or 0.1% of the best fit.
+
+        For a search it is the winner on fresh seeds, with those runs.
+        """
+        if self.minimise:
+            winner = self.study.winner()
+            return winner and Point(winner.place, winner.checks)
+        sign, slack = (1, 1.02) if self.quality == "mse" else (-1, 0.999)
+        scored = [
+            (sign * mean, point)
+            for point in self.points
+            if not point.failed and (mean := point.mean(self.quality))
+        ]
+        lowest = min((mean for mean, _ in scored), default=0.0)
+        close = [point for mean, point in scored if mean <= slack * lowest]
         return min(close, key=lambda point: point.mean("solver_seconds") or 0, default=None)
 
 

@@ -17,6 +17,7 @@ from orient_ui.panels.history.describe import value_text
 from orient_ui.panels.history.reproduce import for_own_machine
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.tune.figures import pareto_figure, phase_figure, spread_figure
+from orient_ui.tune.jobs import shown_sweep
 from orient_ui.tune.results import METRICS, Results, is_numeric
 
 _HEIGHT = 400
@@ -33,7 +34,7 @@ def show_phase(results: Results) -> None:
         x = _axis_menu("Across", "x", names, "The setting along the bottom.")
         y = _axis_menu("Up", "y", [name for name in names if name != x], "The setting up the side.")
         held, metric = _held(results, x, y), _metric_menu(results)
-    _plot(
+    plot_points(
         results,
         "phase",
         partial(phase_figure, results.at(held), results.axes, x, y, metric),
@@ -54,7 +55,7 @@ def show_curves(results: Results) -> None:
         others = [name for name in names if name != x]
         by = _axis_menu("A curve for each", "y", others, "The setting that colours show.") if others else None
         held, metric = _held(results, x, by), _metric_menu(results)
-    _plot(
+    plot_points(
         results,
         "curves",
         partial(spread_figure, results.at(held), results.axes, x, by, metric),
@@ -67,14 +68,17 @@ def show_curves(results: Results) -> None:
 
 
 def show_pareto(results: Results) -> None:
-    names = sorted(_drawable(results), key=lambda name: name != "solver")
+    names = sorted(
+        (name for name in _drawable(results) if not (results.minimise and is_numeric(results.axes[name]))),
+        key=lambda name: name != "solver",
+    )
     with st.container(horizontal=True):
         by = _axis_menu("Colour by", "colour", names, "The setting that colours show.") if names else None
         hint = "Solver time is the start, the solver and refinement. Total time adds images and lines."
         time = _menu("Time", "time", ["solver_seconds", "seconds"], lambda name: METRICS[name].title, hint)
-        held = _held(results, by, optional=True)
+        held = {} if results.minimise else _held(results, by, optional=True)
     figure = partial(pareto_figure, results.at(held), results.axes, by, time, results.quality)
-    _plot(results, "pareto", figure, by, time, held)
+    plot_points(results, "pareto", figure, by, time, held)
     st.caption(f"No point is both quicker and better than a ringed one. {_PICK}")
 
 
@@ -86,8 +90,11 @@ def show_table(results: Results) -> None:
         ]
         for name, values in (results.axes | {"seed": ()}).items()
     }
-    columns |= {metric.title: [metric.read(row.figures) for row in rows] for metric in METRICS.values()}
-    for name in ("coverage", "trust", "error"):
+    columns |= {
+        metric.title: [metric.read(row.figures) for row in rows]
+        for metric in map(METRICS.__getitem__, _metrics(results))
+    }
+    for name in ("trial", "role", "coverage", "trust", "error"):
         if any(cells := [row.figures.get(name) for row in rows]):
             columns[name.capitalize()] = cells
     formats = {
@@ -96,7 +103,7 @@ def show_table(results: Results) -> None:
     }
     table = st.dataframe(
         pd.DataFrame(columns),
-        key=f"tune-table-{id(results.axes)}",
+        key=f"tune-table-{results.title}-{getattr(shown_sweep(), 'id', '')}",
         hide_index=True,
         height=_HEIGHT - 45,
         column_config=formats,
@@ -130,11 +137,13 @@ def _csv(rows: Sequence[Row]) -> bytes:
     return results_text(portable).encode(errors="replace")
 
 
-def _plot(results: Results, view: str, figure: Callable[[], Figure], *choices: object) -> None:
+def plot_points(
+    results: Results, view: str, figure: Callable[[], Figure], *choices: object, height: int = _HEIGHT
+) -> None:
     # The snapshot itself is part of the version: it compares by identity.
     version = (results, repr(choices))
     pick = chart(
-        figure, key=f"tune-{view}", height=_HEIGHT, pick="click", version=version, filename=f"sweep-{view}"
+        figure, key=f"tune-{view}", height=height, pick="click", version=version, filename=f"sweep-{view}"
     )
     keys = [point["customdata"] for point in pick.points] if pick else []
     if row := next((row for row in results.rows if row.key in keys), None):
@@ -167,9 +176,12 @@ def _axis_menu(label: str, role: str, names: Sequence[str], hint: str) -> str:
     return str(_menu(label, f"{role}-{'-'.join(names)}", names, lambda name: SPECS[name].label, hint))
 
 
+def _metrics(results: Results) -> list[str]:
+    return [name for name in METRICS if name not in ("mse", "fit") or name == results.quality]
+
+
 def _metric_menu(results: Results) -> str:
-    names = [name for name in METRICS if name != "mse" or results.quality == "mse"]
-    names.sort(key=lambda name: name != results.quality)
+    names = _metrics(results)
     return str(
         _menu("Show", f"metric-{results.quality}", names, lambda name: METRICS[name].title, "What to plot.")
     )

@@ -9,7 +9,7 @@ from orient_core.geometry.resampling import resize
 from orient_core.geometry.symmetry import IDENTITY, Group, symmetry_axes
 from orient_core.imaging.fsc import ShellCorrelation
 from orient_ui import theme
-from orient_ui.figures import Figure, Trace, label
+from orient_ui.figures import Figure, Trace, label, level_line
 from orient_ui.figures.images import image_strips, image_url
 from orient_ui.panels.molecule.surface import surface_mesh
 
@@ -111,7 +111,7 @@ def slices_figure(volumes: Mapping[str, Array], offset: int) -> Figure:
 
 def fsc_figure(curves: Mapping[str, ShellCorrelation], width: float | None) -> Figure:
     """Curves named as in `THRESHOLDS`. `width` is that of the box in Å, where known."""
-    data, shapes, notes = [], [], []
+    data, shapes = [], []
     for name, curve in curves.items():
         colour, level = _FSC_COLOURS[name], THRESHOLDS[name]
         data.append(
@@ -125,21 +125,12 @@ def fsc_figure(curves: Mapping[str, ShellCorrelation], width: float | None) -> F
                 "hovertemplate": "%{y:.2f} at %{x:.3~g}<extra></extra>",
             }
         )
-        line = {"color": colour, "width": 1, "dash": "dot"}
-        shapes.append(
-            {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level, "line": line}
-        )
-        notes.append(
-            label(
-                f"{level:g}", 0, level, xref="paper", xanchor="left", yanchor="bottom", font={"color": colour}
-            )
-        )
+        shapes.append(level_line(f"{level:g}", level, colour, "dot"))
     unit = "1/Å" if width else "cycles across the box"
     layout = {
         "xaxis": {"title": {"text": f"Spatial frequency ({unit})"}, "rangemode": "tozero"},
         "yaxis": {"title": {"text": "Fourier shell correlation"}, "range": [-0.15, 1.05]},
         "shapes": shapes,
-        "annotations": notes,
         "showlegend": True,
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
         "margin": {"l": 50, "r": 8, "t": 28, "b": 42},

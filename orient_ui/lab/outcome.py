@@ -1,0 +1,66 @@
+"""The verdict on the Lab's screen, and the findings under it."""
+
+from html import escape
+
+import streamlit as st
+
+from orient_core.diagnose import answer
+from orient_core.pipeline.result import Result
+from orient_ui.jobs import Job
+from orient_ui.lab.runs import start_run
+from orient_ui.panels.findings import GROUP_HELP, finding_rows, resolution_text
+from orient_ui.text import plain
+
+_HEADINGS = {"reliable": "✓ Reliable", "doubtful": "? Doubtful", "failed": "✕ Failed"}
+
+
+def show_verdict_card(job: Job | None, result: Result) -> None:
+    """A sign as well as a colour, for those who cannot tell red from green."""
+    diagnosis = result.diagnosis
+    if diagnosis and diagnosis.trust:
+        kind, heading = (
+            diagnosis.trust,
+            f"{_HEADINGS[diagnosis.trust]} <small>{diagnosis.coverage.verdict} views</small>",
+        )
+        lines = [diagnosis.sentence, *_facts(result)]
+    else:
+        kind, heading = "pending", "No verdict" + " yet" * (job is None or job.active)
+        lines = ["When a run ends, it is judged from its data alone: the verdict never sees the true answer."]
+    text = "".join(f"<p>{escape(line)}</p>" for line in lines)
+    st.html(f'<div class="verdict {kind}" role="status"><b>{heading}</b>{text}</div>')
+    step = diagnosis and diagnosis.next_step
+    with st.container():
+        if step and st.button(plain(step.label), "next-step", plain(step.reason), width="stretch"):
+            start_run(result.settings.replace(**step.changes))
+            st.rerun()
+
+
+def show_findings(result: Result) -> None:
+    if diagnosis := result.diagnosis:
+        st.markdown(f"**Why this verdict?** {plain(diagnosis.reason)}")
+        for warning in diagnosis.warnings:
+            st.warning(plain(warning), icon=":material/warning:")
+        if diagnosis.coverage.verdict == "clustered" and diagnosis.trust == "reliable":
+            answers = answer(diagnosis)
+            st.markdown(f"**Does it matter?** {plain(answers.matters)} {plain(answers.remedy)}")
+    if rows := finding_rows(result):
+        found = " &ensp;".join(f"**{name}:** {plain(value)}." for name, value in rows)
+        st.caption(found, help=GROUP_HELP if "Groups tested" in dict(rows) else None)
+    for note in result.notes:
+        st.caption(plain(note))
+
+
+def _facts(result: Result) -> list[str]:
+    assert result.diagnosis is not None
+    facts, count = [], len(result.diagnosis.warnings)
+    if len(result.classes) > 1:
+        facts.append(
+            f"{len(result.classes)} classes: {', '.join(f'{each.share:.0%}' for each in result.classes)}."
+        )
+    elif result.classes and (resolution := resolution_text(result.classes[0])):
+        facts.append(f"Resolution {resolution}.")
+    if result.sorting and result.sorting.junk >= 0.005:
+        facts.append(f"Junk {result.sorting.junk:.0%}.")
+    if count:
+        facts.append(f"⚠ See the warning{'s' * (count > 1)} below.")
+    return [" ".join(facts)] if facts else [result.diagnosis.reason] * (result.diagnosis.next_step is None)

@@ -1,0 +1,152 @@
+"""How a search has gone: the best so far, which settings matter, a slice for each, and the finalists."""
+
+from functools import partial
+from itertools import accumulate
+
+import numpy as np
+import pandas as pd
+import streamlit as st
+
+from orient_core.settings import SPECS
+from orient_core.sweep import importances
+from orient_core.sweep.space import is_logarithmic
+from orient_core.sweep.study import Trial, loss_of
+from orient_ui import theme
+from orient_ui.chart import Figure, chart
+from orient_ui.figures import tabled
+from orient_ui.panels.history.describe import value_text
+from orient_ui.text import figure_text, plain, plot_text
+from orient_ui.tune.figures import metric_axis, point_markers
+from orient_ui.tune.results import METRICS, Point, Results, is_numeric
+from orient_ui.tune.views import plot_points
+
+_HEIGHT, _SLICE_HEIGHT, _ACROSS = 225, 215, 3
+_MARGIN = {"l": 56, "r": 12, "t": 28, "b": 42}
+_LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
+
+
+def show_search(results: Results) -> None:
+    left, right = st.columns([3, 2], gap="medium")
+    slices, finalists = st.container(), st.container()
+    with left:
+        plot_points(results, "progress", partial(progress_figure, results), height=_HEIGHT)
+    with right:
+        chart(
+            partial(importance_figure, results),
+            key="tune-importance",
+            height=_HEIGHT,
+            version=results,
+            filename="importance",
+        )
+    names = list(results.study.trials[0].place) if results.study.trials else []
+    for first in range(0, len(names), _ACROSS):
+        for name, column in zip(names[first:], slices.columns(min(len(names), _ACROSS)), strict=False):
+            with column:
+                plot_points(
+                    results, f"slice-{name}", partial(slice_figure, results, name), height=_SLICE_HEIGHT
+                )
+    with finalists:
+        st.caption("Each dot is a trial; later ones are darker. Click one to open it in the Lab.")
+        _show_finalists(results)
+
+
+def goal_metric(results: Results) -> str:
+    return "seconds" if results.minimise == "time" else results.quality
+
+
+def progress_figure(results: Results) -> Figure:
+    trials, metric = results.study.trials, goal_metric(results)
+    leaders = accumulate(trials, partial(min, key=lambda trial: loss_of(trial.rows, results.study.minimise)))
+    numbers = [trial.number for trial in trials]
+    best = {"type": "scatter", "mode": "lines", "name": "Best so far", "hoverinfo": "skip", "x": numbers}
+    best |= {
+        "y": [_point(each).mean(metric) for each in leaders],
+        "line": {"color": theme.ORANGE, "shape": "hv"},
+    }
+    dots = (
+        _dots(trials, metric)
+        | {"x": numbers, "name": "Trials"}
+        | tabled({"Trial": numbers, METRICS[metric].title: [_point(each).mean(metric) for each in trials]})
+    )
+    across = {"title": {"text": "Trial"}, "rangemode": "tozero"}
+    layout = {
+        "xaxis": across,
+        "yaxis": metric_axis(metric, results.points),
+        "legend": _LEGEND,
+        "margin": _MARGIN,
+    }
+    return {"data": [best, dots], "layout": layout | {"hovermode": "closest"}}
+
+
+def importance_figure(results: Results) -> Figure:
+    shares = importances(results.study)
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "x": list(shares.values()),
+        "y": [SPECS[name].label for name in shares],
+    }
+    bars |= {
+        "name": "Importance",
+        "marker": {"color": theme.BLUE},
+        "width": 0.5,
+        "hovertemplate": "%{x:.0%}<extra></extra>",
+    }
+    across = {"title": {"text": "Share of the effect"}, "range": [0, 1], "tickformat": ".0%"}
+    title = {"text": "What matters" if shares else "What matters shows after a few trials", "x": 0.55}
+    down = {"autorange": "reversed", "visible": bool(shares), "ticksuffix": " "}
+    return {"data": [bars], "layout": {"xaxis": across, "yaxis": down, "title": title, "margin": _MARGIN}}
+
+
+def slice_figure(results: Results, name: str) -> Figure:
+    trials, metric = results.study.trials, goal_metric(results)
+    values = [trial.place[name] for trial in trials]
+    if is_numeric(values):
+        axis = {
+            "type": "log" if is_logarithmic(min(values), max(values)) else "linear",
+            "minorloglabels": "complete",
+            "tickformat": "~g",
+            "nticks": 6,
+        }
+    else:
+        axis, values = {"type": "category"}, [plot_text(value_text(name, value)) for value in values]
+    layout = {
+        "xaxis": axis | {"title": {"text": SPECS[name].label}},
+        "yaxis": metric_axis(metric, results.points),
+    }
+    return {
+        "data": [_dots(trials, metric) | {"x": values, "name": "Trials"}],
+        "layout": layout | {"margin": _MARGIN | {"t": 8}, "hovermode": "closest"},
+    }
+
+
+def _point(trial: Trial) -> Point:
+    return Point(trial.place, trial.rows)
+
+
+def _dots(trials: list[Trial], metric: str) -> Figure:
+    points = list(map(_point, trials))
+    marker = {
+        "color": theme.BLUE,
+        "size": 8,
+        "opacity": np.linspace(0.35, 1, len(trials)).tolist(),
+        "line": {"width": 0},
+    }
+    return point_markers(points, metric) | {"y": [point.mean(metric) for point in points], "marker": marker}
+
+
+def _show_finalists(results: Results) -> None:
+    if not (finalists := [trial for trial in results.study.finalists() if trial.checks]):
+        return
+    quality, winner = results.quality, results.study.winner()
+    title = "MSE" if quality == "mse" else "Fit"
+    table = {
+        f"Trial {trial.number}" + " (best)" * (trial is winner): {
+            "Settings": plain(_point(trial).text),
+            f"{title} in the search": figure_text(_point(trial).mean(quality)),
+            f"{title} on fresh seeds": figure_text(Point(trial.place, trial.checks).mean(quality)),
+            "Seconds": figure_text(Point(trial.place, trial.checks).mean("seconds")),
+        }
+        for trial in finalists
+    }
+    st.table(pd.DataFrame(table).T, border="horizontal")
