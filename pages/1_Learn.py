@@ -1,4 +1,4 @@
-"""Learn: the method in eight short lessons."""
+"""Learn: short lessons on two routes, in pictures or with the mathematics."""
 
 from orient_ui.learn.page import show_page
 from orient_ui.shell.frame import frame

@@ -32,7 +32,8 @@ def _is_dotted(entrant: Entrant) -> bool:
 def legend_html(heat: Heat) -> str:
     """One legend for all plots, which are too narrow for one each."""
     keys = (
-        f'<span style="white-space:nowrap;margin-right:1rem"><b style="color:{colour}">{_STROKES[_is_dotted(entrant)]}</b> '
+        '<span style="white-space:nowrap;margin-right:1rem">'
+        f'<b style="color:{colour}">{_STROKES[_is_dotted(entrant)]}</b> '
         f"{escape(entrant.label)}</span>"
         for entrant, colour in zip(heat.entrants, colours(heat), strict=True)
     )

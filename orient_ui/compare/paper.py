@@ -11,7 +11,7 @@ _SOLVERS = ("ls-pgd", "lud-pgd", "lud-irls", "resync", "resync-sgd", "resync-bcd
 _TARGETS = {0.1: 5e-3, 0.3: 5e-6, 0.5: 5e-7}
 """The paper's target MSE at each detection rate, for its K."""
 _TARGETS_K = 3000
-_QUICK_NOISE = 56
+_QUICK_NOISE = 54
 
 
 @dataclass(frozen=True)

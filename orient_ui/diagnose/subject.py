@@ -166,19 +166,29 @@ class Subject:
     def has_lines(self) -> bool:
         return self.result is not None and self.result.lines is not None
 
+    @property
+    def is_sampled(self) -> bool:
+        """Only some of the run's images have lines and earlier poses."""
+        return self.result is not None and self.result.sample is not None
+
     @cached_property
     def line_angles(self) -> Array:
         """(K, m) degrees between the two sides of each image's lines with m others; NaN where it has none."""
         assert self.result is not None and self.result.lines is not None
-        lines, poses = self.result.lines, self.rotations.astype(np.float32)
-        partners = stream(0, "partners").permutation(len(self))[:_PARTNERS]
+        lines, poses = (
+            self.result.lines,
+            self.rotations[... if self.result.sample is None else self.result.sample].astype(np.float32),
+        )
+        partners = stream(0, "partners").permutation(len(lines))[:_PARTNERS]
         mine, theirs = lines[:, partners], lines[partners].T
         chords = pair_residuals(mine, theirs, poses[:, None], poses[partners], self.result.settings.n_theta)
         return np.where(mine >= 0, np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1))), np.nan)
 
     @property
     def measures(self) -> list[str]:
-        return ["residual"] * self.has_lines + ["error"] * (self.registration is not None)
+        return ["residual"] * (self.has_lines and not self.is_sampled) + ["error"] * (
+            self.registration is not None
+        )
 
     def measure(self, name: str) -> Array:
         """(K,) in degrees: each image's angular `error`, or its mean line `residual`."""

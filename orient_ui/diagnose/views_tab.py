@@ -80,7 +80,10 @@ def plot_controls(subject: Subject) -> None:
 
 def _show_plot(subject: Subject, values: dict[str, Any]) -> Array | None:
     """Returns the rows inside a lasso, if there is one."""
-    offered = {"Residuals": subject.has_lines, "Replay": subject.result and len(subject.result.frames) > 1}
+    offered = {
+        "Residuals": subject.has_lines,
+        "Replay": subject.result and len(subject.result.frames) > 1 and not subject.is_sampled,
+    }
     views = [name for name in _CAPTIONS if offered.get(name, True)]
     if values["view"] not in views:
         values["view"] = views[0]

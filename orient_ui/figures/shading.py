@@ -11,7 +11,7 @@ from orient_core.data import Array, Volume
 from orient_core.geometry.resampling import sampling_matrix
 from orient_ui import theme
 
-LEVEL = 0.35
+LEVEL = 0.28
 """The share of a map's peak at which its surface is drawn."""
 _LIGHT = np.array([-0.4, 0.5, 0.77], np.float32)
 _WIDTH, _DEPTH = 160, 48

@@ -1,7 +1,8 @@
 """The Lab's one screen, which redraws while a run goes on, and the row of controls under it."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import streamlit as st
 
@@ -16,7 +17,7 @@ from orient_ui.lab.sketching import TURNS
 from orient_ui.lab.status import figures_html, stages_html
 from orient_ui.shell.browser import is_narrow
 from orient_ui.shell.tab import job_buttons
-from orient_ui.shell.widgets import bound
+from orient_ui.shell.widgets import bound, kept_values
 
 _UPPER, _LOWER = 185, 250
 _AXES = {"iteration": "Passes", "seconds": "Time"}
@@ -27,12 +28,12 @@ def show_live() -> None:
     job, whole = lab_job(), current_result() or Result(Settings())
     options = _options_for(whole)
     replaying = options["frame"] is not None and options["frame"] < len(whole.frames) - 1
-    result = whole.at_frame(options["frame"]) if replaying else whole
+    result = _sampled(whole).at_frame(options["frame"]) if replaying else _sampled(whole)
     progress = (job.snapshot if job and job.active else None) or whole
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", key="lab-toolbar"):
         st.html(stages_html(progress))
         job_buttons(job, "run")
-    st.html(figures_html(job, result if replaying else progress))
+    st.html(figures_html(job, result if replaying else progress, replaying))
     version = (
         result.settings,
         result.trace[-1:],
@@ -64,12 +65,23 @@ def show_live() -> None:
         show_verdict_card(job, whole)
 
 
+def _sampled(result: Result) -> Result:
+    """Plots show a large run's sample. It is kept, so that the molecule need not read its images again."""
+    memo = kept_values("lab.sampled", rows=None, result=None)
+    if memo["rows"] is not result.sample:
+        memo.update(rows=result.sample, result=result.sample is not None and result.sampled())
+    if not memo["result"]:
+        return result
+    later = ("stage", "stop_reason", "reconstruction", "classes", "diagnosis")
+    return cast(Result, replace(memo["result"], **{name: getattr(result, name) for name in later}))
+
+
 def _options_for(result: Result) -> dict[str, Any]:
     """A new run starts without a replay or a picked image, and on the curve that its settings call for."""
     options, settings = view(), result.settings
-    if options["for"] != (settings, lab_job()):
+    if options["for"] != (settings, id(lab_job())):
         before = options["for"] and options["for"][0]
-        options.update({"for": (settings, lab_job()), "frame": None, "picked": None})
+        options.update({"for": (settings, id(lab_job())), "frame": None, "picked": None})
         if options["curve"] not in _curves(settings) or not before or _curves(before) != _curves(settings):
             options["curve"] = "theta" if settings.stationarity else next(iter(_curves(settings)))
     return options

@@ -45,7 +45,7 @@ def show_lab() -> None:
         # All places are laid out first, so that nothing drawn in one can move the next.
         about, own, messages, live, options, outcome, details = (st.container(gap="xsmall") for _ in range(7))
     problem, values = None, draft()
-    if view()["bringing"] and values["source"] == OWN and not view().get("asked"):
+    if view()["bringing"] and values["source"] == OWN:
         try:
             with own:
                 own_data_step(values)
@@ -108,10 +108,11 @@ def _show_sidebar(problem: InputError | None) -> InputError | None:
         asking: dict[str, Any] = {"on_click": view().update, "kwargs": {"asked": True}}
         st.button("Run", key="lab-run", type="primary", width="stretch", **asking)
     with forecast:
-        if (asked := view().pop("asked", False)) and settings:
+        if view().pop("asked", False) and settings:
+            bringing = view()["bringing"]
             start_run(settings, fill_controls=False)
-        elif asked and view()["bringing"]:
-            st.rerun()
+            if bringing:
+                st.rerun()
         elif settings:
             _show_forecast(settings, seconds)
     return problem

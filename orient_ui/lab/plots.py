@@ -3,6 +3,10 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
+from orient_core.data import Array
+from orient_core.imaging.fourier import shrink
 from orient_core.pipeline.result import Result
 from orient_core.settings import PATH_SETTINGS, SPECS, Settings
 from orient_core.solvers.driver import TracePoint
@@ -16,6 +20,8 @@ from orient_ui.lab.sketching import image_and_reprojection, molecule_so_far
 from orient_ui.theme import MUTED, solver_colour, solver_label
 
 _ACROSS = 3
+# Fewer, larger pixels let the particle stand out of the noise.
+_PICKED_BOX = 48
 _TITLED = {"l": 0, "r": 0, "t": 22, "b": 0}
 _SOLVING = {
     "solver",
@@ -39,7 +45,7 @@ def has_truth(settings: Settings) -> bool:
 def projections_figure(result: Result, picked: int | None) -> Figure:
     """The first few images, or the one that was picked beside its reprojection."""
     if picked is not None and (pair := image_and_reprojection(result, picked)):
-        figure = image_strips({"": [(image - image.mean()) / (image.std() or 1) for image in pair]})
+        figure = image_strips({"": [_stretched(shrink(image, _PICKED_BOX)) for image in pair]})
         titles = f"Image {picked}", "Its reprojection"
         notes = [
             label(title, place, 0.5, yanchor="bottom", font={"size": 14})
@@ -154,6 +160,10 @@ def curve_figure(
             }
         )
     return figure
+
+
+def _stretched(image: Array) -> Array:
+    return (image - image.min()) / (np.ptp(image) or 1)
 
 
 def _panel(title: str, text: str) -> Figure:

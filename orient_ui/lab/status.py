@@ -37,12 +37,12 @@ def stages_html(result: Result) -> str:
     return f'<div class="stages">{"".join(cells)}</div>'
 
 
-def figures_html(job: Job | None, result: Result) -> str:
+def figures_html(job: Job | None, result: Result, replaying: bool = False) -> str:
     last = result.trace[-1] if result.trace else None
     rounds = result.refine_rounds
     sampled = result.k == SAMPLE_K and result.sample is None and is_streamed(result.settings)
     cells = {
-        "status": ("Status", _status(job, result)),
+        "status": ("Status", "Replay" if replaying else _status(job, result)),
         "mse": ("MSE", "no truth" if last and last.mse is None else figure_text(result.mse)),
         "rate": _rate(result.settings, result.detection_rate, known=result.truth is not None or not last),
         "passes": (

@@ -15,7 +15,7 @@ from orient_core.solvers.stationarity import stationarity
 from orient_ui import theme
 from orient_ui.figures import Figure, Trace, label
 from orient_ui.learn import drawing as draw
-from orient_ui.learn.controls import show_figure
+from orient_ui.learn.controls import Outcome, is_answered, show_figure
 from orient_ui.learn.toy import Toy, make_toy
 
 LAB = Settings(k=500, detection_rate=0.5, schedule="constant", max_iterations=200, stationarity=True)
@@ -60,7 +60,7 @@ def mean_stationarity(solver: str, rho: float) -> Array:
     return np.array([np.mean([stationarity(_toy().pairs, poses) ** 2 for poses in each]) for each in samples])
 
 
-def figure(rho: float, step: int, in_blocks: bool) -> Figure:
+def figure(rho: float, step: int, in_blocks: bool, revealed: bool = True) -> Figure:
     """`step` counts from 1."""
     data: list[Trace] = []
     notes = [draw.heading("MSE for the work done", 5), draw.heading("Mean Θ², constant step", 6)]
@@ -72,21 +72,35 @@ def figure(rho: float, step: int, in_blocks: bool) -> Figure:
         look = {"colorscale": shades, "zmin": 0, "zmax": 2, "showscale": False, "hoverinfo": "skip"}
         levels = cells.any(axis=0).astype(np.uint8) + cells[-1]
         data.append({"type": "heatmap", "z": levels[::-1]} | place | look | draw.on(panel))
-        data.append(draw.curve(*convergence(solver, rho), colour, width=2) | draw.on(5))
+        work, errors = (each[: None if revealed else 1] for each in convergence(solver, rho))
+        data.append(draw.curve(work, errors, colour, width=2) | draw.on(5))
         data.append(draw.curve(HORIZONS + 1, mean_stationarity(solver, rho), colour, width=2) | draw.on(6))
         data[-1]["mode"] = "lines+markers"
         layout |= draw.square_axes(panel, (0.256 * (panel - 1), 0.256 * panel - 0.024), (0.58, 1))
         notes.append(draw.heading(f"<b>{name}</b> {cells[-1].mean():.0%}", panel, colour))
     slope = 0.15 / np.sqrt(HORIZONS + 1)
     data.append(draw.curve(HORIZONS + 1, slope, theme.MUTED, width=1.5, dash="dash") | draw.on(6))
-    corner = {"xanchor": "right", "yshift": 24, "font": {"color": theme.MUTED}} | draw.within(6)
+    corner = {"xanchor": "right", "yshift": 40, "font": {"color": theme.MUTED}} | draw.within(6)
     notes.append(label("slope of 1/√(<i>T</i>+1)", np.log10(HORIZONS[-1] + 1), np.log10(slope[-1]), **corner))
     decades = {"type": "log", "dtick": 1}
-    work = draw.titled("Cells read ÷ <i>K</i>²", range=[0, _PASSES])
+    notes += [label("Predict first", _PASSES / 2, -3, font={"color": theme.MUTED}, **draw.within(5))] * (
+        not revealed
+    )
+    read = draw.titled("Cells read ÷ <i>K</i>²", range=[0, _PASSES])
     horizon = draw.titled("Passes <i>T</i>", type="log", tickvals=HORIZONS + 1, ticktext=HORIZONS)
-    layout |= draw.axes(5, (0, 0.45), (0, 0.47), work, decades | {"range": [-5.2, -0.6]})
+    layout |= draw.axes(5, (0, 0.45), (0, 0.47), read, decades | {"range": [-5.2, -0.6]})
     layout |= draw.axes(6, (0.57, 1), (0, 0.47), horizon, decades | {"range": [-3.4, -0.9]})
     return {"data": data, "layout": layout | {"annotations": notes}}
+
+
+@cache
+def outcome() -> Outcome:
+    works = [
+        float(work[np.argmax(errors < 1e-3)])
+        for work, errors in (convergence(solver, 1 / 4) for solver in METHODS)
+    ]
+    needed = ", ".join(f"{name} {work:g}" for name, work in zip(METHODS.values(), works, strict=True))
+    return int(np.argmin(works)), f"In whole matrices read, they need: {needed}."
 
 
 def show() -> None:
@@ -103,4 +117,4 @@ def show() -> None:
         f"in this step, and pale ones earlier in the pass. A pass of BSGD reads **{ratio}** of "
         "the matrix; the others read it all."
     )
-    show_figure(figure(rho, step, in_blocks), reading, height=430, aspect=1.0)
+    show_figure(figure(rho, step, in_blocks, is_answered(7)), reading, height=430, aspect=1.0)

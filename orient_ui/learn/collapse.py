@@ -1,10 +1,12 @@
 """Lesson 8: four answers to collapse, on two specimens. The runs take seconds, so they are a shared job."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import streamlit as st
 
+from orient_core.pipeline.experiment import run
+from orient_core.settings import Settings
 from orient_ui import theme
 from orient_ui.chart import chart
 from orient_ui.compare.plan import Entrant, Heat, Plan, format_snr
@@ -13,7 +15,7 @@ from orient_ui.figures import Figure
 from orient_ui.figures.mollweide import mollweide_figure
 from orient_ui.jobs import Job, State
 from orient_ui.learn import drawing as draw
-from orient_ui.learn.controls import choice, show_figure
+from orient_ui.learn.controls import Outcome, choice, show_figure
 from orient_ui.presets import load_presets
 from orient_ui.shell.browser import is_narrow
 from orient_ui.shell.tab import poll, queue_text, start_job, tab_job
@@ -99,6 +101,17 @@ def _draw(job: Job | None, heat: Heat, chosen: Entrant) -> None:
     else:
         reading += (job and queue_text(job)) or f"Computing run {race.finished + 1} of {len(PLAN.entrants)}…"
     show_figure(errors_figure(race, heat, chosen), reading, height=180, aspect=None)
+
+
+@cache
+def outcome() -> Outcome:
+    """On synthetic lines, which take a moment where the lesson's own runs take seconds."""
+    data = Settings(k=200, views="preferred", detection_rate=0.7, box=16)
+    free, bounded = (run(data, solver=solver, watch=False).mse or 0 for solver in ("resync", "resync-norm"))
+    words = (
+        f"With 70% right lines, the MSE is {figure_text(free)} without it and {figure_text(bounded)} with it."
+    )
+    return int(np.searchsorted([0.5, 2], bounded / free)), words
 
 
 def show() -> None:

@@ -8,8 +8,22 @@ from orient_core.settings import SPECS
 from orient_ui.chart import chart
 from orient_ui.compare.plan import format_snr
 from orient_ui.figures import Figure
+from orient_ui.shell.widgets import kept_values
 
 _SNRS = [2.0**-power for power in range(9)]
+
+Outcome = tuple[int, str]
+"""The place of the right answer to a lesson's question, and a sentence that shows it. Both are computed."""
+
+
+def answers() -> dict[str, str | None]:
+    """This tab's prediction in each lesson, by the lesson's number."""
+    return kept_values("learn.answers")
+
+
+def is_answered(number: int) -> bool:
+    """Until then, a figure leaves out whatever would give the answer away."""
+    return answers().get(str(number)) is not None
 
 
 def snr_slider(key: str, first: float) -> float:

@@ -20,7 +20,7 @@ from orient_core.simulate.noise import add_noise, noise_deviation
 from orient_ui import theme
 from orient_ui.figures import Figure, Trace
 from orient_ui.learn import drawing as draw
-from orient_ui.learn.controls import show_figure, snr_slider
+from orient_ui.learn.controls import Outcome, show_figure, snr_slider
 
 LAB = Settings(snr=1 / 32, k=500, detector="paper")
 PAIRS = 10
@@ -130,6 +130,14 @@ def _heatmap(values: Array, scale: object) -> Trace:
 
 def _new_noise() -> None:
     st.session_state["noise-seed"] = st.session_state.get("noise-seed", 0) + 1
+
+
+@cache
+def outcome() -> Outcome:
+    rate = _detect(1 / 64, 0)[2]
+    return 2 - int(
+        np.searchsorted([1 / 3, 2 / 3], rate)
+    ), f"At SNR 1/64, {rate:.0%} of these lines are right."
 
 
 def show() -> None:

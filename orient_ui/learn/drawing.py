@@ -1,13 +1,13 @@
 """The pieces that the lessons' figures are made of."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from orient_core.data import Array
 from orient_ui import theme
-from orient_ui.figures import HIDDEN_AXIS, Trace, label
+from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, Trace, label
 from orient_ui.figures.images import image_url
 
 Span = tuple[float, float]
@@ -18,6 +18,7 @@ ALERT = "#e5295b"
 """A red that stands out from all three."""
 CIRCLE = np.linspace(0, 2 * np.pi, 97)
 LAYOUT = {"showlegend": False, "dragmode": False, "margin": {"l": 4, "r": 8, "t": 24, "b": 4}}
+_SQUARE = {"x": -1, "y": 1, "sizex": 2, "sizey": 2, "layer": "below"}
 
 
 def unit(angles: Array | float) -> Array:
@@ -62,8 +63,7 @@ def heading(text: str, panel: int, colour: str = theme.TEXT) -> dict[str, Any]:
 def picture(image: Array, panel: int, levels: Span | None = None) -> dict[str, Any]:
     """An (n, n) image that fills a square panel, black and white at `levels`."""
     low, high = levels or np.percentile(image, [0.3, 99.7])
-    place = {"x": -1, "y": 1, "sizex": 2, "sizey": 2, "layer": "below"}
-    return within(panel) | place | {"source": image_url(image, low, high)}
+    return within(panel) | _SQUARE | {"source": image_url(image, low, high)}
 
 
 def line(points: Array | Sequence[Any], colour: str, width: float = 2.5, dash: str = "solid") -> Trace:
@@ -123,3 +123,20 @@ def _trace(points: Array | Sequence[Any]) -> Trace:
 
 def _suffix(panel: int) -> str:
     return "" if panel == 1 else str(panel)
+
+
+def gallery(pictures: Mapping[str, Array | str | None], up: Span = (0, 1)) -> Figure:
+    """Titled square panels in a row, from 1: an image, the URL of a picture, or None to be drawn in."""
+    layout: dict[str, Any] = LAYOUT | {"images": [], "annotations": []}
+    pitch = 1.014 / len(pictures)
+    for panel, (title, content) in enumerate(pictures.items(), 1):
+        layout |= square_axes(panel, (pitch * (panel - 1), pitch * panel - 0.014), up)
+        layout["annotations"].append(heading(title, panel))
+        if isinstance(content, str):
+            layout["images"].append(within(panel) | _SQUARE | {"source": content})
+        elif content is not None:
+            layout["images"].append(picture(content, panel))
+    return {
+        "data": [{"type": "scatter"} | DECORATION | on(panel + 1) for panel in range(len(pictures))],
+        "layout": layout,
+    }

@@ -1,7 +1,8 @@
 """Lesson 1: a molecule, its projection, and the same with noise."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
+import numpy as np
 import streamlit as st
 from scipy.spatial.transform import Rotation
 
@@ -12,8 +13,9 @@ from orient_core.simulate.molecules import build_map
 from orient_core.simulate.noise import add_noise, noise_deviation
 from orient_ui.compare.plan import format_snr
 from orient_ui.figures import Figure
+from orient_ui.figures.images import image_url
 from orient_ui.learn import drawing as draw
-from orient_ui.learn.controls import show_figure, snr_slider
+from orient_ui.learn.controls import Outcome, show_figure, snr_slider
 from orient_ui.learn.surface import render_surface
 
 LAB = Settings(snr=1 / 16, k=500)
@@ -34,17 +36,18 @@ def with_noise(clean: Array, snr: float) -> Array:
 
 
 def figure(surface: Array, clean: Array, noisy: Array) -> Figure:
-    layout = draw.LAYOUT | {
-        "images": [
-            draw.picture(surface, 1, (0, 0.9)),
-            draw.picture(clean, 2, (clean.min(), clean.max())),
-            draw.picture(noisy, 3),
-        ],
-        "annotations": [draw.heading(title, panel) for panel, title in enumerate(_TITLES, 1)],
-    }
-    for index in range(3):
-        layout |= draw.square_axes(index + 1, (0.338 * index, 0.338 * index + 0.324), (0, 1))
-    return {"data": [{"type": "scatter"} | draw.on(panel) for panel in (1, 2, 3)], "layout": layout}
+    shown = image_url(surface, 0, 1), image_url(clean, clean.min(), clean.max()), noisy
+    return draw.gallery(dict(zip(_TITLES, shown, strict=True)))
+
+
+@cache
+def outcome() -> Outcome:
+    front, back = look_at(30, 90)[1], look_at(210, 90)[1]
+    same, mirrored = (float(np.corrcoef(front.ravel(), each.ravel())[0, 1]) for each in (back, back[:, ::-1]))
+    words = (
+        f"The two projections have a correlation of {same:.2f}, and of {mirrored:.2f} once one is mirrored."
+    )
+    return 0 if same > 0.99 else 1 if mirrored > 0.99 else 2, words
 
 
 def show() -> None:

@@ -1,7 +1,7 @@
 """Lesson 2: two central slices and the line that they share."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 import streamlit as st
@@ -16,7 +16,7 @@ from orient_core.simulate.molecules import build_map
 from orient_ui import theme
 from orient_ui.figures import Figure, Trace
 from orient_ui.learn import drawing as draw
-from orient_ui.learn.controls import show_figure
+from orient_ui.learn.controls import Outcome, show_figure
 
 LAB = Settings(snr=1, k=100)
 _BOX = 129
@@ -96,6 +96,12 @@ def _disc(slices: Slices, index: int) -> Trace:
         "hoverinfo": "skip",
         "lighting": {"ambient": 1, "diffuse": 0, "specular": 0},
     }
+
+
+@cache
+def outcome() -> Outcome:
+    gap = compare_rays(cut_slices(70), 15)[1]
+    return int(np.searchsorted([0.05, 0.25], gap)), f"At 15° off the line, the rays differ by {gap:.0%}."
 
 
 def show() -> None:

@@ -13,7 +13,7 @@ from orient_core.solvers.pairs import UNSQUARED, Sums
 from orient_ui import theme
 from orient_ui.figures import Figure, Trace
 from orient_ui.learn import drawing as draw
-from orient_ui.learn.controls import choice, show_figure
+from orient_ui.learn.controls import Outcome, choice, is_answered, show_figure
 from orient_ui.learn.toy import Toy, make_toy
 
 LAB = Settings(k=500, detection_rate=0.5, solver="resync", schedule="sqrt", max_iterations=200)
@@ -60,7 +60,7 @@ def costs() -> Array:
     return np.array([cost(take_step(step)[-1]) for step in STEPS])
 
 
-def figure(stage: int, step: float) -> Figure:
+def figure(stage: int, step: float, revealed: bool = True) -> Figure:
     """`stage` counts from 0."""
     matrices, colours = take_step(step), list(STAGES.values())
     data = [_globe(), draw.line(_arrows(START), theme.MUTED, 5), draw.dots(START.T, theme.MUTED, 4)]
@@ -72,10 +72,18 @@ def figure(stage: int, step: float) -> Figure:
         draw.dots(matrices[stage].T, colours[stage], 7),
     ]
     data.append(draw.dots(TARGET.T, theme.TEXT, 9, symbol="circle-open"))
-    data += [draw.curve(STEPS, costs(), theme.BLUE), draw.dots([(step, cost(matrices[-1]))], theme.TEXT, 12)]
+    data += [draw.curve(STEPS, costs(), theme.BLUE)] * revealed + [
+        draw.dots([(step, cost(matrices[-1]))], theme.TEXT, 12)
+    ]
     tags = [draw.tag(name, 1.14 * axis, theme.MUTED) for name, axis in zip("xyz", START.T, strict=True)]
     layout = draw.LAYOUT | draw.scene((0, 0.62), (0.34, 0.74, 0.28), tags, reach=1.9)
-    layout |= draw.axes(1, (0.67, 1), (0.2, 0.8), draw.titled("Step μ", range=[0, STEPS[-1]]), {})
+    layout |= draw.axes(
+        1,
+        (0.67, 1),
+        (0.2, 0.8),
+        draw.titled("Step μ", range=[0, STEPS[-1]]),
+        {"range": [0.9 * costs().min(), 1.05 * costs().max()]},
+    )
     return {"data": data, "layout": layout | {"annotations": [draw.heading("Cost after the step", 1)]}}
 
 
@@ -105,6 +113,13 @@ def reading(stage: int, step: float) -> str:
     )
 
 
+@cache
+def outcome() -> Outcome:
+    short, long = (cost(take_step(step)[-1]) for step in (1.5, STEPS[-1]))
+    words = f"The cost is {short:.2f} after a step of 1.5, and {long:.2f} after a step of {STEPS[-1]:g}."
+    return int(np.searchsorted([0.95, 1.05], long / short)), words
+
+
 def show() -> None:
     left, right = st.columns([3, 2], gap="medium")
     with left:
@@ -112,4 +127,4 @@ def show() -> None:
     step = right.slider(
         "Step μ", 0.1, STEPS[-1].item(), 1.5, 0.1, "%.1f", key="step", help="The step's length."
     )
-    show_figure(figure(stage, step), reading(stage, step), aspect=1.5)
+    show_figure(figure(stage, step, is_answered(6)), reading(stage, step), aspect=1.5)

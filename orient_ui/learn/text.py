@@ -1,4 +1,4 @@
-"""A lesson's words: Markdown with a title, a body, and the sections Try, Terms and Lab."""
+"""A lesson's words: Markdown with a title, a body, and the sections Formulas, Predict, Try, Terms and Lab."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -14,12 +14,17 @@ class LessonText:
     terms: str
     link: str
     """The label of the closing link to the Lab."""
+    formulas: str = ""
+    question: str = ""
+    options: tuple[str, ...] = ()
 
 
 @cache
 def read_text(number: int) -> LessonText:
     (path,) = (ASSETS / "lessons").glob(f"{number}-*.md")
-    parts = (part.partition("\n") for part in path.read_text("utf-8").split("\n## "))
-    (title, body), *sections = ((head, rest.strip()) for head, _, rest in parts)
+    pieces = (part.partition("\n") for part in path.read_text("utf-8").split("\n## "))
+    (title, body), *sections = ((head, rest.strip()) for head, _, rest in pieces)
     named = dict(sections)
-    return LessonText(title.removeprefix("# "), body, named["Try"], named["Terms"], named["Lab"])
+    question, *options = (" ".join(part.split()) for part in named["Predict"].split("\n- "))
+    parts = named["Try"], named["Terms"], named["Lab"], named.get("Formulas", "")
+    return LessonText(title.removeprefix("# "), body, *parts, question, tuple(options))

@@ -15,7 +15,7 @@ from orient_core.settings import Settings
 from orient_ui import theme
 from orient_ui.figures import Figure, Trace, label
 from orient_ui.learn import drawing as draw
-from orient_ui.learn.controls import show_figure
+from orient_ui.learn.controls import Outcome, is_answered, show_figure
 
 LAB = Settings(k=3, snr=100, solver="resync", seed=1)
 _N_THETA = 1440
@@ -57,7 +57,7 @@ def _gaps() -> Array:
     return np.array([gap(assemble(hinge)) for hinge in _HINGES.tolist()])
 
 
-def figure(hinge_deg: int, count: int) -> Figure:
+def figure(hinge_deg: int, count: int, revealed: bool = True) -> Figure:
     poses = assemble(hinge_deg)
     data, notes = [], []
     for image, (pose, colour) in enumerate(zip(poses[:count], _COLOURS, strict=False)):
@@ -73,11 +73,13 @@ def figure(hinge_deg: int, count: int) -> Figure:
     gaps, now = (_gaps(), gap(poses)) if count == 3 else (np.zeros(len(_HINGES)), 0.0)
     if count == 3:
         data.append(draw.line([_ray(poses[1], 1, 2), _ray(poses[2], 2, 1)], draw.ALERT, 14))
-    data += [draw.curve(_HINGES, gaps, draw.ALERT), draw.dots([(hinge_deg, now)], theme.TEXT, 12)]
+    data += [draw.curve(_HINGES, gaps, draw.ALERT)] * revealed + [
+        draw.dots([(hinge_deg, now)], theme.TEXT, 12)
+    ]
     across = draw.titled("Hinge angle", range=[-180, 180], dtick=120, ticksuffix="°")
     layout = draw.LAYOUT | draw.scene((0, 0.62), (1.12, 0.36, 0.5), tags)
     layout |= draw.axes(1, (0.66, 1), (0.2, 0.8), across, {"range": [-0.14, 1.1 * _gaps().max()]})
-    fits = _HINGES[gaps < _CLOSED].tolist() if count == 3 else []
+    fits = _HINGES[gaps < _CLOSED].tolist() if count == 3 and revealed else []
     notes += [draw.heading("The gap", 1), *(label("fits", at, 0, yshift=-12) for at in fits)]
     return {"data": data, "layout": layout | {"annotations": notes}}
 
@@ -102,6 +104,13 @@ def reading(hinge_deg: int, count: int) -> str:
     return f"All three lines are met. Up to one rotation, these are **{found}**. {error}"
 
 
+@cache
+def outcome() -> Outcome:
+    fits = _HINGES[_gaps() < _CLOSED].tolist()
+    words = f"The gap closes at {' and at '.join(f'{at}°' for at in fits)}: a molecule and its mirror image."
+    return min(len(fits), 3) - 1, words
+
+
 def show() -> None:
     left, right = st.columns([3, 1], gap="medium", vertical_alignment="center")
     hinge = left.slider(
@@ -115,4 +124,4 @@ def show() -> None:
         help="Swing image j about its line with image i.",
     )
     count = 2 + right.toggle("Third image", True, key="third", help="Add image k and its two lines.")
-    show_figure(figure(hinge, count), reading(hinge, count), aspect=1.5)
+    show_figure(figure(hinge, count, is_answered(4)), reading(hinge, count), aspect=1.5)
