@@ -25,14 +25,15 @@ _WATCH = """async ([selector, seconds]) => {
 
 
 def time_default_run(browser: Browser, url: str) -> float:
-    """From asking for the page, with an empty browser cache, until it says Converged and shows the curve."""
+    """From asking for the page, with an empty browser cache, until it says Converged and shows the plots."""
     page = new_page(browser)
     began = time.perf_counter()
     page.goto(url, wait_until="commit")
     page.wait_for_function(
         """(chart) => document.querySelector("#lab-status")?.textContent === "Converged"
-            && document.querySelector(`${chart} .js-line`)""",
-        arg=chart_selector("lab-mse-plot"),
+            && document.querySelector(`${chart} .js-line`)
+            && document.querySelector(".st-key-lab-molecule image")""",
+        arg=chart_selector("lab-curve"),
     )
     seconds = time.perf_counter() - began
     page.context.close()
@@ -44,8 +45,8 @@ def watch_curve(browser: Browser, url: str) -> tuple[float, int]:
     page = new_page(browser)
     page.goto(f"{url}/?tolerance=0&max_iterations=2000")
     wait_for_status(page, "Running")
-    page.locator(f"{chart_selector('lab-mse-plot')} .js-line").wait_for(state="attached")
-    rate, blank = page.evaluate(_WATCH, [chart_selector("lab-mse-plot"), _WATCH_SECONDS])
+    page.locator(f"{chart_selector('lab-curve')} .js-line").wait_for(state="attached")
+    rate, blank = page.evaluate(_WATCH, [chart_selector("lab-curve"), _WATCH_SECONDS])
     page.context.close()
     return rate, blank
 

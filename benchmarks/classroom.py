@@ -1,121 +1,82 @@
-"""A class on one server: many sessions at once, then memory over many runs in a row."""
+"""A class on one server, each visitor with a run of their own; then memory over many runs in a row."""
 
 import argparse
-import os
+import asyncio
 import tempfile
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AsyncExitStack
 from pathlib import Path
 
 import numpy as np
 import psutil
-from playwright.sync_api import Browser, sync_playwright
 
-from benchmarks.driving import Server, answers, new_page, open_browser, serve, wait_for_status
-from benchmarks.report import Report, timed
+from benchmarks.driving import Server, serve
+from benchmarks.report import Report
+from benchmarks.visitors import Visitor, visit
 from orient_core import run
 from orient_ui.text import figure_text
 
-_PATIENCE_MS = 600_000
+_CHECKED_SEEDS = 10
 
 
 def memory_gb(server: Server) -> float:
     return float(psutil.Process(server.pid).memory_info().rss / 1e9)
 
 
-@contextmanager
-def monitored(server: Server) -> Iterator[list[tuple[float, float]]]:
-    """Samples of the server's memory in GB, and of the seconds that it takes to answer."""
-    samples: list[tuple[float, float]] = []
-    done = threading.Event()
+async def hold_class(report: Report, server: Server, count: int, arrival: float) -> None:
+    async def attend(seed: int) -> Visitor:
+        await asyncio.sleep(arrival * (seed - 1) / count)
+        visitor = await tabs.enter_async_context(visit(server.url))
+        await visitor.watch(f"seed={seed}")
+        return visitor
 
-    def sample() -> None:
-        while not done.wait(0.2):
-            answered, seconds = timed(lambda: answers(server.url))
-            samples.append((memory_gb(server), seconds if answered else np.inf))
-
-    thread = threading.Thread(target=sample)
-    thread.start()
-    try:
-        yield samples
-    finally:
-        done.set()
-        thread.join()
-
-
-def give_way(server: Server) -> None:
-    """Put the browsers at the lowest priority: a real class brings its own cores."""
-    for process in psutil.Process().children(recursive=True):
-        with suppress(psutil.Error, OSError):
-            for thread in process.threads() if process.pid != server.pid else []:
-                os.setpriority(os.PRIO_PROCESS, thread.id, 19)
-
-
-def hold_class(report: Report, browser: Browser, server: Server, sessions: int) -> None:
-    expected = [figure_text(run(seed=seed).mse) for seed in range(1, sessions + 1)]
-    pages = [new_page(browser) for _ in range(sessions)]
-    give_way(server)
-    began = time.perf_counter()
-    with monitored(server) as samples:
-        for seed, page in enumerate(pages, 1):
-            page.set_default_timeout(_PATIENCE_MS)
-            page.goto(f"{server.url}/?seed={seed}", wait_until="commit")
-        for page in pages:
-            wait_for_status(page)
-    seconds = time.perf_counter() - began
-    found = [page.locator("#lab-mse").inner_text() for page in pages]
-    for page in pages:
-        page.context.close()
-    memory, waits = np.transpose(samples)
-    report.check(f"{sessions} sessions each end with the MSE of their own seed", found == expected)
-    report.note("Until the last has ended, with all browsers on the same cores", seconds, "s")
-    report.at_most("Peak memory of the server", memory.max(), 4, "GB")
-    report.note("Time to answer a request, median", float(np.median(waits)), "s")
-    report.at_most("Time to answer a request, longest", waits.max(), 5, "s")
+    # The teacher has opened the app, and every tab stays open until the last run has ended.
+    async with AsyncExitStack() as tabs:
+        await (await tabs.enter_async_context(visit(server.url))).watch("")
+        began, memory = time.perf_counter(), []
+        everyone = asyncio.gather(*map(attend, range(1, count + 1)))
+        while not everyone.done():
+            memory.append(memory_gb(server))
+            await asyncio.sleep(0.2)
+        visitors, seconds = everyone.result(), time.perf_counter() - began
+    waits = np.concatenate([visitor.waits for visitor in visitors])
+    found = [visitor.figures["mse"] for visitor in visitors[:_CHECKED_SEEDS]]
+    expected = [figure_text(run(seed=seed).mse) for seed in range(1, len(found) + 1)]
+    finished = all(visitor.state == "done" for visitor in visitors)
+    report.check(f"{count} visitors, arriving within {arrival:g} s, each see their run end", finished)
+    report.check(f"The first {len(found)} have the MSE of their own seed", found == expected)
+    report.note("Until the last run has ended", seconds, "s")
+    report.at_most("Peak memory of the server", max(memory), 4, "GB")
+    report.note(f"Time to draw a page or its plots, median of {len(waits):,}", float(np.median(waits)), "s")
+    report.at_most("The longest", waits.max(), 2, "s")
 
 
-def repeat_runs(report: Report, browser: Browser, server: Server, filling: int, runs: int) -> None:
-    page = new_page(browser)
-    page.goto(server.url)
-    page.get_by_role("radio", name="Full").click()
-    page.get_by_text("Advanced").click()
+async def repeat_runs(report: Report, server: Server, filling: int, runs: int) -> None:
     memory = []
     for seed in range(1000, 1000 + filling + runs):
-        page.get_by_label("Seed", exact=True).fill(str(seed))
-        page.get_by_label("Seed", exact=True).press("Enter")
-        page.get_by_text("Press Run to apply").wait_for()
-        page.get_by_role("button", name="Run", exact=True).click()
-        page.wait_for_url(f"**/*seed={seed}&*")
-        wait_for_status(page)
-        memory.append(memory_gb(server))
+        async with visit(server.url) as visitor:
+            await visitor.watch(f"seed={seed}")
+            memory.append(memory_gb(server))
     window = max(1, runs // 5)
     first, last = float(np.median(memory[filling:][:window])), float(np.median(memory[-window:]))
-    report.note(
-        f"Memory over {runs} runs, after {filling} to fill the caches: first and last fifth",
-        [first, last],
-        "GB",
-    )
+    name = f"Memory over {runs} runs, after {filling} to fill the caches: first and last fifth"
+    report.note(name, [first, last], "GB")
     report.at_most("Its growth", 100 * (last / first - 1), 5, "%")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sessions", type=int, default=20)
-    parser.add_argument("--filling", type=int, default=20, help="runs before memory is measured")
+    parser.add_argument("--sessions", type=int, default=100, help="visitors in the class")
+    parser.add_argument("--arrival", type=float, default=30, help="seconds within which they open the page")
+    parser.add_argument("--filling", type=int, default=40, help="runs before memory is measured")
     parser.add_argument("--runs", type=int, default=100)
     options = parser.parse_args()
     report = Report("A classroom on loopback")
-    with (
-        tempfile.TemporaryDirectory() as home,
-        serve(Path(home), classroom=True) as server,
-        sync_playwright() as playwright,
-    ):
+    with tempfile.TemporaryDirectory() as home, serve(Path(home), classroom=True) as server:
         if options.runs:
-            repeat_runs(report, open_browser(playwright), server, options.filling, options.runs)
+            asyncio.run(repeat_runs(report, server, options.filling, options.runs))
         if options.sessions:
-            hold_class(report, open_browser(playwright), server, options.sessions)
+            asyncio.run(hold_class(report, server, options.sessions, options.arrival))
     report.finish()
 
 

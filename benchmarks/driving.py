@@ -85,7 +85,7 @@ def open_browser(playwright: Playwright) -> Browser:
 def new_page(browser: Browser, **options: Any) -> Page:
     """A new visitor, with cookies of their own."""
     page = browser.new_context(**{"viewport": SCREEN} | options).new_page()
-    page.set_default_timeout(90_000)
+    page.set_default_timeout(25_000)
     return page
 
 
@@ -102,3 +102,10 @@ def chart_value(page: Page, key: str, expression: str) -> Any:
     """Evaluate JavaScript on the `traces` and `layout` of the chart with that key, once it is drawn."""
     script = f"({{_fullData: traces, _fullLayout: layout}}) => {expression}"
     return page.locator(chart_selector(key)).evaluate(script)
+
+
+def set_speed(page: Page, speed: str) -> None:
+    """Choose one of the Lab's speeds."""
+    page.get_by_role("button", name="View").click()
+    page.get_by_role("radio", name=speed).click()
+    page.keyboard.press("Escape")

@@ -22,9 +22,22 @@ _SLIDERS = {
     5: {"wrong": 6},
     6: {"step": 9},
     7: {"block-of-4": 3, "ratio": 1},
+    9: {"cycles": 7},
+    10: {"longitude": 5, "latitude": 5},
+    11: {"added": 8},
+    12: {"halved": 3},
+    13: {"defocus": 7},
+    14: {"ring-images": 2},
+    15: {"stage-tilt": 6},
+    16: {},
 }
 """The controls' keys, and how often each moves to the right."""
-_BUTTONS = {6: ("stage", (1, 2, 0)), 8: ("remedy", (1, 2, 3, 0, 1, 2, 3))}
+_BUTTONS = {
+    6: ("stage", (1, 2, 0)),
+    8: ("remedy", (1, 2, 3, 0, 1, 2, 3)),
+    14: ("group", (1, 2, 3, 4)),
+    16: ("reference", (1, 2, 0)),
+}
 _WATCH = """plot => {
   window.answer = new Promise((done, fail) => {
     setTimeout(() => fail(new Error("The figure did not answer")), 30000);

@@ -29,9 +29,8 @@ class PolarTransform:
         phases, falloff = np.outer(np.arange(count), places), _TAPS * np.sinh(root) / root
         self._waves = (np.vstack([np.cos(phases), np.sin(phases)]) / falloff).astype(np.float32)
         angles = 2 * np.pi / n_theta * np.arange(n_theta // 2)
-        self._spread = _interpolation(
-            *(np.outer(f(angles), radii / step).ravel() for f in (np.sin, np.cos)), count
-        )
+        ky, kx = (np.outer(f(angles), radii / step).ravel() for f in (np.sin, np.cos))
+        self._spread = _interpolation(ky, kx, count)
 
     def __call__(self, images: Array) -> Array:
         """(m, n, n) images to (m, n_theta / 2, radii) complex64."""

@@ -26,7 +26,7 @@ class Exposure:
         # Powers of the grey values must fit in float32, whatever unit the map came in.
         peak = np.abs(density.data).max()
         self.volume = density.data if 1e-6 < peak < 1e6 else density.data / peak
-        self._second = second and _beside(second, density, self.volume)
+        self._second = _beside(second, density, self.volume) if second else None
         self.pixel_size = density.voxel_size * len(density.data) / box if density.voxel_size else None
         self.imaging = draw_imaging(
             len(truth), box, settings.shift, settings.ctf, self.pixel_size, self._seed
@@ -47,7 +47,7 @@ class Exposure:
 
     def calibrate(self, tick: Tick) -> None:
         """Set `deviation` and `previews`, before any `make`."""
-        rows = np.arange(_FIRST)
+        rows = np.arange(min(_FIRST, len(self._truth)))
         self._pool = self._project(rows, tick)
         self.imaging[rows].apply(imaged := self._pool.copy())
         self.deviation = noise_deviation(imaged, self._settings.snr)

@@ -62,8 +62,10 @@ def climb(
     plane, free = disc(size or len(model.volume)), 5 if shift_spread else 3
     owners = np.arange(len(values)) if owners is None else owners
     roots = np.sqrt(precision[: len(plane.points)] * plane.shares).astype(_F)
+    rotations, shifts = (np.array(x, _F, order="C") for x in start)
     peaks = Peaks(
-        *(np.array(x, _F, order="C") for x in start),
+        rotations,
+        shifts,
         np.empty(len(owners)),
         np.zeros((len(owners), free, free)),
     )

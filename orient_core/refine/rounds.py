@@ -55,6 +55,7 @@ class Polishing:
         self._larger = [] if rounds else [n for n in POLISH_SIZES if size < n < spectra.size + _SIZE_SLACK]
         self._count, self._last_move = 0, np.inf
         self._settled = self._lost = np.zeros(len(spectra), bool)
+        self.alignment: Alignment
         self._like = earlier[0].alignment if earlier else None
         if earlier:
             # In a crowded field the best fit may be a second particle, so every image gets one full search.

@@ -55,6 +55,7 @@ class Settings:
             f"Number of images. Unset: {DEFAULT_K}, or all in a file.",
             MIN_K,
             MAX_REFINED_K,
+            f"{MAX_K:,}, or to {MAX_REFINED_K:,} with refine",
             optional=True,
         ),
     )

@@ -98,9 +98,11 @@ class Number(Spec):
 class Integer(Spec):
     low: int
     high: int
+    upper: str = ""
+    """The upper limit in words, where it depends on another setting."""
 
     def expected(self) -> str:
-        return f"a whole number from {self.low:,} to {self.high:,}"
+        return f"a whole number from {self.low:,} to {self.upper or f'{self.high:,}'}"
 
     def _read(self, value: Any) -> int:
         number = _real(value)

@@ -8,9 +8,7 @@ Figure = dict[str, Any]
 Trace = dict[str, Any]
 
 HIDDEN_AXIS = {"visible": False, "automargin": False}
-
-
-DECORATION = {"meta": {"table": {}}}
+DECORATION: dict[str, Any] = {"meta": {"table": {}}}
 """Keeps a trace out of the plot's CSV."""
 
 

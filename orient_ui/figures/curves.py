@@ -74,7 +74,7 @@ def curves_figure(
     }
     if y == "likelihood" and x == "iteration":
         layout["xaxis"]["title"] = {"text": "Round of refinement"}
-    if not any(len(trace["x"]) for trace in data):
+    if not any(np.size(trace["x"]) for trace in data):
         # Plotly would make up a scale for the empty axes.
         for axis in ("xaxis", "yaxis"):
             layout[axis] |= {"showticklabels": False, "showgrid": False, "showline": True}

@@ -21,7 +21,7 @@ def show_changes(values: dict[str, Any], settings: Settings | None) -> None:
         else {name: setting_text(name, value) for name, value in settings.changed().items()}
     )
     if settings and settings.is_simulated and settings.k == DEFAULT_K:
-        del changes["k"]
+        changes.pop("k", None)
     if not changes:
         return
     with st.container(horizontal=True, gap="xxsmall", vertical_alignment="center", key="lab-changes"):
@@ -37,9 +37,10 @@ def reset(values: dict[str, Any], name: str) -> None:
         values.update(source=DEFAULTS["map"], map=DEFAULTS["map"])
         return
     values[name] = DEFAULTS[name]
-    values.update(
-        {"k": {"count": DEFAULT_K, "own_count": ""}, "detection_rate": {"by_hand": False}}.get(name, {})
-    )
+    if name == "k":
+        values.update(count=DEFAULT_K, own_count="")
+    elif name == "detection_rate":
+        values["by_hand"] = False
     if name in OWN_SETTINGS:
         forget_choice(name)
 

@@ -33,10 +33,9 @@ def molecule_so_far(result: Result, turns: int) -> Volume | None:
     view = Rotation.from_euler("zx", [360 * turns / TURNS, -60], degrees=True).as_matrix()
     turn = view if fit is None else view @ fit.turn
     if (sketch := _sketch(result)) is None:
-        found = result.reconstruction
-        return found and turn_map(
-            resize((flip_map(found.density) if mirrored else found.density).data, 40), turn, 1
-        )
+        if (found := result.reconstruction) is None:
+            return None
+        return turn_map(resize((flip_map(found.density) if mirrored else found.density).data, 40), turn, 1)
     rotations, group = result.rotations, point_group(result.symmetry)
     rotations, group = (flip_hand(rotations), flip_hand(group)) if mirrored else (rotations, group)
     some = slice(None) if result.sorting is None else np.flatnonzero(result.sorting.classes[sketch.rows] == 1)

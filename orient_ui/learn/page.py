@@ -131,7 +131,7 @@ def _choose_lesson() -> tuple[str, int]:
     state = kept_values("learn", lesson=1, route="structure", address=None)
     asked, notice = (st.query_params.get("lesson"), st.query_params.get("route")), st.container()
     if asked not in ((None, None), state["address"]):
-        if asked[0] in map(str, LESSONS):
+        if asked[0] in [str(number) for number in LESSONS]:
             state["lesson"] = int(str(asked[0]))
         elif asked[0] is not None:
             notice.warning(f"This link names no lesson: they are numbered 1 to {len(LESSONS)}.")

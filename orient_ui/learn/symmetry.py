@@ -50,9 +50,9 @@ def show() -> None:
     count = right.select_slider(
         "Images", _COUNTS, _FIRST, key="ring-images", help="Each goes in at its true pose."
     )
+    slices, score = count * len(point_group(group)), likeness(built(group, count), molecule(LAB.map))
     reading = (
-        f"{count} images count as **{count * len(point_group(group)):,}**. Seen down its axis, "
-        "the map has a correlation of "
-        f"**{likeness(built(group, count), molecule(LAB.map)):.2f}** with the molecule."
+        f"With {group}, these {count} images fill **{slices:,} slices**. "
+        f"The map has a correlation of **{score:.2f}** with the molecule."
     )
     show_figure(figure(group, count), reading, height=280, aspect=2.6)

@@ -63,6 +63,7 @@ def phase_figure(points: Sequence[Point], axes: Axes, x: str, y: str, metric: st
         "yaxis": _even_axis(y, axes[y]),
         "showlegend": False,
         "hoverdistance": -1,
+        "plot_bgcolor": theme.faded("#868b94", 0.1),
     }
     return {"data": [cells, labels], "layout": _layout(x, y, metric) | layout}
 
@@ -80,7 +81,12 @@ def spread_figure(points: Sequence[Point], axes: Axes, x: str, by: str | None, m
         curve = point_markers(group, metric) | style | {"x": along, "y": means}
         colour = style["marker"]["color"]
         if numeric:
-            band = {"type": "scatter", "x": along + along[::-1], "y": [*highs, *lows[::-1]], "fill": "toself"}
+            band: Trace = {
+                "type": "scatter",
+                "x": along + along[::-1],
+                "y": [*highs, *lows[::-1]],
+                "fill": "toself",
+            }
             band |= {"mode": "none", "fillcolor": theme.faded(colour, 0.18), "hoverinfo": "skip"} | DECORATION
             bands.append(band | {"showlegend": False, "legendgroup": style["legendgroup"]})
             curves.append(curve | {"mode": "lines+markers", "line": {"color": colour, "width": 2}})

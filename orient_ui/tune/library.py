@@ -65,8 +65,7 @@ def attempt(change: Callable[..., object], *arguments: Any) -> None:
 def sweep_title(sweep: Sweep) -> str:
     names = sweep.search.ranges if sweep.search else [name for name in sweep.vary if name != "seed"]
     return (
-        f"{'Search' if sweep.search else 'Grid'} of "
-        f"{', '.join(SPECS[name].label for name in names) or 'seeds'}"
+        f"{'Search' if sweep.search else 'Grid'}: {', '.join(SPECS[name].label for name in names) or 'seeds'}"
     )
 
 

@@ -132,7 +132,7 @@ class Results:
         """
         if self.minimise:
             winner = self.study.winner()
-            return winner and Point(winner.place, winner.checks)
+            return Point(winner.place, winner.checks) if winner else None
         sign, slack = (1, 1.02) if self.quality == "mse" else (-1, 0.999)
         scored = [
             (sign * mean, point)

@@ -13,7 +13,7 @@ from orient_core.sweep.space import is_logarithmic
 from orient_core.sweep.study import Trial, loss_of
 from orient_ui import theme
 from orient_ui.chart import Figure, chart
-from orient_ui.figures import tabled
+from orient_ui.figures import Trace, tabled
 from orient_ui.panels.history.describe import value_text
 from orient_ui.text import figure_text, plain, plot_text
 from orient_ui.tune.figures import metric_axis, point_markers
@@ -46,7 +46,7 @@ def show_search(results: Results) -> None:
                     results, f"slice-{name}", partial(slice_figure, results, name), height=_SLICE_HEIGHT
                 )
     with finalists:
-        st.caption("Each dot is a trial; later ones are darker. Click one to open it in the Lab.")
+        st.caption("Each dot is a trial; earlier ones are fainter. Click one to open it in the Lab.")
         _show_finalists(results)
 
 
@@ -58,7 +58,13 @@ def progress_figure(results: Results) -> Figure:
     trials, metric = results.study.trials, goal_metric(results)
     leaders = accumulate(trials, partial(min, key=lambda trial: loss_of(trial.rows, results.study.minimise)))
     numbers = [trial.number for trial in trials]
-    best = {"type": "scatter", "mode": "lines", "name": "Best so far", "hoverinfo": "skip", "x": numbers}
+    best: Trace = {
+        "type": "scatter",
+        "mode": "lines",
+        "name": "Best so far",
+        "hoverinfo": "skip",
+        "x": numbers,
+    }
     best |= {
         "y": [_point(each).mean(metric) for each in leaders],
         "line": {"color": theme.ORANGE, "shape": "hv"},
@@ -80,7 +86,7 @@ def progress_figure(results: Results) -> Figure:
 
 def importance_figure(results: Results) -> Figure:
     shares = importances(results.study)
-    bars = {
+    bars: Trace = {
         "type": "bar",
         "orientation": "h",
         "x": list(shares.values()),

@@ -4,7 +4,7 @@ import mrcfile
 import numpy as np
 from playwright.sync_api import expect
 
-from benchmarks.driving import wait_for_status
+from benchmarks.driving import set_speed, wait_for_status
 
 SMALL = "/?k=40&box=33"
 
@@ -14,7 +14,7 @@ def test_one_visitors_stop_leaves_the_same_run_going_for_another(classroom, visi
     first, second = visit(link), visit(link)
     for page in (first, second):
         wait_for_status(page, "Running")
-    second.get_by_role("radio", name="Slow").click()
+    set_speed(second, "Slow")
     first.get_by_role("button", name="Stop").click()
     wait_for_status(first, "Stopped")
     passes = second.locator("#lab-passes")
@@ -52,8 +52,8 @@ def test_neither_a_link_nor_an_uploaded_table_reads_the_servers_files(classroom,
     page.get_by_role("option", name="My own images").click()
     table = "data_\nloop_\n_rlnImageName\n" + "".join(f"{row}@{decoy}\n" for row in range(1, 9))
     file = {"name": "particles.star", "mimeType": "text/plain", "buffer": table.encode()}
-    page.get_by_test_id("stSidebar").locator("input[type=file]").first.set_input_files(file)
-    expect(page.get_by_text("Give your images or lines")).to_have_count(0)
+    page.locator(".st-key-lab-own-data input[type=file]").first.set_input_files(file)
+    expect(page.get_by_role("button", name="Choose images")).to_be_visible()
     page.get_by_role("button", name="Run", exact=True).click()
     expect(alert.last).to_contain_text(re.compile("decoy"))
     expect(page.locator("#lab-count")).to_have_text("40")

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
-from benchmarks.driving import chart_selector, chart_value
+from benchmarks.driving import chart_selector, chart_value, wait_for_status
 from orient_core.pipeline.saved_run import read_header
 
 VERSION_1 = Path(__file__).parents[1] / "release" / "fixtures" / "version-1.olrun"
@@ -11,7 +11,7 @@ NAME = "**mine** <b>"
 
 
 def open_history(page):
-    expect(page.get_by_text("Converged")).to_be_visible()
+    wait_for_status(page)
     page.get_by_role("tab", name="History").click()
     page.wait_for_selector(chart_selector("history-overlay"))
 

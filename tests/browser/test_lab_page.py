@@ -1,13 +1,15 @@
 import functools
 import http.server
+import io
 import re
 import threading
 from pathlib import Path
 
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
-from benchmarks.driving import chart_selector, chart_value, serve, wait_for_status
+from benchmarks.driving import chart_selector, chart_value, serve, set_speed, wait_for_status
 from orient_core import run
 from orient_core.io import map_bytes, read_poses
 from orient_core.simulate.molecules import build_map
@@ -33,20 +35,30 @@ def type_in(page, label, text):
 
 
 def curve_length(page):
-    return chart_value(page, "lab-mse-plot", "traces.at(-1).x?.length ?? 0")
+    return chart_value(page, "lab-curve-plot", "traces.at(-1).x?.length ?? 0")
 
 
 def await_curve_beyond(page, length):
     script = "([chart, length]) => document.querySelector(chart)?._fullData.at(-1).x?.length > length"
-    page.wait_for_function(script, arg=[chart_selector("lab-mse-plot"), length])
+    page.wait_for_function(script, arg=[chart_selector("lab-curve-plot"), length])
 
 
 def settled_passes(page):
     """The passes that the page shows once a click has made the round trip to the server."""
-    for name, title in (("Time", "Solver time"), ("Iteration", "Iteration")):
+    for name, title in (("Time", "Solver time"), ("Passes", "Iteration")):
         page.get_by_role("radio", name=name).click()
-        expect(page.locator(chart_selector("lab-mse-plot"))).to_contain_text(title)
+        expect(page.locator(chart_selector("lab-curve-plot"))).to_contain_text(title)
     return int(page.locator("#lab-passes").inner_text())
+
+
+def export(page, kind):
+    page.locator(chart_selector("lab-curve")).hover()
+    page.locator('.st-key-lab-curve [data-title^="Export at"]').click()
+    page.get_by_label("Width").fill("500")
+    page.get_by_label("Height").fill("300")
+    with page.expect_download() as download:
+        page.locator("dialog").get_by_role("button", name=kind).click()
+    return Path(download.value.path()).read_bytes()
 
 
 def expect_mse(page, **settings):
@@ -61,16 +73,29 @@ def test_the_default_run_starts_by_itself_with_controls_and_plots_in_view(page):
     assert 0.5 < float(page.locator("#lab-rate").inner_text()) < 1
     for key in ("lab-source", "setting-snr", "lab-count", "lab-mode", "setting-solver", "lab-run"):
         expect(page.locator(f".st-key-{key}")).to_be_in_viewport(ratio=0.99)
-    for key in ("lab-views", "lab-mse-plot"):
+    for key in ("lab-projections", "lab-views", "lab-curve", "lab-molecule"):
         expect(page.locator(chart_selector(key))).to_be_in_viewport(ratio=0.99)
+    for part in (".st-key-lab-verdict", ".st-key-lab-options"):
+        expect(page.locator(part)).to_be_in_viewport(ratio=0.99)
+    expect(page.locator(".verdict.reliable")).to_contain_text("✓ Reliable")
+    expect(page.locator(".st-key-lab-about")).to_contain_text("arXiv 2411.14021")
     assert chart_value(page, "lab-images", "layout.images.length") == 16
+
+    page.locator(chart_selector("lab-views")).click(position={"x": 430, "y": 100})
+    expect(page.locator(chart_selector("lab-projections"))).to_contain_text("Its reprojection")
+    keys = ("lab-projections", "lab-views", "lab-curve", "lab-molecule")
+    draws = [page.locator(chart_selector(key)).get_attribute("data-draws") for key in keys]
+    page.get_by_role("slider", name="Replay").press("Home")
+    expect(page.locator("#lab-passes")).to_have_text("0")
+    for key, before in zip(keys, draws, strict=True):
+        expect(page.locator(chart_selector(key))).not_to_have_attribute("data-draws", before)
 
 
 def test_the_curve_grows_in_place_and_pause_step_and_stop_act(page):
     page.goto(ENDLESS)
-    page.get_by_role("radio", name="Slow").click()
+    set_speed(page, "Slow")
     await_curve_beyond(page, 1)
-    plot = page.locator(chart_selector("lab-mse-plot")).element_handle()
+    plot = page.locator(chart_selector("lab-curve-plot")).element_handle()
     await_curve_beyond(page, curve_length(page))
     press(page, "Pause")
     wait_for_status(page, "Paused")
@@ -84,7 +109,7 @@ def test_the_curve_grows_in_place_and_pause_step_and_stop_act(page):
     assert not plot.evaluate("plot => plot.isConnected")
     page.get_by_role("link", name="Lab").first.click()
     wait_for_status(page, "Paused")
-    plot = page.locator(chart_selector("lab-mse-plot")).element_handle()
+    plot = page.locator(chart_selector("lab-curve-plot")).element_handle()
     type_in(page, "SNR", "1/2")
     assert settled_passes(page) == held + 1
 
@@ -105,7 +130,7 @@ def test_controls_make_a_run_whose_link_repeats_it_and_whose_poses_download(page
     press(page, "Run")
     settings = {"k": 60, "box": 33, "detection_rate": 0.4, "solver": "lud-pgd"}
     expect_mse(page, **settings)
-    assert chart_value(page, "lab-mse-plot", "traces.map((trace) => trace.opacity < 1)") == [True, False]
+    assert chart_value(page, "lab-curve-plot", "traces.map((trace) => trace.opacity < 1)") == [True, False]
     expect(page).to_have_url(re.compile("lud-pgd"))
     expect_mse(visit(page.url), **settings)
 
@@ -114,11 +139,13 @@ def test_controls_make_a_run_whose_link_repeats_it_and_whose_poses_download(page
         press(page, "poses.star")
     download.value.save_as(tmp_path / "poses.star")
     assert read_poses(tmp_path / "poses.star").rotations == pytest.approx(run(**settings).rotations, abs=1e-4)
-    for kind, start in (("PNG", b"\x89PNG"), ("SVG", b"<svg")):
-        page.locator(chart_selector("lab-views")).hover()
-        with page.expect_download() as download:
-            page.locator(f'.st-key-lab-views [data-title="Download as {kind}"]').click()
-        assert Path(download.value.path()).read_bytes().startswith(start)
+
+    page.emulate_media(color_scheme="dark")
+    picture = Image.open(io.BytesIO(export(page, "PNG")))
+    assert picture.size == (1500, 900) and picture.getpixel((2, 2))[:3] == (255, 255, 255)
+    drawing = export(page, "SVG").decode()
+    assert 'width="500"' in drawing and "@font-face" in drawing and "data:font" in drawing
+    assert float(export(page, "CSV").decode().splitlines()[-1].split(",")[-1]) == run(**settings).mse
 
 
 def test_a_preset_fills_the_controls_and_runs(page):
@@ -128,6 +155,16 @@ def test_a_preset_fills_the_controls_and_runs(page):
     expect(page.get_by_text("Detection rate, set by hand")).to_be_visible()
     wait_for_status(page)
     expect(page.get_by_role("combobox", name="Preset")).to_have_value("Outliers")
+
+
+def test_a_setting_under_advanced_shows_and_resets_and_a_failed_run_is_headed_so(page):
+    page.goto("/?k=40&box=16&snr=0.001&detector=paper")
+    wait_for_status(page, "Failed")
+    expect(page.locator(".verdict.failed")).to_contain_text("✕ Failed")
+    page.get_by_role("button", name="detector paper").click()
+    expect(page.get_by_role("button", name="detector paper")).to_have_count(0)
+    press(page, "Run")
+    expect(page).to_have_url(re.compile("detector=pca"))
 
 
 def test_bad_input_is_named_as_plain_text_and_the_last_result_stays(page):
@@ -140,7 +177,7 @@ def test_bad_input_is_named_as_plain_text_and_the_last_result_stays(page):
     wait_for_status(page)
     mse = page.locator("#lab-mse").inner_text()
     type_in(page, "Images K", "2")
-    expect(alert).to_contain_text("k must be a whole number from 3 to 20,000")
+    expect(alert).to_contain_text("k must be a whole number from 3 to 20,000, or to 1,000,000 with refine")
     type_in(page, "Images K", "50")
     choose(page, "Density map", "Upload a map")
     upload = page.locator(".st-key-lab-map-file input")

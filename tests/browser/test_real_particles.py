@@ -23,8 +23,7 @@ def test_a_symmetric_run_with_junk_shows_its_group_and_lets_the_cut_move(page, t
 def test_raw_particles_switch_refinement_on(page, shared_data):
     page.goto("/?k=20&box=16")
     wait_for_status(page)
-    page.get_by_role("combobox", name="Density map").click()
-    page.get_by_role("option", name="My own images").click()
+    page.get_by_role("button", name="Use your own data").click()
     field = page.get_by_role("textbox", name="Images or lines: path")
     field.fill(str(shared_data / "betagal/Extract/job009/particles.star"))
     field.press("Enter")

@@ -2,9 +2,10 @@ import re
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
+import psutil
 from playwright.sync_api import expect
 
-from benchmarks.driving import chart_selector, chart_value
+from benchmarks.driving import chart_selector, chart_value, serve
 from orient_core.sweep import read_sweep, run_sweep
 
 
@@ -20,9 +21,6 @@ def lab_settings(page, rate):
 
 def test_a_sweep_fills_in_and_its_points_open_in_the_lab(page, tmp_path):
     page.goto("/Tune")
-    expect(page.get_by_text("Best so far")).to_be_visible()
-    page.locator(".st-key-tune-status").get_by_role("button", name="Stop").click()
-    expect(page.get_by_text(re.compile(r"Stopped: \d+ of 40 runs"))).to_be_visible()
 
     enter(page, "K values", "50, 2")
     expect(page.get_by_text("k must be a whole number")).to_be_visible()
@@ -54,10 +52,72 @@ def test_a_sweep_fills_in_and_its_points_open_in_the_lab(page, tmp_path):
 
 def test_a_classroom_offers_no_folder_and_refuses_a_large_sweep(visit, classroom):
     page = visit(f"{classroom.url}/Tune")
-    page.locator(".st-key-tune-status").get_by_role("button", name="Stop").click()
+    expect(page.get_by_text("Nothing has run yet")).to_be_visible()
     enter(page, "K values", "100, 9000")
     expect(page.get_by_text("On a shared server k is at most")).to_be_visible()
     expect(page.get_by_role("button", name="Run the sweep")).to_be_disabled()
     page.get_by_text("Export and open").click()
     expect(page.get_by_text("Upload results.csv")).to_be_visible()
     expect(page.get_by_text("name its folder")).to_have_count(0)
+
+
+def test_a_sweep_outlives_a_reload_and_a_restart_and_is_extended_renamed_and_deleted(visit, tmp_path):
+    def lines():
+        (path,) = tmp_path.glob("sweeps/local/*/results.csv")
+        return path.read_text().split("\n")[1:-1]
+
+    def await_runs_beyond(page, count):
+        bar = page.locator(".st-key-tune-status").element_handle()
+        page.wait_for_function(
+            r"([bar, count]) => bar.textContent.match(/(\d+) of/)?.[1] > count", arg=[bar, count]
+        )
+
+    with serve(tmp_path) as server:
+        page = visit(f"{server.url}/Tune")
+        enter(page, "K values", "400, 500, 600, 700")
+        page.get_by_role("button", name="Run the sweep").click()
+        await_runs_beyond(page, 1)
+        page.reload()
+        expect(page.get_by_role("textbox", name="K values")).to_have_value("400, 500, 600, 700")
+        await_runs_beyond(page, 2)
+        link = urlsplit(page.url).query
+        psutil.Process(server.pid).kill()
+        page.close()
+    before = lines()
+    assert 2 < len(before) < 40
+
+    with serve(tmp_path) as server:
+        page = visit(f"{server.url}/Tune?{link}")
+        expect(page.get_by_text("Done: 40 of 40 runs")).to_be_visible()
+        # A repeated run would have other times, and so another line.
+        assert set(before) < set(done := lines()) and len(done) == 40
+        enter(page, "K values", "50, 400, 500, 600, 700")
+        expect(page.get_by_text("50 runs, about")).to_be_visible()
+        page.get_by_role("button", name="Extend").click()
+        expect(page.get_by_text("Done: 50 of 50 runs")).to_be_visible()
+        assert set(done) < set(lines()) and len(lines()) == 50
+
+        page.get_by_role("radio", name="Your sweeps").click()
+        enter(page, "Name of the sweep", "**mine**")
+        expect(page.locator(".st-key-tune-status")).to_contain_text("**mine**")
+        page.get_by_role("button", name="Delete").click()
+        page.get_by_role("button", name="Really delete").click()
+        expect(page.get_by_text("Nothing has run yet")).to_be_visible()
+        assert not list(tmp_path.glob("sweeps/local/*"))
+        page.close()
+
+
+def test_a_search_shows_its_progress_and_confirms_its_winner(visit, classroom):
+    page = visit(f"{classroom.url}/Tune")
+    page.get_by_role("radio", name="Search").click()
+    enter(page, "K range", "80, 20")
+    expect(page.get_by_text("The range of k is reversed")).to_be_visible()
+    enter(page, "K range", "20, 80")
+    page.get_by_label("Trials", exact=True).fill("8")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("25 runs, about")).to_be_visible()
+    page.get_by_role("button", name="Run the sweep").click()
+    expect(page.get_by_text("Best, confirmed on fresh seeds")).to_be_visible()
+    for key in ("progress", "importance", "slice-k", "slice-detection_rate"):
+        expect(page.locator(chart_selector(f"tune-{key}"))).to_be_in_viewport()
+    expect(visit(page.url).get_by_text("There is no such sweep here")).to_be_visible()

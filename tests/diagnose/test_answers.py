@@ -85,7 +85,7 @@ def test_true_preferred_views_are_reliable_and_their_mean_is_their_reprojection(
         check.stack, check.reconstruction.density, rows, check.rotations, check.shifts, IDENTITY
     )
     assert np.corrcoef(mean.ravel(), predicted.ravel())[0, 1] > 0.95
-    assert mean.std() > 0.45 * check.stack.images.std()
+    assert mean.std() == pytest.approx(predicted.std(), rel=0.1)
 
 
 def test_clustered_wrong_poses_fail(tmp_path):

@@ -1,6 +1,8 @@
 import io
 import json
+import tracemalloc
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,11 @@ from hypothesis import strategies as st
 from numpy.lib import format as npy_format
 
 from orient_core import InputError, Result, Settings, run
+from orient_core.data import DensityMap
+from orient_core.imaging.fsc import ShellCorrelation
 from orient_core.pipeline import saved_run
 from orient_core.pipeline.saved_run import load_run, read_header, renamed_run, run_bytes, save_run
+from orient_core.volume.reconstruction import Reconstruction
 
 VERSION_1 = Path(__file__).parents[1] / "release" / "fixtures" / "version-1.olrun"
 FIELDS = json.loads(zipfile.ZipFile(VERSION_1).read("run.json"))
@@ -107,7 +112,7 @@ REFUSALS = {
     "empty": (b"", "not a saved run"),
     "text": (b"data_particles", "not a saved run"),
     "another zip": (edited({"run.json": None}), "not a saved run"),
-    "newer format": (edited(format_version=2), "newer OrientLab, in format 2"),
+    "newer format": (edited(format_version=3), "newer OrientLab, in format 3"),
     "newer solver": (edited(settings={"solver": "magic"}), "newer OrientLab.*magic"),
     "cut short": (VERSION_1.read_bytes()[:-200], "damaged"),
     "no poses": (edited({"rotations.npy": None}), "damaged"),
@@ -158,3 +163,43 @@ def test_a_field_of_any_other_type_is_refused_or_usable(value):
         except InputError:
             continue
         assert load_run(run_bytes(result)).summary() == result.summary()
+
+
+def test_a_run_over_128_mib_opens_again_and_a_small_one_stays_in_version_1():
+    count, small = 600_000, run(k=20, box=16, detection_rate=0.9)
+    poses, rows = np.tile(small.rotations, (count // 20, 1, 1)), np.arange(20)
+    maps = DensityMap(np.zeros((256, 256, 256), np.float32))
+    large = replace(
+        small,
+        settings=small.settings.replace(k=count, refine=True),
+        rotations=poses,
+        truth=poses,
+        sample=rows,
+        reconstruction=Reconstruction(maps, ShellCorrelation(np.ones(128))),
+    )
+    content = run_bytes(large)
+    assert len(content) > 2**27 and np.array_equal(load_run(renamed_run(content, "large")).rotations, poses)
+    versions = [
+        json.loads(zipfile.ZipFile(io.BytesIO(each)).read("run.json"))["format_version"]
+        for each in (content, run_bytes(small))
+    ]
+    assert versions == [2, 1]
+
+
+def test_an_array_that_claims_too_much_is_refused_before_it_is_unpacked():
+    packed = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(run_bytes(run(k=20, box=16, detection_rate=0.9)))) as old,
+        zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new,
+    ):
+        for name in old.namelist():
+            with new.open(name, "w") as member:
+                np.save(member, np.zeros((1_000_001, 3, 3), "f4")) if name == "truth.npy" else member.write(
+                    old.read(name)
+                )
+    tracemalloc.start()
+    with pytest.raises(InputError, match="damaged"):
+        load_run(packed.getvalue())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**22

@@ -157,3 +157,13 @@ def test_theta_falls_as_the_solver_converges_and_changes_nothing():
     traced = synthetic(solver="resync", k=80, stationarity=True)
     assert traced.trace[-1].theta < 0.01 * traced.trace[0].theta
     assert traced.mse == synthetic(solver="resync", k=80).mse
+
+
+@pytest.mark.parametrize("solver", ["resync", "resync-sgd", "resync-bcd", "resync-bsgd"])
+def test_the_adaptive_schedule_ends_sooner_on_good_lines_and_as_well(solver):
+    fixed, adaptive = (
+        run(k=300, box=16, detection_rate=0.7, solver=solver, schedule=name, rho=0.3)
+        for name in ("geometric", "adaptive")
+    )
+    assert adaptive.iterations < 0.6 * fixed.iterations and adaptive.mse < 2 * fixed.mse
+    assert adaptive.trace[1].mse < adaptive.trace[0].mse

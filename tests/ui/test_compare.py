@@ -2,13 +2,16 @@ import csv
 import io
 import threading
 
+import numpy as np
 import pytest
 
-from orient_core import Control, InputError, Settings
+from orient_core import Control, InputError, Settings, run
+from orient_core.settings import DEFAULTS
 from orient_core.solvers.driver import StopReason, TracePoint
+from orient_ui.compare.address import race_query, read_race
 from orient_ui.compare.figures import colours
 from orient_ui.compare.floor import Floor
-from orient_ui.compare.form import drafted_plan, form_values
+from orient_ui.compare.form import drafted_plan, form_values, values_of
 from orient_ui.compare.page import check_plan
 from orient_ui.compare.paper import FIGURES
 from orient_ui.compare.plan import Plan, race_ratios, race_solvers
@@ -111,7 +114,8 @@ def test_own_data_needs_reference_poses():
 
 def test_the_papers_figures_have_its_settings():
     plans = {name: figure.plan(full_size=True) for name, figure in FIGURES.items()}
-    assert {entrant.settings.detector for plan in plans.values() for entrant in plan.entrants} == {"paper"}
+    runs = [entrant.settings for plan in plans.values() for entrant in plan.entrants]
+    assert {settings.detector for settings in runs if settings.has_images} == {"paper"}
     for name in ("solvers", "ratios"):
         found = [(heat.data.k, heat.data.detection_rate, heat.target) for heat in plans[name].heats]
         assert found == [(3000, 0.1, 5e-3), (3000, 0.3, 5e-6), (3000, 0.5, 5e-7)]
@@ -139,3 +143,28 @@ def test_no_pass_begins_while_the_page_draws(monkeypatch):
         solver.start()
         assert not began.wait(0.3)
     assert began.wait(10)
+
+
+@pytest.mark.parametrize("full_size", [False, True])
+@pytest.mark.parametrize("name", FIGURES)
+def test_the_side_bar_and_the_link_both_give_back_a_figures_race(name, full_size):
+    plan = FIGURES[name].plan(full_size=full_size)
+    assert drafted_plan(DEFAULTS | values_of(plan)) == plan == read_race(race_query(plan))
+
+
+def test_they_also_give_back_a_race_with_adaptive_steps_on_other_data():
+    heat = race_solvers(Settings(box=40, shift=2, decay=0.8), ["resync-bsgd-adaptive", "resync-bsgd"])
+    plan = Plan("Solvers", (heat,))
+    assert [entrant.settings.schedule for entrant in heat.entrants] == ["adaptive", "geometric"]
+    assert drafted_plan(DEFAULTS | values_of(plan)) == plan == read_race(race_query(plan))
+    with pytest.raises(InputError, match="no solver 'best'"):
+        read_race({"solvers": "eig,best"})
+
+
+def test_the_quick_figure_1_shows_the_remedy_working():
+    plan = FIGURES["collapse"].plan(full_size=False)
+    free, bounded = (run(entrant.settings, watch=False) for entrant in plan.entrants)
+    assert (free.diagnosis.coverage.verdict, bounded.diagnosis.coverage.verdict) == ("clustered", "even")
+    assert (
+        np.median(free.registration().errors_deg) > 45 and np.median(bounded.registration().errors_deg) < 12
+    )

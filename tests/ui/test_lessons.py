@@ -1,6 +1,7 @@
 """Each lesson's figure shows what its words say."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,8 +15,27 @@ from orient_core.solvers.pairs import Pairs
 from orient_ui.chart.encoding import encode
 from orient_ui.compare.plan import Entrant, Heat, Plan
 from orient_ui.compare.race import run_plan
-from orient_ui.learn import blocks, collapse, detection, outliers, projection, slices, step, three_images
-from orient_ui.learn.page import LESSONS
+from orient_ui.lab.sketching import molecule_so_far
+from orient_ui.learn import (
+    bias,
+    blocks,
+    building,
+    collapse,
+    defocus,
+    detection,
+    globe,
+    outliers,
+    projection,
+    resolution,
+    slices,
+    step,
+    symmetry,
+    three_images,
+    tilting,
+    waves,
+)
+from orient_ui.learn.page import LESSONS, ROUTES
+from orient_ui.learn.specimen import likeness, molecule
 from orient_ui.learn.text import read_text
 from orient_ui.learn.toy import make_toy
 
@@ -24,8 +44,9 @@ from orient_ui.learn.toy import make_toy
 def test_a_lesson_has_a_formula_an_exercise_terms_and_a_link(number):
     text = read_text(number)
     assert text.title and text.exercise and text.link and "\n" not in text.title + text.link
-    assert text.body.count("$$") >= 2 and text.terms.startswith("- ")
-    assert len(text.body.split()) < 200
+    assert (text.body + text.formulas).count("$$") >= 2 and text.terms.startswith("- ")
+    assert len(text.body.split()) < 200 and text.question.endswith("?") and len(text.options) > 1
+    assert number not in ROUTES["structure"][1] or "$" not in text.body + text.terms + text.question
 
 
 def test_noise_has_the_snr_of_the_slider():
@@ -94,10 +115,6 @@ def test_a_turned_and_mirrored_set_has_the_same_lines():
     turn, *poses = random_rotations(20, np.random.default_rng(0))
     pairs = Pairs(exact_lines(np.array(poses), 1440), 1440)
     assert pairs.mean_cost(turn @ flip_hand(np.array(poses))) < 0.005
-
-
-def test_the_lab_solves_the_three_images_of_the_link():
-    assert run(three_images.LAB).mse < 0.01
 
 
 def test_least_squares_blurs_at_once_and_lud_lasts_past_one_half():
@@ -179,5 +196,101 @@ def test_figures_can_be_sent_at_the_ends_of_their_controls():
         *(outliers.figure(percent) for percent in (0, 90)),
         *(step.figure(stage, 4) for stage in range(3)),
         blocks.figure(1 / 4, 4, False),
+        *(waves.figure(32, inside) for inside in (False, True)),
+        *(globe.figure(180, latitude) for latitude in (-90, 0)),
+        building.figure(1),
+        resolution.figure(25),
+        defocus.figure(0.5),
+        symmetry.figure("C14", 5),
+        tilting.figure(60, True),
+        bias.figure(None, 50),
     ]
     assert all(json.loads(encode(figure))["data"] for figure in figures)
+
+
+RIGHT = {
+    **{
+        1: "The same, but mirrored",
+        2: "By more than 25%",
+        3: "Under a third",
+        4: "Two",
+        5: "Well over a half",
+    },
+    **{6: "It rises", 7: "BSGD", 8: "Raises it", 9: "The few inside", 10: "The same", 11: "Some tens"},
+    **{
+        12: "It gets somewhat finer",
+        13: "To coarser detail",
+        14: "Sevenfold, C7",
+        15: "Up and down",
+        16: "Like the ribosome",
+    },
+}
+
+
+@pytest.mark.parametrize("number", LESSONS)
+def test_the_core_gives_each_prediction_the_answer_that_the_lesson_teaches(number):
+    assert read_text(number).options[LESSONS[number][1].outcome()[0]] == RIGHT[number]
+    assert any(number in order for _, order in ROUTES.values())
+
+
+def test_no_figure_plots_its_answer_before_the_prediction():
+    def points(figure):
+        return sum(np.size(trace.get("y", ())) for trace in figure["data"])
+
+    for draw, controls in (
+        (three_images, (105, 3)),
+        (outliers, (20,)),
+        (step, (0, 1.5)),
+        (blocks, (1 / 4, 1, True)),
+    ):
+        assert points(draw.figure(*controls, False)) < points(draw.figure(*controls, True)) - 20
+
+
+def test_tilting_mends_the_map_and_a_wrong_group_spoils_it():
+    flat, tilted = (likeness(tilting.tilted(tilt)[1], molecule("ribosome")) for tilt in (0, 60))
+    assert flat < 0.8 and tilted > 0.9
+    assert (
+        likeness(symmetry.built("C6", 80), molecule("ring"))
+        < likeness(symmetry.built("C1", 80), molecule("ring")) - 0.1
+    )
+    assert likeness(bias.conjured("ring", 1600), bias.conjured("ribosome", 1600)) < 0.5
+
+
+def molecule_appears(result):
+    return (
+        likeness(
+            *(
+                molecule_so_far(replace(result, rotations=each), 0)
+                for each in (result.rotations, result.truth)
+            )
+        )
+        > 0.99
+    )
+
+
+def is_oriented(result):
+    return result.mse < 0.01 and result.diagnosis.trust == "reliable"
+
+
+# What each link's label promises. Lessons 8 and 14 link to presets, which have tests of their own.
+CLAIMS = {
+    1: lambda r: r.k == 500 and is_oriented(r),
+    2: lambda r: r.detection_rate > 0.98 and is_oriented(r),
+    3: lambda r: r.k == 500 and 0.25 < r.detection_rate < 0.5,
+    4: lambda r: r.k == 3 and r.mse < 0.01,
+    5: lambda r: r.detection_rate < 0.22 and is_oriented(r),
+    6: lambda r: r.stop_reason == "max_iterations" and r.mse > 10 * run(r.settings, schedule="geometric").mse,
+    7: lambda r: r.trace[-1].theta < r.trace[0].theta / 2,
+    9: lambda r: r.stack.box == 24 and is_oriented(r),
+    10: lambda r: np.abs(r.registration().rotations[:, 2, 2]).max() < 0.4 and is_oriented(r),
+    11: molecule_appears,
+    12: lambda r: r.reconstruction.independent and 10 < r.resolution < 30,
+    13: lambda r: "phase-flipped" in " ".join(r.notes) and is_oriented(r),
+    15: lambda r: r.diagnosis.trust == "reliable" and r.diagnosis.impact.tilt_deg > 0,
+    16: lambda r: r.diagnosis.trust == "failed" and r.resolution is None,
+}
+
+
+@pytest.mark.parametrize("number", LESSONS.keys() - {8, 14})
+def test_a_link_to_the_lab_shows_what_its_label_claims(number):
+    assert CLAIMS[number](run(LESSONS[number][1].LAB, watch=False))

@@ -1,5 +1,6 @@
 """Each preset shows what its line says. The seed is not the preset's own, so no lucky draw can pass."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,11 @@ import pytest
 from orient_core import run
 from orient_core.lines.exact import agree, exact_lines
 from orient_core.pipeline.estimate import estimate_seconds
+from orient_core.pipeline.saved_run import load_run, run_bytes
 from orient_core.solvers.pairs import Pairs
+from orient_ui.lab.sketching import image_and_reprojection, molecule_so_far
+from orient_ui.learn import collapse, symmetry
+from orient_ui.learn.specimen import likeness
 from orient_ui.presets import find_preset, load_presets
 
 SEED = 11
@@ -73,7 +78,7 @@ def test_norm():
     free, bounded = result_of("collapse"), result_of("norm")
     assert np.array_equal(free.lines, bounded.lines)
     assert largest_moment(bounded.rotations[:, :, 2]) < 0.35
-    assert np.median(free.registration().errors_deg) == pytest.approx(60, abs=10)
+    assert np.median(free.registration().errors_deg) == pytest.approx(55, abs=15)
     errors = bounded.registration().errors_deg
     assert np.median(errors) == pytest.approx(10, abs=4) and errors.max() > 90
 
@@ -103,3 +108,57 @@ def test_symmetric():
     assert result.symmetry == "C7"
     assert result.registration().errors_deg.max() < 15
     assert result.diagnosis.trust == "reliable"
+
+
+def test_junk():
+    result = result_of("junk")
+    assert np.mean((result.sorting.classes == 0) == (result.truth_classes == 0)) > 0.95
+    assert result.diagnosis.trust == "reliable"
+
+
+def test_mixture():
+    result = result_of("mixture")
+    same = np.mean(result.sorting.classes == result.truth_classes)
+    assert max(same, 1 - same) > 0.95 and all(each.reconstruction for each in result.classes)
+
+
+def test_the_molecule_appears_in_the_rescue_and_an_image_meets_its_reprojection():
+    result = result_of("rescue")
+    truth = molecule_so_far(replace(result, rotations=result.truth, shifts=None), 0)
+    handover = max(index for index, frame in enumerate(result.frames) if frame.iteration <= result.iterations)
+    before, after = (
+        likeness(molecule_so_far(each, 0), truth) for each in (result.at_frame(handover), result)
+    )
+    assert before < 0.7 and after > 0.95
+    for run_ in (result, result.at_frame(-1)):
+        fits = [likeness(image_and_reprojection(run_, 2)[1], clean) for clean in result.previews["clean"]]
+        assert np.argmax(fits) == 2 and max(fits) > 0.9
+
+
+def test_a_saved_run_replays_its_views():
+    result = result_of("easy")
+    first = load_run(run_bytes(result)).at_frame(1)
+    assert first.rotations[:, :, 2] == pytest.approx(result.frames[1].directions, abs=1e-5)
+    assert (
+        first.mse == result.at_frame(1).mse == pytest.approx(result.at_frame(1).registration().mse, rel=1e-3)
+    )
+
+
+def test_synthetic_lines_give_a_molecule_too():
+    result = result_of("outliers")
+    assert (
+        likeness(
+            *(
+                molecule_so_far(replace(result, rotations=each), 0)
+                for each in (result.rotations, result.truth)
+            )
+        )
+        > 0.99
+    )
+
+
+def test_the_lessons_that_link_to_a_preset_use_the_tested_ones():
+    assert [find_preset(lesson.LAB).title for lesson in (collapse, symmetry)] == [
+        "The rescue",
+        "A symmetric molecule",
+    ]

@@ -43,7 +43,13 @@ def surfaces_figure(volumes: Mapping[str, Array], level: float, group: Group = I
     }
     for index, (title, (vertices, triangles)) in enumerate(zip(volumes, meshes, strict=True)):
         scene, span = f"scene{index + 1 if index else ''}", [index / len(meshes), (index + 1) / len(meshes)]
-        trace = {"type": "mesh3d", "scene": scene, "color": _SURFACE_COLOURS[index], "hoverinfo": "skip"}
+        trace = {
+            "type": "mesh3d",
+            "name": title or "surface",
+            "scene": scene,
+            "color": _SURFACE_COLOURS[index],
+            "hoverinfo": "skip",
+        }
         trace |= dict(zip("xyz", vertices.T, strict=True)) | dict(zip("ijk", triangles.T, strict=True))
         if len(triangles):
             data.append(trace | {"lighting": _LIGHT, "lightposition": {"x": 2000, "y": 3000, "z": 800}})
