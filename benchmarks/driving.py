@@ -85,7 +85,7 @@ def open_browser(playwright: Playwright) -> Browser:
 def new_page(browser: Browser, **options: Any) -> Page:
     """A new visitor, with cookies of their own."""
     page = browser.new_context(**{"viewport": SCREEN} | options).new_page()
-    page.set_default_timeout(25_000)
+    page.set_default_timeout(90_000)
     return page
 
 

@@ -28,6 +28,9 @@ def load_presets() -> dict[str, Preset]:
 
 def find_preset(settings: Settings) -> Preset | None:
     """The preset that these settings are. Each shows the same on any seed, so the seed does not count."""
-    return next(
-        (p for p in load_presets().values() if p.settings.replace(seed=settings.seed) == settings), None
-    )
+    return _by_settings().get(settings.replace(seed=0))
+
+
+@cache
+def _by_settings() -> dict[Settings, Preset]:
+    return {preset.settings.replace(seed=0): preset for preset in load_presets().values()}

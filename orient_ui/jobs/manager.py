@@ -36,9 +36,10 @@ class Manager:
         self._shared: dict[Hashable, Work] = {}
         self._began = time.monotonic()
 
-    def count_active(self) -> int:
+    def count_begun(self) -> int:
+        """Unfinished jobs that have something to show."""
         with self.lock:
-            return sum(job.active for job in self._jobs)
+            return sum(job.active and job.snapshot is not None for job in self._jobs)
 
     def is_shared(self, share: Hashable) -> bool:
         """Whether a request with this key would join work that is under way."""

@@ -73,7 +73,7 @@ class Work(Control):
 
     def _await_turn(self) -> None:
         began = self.clock()
-        while not self.turns.wait(self.claim, 0.1):
+        while not self.turns.wait(self.claim, 0.5):
             if self.stopped:
                 raise Stopped
         self._waited += self.clock() - began

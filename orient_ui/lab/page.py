@@ -62,20 +62,27 @@ def show_lab() -> None:
     if job and job.snapshot:
         write_link(result.settings)
 
-    def has_new_images() -> bool:
-        now = current_result() or result
-        return (now.settings, tuple(now.previews)) != (result.settings, tuple(result.previews))
-
+    # The poll outlives the run, so it must not hold the result and its images.
+    shown = _images_of(result)
     with messages:
         _show_messages(problem)
     with live:
-        poll(job, show_live, every=0.33, outdated=has_new_images)
+        poll(
+            job,
+            show_live,
+            every=0.33,
+            outdated=lambda: _images_of(current_result() or Result(Settings())) != shown,
+        )
     with options:
         show_options()
     with outcome, errors_as_messages():
         show_findings(result)
     with details:
         show_details(result)
+
+
+def _images_of(result: Result) -> tuple[Settings, tuple[str, ...]]:
+    return result.settings, tuple(result.previews)
 
 
 def _show_sidebar(problem: InputError | None) -> InputError | None:

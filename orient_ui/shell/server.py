@@ -24,6 +24,13 @@ def manager() -> Manager:
         return _start()
 
 
+def _warm_default() -> None:
+    """The default run warms its kernels, and leaves its images and lines in the cache."""
+    run(watch=False)
+    # Every collection holds all threads up, so the libraries' own objects are left out of later ones.
+    gc.freeze()
+
+
 def _free_memory() -> None:
     if is_classroom():
         free_uploads()
@@ -43,8 +50,7 @@ def _start() -> Manager:
     jobs = Manager(job_limits())
     jobs.repeat(jobs.tidy)
     jobs.repeat(_free_memory, every=10)
-    # The default run warms its kernels, and leaves its images and lines in the cache.
-    jobs.once(lambda: True, lambda: run(watch=False))
+    jobs.once(lambda: True, _warm_default)
     # The other kernels wait, so as not to slow the first visitor's first run.
     jobs.once(lambda: jobs.idle_seconds() > 10, warm_up)
     return jobs

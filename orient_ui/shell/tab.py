@@ -14,6 +14,9 @@ from orient_ui.shell.server import manager
 from orient_ui.shell.visitor import visitor_id
 from orient_ui.text import plain
 
+_FRONT = 3
+"""Places in the queue whose pages are redrawn whole."""
+
 
 def tab_job(name: str) -> Job | None:
     return _jobs().get(name)
@@ -40,6 +43,11 @@ def poll(
 
     The whole page reruns when the job ends, or when `outdated` says that the rest of it is.
     """
+    if job and job.snapshot is None and (job.place or 0) > _FRONT:
+        _poll_queue(job)
+        with errors_as_messages():
+            draw()
+        return
     live, calls, slowdown = job is not None and job.active, count(), _slowdown()
 
     @st.fragment(run_every=every * slowdown if live else None)
@@ -82,7 +90,9 @@ def job_buttons(job: Job | None, key: str, *, step: bool = True) -> None:
 
 def queue_text(job: Job) -> str | None:
     """A line on the job's place, while it waits."""
-    return f"Place {place} in the queue" if (place := job.place) else None
+    if not (place := job.place):
+        return None
+    return f"Place {place} in the queue" if place <= _FRONT or job.snapshot is not None else "In the queue"
 
 
 def show_progress(job: Job, doing: str) -> None:
@@ -91,10 +101,26 @@ def show_progress(job: Job, doing: str) -> None:
     st.progress(min(done, 1.0), queue_text(job) or doing)
 
 
+def _poll_queue(job: Job) -> None:
+    """Far back in a queue nothing changes but the place, so one line is redrawn, and seldom."""
+    calls = count()
+
+    @st.fragment(run_every=min(4.0, 0.25 * (job.place or 1)))
+    def refresh() -> None:
+        place = job.place
+        if next(calls) and (place is None or job.snapshot is not None):
+            st.rerun()
+        st.info(
+            f"The server is busy. This job has place {place or 1} in the queue.", icon=":material/schedule:"
+        )
+
+    refresh()
+
+
 def _slowdown() -> int:
     """With a class watching, redrawing for everyone at full rate would leave no time to compute."""
-    watching = manager().count_active()
-    return 1 if watching <= 4 else 3 if watching <= 10 else 6
+    watching = manager().count_begun()
+    return 1 if watching <= 4 else 3 if watching <= 12 else 9 if watching <= 36 else 27
 
 
 def _jobs() -> dict[str, Job]:

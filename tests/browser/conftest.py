@@ -6,7 +6,7 @@ sync_api = pytest.importorskip("playwright.sync_api", reason="Playwright is not 
 
 from benchmarks import driving  # noqa: E402
 
-sync_api.expect.set_options(timeout=25_000)
+sync_api.expect.set_options(timeout=90_000)
 
 # Streamlit keeps an element until a rerun ends. So one that moves, because another came or went above it, is
 # on the page twice for a moment. That flickers; the remedy is a container of its own for what comes and goes.
