@@ -1,5 +1,6 @@
 """Start the `orientlab` command so that Ctrl+C ends it without a traceback, even while it loads."""
 
+import gc
 import os
 import signal
 import sys
@@ -10,8 +11,12 @@ _INTERRUPTED = 130
 
 def main() -> None:
     signal.signal(signal.SIGINT, _leave)
+    # Loading makes many objects and no garbage, so collecting them, now or later, only takes time.
+    gc.disable()
     from orient_ui.cli import main as command
 
+    gc.freeze()
+    gc.enable()
     try:
         signal.signal(signal.SIGINT, _unwind)
         command()

@@ -48,7 +48,7 @@ def symmetry_or_auto(text: str) -> str:
     return "auto" if text.strip().lower() == "auto" else symmetry_name(text)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def point_group(symmetry: str) -> Array:
     """(order, 3, 3) the group's rotations, the identity first. Poses R and g R give the same image."""
     name = symmetry_name(symmetry)
