@@ -1,6 +1,8 @@
 """Whole commands, beside the release where it can run them: `python -m benchmarks.speed [SECTION ...]`."""
 
 import json
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -10,7 +12,7 @@ import numpy as np
 
 from benchmarks.betagal import PARTICLES, RIGHT_DEG, score_files
 from benchmarks.commands import Usage, orientlab
-from benchmarks.report import OUT, SEEDS, Report, data_file, run_sections
+from benchmarks.report import OUT, SEEDS, Report, T, data_file, run_sections, timed
 from orient_core import Settings, run
 from orient_core.geometry.registration import register
 from orient_core.geometry.rotations import random_rotations
@@ -19,51 +21,65 @@ from orient_core.io import read_map, read_poses
 from orient_core.io.star import Table
 from orient_core.pipeline.exposing import Exposure
 from orient_core.runtime.control import no_tick
-from orient_core.runtime.parallel import map_batches
+from orient_core.runtime.parallel import map_batches, serial_blas
 
 RIBOSOME = "maps/ribosome_50s.mrc"
 _LARGE, _PER_STACK = 100_000, 250
 
 
-def _refine_betagal(seed: int, threads: int, released: bool = False) -> tuple[Usage, float, float]:
+def _refine_betagal(threads: int, released: bool, seed: int) -> tuple[Usage, float, float]:
     with TemporaryDirectory() as out:
         arguments = "--images", data_file(PARTICLES), "--refine", "--seed", seed, "--out", out
         usage = orientlab("run", *arguments, threads=threads, released=released)
         return usage, *score_files(Path(out, "poses.star"), Path(out, "map.mrc"))
 
 
+def _in_turn(runs: dict[str, Callable[[int], T]]) -> dict[str, list[T]]:
+    """Each run on each seed, taking turns, so that a slow spell of the machine meets all alike."""
+    rounds = [{name: run_one(seed) for name, run_one in runs.items()} for seed in SEEDS]
+    return {name: [each[name] for each in rounds] for name in runs}
+
+
 def betagal(report: Report) -> None:
-    times = {}
-    for name, threads, released in (
-        ("The release", 2, True),
-        ("Two threads", 2, False),
-        ("One thread", 1, False),
-    ):
-        usages, placed, reached = zip(
-            *(_refine_betagal(seed, threads, released) for seed in SEEDS), strict=True
-        )
-        times[name] = np.array([usage.seconds for usage in usages])
-        report.note(f"β-galactosidase. {name}: time", times[name].tolist(), "s")
+    times, runs = {}, {"The release": (2, True), "Two threads": (2, False), "One thread": (1, False)}
+    for name, found in _in_turn({name: partial(_refine_betagal, *how) for name, how in runs.items()}).items():
+        usages, placed, reached = zip(*found, strict=True)
+        times[name] = sum(usage.seconds for usage in usages)
+        report.note(f"β-galactosidase. {name}: time", [usage.seconds for usage in usages], "s")
         report.at_most(f"{name}: peak memory", [usage.gigabytes for usage in usages], 1, "GB")
         report.note(f"{name}: reference poses within 15°", list(placed), "%")
         report.note(f"{name}: FSC 0.5 with the published map", list(reached), "Å")
-    report.at_least(
-        "Speed against the release", times["The release"].sum() / times["Two threads"].sum(), 3, "×"
-    )
-    report.at_least(
-        "Two threads against one", times["One thread"].sum() / times["Two threads"].sum(), 1.7, "×"
+    report.at_least("Speed against the release", times["The release"] / times["Two threads"], 3, "×")
+    report.at_least("Two threads against one", times["One thread"] / times["Two threads"], 1.7, "×")
+
+
+def cores(report: Report) -> None:
+    """A virtual machine's second core may be shared, which bounds the gain of any program."""
+    matrix = np.ones((400, 400), np.float32)
+
+    def multiply(batch: slice) -> None:
+        for _ in range(500):
+            matrix @ matrix
+
+    with serial_blas():
+        pairs = [
+            (timed(lambda: multiply(slice(1)))[1], timed(lambda: map_batches(multiply, 2, 1))[1])
+            for _ in range(6)
+        ]
+    report.note(
+        "Two threads against one, for bare matrix products", [2 * one / two for one, two in pairs], "×"
     )
 
 
 def lines(report: Report) -> None:
-    times = []
-    for name, released in (("The release", True), ("Today", False)):
-        arguments = "run", "--map", data_file(RIBOSOME), "-k", 3000, "--snr", "1/32", "--json", "--seed"
-        usages = [orientlab(*arguments, seed, released=released) for seed in SEEDS]
-        times.append(sum(usage.seconds for usage in usages))
+    arguments = "run", "--map", data_file(RIBOSOME), "-k", 3000, "--snr", "1/32", "--json", "--seed"
+    runs = {"The release": True, "Today": False}
+    found = _in_turn({name: partial(orientlab, *arguments, released=old) for name, old in runs.items()})
+    for name, usages in found.items():
         report.note(f"50S, K=3000, SNR 1/32. {name}: time", [usage.seconds for usage in usages], "s")
         report.note(f"{name}: MSE", [json.loads(usage.output)["mse"] for usage in usages])
-    report.at_least("Speed against the release", times[0] / times[1], 1.5, "×")
+    before, now = (sum(usage.seconds for usage in usages) for usages in found.values())
+    report.at_least("Speed against the release", before / now, 1.5, "×")
 
 
 def adaptive(report: Report) -> None:
@@ -132,4 +148,4 @@ def large(report: Report) -> None:
 
 
 if __name__ == "__main__":
-    run_sections("Speed and scale", (betagal, lines, adaptive, large))
+    run_sections("Speed and scale", (betagal, cores, lines, adaptive, large))

@@ -27,7 +27,7 @@ HIGHEST_FOLD = 24
 GROUPS = (*(f"{kind}{fold}" for fold in range(2, HIGHEST_FOLD + 1) for kind in "CD"), "T", "O", "I")
 
 # Interpolation and the trimming of a deposited map leave an exact symmetry this far from 1.
-_EXACT = 0.97
+_EXACT, _UNEQUAL = 0.97, 1.1
 # Slices and points in each: few for the scan over all axes, and more to fit and judge the best groups.
 _SCAN, _FIT = (4, 48), (10, 100)
 # Directions 5° apart, which is about the width of a peak.
@@ -121,7 +121,11 @@ def propose_groups(volume: Volume, names: tuple[str, ...] = GROUPS) -> list[Plac
 
 def measure_group(volume: Volume) -> Placement | None:
     """The exact symmetry of a clean map, with its axes; None if it has none."""
-    exact = [place for place in propose_groups(_about_particle(volume)) if place.score >= _EXACT]
+    small = _about_particle(volume)
+    moments = np.linalg.eigvalsh(_moments(small)[1])
+    # An axis of three or more folds makes two moments of inertia equal.
+    names = ("C2", "D2") if np.all(moments[1:] > _UNEQUAL * moments[:-1]) else GROUPS
+    exact = [place for place in propose_groups(small, names) if place.score >= _EXACT]
     return max(exact, key=lambda place: len(place.group), default=None)
 
 

@@ -3,7 +3,7 @@
 import json
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,10 +19,11 @@ from orient_core.io.opening import label, write_together
 from orient_core.runtime.arguments import as_path
 from orient_core.settings.specs import Choice, Number
 from orient_ui.cli.rows import print_rows
-from orient_ui.diagnose import answer_figures
 from orient_ui.diagnose.scores import next_for_poses, score_rows, triple
-from orient_ui.diagnose.subject import Subject
 from orient_ui.figures import Figure
+
+if TYPE_CHECKING:
+    from orient_ui.diagnose.subject import Subject
 
 _EXPORTS = (".star", ".cs", ".csv", ".bild", ".png", ".svg", ".html")
 _MOST_PARTS = 200
@@ -68,6 +69,10 @@ def diagnose(
         _check_target(target, [as_path(path) for path in (poses, compare) if path], force)
     maps = read_halves(*halves, mask) if halves else ()
     found = inspect_poses(read_poses(poses), symmetry, check=check, halves=maps)
+    # Loaded here, so that the other commands start without them.
+    from orient_ui.diagnose import answer_figures
+    from orient_ui.diagnose.subject import Subject
+
     subject = Subject.of_file(None, found, read_map(own_map) if own_map else None)
     summary, rows, more, kept = found.diagnosis.summary(), _rows(subject), dict[str, Figure](), None
     if percent is not None:
@@ -120,7 +125,7 @@ def _brief_text(diagnosis: Diagnosis) -> str:
     return "{k:,} poses, {coverage}, SCF {scf:.2f}, impact {impact}".format(**_brief(diagnosis))
 
 
-def _exported(suffix: str, subject: Subject, kept: Array | None, more: dict[str, Figure]) -> bytes:
+def _exported(suffix: str, subject: "Subject", kept: Array | None, more: dict[str, Figure]) -> bytes:
     """Tables hold all rows and plots those that count, unless rebalancing `kept` fewer."""
     poses, (directions, rows, group) = subject.poses, subject.views
     assert poses is not None
@@ -146,7 +151,7 @@ def _exported(suffix: str, subject: Subject, kept: Array | None, more: dict[str,
     return draw_picture(directions, title, suffix[1:])
 
 
-def _rows(subject: Subject) -> list[tuple[str, object]]:
+def _rows(subject: "Subject") -> list[tuple[str, object]]:
     diagnosis, coverage = subject.diagnosis, subject.diagnosis.coverage
     rows: list[tuple[str, object]] = [
         *zip(QUESTIONS, answer(diagnosis), strict=True),

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -38,7 +39,8 @@ def run(
     if folder:
         check_outputs(folder, settings, force)
     with stage_bars() as show:
-        result = run_experiment(settings, on_update=show)
+        # Only the bars and the saved run show the score of every pass.
+        result = run_experiment(settings, on_update=show, watch=bool(folder) or sys.stderr.isatty())
     written: list[Path] = []
     try:
         written = write_run(folder, result) if folder else []
