@@ -45,7 +45,7 @@ def watch_curve(browser: Browser, url: str) -> tuple[float, int]:
     page = new_page(browser)
     page.goto(f"{url}/?tolerance=0&max_iterations=2000")
     wait_for_status(page, "Running")
-    page.locator(f"{chart_selector('lab-curve')} .js-line").wait_for(state="attached")
+    page.locator(f"{chart_selector('lab-curve')} .js-line").first.wait_for(state="attached")
     rate, blank = page.evaluate(_WATCH, [chart_selector("lab-curve"), _WATCH_SECONDS])
     page.context.close()
     return rate, blank

@@ -3,13 +3,24 @@
 const NEEDS_WEBGL = /3d$|gl$|^(iso)?surface$|^volume$|^cone$/;
 const MAX_PICKED = 20000;
 
+// In a worker, because a page that is busy with its first polls would unpack the library only in their gaps.
+const UNPACK = `onmessage = ({ data }) => fetch(data)
+  .then((response) => new Response(response.body.pipeThrough(new DecompressionStream("gzip"))).blob())
+  .then(postMessage, () => postMessage(null));`;
+
+function scriptAddress(code) {
+  return URL.createObjectURL(new Blob([code], { type: "text/javascript;charset=utf-8" }));
+}
+
 function loadPlotly(path) {
   window.orientlabPlotly ??= (async () => {
-    const response = await fetch(new URL(path, location.href));
-    if (!response.ok) throw new Error("The plotting library did not load: reload the page.");
-    const code = await new Response(response.body.pipeThrough(new DecompressionStream("gzip"))).blob();
+    const worker = new Worker(scriptAddress(UNPACK));
+    worker.postMessage(new URL(path, location.href).href);
+    const { data: code } = await new Promise((done) => { worker.onmessage = worker.onerror = done; });
+    worker.terminate();
+    if (!code) throw new Error("The plotting library did not load: reload the page.");
     const script = document.createElement("script");
-    script.src = URL.createObjectURL(new Blob([code], { type: "text/javascript;charset=utf-8" }));
+    script.src = scriptAddress(code);
     await new Promise((done) => { script.onload = done; document.head.append(script); });
     return window.Plotly;
   })().catch((error) => { window.orientlabPlotly = null; throw error; });
@@ -161,6 +172,10 @@ function fit(view) {
 
 async function draw(view) {
   const Plotly = await loadPlotly(view.data.library);
+  // The plots that can be seen come first.
+  if (!view.plot.on && view.root.getBoundingClientRect().top > innerHeight) {
+    await new Promise((done) => (window.requestIdleCallback ? requestIdleCallback(done, { timeout: 1000 }) : done()));
+  }
   const theme = readTheme(view.root);
   const size = fit(view);
   if (!size.width || view.gone) return;

@@ -22,7 +22,7 @@ from orient_ui.shell.tab import hold_result, start_job, tab_job
 from orient_ui.shell.visitor import check_allowed, visitor_id
 from orient_ui.shell.widgets import kept_values
 
-PACES = {"Slow": 0.15, "Watch": 0.012, "Full": 0.0}
+PACES = {"Slow": 0.15, "Watch": 0.008, "Full": 0.0}
 """Seconds of waiting after each iteration, outside the solver's clock."""
 _EARLIER_RUNS = 6
 
