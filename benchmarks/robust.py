@@ -1,16 +1,17 @@
 """The `robust` solver on synthetic lines, down to the lowest rate it solves."""
 
+from itertools import count
+
 from benchmarks.paper_tables import PAPER
-from benchmarks.report import SEEDS, Report, mse_of
+from benchmarks.report import SEEDS, Report, mse_of, run_sections
 from orient_core import run
 from orient_core.pipeline.warmup import warm_up
 
-_SOLVED = 1e-4
+_SOLVED, _ROUGHLY_SOLVED = 1e-4, 0.1
 
 
-def main() -> None:
+def accuracy(report: Report) -> None:
     warm_up()
-    report = Report("The robust solver")
     best = [min(row["mse"][column] for row in PAPER["synthetic"]["3000"].values()) for column in range(3)]
     for rate, limit in zip((0.5, 0.3, 0.1, 0.05), (*best, 1e-5), strict=True):
         results = [run(k=3000, detection_rate=rate, solver="robust", seed=seed) for seed in SEEDS]
@@ -27,8 +28,20 @@ def main() -> None:
             break
         lowest = rate
     report.note(f"The lowest rate with MSE ≤ {_SOLVED:g} on every seed", lowest)
-    report.finish()
+
+
+def threshold(report: Report) -> None:
+    def solved(k: int, factor: float) -> bool:
+        runs = (
+            run(k=k, box=16, detection_rate=factor / k**0.5, solver="robust", seed=seed, watch=False)
+            for seed in SEEDS
+        )
+        return all(mse_of(result) < _ROUGHLY_SOLVED for result in runs)
+
+    for k in (400, 1600):
+        lowest = next(tenths / 10 for tenths in count(14, 2) if solved(k, tenths / 10))
+        report.note(f"K={k}: √K times the lowest rate with MSE < {_ROUGHLY_SOLVED} on every seed", lowest)
 
 
 if __name__ == "__main__":
-    main()
+    run_sections("The robust solver", (accuracy, threshold))

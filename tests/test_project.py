@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from docs import make_reference
 from orient_core import run
 from orient_core.settings import SPECS
 from orient_core.solvers.registry import SOLVERS, Solver
@@ -28,6 +29,12 @@ def test_the_api_examples_hold(tmp_path, monkeypatch):
 def test_the_example_solver_works_once_registered(monkeypatch):
     monkeypatch.setitem(SOLVERS, "resync", Solver(run_examples("docs/architecture.md")["solve"], "", ""))
     assert run(solver="resync", detection_rate=0.5, k=100, box=16).mse < 1e-3
+
+
+def test_the_reference_is_current_and_describes_every_name():
+    text = make_reference.page_text()
+    assert make_reference.PAGE.read_text("utf-8") == text, "run python -m docs.make_reference"
+    assert not re.findall(r"\| `(\w+)[^|]*\| +(?:\||Methods|\1\()", text)
 
 
 def test_every_setting_is_documented():

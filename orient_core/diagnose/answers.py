@@ -16,6 +16,7 @@ class Answers(NamedTuple):
 
 
 def answer(diagnosis: Diagnosis) -> Answers:
+    """One sentence each on whether the views matter, why they lie so, and what to do."""
     return Answers(_matters(diagnosis), diagnosis.sentence, _remedy(diagnosis))
 
 

@@ -39,6 +39,8 @@ class Score:
 
 @dataclass(frozen=True)
 class Coverage:
+    """How evenly a set of views covers the sphere: the scores, and their verdict."""
+
     k: int
     symmetry: str
     moments: tuple[float, ...]

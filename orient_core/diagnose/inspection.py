@@ -24,6 +24,8 @@ _SMALLEST_CLASS = 100
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
+    """What `inspect_poses` found out about a pose file."""
+
     poses: Poses
     rows: Array
     """Those that were judged."""

@@ -76,6 +76,7 @@ def map_bytes(density: DensityMap) -> bytes:
 
 
 def write_map(path: str | Path, density: DensityMap) -> None:
+    """Write a map as an MRC2014 file."""
     write_output(as_path(path), map_bytes(density))
 
 

@@ -32,6 +32,8 @@ _MOST_NAMES_CHECKED = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Poses:
+    """The rotations of a pose file, with the table that they came from."""
+
     rotations: Array
     """(K, 3, 3)."""
     path: Path

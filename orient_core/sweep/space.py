@@ -20,6 +20,8 @@ _GOAL = Choice("Minimise", "", GOALS)
 
 @dataclass(frozen=True)
 class Search:
+    """The budget of an adaptive search, the settings that it may change, and its goal."""
+
     trials: int
     ranges: Mapping[str, tuple[Any, ...]]
     """(low, high) for a number, and the values to choose from for any other setting."""

@@ -32,6 +32,8 @@ _MAX_COLUMNS = 500
 
 @dataclass(frozen=True)
 class Row:
+    """One run of a sweep: its settings as `values`, and its results as `figures`."""
+
     key: str
     """Stands for the settings and for the contents of the files that they name."""
     values: Values
@@ -89,6 +91,7 @@ def row_line(row: Row, columns: Sequence[str]) -> str:
 
 
 def results_text(rows: Sequence[Row]) -> str:
+    """Rows as the text of a results.csv."""
     columns = columns_of(rows)
     return _line(map(inert_cell, columns)) + "".join(row_line(row, columns) for row in rows)
 

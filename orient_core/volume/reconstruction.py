@@ -41,6 +41,8 @@ _LEAST_TRANSFER = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Reconstruction:
+    """A map, with the agreement of the two half maps that it was made from."""
+
     density: DensityMap
     """Wiener-filtered, in the frame of the poses, spanning the images' box and on their grey scale."""
     half_fsc: ShellCorrelation

@@ -36,6 +36,7 @@ _ABOUT = (
     "of [Zhang, Gou, Liu, Wang and Ye (arXiv 2411.14021)](https://arxiv.org/abs/2411.14021), "
     "and builds its 3D map."
 )
+_NO_BREAK = "\u00a0"
 _WORTH_SAYING_SECONDS, _LONG_SECONDS = 4, 60
 
 
@@ -132,7 +133,11 @@ def _show_forecast(settings: Settings, seconds: float) -> None:
     if seconds >= _LONG_SECONDS:
         st.caption(f":orange[**A long run: about {duration_text(seconds)}.** You can stop it.]")
     else:
-        time = f", in about {duration_text(seconds)}" if seconds >= _WORTH_SAYING_SECONDS else ""
+        time = (
+            f", in about {duration_text(seconds).replace(' ', _NO_BREAK)}"
+            if seconds >= _WORTH_SAYING_SECONDS
+            else ""
+        )
         st.caption(f"Press Run to apply these settings{time}.")
 
 

@@ -97,6 +97,9 @@ def test_a_cluster_needs_no_shared_disk_and_outlives_a_worker(tmp_path, write_sm
         assert_stages_were_shared(run_without_files(sweep))
         assert all(list(tmp_path.glob(f"worker-{index}/**/map.mrc")) for index in (0, 1))
 
+        search = Sweep(SMALL, {}, {"trials": 3, "step": [0.01, 1]})
+        assert untimed(run_sweep(search, scheduler=cluster.address)) == untimed(run_sweep(search))
+
         made = run(**SMALL)
         (data / "stacks").mkdir(parents=True)
         mrcfile.write(data / "stacks" / "all.mrcs", made.stack.images)
