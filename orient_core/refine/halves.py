@@ -26,6 +26,9 @@ CLOSE, AGREE, DISAGREE = 0.8, 0.6, 0.3
 """Shares of the particles that two searches put at the same pose. Above the first nothing better is looked
 for, above the second they have the same map, and unrelated maps stay below the third."""
 
+# The match with a larger group from which a symmetric map is taken to have been stuck in a subgroup.
+_NEAR_MATCH = 0.75
+
 T = TypeVar("T")
 Rounds = Generator[Descent, None, T]
 """Yields the leading search after each round, and returns what was found."""
@@ -147,8 +150,17 @@ class Searcher:
             # A poor map hides its symmetry, which a few rounds with the group may bring out.
             for hunch in hunches if halves.agreement < CLOSE else ():
                 trial = yield from self.impose(halves, hunch)
-                if is_worse(halves.fits, trial.fits) and trial.agreement >= halves.agreement:
+                if bears_out(halves, trial, hunch.score):
                     break
             else:
                 return halves
             halves = trial
+
+
+def bears_out(before: Halves, trial: Halves, match: float) -> bool:
+    """Whether a trial with a larger group stands. `match` is how nearly the map `before` had that group."""
+    if is_worse(before.fits, trial.fits):
+        return trial.agreement >= before.agreement
+    # A subgroup fits as well as its group, but leaves the halves free to pick different copies of a pose.
+    was_stuck = before.symmetry != "C1" and match >= _NEAR_MATCH and trial.agreement >= CLOSE
+    return was_stuck and not is_worse(trial.fits, before.fits)

@@ -22,6 +22,12 @@ VERSION_1 = Path(__file__).parents[1] / "release" / "fixtures" / "version-1.olru
 FIELDS = json.loads(zipfile.ZipFile(VERSION_1).read("run.json"))
 
 
+def test_version_2_opens_with_its_sample():
+    result = load_run(VERSION_1.with_name("version-2.olrun"))
+    assert (result.k, len(result.sample), len(result.frames[0].directions)) == (90, 60, 60)
+    assert result.registration().mse == pytest.approx(result.mse, rel=1e-3) and result.reconstruction
+
+
 def edited(members=None, **fields):
     """The fixture with other fields or members; a member of None is left out."""
     with zipfile.ZipFile(VERSION_1) as archive:
