@@ -24,7 +24,7 @@ class Visitor:
         self.state = ""
         self._socket, self._query = socket, ""
         self._poll: tuple[str, float] | None = None
-        self._offered = self._poll
+        self._offered: tuple[str, float] | None = None
 
     async def watch(self, query: str) -> None:
         """Open a link to the Lab, and poll as often as the page is told to until the run has ended."""

@@ -25,7 +25,7 @@ _FRAMES, _SETTLE_MS = 14, 1500
 def write_project(folder: Path) -> Path:
     """Simulated particles as RELION would have extracted them, so that no picture shows others' data."""
     stack = simulate_images(load_map("ribosome"), _PROJECT, _PROJECT.count).stack
-    assert stack.ctf is not None
+    assert stack is not None and stack.ctf is not None
     mrcfile.write(folder / "particles.mrcs", np.asarray(stack.images))
     columns = dict(zip(CTF_COLUMNS, stack.ctf.T, strict=True))
     columns["rlnImagePixelSize"] = np.full(len(stack), stack.pixel_size)
