@@ -66,9 +66,12 @@ def test_a_file_is_placed_whole_from_the_lines_of_a_sample(tmp_path, monkeypatch
 
 
 def test_classes_and_their_symmetry_reach_the_rest():
-    result = run(SMALL, k=300, map="tetramer", mix="motor", classes=2, shift=1, cache=StageCache())
-    same = np.mean(result.sorting.nearest == result.truth_classes)
-    assert max(same, 1 - same) > 0.95 and {each.support.symmetry for each in result.classes} == {"C1", "D2"}
+    result = run(SMALL, k=300, map="tetramer", mix="motor", classes=2, cache=StageCache())
+    same = result.sorting.nearest == result.truth_classes
+    right = same if same.mean() > 0.5 else ~same
+    # So small a sample is not sorted perfectly itself.
+    assert np.delete(right, result.sample).mean() > max(0.9, right[result.sample].mean() - 0.05)
+    assert {each.support.symmetry for each in result.classes} == {"C1", "D2"}
     assert np.mean(result.registration().errors_deg < 15) > 0.9
 
 
