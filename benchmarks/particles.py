@@ -1,5 +1,6 @@
 """Molecules, realistic runs and their scores, for the benchmarks of symmetry and real particles."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from orient_core.data import Array, DensityMap
 from orient_core.geometry.registration import Registration
 from orient_core.geometry.rotations import random_rotations
 from orient_core.geometry.symmetry import point_group
+from orient_core.imaging.ctf import CTF_COLUMNS
 from orient_core.imaging.fsc import correlate_shells
 from orient_core.io import write_map
+from orient_core.io.star import Table
 from orient_core.volume.maps import move_map, slide_onto
 
 RIGHT_DEG = 15
@@ -71,3 +74,11 @@ def true_cycles(result: Result, truth: Array, fit: Registration) -> float:
     aligned = slide_onto(move_map(result.reconstruction.density, fit), truth)
     curve = correlate_shells(aligned.data, truth)
     return curve.crossing(0.5) or len(curve.values)
+
+
+def write_star(star: Path, names: list[str], ctf: Array, pixel_size: float | None, **more: Array) -> Path:
+    """A table of simulated particles without poses, as an extraction leaves it."""
+    columns: dict[str, Any] = {"rlnImageName": names, **dict(zip(CTF_COLUMNS, ctf.T, strict=True))}
+    columns["rlnImagePixelSize"] = np.full(len(names), pixel_size)
+    star.write_text(Table("particles").updated(columns | more).text())
+    return star

@@ -12,13 +12,12 @@ import numpy as np
 
 from benchmarks.betagal import PARTICLES, RIGHT_DEG, score_files
 from benchmarks.commands import Usage, orientlab
+from benchmarks.particles import write_star
 from benchmarks.report import OUT, SEEDS, Report, T, data_file, run_sections, timed
 from orient_core import Settings, run
 from orient_core.geometry.registration import register
 from orient_core.geometry.rotations import random_rotations
-from orient_core.imaging.ctf import CTF_COLUMNS
 from orient_core.io import read_map, read_poses
-from orient_core.io.star import Table
 from orient_core.pipeline.exposing import Exposure
 from orient_core.runtime.control import no_tick
 from orient_core.runtime.parallel import map_batches, serial_blas
@@ -118,11 +117,8 @@ def large_project() -> Path:
     map_batches(write, _LARGE, _PER_STACK)
     np.save(star.with_name("truth.npy"), truth)
     assert exposure.imaging.ctf is not None
-    columns = dict(zip(CTF_COLUMNS, exposure.imaging.ctf.T, strict=True))
-    columns["rlnImagePixelSize"] = np.full(_LARGE, exposure.imaging.pixel_size)
     names = [f"{row % _PER_STACK + 1}@{row // _PER_STACK}.mrcs" for row in range(_LARGE)]
-    star.write_text(Table("particles").updated({"rlnImageName": names, **columns}).text())
-    return star
+    return write_star(star, names, exposure.imaging.ctf, exposure.imaging.pixel_size)
 
 
 def large(report: Report) -> None:

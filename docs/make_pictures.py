@@ -10,9 +10,8 @@ from PIL import Image
 from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.driving import new_page, open_browser, serve, set_speed, wait_for_status
+from benchmarks.particles import write_star
 from orient_core import Settings
-from orient_core.imaging.ctf import CTF_COLUMNS
-from orient_core.io.star import Table
 from orient_core.pipeline.inputs import load_map, simulate_images
 
 FOLDER = Path(__file__).with_name("pictures")
@@ -27,14 +26,14 @@ def write_project(folder: Path) -> Path:
     stack = simulate_images(load_map("ribosome"), _PROJECT, _PROJECT.count).stack
     assert stack is not None and stack.ctf is not None
     mrcfile.write(folder / "particles.mrcs", np.asarray(stack.images))
-    columns = dict(zip(CTF_COLUMNS, stack.ctf.T, strict=True))
-    columns["rlnImagePixelSize"] = np.full(len(stack), stack.pixel_size)
-    columns["rlnCtfDataArePhaseFlipped"] = np.ones(len(stack), int)
     names = [f"{row + 1}@particles.mrcs" for row in range(len(stack))]
-    (star := folder / "particles.star").write_text(
-        Table("particles").updated({"rlnImageName": names, **columns}).text()
+    return write_star(
+        folder / "particles.star",
+        names,
+        stack.ctf,
+        stack.pixel_size,
+        rlnCtfDataArePhaseFlipped=np.ones(len(stack), int),
     )
-    return star
 
 
 def screen(page: Page, wait_ms: int = _SETTLE_MS) -> Image.Image:
