@@ -36,6 +36,10 @@ class Manager:
         self._shared: dict[Hashable, Work] = {}
         self._began = time.monotonic()
 
+    def count_active(self) -> int:
+        with self.lock:
+            return sum(job.active for job in self._jobs)
+
     def count_begun(self) -> int:
         """Unfinished jobs that have something to show."""
         with self.lock:
