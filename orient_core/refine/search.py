@@ -64,9 +64,7 @@ class Search:
         self._templates = np.ascontiguousarray(
             templates.reshape(-1, LANES, templates.shape[1]).swapaxes(1, 2)
         )
-        spins, self._waves = spin_table(round(_SPIN_FINENESS / 2 * np.pi / step), len(self._basis.spans))
-        turns = Rotation.from_euler("z", spins[:, None]).as_matrix()
-        self._spins = np.stack([turns, np.diag([1, -1, -1]) @ turns]).astype(_F)
+        self._spins, self._waves = _spins(step, len(self._basis.spans))
 
     def draw(
         self,
@@ -103,6 +101,14 @@ class Search:
         weights[:, 0] = 0
         chosen = np.take_along_axis(shifts, shift[:, :, None], axis=1).astype(_F)
         return Draws(self._views[view] @ self._spins[mirror, spin], chosen, weights), evidence
+
+
+@lru_cache(maxsize=8)
+def _spins(step: float, orders: int) -> tuple[Array, Array]:
+    """(2, S, 3, 3) the turns in the plane without and with a mirror, and the kernel's table for them."""
+    spins, waves = spin_table(round(_SPIN_FINENESS / 2 * np.pi / step), orders)
+    turns = Rotation.from_euler("z", spins[:, None]).as_matrix()
+    return np.stack([turns, np.diag([1, -1, -1]) @ turns]).astype(_F), waves
 
 
 def _distinct_views(step: float, turn: Array, group: Group) -> Array:

@@ -10,8 +10,8 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from functools import cache
-from typing import TypeVar
+from functools import cache, cached_property
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -136,3 +136,10 @@ def side_by_side(tasks: Sequence[Callable[[Tick], T]], tick: Tick = no_tick) -> 
         finally:
             ended.set()
     return [future.result() for future in futures]
+
+
+class lazy(cached_property[T]):
+    """A `cached_property` that threads can fill at once. Python 3.11's has one lock for all instances."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return self if instance is None else vars(instance).setdefault(self.attrname, self.func(instance))

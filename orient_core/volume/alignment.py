@@ -182,6 +182,8 @@ class Alignment:
 
 def _single_out(chances: Array, chosen: Array, rows: slice) -> Array:
     """The (K, C) weights of draws, with those of `chosen` images put on one draw, picked by its weight."""
+    if not chosen.any():
+        return chances
     # Multiples of the golden ratio spread evenly, and need no generator that threads would have to share.
     quantiles = ((np.arange(rows.start, rows.stop) + 0.5) * 0.618034 % 1)[:, None]
     picks = np.sum(np.cumsum(chances, axis=1)[:, :-1] < quantiles, axis=1, keepdims=True)

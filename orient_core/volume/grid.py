@@ -10,6 +10,7 @@ import numpy as np
 import scipy.fft
 
 from orient_core.data import Array
+from orient_core.runtime.jit import kernel
 from orient_core.runtime.parallel import own_threads
 
 # In radii of the window. A softer edge would dim a particle that fills it, and a harder one would ring.
@@ -28,14 +29,20 @@ def grid_shape(size: int) -> tuple[int, int, int]:
 def to_grid(volume: Array) -> Array:
     """The transform of a centred cubic float32 volume. Padding one axis at a time halves the work."""
     size = len(volume)
-    for axis in (2, 1, 0):
-        padded = np.zeros((*volume.shape[:axis], 2 * size, *volume.shape[axis + 1 :]), volume.dtype)
-        target, source = padded.swapaxes(0, axis), volume.swapaxes(0, axis)
-        target[: size - size // 2], target[-(size // 2) :] = source[size // 2 :], source[: size // 2]
-        volume = (scipy.fft.rfft if axis == 2 else scipy.fft.fft)(
-            padded, axis=axis, overwrite_x=True, workers=_workers(size)
-        )
-    return np.concatenate([_opposite(volume[:, :, 1]).conj()[:, :, None], volume], axis=2)
+    rows = scipy.fft.rfft(_pad(volume, 2), overwrite_x=True, workers=_workers(size))
+    grid = np.concatenate([rows[:, :, 1:2].conj(), rows], axis=2)
+    for axis in (1, 0):
+        grid = scipy.fft.fft(_pad(grid, axis), axis=axis, overwrite_x=True, workers=_workers(size))
+    return grid
+
+
+def _pad(volume: Array, axis: int) -> Array:
+    """Twice as long on that axis, with its centre first."""
+    size = volume.shape[axis]
+    padded = np.zeros((*volume.shape[:axis], 2 * size, *volume.shape[axis + 1 :]), volume.dtype)
+    target, source = padded.swapaxes(0, axis), volume.swapaxes(0, axis)
+    target[: size - size // 2], target[-(size // 2) :] = source[size // 2 :], source[: size // 2]
+    return padded
 
 
 def from_grid(grid: Array) -> Array:
@@ -47,16 +54,15 @@ def from_grid(grid: Array) -> Array:
     return scipy.fft.irfft(volume, 2 * size, axis=2, overwrite_x=True).take(kept, axis=2)
 
 
+@kernel
 def add_mirror_images(grid: Array) -> None:
     """Complete, in place, sums made from half discs: each sample also stands for its mirror image."""
-    grid[:, :, 2] += _opposite(grid[:, :, 0]).conj()
-    grid[:, :, 1] += _opposite(grid[:, :, 1]).conj()
-    grid[:, :, 0] = 0
-
-
-def _opposite(plane: Array) -> Array:
-    index = -np.arange(len(plane))
-    return plane[index][:, index]
+    side, plane = len(grid), grid[:, :, 1].copy()
+    for z in range(side):
+        for y in range(side):
+            grid[z, y, 2] += grid[-z, -y, 0].conjugate()
+            grid[z, y, 1] += plane[-z, -y].conjugate()
+            grid[-z, -y, 0] = 0
 
 
 @lru_cache(maxsize=8)

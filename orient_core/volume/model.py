@@ -1,7 +1,6 @@
 """The map that a set of posed images implies: sums in Fourier space, a Wiener filter and a mask."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -10,6 +9,7 @@ from orient_core.data import Array, Volume
 from orient_core.geometry.resampling import resize
 from orient_core.geometry.symmetry import IDENTITY, Group
 from orient_core.runtime.jit import kernel
+from orient_core.runtime.parallel import lazy
 from orient_core.volume.copies import add_half_turns
 from orient_core.volume.grid import (
     add_mirror_images,
@@ -41,12 +41,12 @@ class Model:
     volume: Volume
     """(n, n, n) float32, spanning the window."""
 
-    @cached_property
+    @lazy
     def grid(self) -> Array:
         """The spline coefficients of the map's transform."""
         return to_grid(self.volume / spline_falloff(len(self.volume)))
 
-    @cached_property
+    @lazy
     def blurred(self) -> Array:
         """What perfect images would give as sum over weight at each grid point."""
         return to_grid(self.volume * spline_falloff(len(self.volume)))

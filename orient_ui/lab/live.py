@@ -82,8 +82,10 @@ def _options_for(result: Result) -> dict[str, Any]:
     if options["for"] != (settings, id(lab_job())):
         before = options["for"] and options["for"][0]
         options.update({"for": (settings, id(lab_job())), "frame": None, "picked": None})
-        if options["curve"] not in _curves(settings) or not before or _curves(before) != _curves(settings):
-            options["curve"] = "theta" if settings.stationarity else next(iter(_curves(settings)))
+        if not before or _curves(before) != _curves(settings):
+            options["curve"] = None
+    if options["curve"] not in _curves(settings):
+        options["curve"] = "theta" if settings.stationarity else next(iter(_curves(settings)))
     return options
 
 

@@ -34,8 +34,8 @@ def bound(widget: Callable[..., Any], label: str, values: Values, name: str, key
     full_key = f"{key}-{edition}" if edition else key
 
     def write() -> None:
-        # A rerun that was already on its way still reports the widget that this one replaced.
-        if editions[key][0] != edition:
+        # A rerun that was already on its way still reports widgets that have been replaced or have gone.
+        if editions[key][0] != edition or editions[key][1] == st.session_state[full_key]:
             return
         values[name] = st.session_state[full_key]
         editions[key] = edition, copy(values[name])
@@ -52,7 +52,12 @@ def _start_at(widget: Callable[..., Any], value: Any, options: dict[str, Any]) -
     if widget.__name__ in ("selectbox", "radio"):
         choices = list(options["options"])
         return {"index": choices.index(value) if value in choices else None}
-    return {"default" if widget.__name__ in ("multiselect", "pills", "segmented_control") else "value": value}
+    if widget.__name__ in ("multiselect", "pills", "segmented_control"):
+        # The choices may have changed since the value was set.
+        if isinstance(value, list | tuple):
+            return {"default": [each for each in value if each in options["options"]]}
+        return {"default": value if value in options["options"] else None}
+    return {"value": value}
 
 
 def open_menu(name: str) -> list[str]:

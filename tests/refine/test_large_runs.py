@@ -84,7 +84,9 @@ def test_a_stop_keeps_the_images_that_were_placed():
             control.stop()
 
     result = run(SMALL, control=control, on_update=watch, cache=StageCache())
-    assert result.stop_reason == "stopped" and SAMPLE < result.k < COUNT and len(set(seen)) > 5
+    assert result.stop_reason == "stopped" and SAMPLE < result.k < COUNT
+    placing = [progress for progress in seen if progress]
+    assert placing == sorted(placing) and placing[0] < 0.1
     assert len(result.truth) == len(result.stack) == result.k and result.mse < 0.02
     assert f"{result.k} of the {COUNT} images" in result.notes[-1]
 
