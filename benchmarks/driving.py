@@ -17,7 +17,17 @@ from playwright.sync_api import Browser, Page, Playwright
 
 ROOT = Path(__file__).resolve().parents[1]
 SCREEN: Any = {"width": 1280, "height": 720}
-_FLAGS = ["--disable-background-networking", "--enable-unsafe-swiftshader"]
+_FEATURES_OFF = (
+    # Even a headless window builds the pop-ups of its address bar, which takes a core over a second.
+    *("WebUIOmniboxPopup", "WebUIOmniboxAimPopup", "PreloadTopChromeWebUI"),
+    # This list replaces Playwright's, which keeps these from calling other hosts.
+    *("MediaRouter", "OptimizationHints", "NetworkTimeServiceQuerying", "AimEnabled", "PreconnectToSearch"),
+)
+_FLAGS = [
+    "--disable-background-networking",
+    "--enable-unsafe-swiftshader",
+    f"--disable-features={','.join(_FEATURES_OFF)}",
+]
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,7 @@
 `Plotly.react` instead, with the plotly.js of the installed package, so it needs no network.
 """
 
-import gzip
-import tempfile
+import json
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cache
@@ -13,7 +12,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-import plotly.offline
+import plotly
 import streamlit as st
 from streamlit.components.v1 import declare_component
 
@@ -21,12 +20,12 @@ from orient_core.data import Array
 from orient_ui.chart.encoding import encode
 from orient_ui.figures import Figure
 
-__all__ = ["Figure", "Pick", "chart"]
+__all__ = ["Figure", "Pick", "chart", "preload_html"]
 
-_SCRIPT = "".join(
-    Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("chart.js", "export.js")
+_LOADER, *_PARTS = (
+    Path(__file__).with_name(f"{name}.js").read_text(encoding="utf-8")
+    for name in ("library", "chart", "export")
 )
-_LIBRARY = "plotly.js.gz"
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,24 +72,23 @@ def chart(
     return Pick(found["points"], np.array(found["outline"], float) if found.get("outline") else None)
 
 
+def preload_html() -> str:
+    """A script for the top of a page. The library takes longer to arrive than anything else on it."""
+    # If this fails, each chart tries for itself and says so.
+    return f"<script>{_LOADER} loadPlotly({json.dumps(_library_url())}).catch(() => null);</script>"
+
+
 def _ignore() -> None:
     """Streamlit reports only the events that have a callback."""
 
 
 @cache
 def _component() -> Callable[..., Any]:
-    return st.components.v2.component("chart", js=_SCRIPT, isolate_styles=False)
-
-
-@cache
-def library_folder() -> tempfile.TemporaryDirectory[str]:
-    """plotly.js, packed once. Streamlit would otherwise compress its 5 MB again for each visitor."""
-    folder = tempfile.TemporaryDirectory(prefix="orientlab-")
-    Path(folder.name, _LIBRARY).write_bytes(gzip.compress(plotly.offline.get_plotlyjs().encode(), 3))
-    return folder
+    return st.components.v2.component("chart", js="".join([_LOADER, *_PARTS]), isolate_styles=False)
 
 
 @cache
 def _library_url() -> str:
     # Declaring a component is the public way to have Streamlit serve a folder.
-    return f"component/{declare_component('plotly', path=library_folder().name).name}/{_LIBRARY}"
+    folder = Path(plotly.__file__).with_name("package_data")
+    return f"component/{declare_component('plotly', path=folder).name}/plotly.min.js"

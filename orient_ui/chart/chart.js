@@ -3,30 +3,6 @@
 const NEEDS_WEBGL = /3d$|gl$|^(iso)?surface$|^volume$|^cone$/;
 const MAX_PICKED = 20000;
 
-// In a worker, because a page that is busy with its first polls would unpack the library only in their gaps.
-const UNPACK = `onmessage = ({ data }) => fetch(data)
-  .then((response) => new Response(response.body.pipeThrough(new DecompressionStream("gzip"))).blob())
-  .then(postMessage, () => postMessage(null));`;
-
-function scriptAddress(code) {
-  return URL.createObjectURL(new Blob([code], { type: "text/javascript;charset=utf-8" }));
-}
-
-function loadPlotly(path) {
-  window.orientlabPlotly ??= (async () => {
-    const worker = new Worker(scriptAddress(UNPACK));
-    worker.postMessage(new URL(path, location.href).href);
-    const { data: code } = await new Promise((done) => { worker.onmessage = worker.onerror = done; });
-    worker.terminate();
-    if (!code) throw new Error("The plotting library did not load: reload the page.");
-    const script = document.createElement("script");
-    script.src = scriptAddress(code);
-    await new Promise((done) => { script.onload = done; document.head.append(script); });
-    return window.Plotly;
-  })().catch((error) => { window.orientlabPlotly = null; throw error; });
-  return window.orientlabPlotly;
-}
-
 function readTheme(element) {
   const style = getComputedStyle(element);
   const read = (name) => style.getPropertyValue(`--st-${name}`).trim();

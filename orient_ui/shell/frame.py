@@ -7,6 +7,7 @@ from pathlib import Path
 import streamlit as st
 
 from orient_core.runtime.resources import ASSETS
+from orient_ui.chart import preload_html
 from orient_ui.shell.browser import talk_to_browser
 from orient_ui.shell.internals import protect_callbacks
 from orient_ui.shell.server import manager
@@ -36,7 +37,8 @@ def frame(title: str) -> Iterator[None]:
     with st.container(key="navigation", horizontal=True, vertical_alignment="center", gap=None):
         st.html(f"<style>{_STYLE}</style>")
         st.image(logo, width=26)
-        st.html('<span class="brand">OrientLab</span>', width="content")
+        brand = f'<span class="brand">OrientLab</span>{preload_html()}'
+        st.html(brand, width="content", unsafe_allow_javascript=True)
         for name, (script, icon) in PAGES.items():
             if (SITE / script).exists():
                 with st.container(key="here" if name == title else None, width="content"):

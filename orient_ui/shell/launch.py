@@ -35,14 +35,12 @@ def launch(port: int | None, host: str, maps: Path | None, open_browser: bool) -
 
 
 def _prepare(host: str, port: int, open_browser: bool) -> None:
-    from orient_ui.chart import library_folder
     from orient_ui.shell.classroom import is_classroom
     from orient_ui.shell.server import manager
 
     manager()
     # What the first page would otherwise wait for.
     import_module("orient_ui.lab.page")
-    library_folder()
     gc.freeze()
     everywhere = host in ("0.0.0.0", "::")
     url = _url("localhost" if everywhere else host, port)

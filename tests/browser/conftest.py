@@ -1,3 +1,4 @@
+from collections import defaultdict
 from urllib.parse import urlsplit
 
 import pytest
@@ -41,30 +42,55 @@ def classroom(browser, tmp_path_factory):
         yield server
 
 
-@pytest.fixture
-def visit(browser):
-    """Opens a URL as a new visitor. A script error, a doubled element or a request to another host fails."""
-    pages, faults = [], []
+class Tab:
+    """A page that notes each script error, doubled element and request to another host."""
 
-    def note(request):
+    def __init__(self, browser, options):
+        self.page, self.faults = driving.new_page(browser, **options), []
+        self.page.context.on("request", self._note)
+        self.page.expose_function("reportTwin", lambda key: self.faults.append(f"{key} is shown twice"))
+        self.page.add_init_script(_WATCH_FOR_TWINS)
+        self.page.on("pageerror", lambda error: self.faults.append(str(error)))
+
+    def _note(self, request):
         if request.url.startswith("http") and urlsplit(request.url).hostname != "127.0.0.1":
-            faults.append(request.url)
+            self.faults.append(request.url)
+
+    def leave(self):
+        """Forget the visitor, and return the faults that they met."""
+        faults = set(self.faults)
+        self.page.goto("about:blank")
+        self.page.context.clear_cookies()
+        self.page.emulate_media(color_scheme="light")
+        self.faults.clear()
+        return faults
+
+
+@pytest.fixture(scope="session")
+def spare_tabs():
+    """A tab that has compiled the app's scripts opens a page in half the time."""
+    return defaultdict(list)
+
+
+@pytest.fixture
+def visit(browser, spare_tabs):
+    """Opens a URL as a new visitor. Any fault that their tab notes fails the test."""
+    used = []
 
     def visit(url, **options):
-        page = driving.new_page(browser, **options)
-        pages.append(page)
-        page.context.on("request", note)
-        page.expose_function("reportTwin", lambda key: faults.append(f"{key} is shown twice"))
-        page.add_init_script(_WATCH_FOR_TWINS)
-        page.on("pageerror", lambda error: faults.append(str(error)))
+        spares = spare_tabs[tuple(options.items())]
+        tab = spares.pop() if spares else Tab(browser, options)
+        used.append((tab, spares))
         if url:
-            page.goto(url)
-        return page
+            tab.page.goto(url)
+        return tab.page
 
     yield visit
-    for page in pages:
-        page.context.close()
-    assert not set(faults), sorted(set(faults))
+    faults = set()
+    for tab, spares in reversed(used):
+        faults |= tab.leave()
+        spares.append(tab)
+    assert not faults, sorted(faults)
 
 
 @pytest.fixture

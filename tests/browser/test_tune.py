@@ -82,7 +82,7 @@ def test_a_sweep_outlives_a_reload_and_a_restart_and_is_extended_renamed_and_del
         await_runs_beyond(page, 2)
         link = urlsplit(page.url).query
         psutil.Process(server.pid).kill()
-        page.close()
+        page.goto("about:blank")
     before = lines()
     assert 2 < len(before) < 40
 
@@ -104,7 +104,7 @@ def test_a_sweep_outlives_a_reload_and_a_restart_and_is_extended_renamed_and_del
         page.get_by_role("button", name="Really delete").click()
         expect(page.get_by_text("Nothing has run yet")).to_be_visible()
         assert not list(tmp_path.glob("sweeps/local/*"))
-        page.close()
+        page.goto("about:blank")
 
 
 def test_a_search_shows_its_progress_and_confirms_its_winner(visit, classroom):
