@@ -19,7 +19,7 @@ from orient_core.geometry.symmetry import IDENTITY, Group, point_group, turn_gro
 from orient_core.runtime.streams import stream
 from orient_core.volume.model import Model
 from orient_core.volume.slices import cut_slices
-from orient_core.volume.spectra import disc
+from orient_core.volume.spectra import disc, recentre
 
 SYMMETRIC = 0.88
 """`measure_symmetry` at or above this means a symmetric, or very nearly symmetric, particle."""
@@ -82,8 +82,8 @@ class _Probe:
             (np.concatenate([IDENTITY, turns])[:, None] @ self._planes).reshape(-1, 3, 3).astype(np.float32)
         )
         values = cut_slices(self._grid, planes, self._points) * self._weights
-        if centre is not None:
-            values = values * np.exp(2j * np.pi * (centre @ planes[:, :, :2]) @ self._points.T)
+        if centre is not None and centre.any():
+            values = recentre(values, self._points, centre @ planes[:, :, :2])
         values = values.reshape(len(turns) + 1, -1)
         return (values[1:] - values[0]).view(values.real.dtype)
 
@@ -206,7 +206,7 @@ def _fit(probe: _Probe, place: Placement) -> Placement:
     for _ in range(_FIT_STEPS):
         trials = map(moved, np.vstack([np.zeros(6), 2e-3 * np.eye(6)]))
         here, *near = (probe.changes(_some(p.group[1:], _FITTED_TURNS), p.centre).ravel() for p in trials)
-        slopes = (np.array(near) - here) / 2e-3
+        slopes = (np.array(near, float) - here) / 2e-3
         step = np.linalg.lstsq(slopes @ slopes.T, -slopes @ here, rcond=1e-3)[0]
         place = moved(step / max(1, np.abs(step).max() / 0.08))
     return replace(place, score=probe.score(place))

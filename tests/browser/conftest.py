@@ -1,4 +1,7 @@
+import threading
 from collections import defaultdict
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
 import pytest
@@ -31,8 +34,26 @@ def browser():
 
 
 @pytest.fixture(scope="session")
-def server(browser, tmp_path_factory):
-    with driving.serve(tmp_path_factory.mktemp("server")) as server:
+def maps(tmp_path_factory):
+    """The shared server's folder of maps."""
+    return tmp_path_factory.mktemp("maps")
+
+
+@pytest.fixture(scope="session")
+def mirror(tmp_path_factory):
+    """Serves its `folder` on loopback, as the shared server's EMDB."""
+    folder = tmp_path_factory.mktemp("mirror")
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)) as mirror:
+        mirror.folder = folder
+        threading.Thread(target=mirror.serve_forever, daemon=True).start()
+        yield mirror
+        mirror.shutdown()
+
+
+@pytest.fixture(scope="session")
+def server(browser, maps, mirror, tmp_path_factory):
+    places = {"ORIENTLAB_MAPS": str(maps), "ORIENTLAB_EMDB_URL": f"http://127.0.0.1:{mirror.server_port}"}
+    with driving.serve(tmp_path_factory.mktemp("server"), **places) as server:
         yield server
 
 

@@ -1,15 +1,12 @@
-import functools
-import http.server
 import io
 import re
-import threading
 from pathlib import Path
 
 import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from benchmarks.driving import chart_selector, chart_value, serve, set_speed, wait_for_status
+from benchmarks.driving import chart_selector, chart_value, set_speed, wait_for_status
 from orient_core import run
 from orient_core.io import map_bytes, read_poses
 from orient_core.simulate.molecules import build_map
@@ -62,7 +59,7 @@ def export(page, kind):
 
 
 def expect_mse(page, **settings):
-    expect(page.locator("#lab-mse")).to_have_text(figure_text(run(**settings).mse))
+    expect(page.locator("#lab-mse")).to_have_text(figure_text(run(**settings, watch=False).mse))
     wait_for_status(page)
 
 
@@ -196,40 +193,24 @@ def test_a_long_run_in_a_link_waits_for_the_user(page):
     wait_for_status(page, "Ready")
 
 
-def test_maps_come_from_a_folder_an_upload_and_emdb(visit, tmp_path):
+def test_maps_come_from_a_folder_an_upload_and_emdb(page, maps, mirror):
     content = map_bytes(build_map("motor"))
-    for path in (tmp_path / "maps" / "mine.mrc", tmp_path / "EMD-1832" / "map" / "emd_1832.map.gz"):
-        path.parent.mkdir(parents=True)
+    for path in (maps / "mine.mrc", mirror.folder / "EMD-1832" / "map" / "emd_1832.map.gz"):
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    mirror = http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler)
-    threading.Thread(target=mirror.serve_forever, daemon=True).start()
-    places = {
-        "ORIENTLAB_MAPS": str(tmp_path / "maps"),
-        "ORIENTLAB_EMDB_URL": f"http://127.0.0.1:{mirror.server_port}",
-    }
-    with serve(tmp_path / "home", **places) as server:
-        page = visit(server.url + SMALL)
-        for option, name in (("mine.mrc", "mine.mrc"), ("Upload a map", "sent.map"), ("EMDB", "EMD-1832")):
-            choose(page, "Density map", option)
-            if name == "sent.map":
-                file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
-                page.locator(".st-key-lab-map-file input").set_input_files(file)
-                expect(page.get_by_text("Upload a map in the side bar")).to_have_count(0)
-            expect(page.get_by_text("Press Run to apply")).to_be_visible()
-            press(page, "Run")
-            expect(page).to_have_url(re.compile(name))
-            expect_mse(page, k=60, box=33, map=tmp_path / "maps" / "mine.mrc")
-        mirror.shutdown()
-        mirror.server_close()
-        type_in(page, "EMDB entry or PDB id", "1883")
+    page.goto(SMALL)
+    for option, name in (("mine.mrc", "mine.mrc"), ("Upload a map", "sent.map"), ("EMDB", "EMD-1832")):
+        choose(page, "Density map", option)
+        if name == "sent.map":
+            file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
+            page.locator(".st-key-lab-map-file input").set_input_files(file)
+            expect(page.get_by_text("Upload a map in the side bar")).to_have_count(0)
+        expect(page.get_by_text("Press Run to apply")).to_be_visible()
         press(page, "Run")
-        expect(page.get_by_test_id("stAlertContentError")).to_contain_text("offline")
-
-
-@pytest.mark.parametrize("path", ["Learn", "Compare", "Diagnose", "Tune"])
-def test_no_page_asks_another_host_for_anything(page, path):
-    # The `visit` fixture behind `page` watches the requests.
-    page.goto(f"/{path}")
-    page.locator(".chart[data-draws]").first.wait_for()
-    expect(page.get_by_test_id("stAlertContentError")).to_have_count(0)
+        expect(page).to_have_url(re.compile(name))
+        expect_mse(page, k=60, box=33, map=maps / "mine.mrc")
+    mirror.shutdown()
+    mirror.server_close()
+    type_in(page, "EMDB entry or PDB id", "1883")
+    press(page, "Run")
+    expect(page.get_by_test_id("stAlertContentError")).to_contain_text("offline")

@@ -66,7 +66,7 @@ def test_a_file_is_placed_whole_from_the_lines_of_a_sample(tmp_path, monkeypatch
 
 
 def test_classes_and_their_symmetry_reach_the_rest():
-    result = run(SMALL, k=300, map="tetramer", mix="motor", classes=2, cache=StageCache())
+    result = run(SMALL, k=300, map="tetramer", mix="motor", classes=2, watch=False, cache=StageCache())
     same = result.sorting.nearest == result.truth_classes
     right = same if same.mean() > 0.5 else ~same
     # So small a sample is not sorted perfectly itself.

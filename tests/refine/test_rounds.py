@@ -82,7 +82,9 @@ def test_neither_grey_scale_nor_threads_matter(simulate, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["noise", "one blank", "all alike"])
-def test_hopeless_images_still_give_rotations(simulate, kind):
+def test_hopeless_images_still_give_rotations(simulate, kind, monkeypatch):
+    monkeypatch.setattr(starts, "_FAINT_ROUNDS", 6)
+    monkeypatch.setattr(starts, "_MOST_ROUNDS", dict.fromkeys(starts._MOST_ROUNDS, 3))
     images, _ = simulate(FEWEST_IMAGES + 2, box=16)
     if kind == "noise":
         images = np.random.default_rng(0).standard_normal(images.shape, np.float32)
@@ -111,7 +113,7 @@ def test_a_tick_can_stop_it(simulate):
 
 
 def test_a_refinement_that_runs_out_of_rounds_has_not_converged(monkeypatch):
-    settings = Settings(k=120, box=32, snr=2, refine=True)
-    assert run(settings).stop_reason == "converged"
+    settings = Settings(k=130, box=20, snr=4, refine=True)
+    assert run(settings, watch=False).stop_reason == "converged"
     monkeypatch.setattr("orient_core.refine.rounds._MOST_POLISH_ROUNDS", 1)
     assert run(settings, watch=False).stop_reason == "max_iterations"

@@ -27,7 +27,7 @@ LIMITS = {"eig": 0.06, "ls-pgd": 0.05, "sdr-admm": 0.03, "resync-norm": 0.04}
 
 
 def synthetic(**changes):
-    return run(**{"k": 200, "detection_rate": 0.5, "box": 16} | changes)
+    return run(**{"k": 200, "detection_rate": 0.5, "box": 16, "watch": False} | changes)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -53,7 +53,7 @@ def test_an_image_without_lines_harms_no_other(solver, tmp_path):
     lines = made.lines.copy()
     lines[0] = lines[:, 0] = -1
     np.save(tmp_path / "lines.npy", lines)
-    rotations = run(lines=tmp_path / "lines.npy", solver=solver, alpha=1).rotations
+    rotations = run(lines=tmp_path / "lines.npy", solver=solver, alpha=1, watch=False).rotations
     assert np.isfinite(rotations).all()
     assert mse(rotations[1:], made.truth[1:]) < 0.06
 
@@ -114,7 +114,7 @@ def test_poses_within_the_bound_are_left_alone():
 @pytest.mark.parametrize(("solver", "limit"), [("resync", 0.06), ("resync-norm", 0.02), ("robust", 0.02)])
 def test_the_authors_lines(shared_data, solver, limit):
     name = shared_data / "lines/ribosome_snr32_k500"
-    assert run(lines=f"{name}.npy", truth=f"{name}_truth.star", solver=solver).mse < limit
+    assert run(lines=f"{name}.npy", truth=f"{name}_truth.star", solver=solver, watch=False).mse < limit
 
 
 @pytest.mark.parametrize("seed", [0, 1])
