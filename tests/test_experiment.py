@@ -134,5 +134,6 @@ def test_replay_frames_are_bounded_and_span_the_run():
 def test_an_unwatched_run_traces_only_the_ends_of_its_stages():
     watched, quiet = (run(k=130, box=20, snr=4, refine=True, watch=watch) for watch in (True, False))
     assert [point.stage for point in quiet.trace] == ["init", "solve", "refine"]
+    assert quiet.stop_reason == "converged"
     assert (quiet.mse, quiet.iterations) == (watched.mse, watched.iterations)
     assert quiet.refine_rounds == sum(point.stage == "refine" for point in watched.trace)

@@ -16,7 +16,9 @@ def warm_up(*, everything: bool = True) -> None:
         for solver in SOLVERS:
             run(_TINY, cache=cache, solver=solver)
         run(_TINY, cache=cache, solver="robust", max_iterations=100, detection_rate=0.3)
-        run(_TINY, cache=cache, denoise="vdm", refine=True, shift=1, k=60, box=20, map="tetramer")
+        run(_TINY, cache=cache, denoise="vdm", k=60)
+        # Few and clear images are refined soonest.
+        run(_TINY, cache=cache, refine=True, shift=1, k=130, snr=4, box=20, map="tetramer", watch=False)
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ _finished: dict[Plan, Race] = {}
 
 
 def errors_figure(race: Race, heat: Heat, chosen: Entrant) -> Figure:
-    errors = [race.lane(entrant).mse for entrant in heat.entrants]
+    errors = [lane.mse if lane.finished else None for lane in map(race.lane, heat.entrants)]
     bars = {
         "type": "bar",
         "orientation": "h",
@@ -77,30 +77,30 @@ def _keep(race: Race) -> None:
         _finished[PLAN] = race
 
 
-def _draw(job: Job | None, heat: Heat, chosen: Entrant) -> None:
-    race = _finished.get(PLAN) or (job and job.snapshot) or Race(PLAN)
+def _race_of(job: Job | None) -> Race:
+    return _finished.get(PLAN) or (job and job.snapshot) or Race(PLAN)
+
+
+def _show_views(job: Job | None, heat: Heat, chosen: Entrant) -> None:
+    race = _race_of(job)
     lane, truth = race.lane(chosen), race.lane(heat.entrants[0]).truth
     panels = {"Truth": None if truth is None else truth[:, :, 2], "Estimate": lane.directions}
     views = partial(mollweide_figure, panels, top=4, columns=1 if is_narrow() else 2, waiting="computing…")
     height, aspect = (360, 1.0) if is_narrow() else (225, 3.1)
-    chart(
-        views,
-        key="lesson-views",
-        height=height,
-        aspect=aspect,
-        version=(chosen, len(lane.trace), truth is None),
-    )
-    reading = f"{heat.data.count:,} images at SNR {format_snr(heat.data.snr)}. "
-    if lane.finished:
-        reading += (
+    version = chosen, len(lane.trace), truth is None
+    chart(views, key="lesson-views", height=height, aspect=aspect, version=version)
+
+
+def _reading(job: Job | None, heat: Heat, chosen: Entrant) -> str:
+    race, data = _race_of(job), f"{heat.data.count:,} images at SNR {format_snr(heat.data.snr)}. "
+    if (lane := race.lane(chosen)).finished:
+        return data + (
             f"**{lane.detection_rate:.0%}** of the lines are right, and the MSE is "
             f"**{figure_text(lane.mse)}**. Each dot is a viewing direction on an equal-area map."
         )
-    elif job and job.error:
-        reading += plain(job.error)
-    else:
-        reading += (job and queue_text(job)) or f"Computing run {race.finished + 1} of {len(PLAN.entrants)}…"
-    show_figure(errors_figure(race, heat, chosen), reading, height=180, aspect=None)
+    if job and job.error:
+        return data + plain(job.error)
+    return data + ((job and queue_text(job)) or f"Computing run {race.finished + 1} of {len(PLAN.entrants)}…")
 
 
 @cache
@@ -115,10 +115,19 @@ def outcome() -> Outcome:
 
 
 def show() -> None:
-    left, right = st.columns([2, 1], gap="medium")
-    with left:
-        remedy = choice("Remedy", _REMEDIES, "remedy", "What is added to ReSync.")
-    with right:
-        heat = PLAN.heats[choice("True views", SPECIMENS, "specimen", "How the molecules lie.")]
-    job = _current_job()
-    poll(job, partial(_draw, job, heat, heat.entrants[remedy]), every=0.5)
+    # Every lesson has one element above its figure, which so keeps its place from one lesson to the next.
+    with st.container():
+        left, right = st.columns([2, 1], gap="medium")
+        with left:
+            remedy = choice("Remedy", _REMEDIES, "remedy", "What is added to ReSync.")
+        with right:
+            heat = PLAN.heats[choice("True views", SPECIMENS, "specimen", "How the molecules lie.")]
+        job, chosen = _current_job(), heat.entrants[remedy]
+        finished, reading = _race_of(job).finished, _reading(job, heat, chosen)
+        poll(
+            job,
+            partial(_show_views, job, heat, chosen),
+            every=0.5,
+            outdated=lambda: (_race_of(job).finished, _reading(job, heat, chosen)) != (finished, reading),
+        )
+    show_figure(errors_figure(_race_of(job), heat, chosen), reading, height=180, aspect=None)

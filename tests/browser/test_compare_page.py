@@ -12,8 +12,9 @@ def download_table(page):
     return list(csv.DictReader(Path(download.value.path()).read_text("utf-8").splitlines()))
 
 
-def test_it_opens_on_a_race_and_ends_with_curves_maps_and_a_table(page):
-    page.goto("/Compare")
+def test_a_race_ends_with_curves_maps_and_a_table(page):
+    solvers = "resync-bsgd,resync-bsgd-adaptive,resync,lud-pgd,lud-irls,ls-pgd"
+    page.goto(f"/Compare?solvers={solvers}&k=200&detection_rate=0.5")
     expect(page.locator(".st-key-compare-status")).to_contain_text("Done: 6 of 6")
     rows = download_table(page)
     assert [row["solver"] for row in rows] == [
@@ -41,9 +42,10 @@ def test_it_opens_on_a_race_and_ends_with_curves_maps_and_a_table(page):
     expect(page.locator(".st-key-compare-status")).to_contain_text("Done: 6 of 6")
 
 
-def test_a_figure_of_the_paper_starts_in_one_click_and_can_be_stopped(page):
+def test_it_opens_on_a_race_and_a_figure_of_the_paper_starts_in_one_click_and_can_be_stopped(page):
     page.goto("/Compare")
     status = page.locator(".st-key-compare-status")
+    expect(status).to_contain_text("of 6")
     page.locator(".st-key-solvers-paper button:visible").click()
     expect(status).to_contain_text("K = 3,000")
     expect(status).to_contain_text("of 21:")
