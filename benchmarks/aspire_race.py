@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 from typing import Annotated
 
 import mrcfile
@@ -14,7 +15,7 @@ import numpy as np
 import typer
 
 from benchmarks.report import OUT, Report, data_file, mse_of, timed
-from orient_core import Settings, run
+from orient_core import Result, Settings, run
 from orient_core.data import Array
 from orient_core.geometry.registration import mse
 from orient_core.pipeline.warmup import warm_up
@@ -45,13 +46,24 @@ def _race_images(report: Report, settings: Settings, python: Path, folder: Path,
     made = run(settings)
     assert made.stack is not None and made.truth is not None
     mrcfile.write(folder / "stack.mrcs", made.stack.images)
-    ours, seconds = timed(lambda: run(images=folder / "stack.mrcs", cache=StageCache()))
+
+    def orient(watch: bool) -> tuple[Result, float]:
+        """The median of five, as one time is so short."""
+        runs = [
+            timed(lambda: run(images=folder / "stack.mrcs", cache=StageCache(), watch=watch))
+            for _ in range(5)
+        ]
+        return runs[0][0], median(seconds for _, seconds in runs)
+
+    (ours, seconds), (_, unwatched) = orient(True), orient(False)
     assert ours.rotations is not None
     rotations, (detect, solve) = _run_peer(python, folder, made.stack.images, None, limit)
     theirs = mse(rotations, made.truth)
     report.note("50S, K=500, SNR 1/32: ASPIRE's detection and solver", [detect, solve], "s")
     report.note("OrientLab's defaults, from the file to the diagnosis", seconds, "s")
     report.at_least("speed-up", (detect + solve) / seconds, 300, "×")
+    report.note("the same with `watch=False`, which scores no pass but the last", unwatched, "s")
+    report.note("speed-up", (detect + solve) / unwatched, "×")
     report.at_most("OrientLab's MSE, against ASPIRE's", mse(ours.rotations, made.truth), round(theirs, 4))
 
 

@@ -27,9 +27,9 @@ def measure(command: Sequence[object], folder: Path, **environment: str) -> Usag
     """Run a command to its end in `folder`. Its peak memory is at least that of this process."""
     with TemporaryFile("w+") as output:
         began = time.perf_counter()
-        child = subprocess.Popen(
-            [*map(str, command)], cwd=folder, env=os.environ | environment, stdout=output
-        )
+        # As for any user, Python keeps its bytecode.
+        environment = os.environ | environment | {"PYTHONDONTWRITEBYTECODE": ""}
+        child = subprocess.Popen([*map(str, command)], cwd=folder, env=environment, stdout=output)
         _, status, used = os.wait4(child.pid, 0)
         seconds, child.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
         if child.returncode:

@@ -46,8 +46,10 @@ def measure_particle(images: Array) -> Particle:
     box = images.shape[-1]
     sample = even_sample(images, _SAMPLE)
     few = even_sample(images, _SPECTRUM_SAMPLE)
-    power = np.abs(scipy.fft.rfft2(few, norm="ortho")) ** 2
-    fine = np.hypot(np.fft.fftfreq(box)[:, None], np.fft.rfftfreq(box)) > 0.4
+    # A length such as 129 takes three times as long as 128.
+    size = scipy.fft.prev_fast_len(box)
+    power = np.abs(scipy.fft.rfft2(few[:, :size, :size], norm="ortho")) ** 2
+    fine = np.hypot(np.fft.fftfreq(size)[:, None], np.fft.rfftfreq(size)) > 0.4
     # Signal can only add to the corners and to the finest frequencies, so the quieter is nearer the noise.
     noise = float(min(few[:, distances(box) > box / 2].var(), power[:, fine].mean()))
 

@@ -35,8 +35,9 @@ class PolarTransform:
     def __call__(self, images: Array) -> Array:
         """(m, n, n) images to (m, n_theta / 2, radii) complex64."""
         masked = (images[:, self._window, self._window] * self._mask).astype(np.float32, copy=False)
-        across = (masked.reshape(-1, len(self._mask)) @ self._waves.T).reshape(*masked.shape[:2], -1)
-        rays = self._spread @ (self._waves @ across).reshape(len(images), -1).T
+        across = (self._waves @ masked.reshape(-1, len(self._mask)).T).reshape(-1, *masked.shape[:2])
+        # The images come last, as the sparse product wants them.
+        rays = self._spread @ (self._waves @ across.swapaxes(1, 2)).reshape(-1, len(images))
         return np.ascontiguousarray(rays.T).view(np.complex64).reshape(len(images), *self._shape)
 
 
@@ -56,7 +57,7 @@ def _interpolation(ky: Array, kx: Array, count: int) -> csr_array:
     (y, y_weights), (x, x_weights) = taps(ky), taps(kx)
     # The real part is cos·cos − sin·sin, and the imaginary part −cos·sin − sin·cos.
     of_y, of_x, signs = [0, 1, 0, 1], [0, 1, 1, 0], np.array([[1], [-1], [-1], [-1]], np.float32)
-    cells = 2 * count * y[:, of_y, :, None] + x[:, of_x, None]
+    cells = y[:, of_y, :, None] + 2 * count * x[:, of_x, None]
     weights = (signs * y_weights[:, of_y])[..., None] * x_weights[:, of_x, None]
     starts = np.arange(0, cells.size + 1, 2 * _TAPS**2, dtype=np.int32)
     return csr_array((weights.ravel(), cells.ravel(), starts), shape=(2 * len(kx), 4 * count**2))

@@ -11,7 +11,7 @@ from orient_core.data import Array
 from orient_core.imaging.fourier import BATCH, filter_images, frequencies
 from orient_core.imaging.particle import distances, even_sample, soft_mask
 from orient_core.runtime.control import Tick, no_tick
-from orient_core.runtime.parallel import map_batches
+from orient_core.runtime.parallel import map_batches, own_threads
 
 _NOISY_SHARE = 0.3
 """The background is taken for noise when its variance is this share of the whole image's."""
@@ -103,7 +103,7 @@ def whitening_gain(images: Array, background: Background) -> Array | None:
     some = even_sample(images, 96)
     if not window.any() or len(some) * np.sum(window**2) < 4000:
         return None
-    power = np.mean(np.abs(scipy.fft.rfft2(some * window)) ** 2, axis=0).ravel()
+    power = np.mean(np.abs(scipy.fft.rfft2(some * window, workers=own_threads())) ** 2, axis=0).ravel()
     frequency = np.hypot(*frequencies(box))
     # Rings must be wide enough to hold several independent values of so narrow a window.
     rings = np.minimum(frequency.ravel() * 2, 0.9999) * int(np.clip(np.sqrt(len(some)) * box / 64, 4, 24))

@@ -75,7 +75,7 @@ def load_images(
         used = _usable(chosen, part(tick, 0.1, 0.4))
     else:
         images = read_images(chosen, box, part(tick, 0.0, 0.4))
-        used = np.flatnonzero(np.ptp(images, axis=(1, 2)) > 0)
+        used = np.flatnonzero([_varies(image) for image in images])
     rows = np.arange(len(images)) if chosen.rows is None else chosen.rows
     if MIN_K <= len(used) < len(rows):
         notes.append(f"{len(rows) - len(used):,} blank images, such as empty classes, were left out.")
@@ -132,12 +132,14 @@ def _usable(chosen: ImageSet, tick: Tick) -> Array:
 
     def look(batch: slice) -> None:
         for place, image in chosen.images(positions[batch]):
-            varies[batch.start + place] = (
-                image[0, 0] != image[len(image) // 2, len(image) // 2] or np.ptp(image) > 0
-            )
+            varies[batch.start + place] = _varies(image)
 
     map_batches(look, len(positions), 4 * BATCH, tick)
     return np.flatnonzero(varies)
+
+
+def _varies(image: Array) -> bool:
+    return bool(image[0, 0] != image[len(image) // 2, len(image) // 2] or np.ptp(image) > 0)
 
 
 def _flags(particles: Particles, name: str) -> Array:
@@ -176,7 +178,7 @@ def read_images(chosen: ImageSet, box: int, tick: Tick = no_tick, positions: Arr
     images = np.empty((len(chosen.particles if positions is None else positions), box, box), np.float32)
     with serial_blas():
         for done, (position, image) in enumerate(chosen.images(positions)):
-            blank = box < len(image) and image.min() == image.max()
+            blank = box < len(image) and not _varies(image)
             images[position] = image[0, 0] if blank else shrink(image, box)
             if done % 16 == 0:
                 tick(done / len(images))

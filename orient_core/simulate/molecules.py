@@ -10,7 +10,6 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
@@ -97,6 +96,8 @@ def _fill(domain: dict[str, Any], rng: np.random.RandomState) -> Array:
 def _wind(path: Array, fold: Fold) -> Array:
     """(n, 4) x, y, z and mass of residues on a right-handed helix about a smooth curve through `path`."""
     distance = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1) + 1e-6)])
+    from scipy.interpolate import CubicSpline  # Slow to load, and only the built-in maps need it.
+
     curve = CubicSpline(distance, path, bc_type="natural")
     at = np.arange(0, distance[-1], fold.rise)
     tangent = curve(at, 1)

@@ -117,6 +117,33 @@ def gather_block(codes: Array, rows: Array, columns: Array) -> Array:
 
 
 @kernel
+def sum_block(
+    codes: Array, own: Array, block: Array, half_step: f32, loss: int, scale: f32, out: Array
+) -> None:
+    """`sum_pairs` within a block that fits the cache, into the block's rows of `out`.
+
+    Fetching the codes takes longest, so only one of each pair is fetched. Rows are padded to whole vectors.
+    """
+    count = len(block)
+    width = -(-count // 16) * 16
+    inner = np.full((count, width), -1, np.int32)
+    frames, across = np.empty((count, 6), f32), np.zeros((6, width), f32)
+    for i in range(count):
+        row, mine = codes[block[i]], inner[i]
+        for j in range(i + 1, count):
+            mine[np.uint64(j)] = row[np.uint64(block[np.uint64(j)])]
+        for part in range(6):
+            frames[i, part] = across[part, i] = own[block[i], part]
+    for i in range(count):
+        for j in range(i):
+            inner[i, j] = inner[j, i] << 16 | (inner[j, i] >> 16) & 0xFFFF
+    sums = sum_pairs(inner, frames, across, half_step, loss, scale)
+    for i in range(count):
+        for part in range(8):
+            out[block[i], part] = sums[i, part]
+
+
+@kernel
 def gather_columns(codes: Array, start: int, stop: int, columns: Array) -> Array:
     """`codes[start:stop, columns]`, read from the mirrored rows, where it is contiguous in memory."""
     out = np.empty((stop - start, len(columns)), np.int32)

@@ -16,6 +16,7 @@ from orient_core.solvers import kernels
 _PAIRS_WORTH_A_THREAD = 150_000
 _PAIRS_PER_GATHER = 120_000
 _ROWS_PER_COST = 64
+_CACHED_BLOCK = 512
 
 
 class Loss(NamedTuple):
@@ -113,11 +114,14 @@ class Pairs:
 
     def block_sums(self, rotations: Array, loss: Loss, blocks: Sequence[Array]) -> Sums:
         """Every image against the others in its block. The blocks partition the images."""
-        own = frames_of(rotations)
+        own, scale = frames_of(rotations), np.float32(loss.scale)
         values = np.empty((len(self), 8))
 
         def work(part: slice) -> None:
             for block in blocks[part]:
+                if len(block) <= _CACHED_BLOCK:
+                    kernels.sum_block(self.codes, own, block, self.half_step, loss.kind, scale, values)
+                    continue
                 others = np.ascontiguousarray(own[block].T)
                 height = max(1, _PAIRS_PER_GATHER // len(block))
                 for rows in (block[top : top + height] for top in range(0, len(block), height)):
