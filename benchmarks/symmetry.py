@@ -25,6 +25,24 @@ def groups(report: Report) -> None:
         report.at_least(f"{title}: poses within 15°", [run["placed"] for run in runs], 95, "%")
 
 
+def sides(report: Report) -> None:
+    """Rings seen only from the side, where a wrong number of subunits may fit as well as the right one."""
+    rings = {
+        "GroEL, D7": data_file("maps/emd_1080.map"),
+        "`ring`, C7": "ring",
+        "Random, C4": assembly_file("C4", 0),
+    }
+    for title, name in rings.items():
+        runs = in_workers(
+            score, [({"map": name, "views": "side", "k": 400, "seed": seed},) for seed in range(5)]
+        )
+        report.note(
+            f"{title}, from the side, K=400", ", ".join(f"{run['symmetry']} {run['trust']}" for run in runs)
+        )
+        wrong = sum(run["trust"] == "reliable" and run["placed"] < 90 for run in runs)
+        report.at_most("`reliable` with under 90% within 15°", wrong, 0)
+
+
 def asymmetric(report: Report) -> None:
     maps = [data_file(f"maps/{name}") for name in ("ribosome_50s.mrc", "emd_1832.map", "emd_1883.map")]
     maps += ["ribosome", "motor", "spiral", *(assembly_file("C1", seed) for seed in range(4))]
@@ -60,4 +78,4 @@ def saving(report: Report) -> None:
 
 
 if __name__ == "__main__":
-    run_sections("Symmetry", (groups, asymmetric, saving))
+    run_sections("Symmetry", (groups, sides, asymmetric, saving))

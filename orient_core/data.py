@@ -86,3 +86,8 @@ class Stack:
         return replace(
             self, images=self.images.take(rows, axis=0), source=self.source and self.source.take(rows), **some
         )
+
+
+def held_count(count: int, refine: bool = True) -> int:
+    """How many of a run's images are in memory and have lines: all, or a sample in a large refined run."""
+    return SAMPLE_K if refine and count > MOST_HELD else count

@@ -94,6 +94,12 @@ def revise_for_refinement(settings: Settings, support: Support, mixed: bool) -> 
         steps.append(
             Step("Find the symmetry", "The images decide which group is imposed.", {"symmetry": "auto"})
         )
+    if support.rivals:
+        warnings.append(
+            f"Side views alone cannot count this ring's subunits: it may be {' or '.join(support.rivals)}, "
+            "not "
+            f"{support.symmetry}. Name the symmetry if you know it, or collect images of a tilted specimen."
+        )
     return warnings, next((step for step in steps if _is_new(settings, step)), None)
 
 

@@ -56,6 +56,9 @@ def weigh_halves(
         return verdict(
             "doubtful", f"The images fit clearly worse with {support.symmetry} than with {support.evident}."
         )
+    if support.rivals and level != "failed":
+        others = " and ".join(support.rivals)
+        return verdict("doubtful", f"The images fit {others} as well as {support.symmetry}.")
     if support.blend and level != "failed":
         return verdict("doubtful", "The map is a blend: two maps explain these images far better than one.")
     if level == "failed" or support.confirmed:

@@ -1,6 +1,6 @@
 """Rough running times, for a warning before a long run. The constants are core-seconds on one x86 core."""
 
-from orient_core.data import MOST_HELD, SAMPLE_K
+from orient_core.data import held_count
 from orient_core.runtime.parallel import thread_count
 from orient_core.settings import Settings
 from orient_core.solvers.registry import SOLVERS
@@ -14,7 +14,7 @@ _EIG_PASSES, _THETA_PASSES = 25, 1200
 def estimate_seconds(settings: Settings, count: int | None = None) -> dict[str, float]:
     """Seconds by stage with nothing cached, within a factor of three. `count` is K, if a file sets it."""
     count = count or settings.count
-    rest = count - SAMPLE_K if settings.refine and count > MOST_HELD else 0
+    rest = count - held_count(count, settings.refine)
     count -= rest
     pairs, pixels = count**2, count * settings.box**2
     solver = SOLVERS[settings.solver]

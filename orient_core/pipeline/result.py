@@ -15,6 +15,8 @@ from orient_core.solvers.interface import Iterate
 from orient_core.volume.reconstruction import Reconstruction
 
 STAGES = ("simulate", "denoise", "detect", "init", "solve", "refine")
+PHASES = (*STAGES, "place", "diagnose", "done")
+"""All that a run goes through, in order. Only a large refined run has `place`, and times it as `refine`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,7 @@ class Result:
 
     settings: Settings
     stage: str = "simulate"
-    """One of `STAGES`, then `place` in a large refined run, then `diagnose`, then `done`."""
+    """One of `PHASES`."""
     progress: float = 0.0
     """The fraction of the stage that is done."""
     seconds: dict[str, float] = field(default_factory=lambda: dict.fromkeys(STAGES, 0.0))

@@ -228,8 +228,15 @@ def _class(fields: dict[str, Any], arrays: dict[str, Array], number: int, saved:
         (symmetry_name(own["symmetry"]), symmetry_name(own["evident"])),
         _optional(own["agreement"]),
     )
+    rivals = tuple(map(symmetry_name, own.get("rivals", ())))
     support = Support(
-        *names, bool(own["contradicted"]), scores, bool(own["confirmed"]), agreement, bool(own["blend"])
+        *names,
+        bool(own["contradicted"]),
+        scores,
+        bool(own["confirmed"]),
+        agreement,
+        bool(own["blend"]),
+        rivals,
     )
     found = _reconstruction(fields, arrays, number, bool(saved["independent"]))
     return MapClass(float(saved["share"]), support, found, _diagnosis(saved["diagnosis"]))

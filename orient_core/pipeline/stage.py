@@ -42,7 +42,7 @@ class Stage:
     name: str
     """Rows that never run together may share a name, and then stand in for each other."""
     phase: str | None
-    """What it is shown and timed as: one of `result.STAGES`, `place` or `diagnose`. None is neither."""
+    """What it is shown and timed as: one of `result.PHASES`. None is neither."""
     reads: tuple[str, ...]
     """Fields and properties of `Settings`."""
     needs: tuple[str, ...]

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from functools import lru_cache
 from pathlib import Path
 
-from orient_core.data import MOST_HELD
+from orient_core.data import held_count
 from orient_core.errors import InputError
 from orient_core.io.datasets import companions
 from orient_core.io.names import find_stacks
@@ -46,7 +46,7 @@ def image_count(settings: Settings) -> int:
 
 def is_streamed(settings: Settings) -> bool:
     """Whether the run holds only a sample of its images."""
-    return settings.refine and image_count(settings) > MOST_HELD
+    return settings.refine and held_count(count := image_count(settings)) < count
 
 
 def _table_keys(name: str) -> tuple[Hashable, ...]:

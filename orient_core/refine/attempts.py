@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orient_core.geometry.symmetry import Group, point_group, turn_group
+from orient_core.refine.folds import count_subunits
 from orient_core.refine.halves import AGREE, CLOSE, DISAGREE, Halves, Rounds, Searcher, adopt_frame
 from orient_core.refine.starts import COARSE, FINE, random_start
 from orient_core.refine.symmetry import GroupScore, is_worse
@@ -36,6 +37,8 @@ class Basin:
     """The named group predicts the images significantly worse than the evident one."""
     hopeless: bool = False
     """No two searches agreed even roughly, so polishing has nothing to improve."""
+    rivals: tuple[str, ...] = ()
+    """Rings of other numbers of subunits that fit as well."""
 
 
 def find_basin(searcher: Searcher, start: Estimate, symmetry: str) -> Rounds[Basin]:
@@ -92,10 +95,20 @@ def _search_together(searcher: Searcher, starts: list[Estimate], symmetry: str) 
 def _name_group(searcher: Searcher, found: Halves, symmetry: str, confirmed: bool) -> Rounds[Basin]:
     """Settle on the named group, or on the one found if the halves bear it out."""
     hopeless = not confirmed and found.agreement < DISAGREE and len(found.fits) >= FEWEST_TO_HALVE
-    evident = found.symmetry if confirmed or found.agreement >= AGREE else "C1"
+    stands, rivals = confirmed or found.agreement >= AGREE, tuple[str, ...]()
+    if stands and symmetry == "auto":
+        found, rivals = yield from count_subunits(searcher, found)
+    evident = found.symmetry if stands else "C1"
     estimate = found.estimate if evident == found.symmetry else found.estimate.spread(found.group)
     basin = Basin(
-        estimate, evident, confirmed, found.scores, evident, point_group(evident), hopeless=hopeless
+        estimate,
+        evident,
+        confirmed,
+        found.scores,
+        evident,
+        point_group(evident),
+        hopeless=hopeless,
+        rivals=rivals,
     )
     if symmetry in ("auto", evident):
         return basin

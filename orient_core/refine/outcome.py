@@ -40,6 +40,8 @@ class Support:
     """The share of the particles that both halves' maps place alike. None for a set too small to halve."""
     blend: bool = False
     """Two maps explain its images far better than this one."""
+    rivals: tuple[str, ...] = ()
+    """The groups of rings with other numbers of subunits, which the images fit as well."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -146,7 +146,14 @@ class Refinement:
             yield self._iterate(estimate, basin.symmetry, joint.placer.gain)
         back = np.argsort(self._order)
         support = Support(
-            basin.symmetry, basin.evident, basin.contradicted, basin.scores, basin.confirmed, agreement, blend
+            basin.symmetry,
+            basin.evident,
+            basin.contradicted,
+            basin.scores,
+            basin.confirmed,
+            agreement,
+            blend,
+            basin.rivals,
         )
         judged = estimate.membership[back], joint.placer.confidence[back], joint.placer.odds[back]
         return Solution(

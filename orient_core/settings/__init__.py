@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, MOST_HELD, SAMPLE_K
+from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, held_count
 from orient_core.errors import InputError
 from orient_core.settings.specs import Choice, Flag, Indices, Integer, Number, PointGroup, Spec, Text, setting
 from orient_core.solvers.registry import SOLVERS
@@ -236,7 +236,7 @@ class Settings:
     @property
     def line_count(self) -> int:
         """How many of them have lines: a large refined run takes its lines from a sample."""
-        return SAMPLE_K if self.refine and self.count > MOST_HELD else self.count
+        return held_count(self.count, self.refine)
 
     @property
     def preview_count(self) -> int:

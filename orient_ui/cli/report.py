@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextC
 
 from orient_core.diagnose import Diagnosis, answer
 from orient_core.diagnose.advice import Step
-from orient_core.pipeline.result import STAGES, Result
+from orient_core.pipeline.result import Result
 from orient_core.settings import SPECS
 from orient_ui.cli.rows import print_rows
 from orient_ui.panels.findings import finding_rows
@@ -30,7 +30,7 @@ def stage_bars() -> Iterator[Callable[[Result], None]]:
     ) as progress:
 
         def show(result: Result) -> None:
-            if result.stage not in (*STAGES, "place"):
+            if result.stage == "done":
                 return
             if result.stage not in bars:
                 for bar in bars.values():

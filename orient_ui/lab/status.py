@@ -2,7 +2,7 @@
 
 from orient_core.data import SAMPLE_K
 from orient_core.io import is_entry
-from orient_core.pipeline.result import STAGES, Result
+from orient_core.pipeline.result import PHASES, Result
 from orient_core.pipeline.versions import is_streamed
 from orient_core.settings import Settings
 from orient_core.solvers.driver import StopReason
@@ -10,7 +10,6 @@ from orient_ui.jobs import Job, State
 from orient_ui.shell.tab import queue_text
 from orient_ui.text import figure_text
 
-_ORDER = (*STAGES, "place", "diagnose", "done")
 _ENDINGS = {
     StopReason.CONVERGED: "Converged",
     StopReason.MAX_ITERATIONS: "Ran out of passes",
@@ -22,7 +21,7 @@ def stages_html(result: Result) -> str:
     """A bar for each stage of this run."""
     cells = []
     for stage, title in _stage_titles(result).items():
-        ahead = _ORDER.index(result.stage) - _ORDER.index(stage)
+        ahead = PHASES.index(result.stage) - PHASES.index(stage)
         share = 1.0 if ahead > 0 else result.progress if ahead == 0 else 0.0
         seconds = result.seconds.get(stage)
         if ahead > 0 and seconds is not None:

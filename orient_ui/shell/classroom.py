@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from functools import lru_cache
 from pathlib import Path
 
-from orient_core.data import MOST_HELD, SAMPLE_K
+from orient_core.data import held_count
 from orient_core.errors import InputError
 from orient_core.io import MAP_SUFFIXES, SUGGESTIONS, entry_name, is_entry, read_lines
 from orient_core.pipeline.estimate import estimate_seconds
@@ -120,7 +120,8 @@ def _count_in_file(name: str, version: Hashable, n_theta: int | None) -> int:
 def memory_needed(settings: Settings, count: int) -> int:
     """A run's peak in bytes, roughly: its images twice over, its pairs, and refinement's grids."""
     # A large refined run holds a sample, and takes a gigabyte for the chunks and the map of the rest.
-    rest, count = (2**30, SAMPLE_K) if settings.refine and count > MOST_HELD else (0, count)
+    held = held_count(count, settings.refine)
+    rest, count = 2**30 * (held < count), held
     images = 8 * count * settings.box**2 if settings.has_images or settings.refine else 0
     pairs = (200 if settings.solver == "sdr-admm" else 16) * count**2
     return rest + images + pairs + 200 * 2**20 * (settings.refine or settings.denoise != "none")

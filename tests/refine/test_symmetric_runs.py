@@ -9,6 +9,7 @@ from orient_core.geometry.symmetry import nearest_copies, point_group
 from orient_core.imaging.fsc import correlate_shells
 from orient_core.io import read_map, write_map
 from orient_core.pipeline.outputs import write_run
+from orient_core.pipeline.saved_run import load_run, run_bytes
 from orient_core.volume.self_rotation import measure_group
 
 SMALL = {"k": 120, "box": 32, "snr": 1, "refine": True, "watch": False}
@@ -39,6 +40,15 @@ def test_a_group_is_found_off_centre_and_put_on_relions_axes(molecule):
 
 def test_a_missing_subunit_leaves_no_symmetry(molecule):
     assert run(map=molecule("C4", missing=1), **SMALL).symmetry == "C1"
+
+
+def test_side_views_that_cannot_count_the_subunits_are_not_reliable(shared_data):
+    faint = {"k": 250, "box": 40, "snr": 0.3, "views": "side", "ctf": True}
+    result = run(map=shared_data / "maps/emd_1080.map", **SMALL | faint)
+    support = result.classes[0].support
+    assert "D7" in (support.symmetry, *support.rivals) and support.rivals
+    assert result.diagnosis.trust == "doubtful" and "cannot count" in result.diagnosis.warnings[0]
+    assert load_run(run_bytes(result)).classes[0].support == support
 
 
 def test_a_named_group_that_the_images_contradict_is_not_reliable():
