@@ -123,7 +123,7 @@ def _run_controls(history: History, entry: Entry, letter: str) -> bool:
     """One line for a chosen run. Returns whether Open was clicked."""
     header = entry.header
     values = {"name": header.name, "kept": entry.kept}
-    with st.container(horizontal=True, vertical_alignment="center", key=f"history-run-{letter}-{entry.id}"):
+    with st.container(horizontal=True, vertical_alignment="center", key=f"history-run-{letter}"):
         st.html(f'<b style="color: {theme.PALETTE[_LETTERS.index(letter)]}">{letter}</b>', width=14)
         bound(
             st.text_input,
