@@ -23,23 +23,6 @@ def test_one_visitors_stop_leaves_the_same_run_going_for_another(classroom, visi
     wait_for_status(second, "Stopped")
 
 
-def test_a_history_survives_a_reload_and_is_private(classroom, visit):
-    def rows(page):
-        wait_for_status(page)
-        page.get_by_role("tab", name="History").click()
-        return page.locator('[role="tabpanel"] table[role="grid"] tbody tr')
-
-    first = visit(classroom.url + SMALL + "&seed=1")
-    wait_for_status(first)
-    secret = next(
-        cookie["value"] for cookie in first.context.cookies() if cookie["name"] == "orientlab_visitor"
-    )
-    first.goto(classroom.url + SMALL + "&seed=2")
-    expect(rows(first)).to_have_count(2)
-    assert secret not in first.url
-    expect(rows(visit(classroom.url + SMALL + "&seed=3"))).to_have_count(1)
-
-
 def test_neither_a_link_nor_an_uploaded_table_reads_the_servers_files(classroom, visit, tmp_path):
     decoy = tmp_path / "decoy.mrcs"
     mrcfile.write(decoy, np.random.default_rng(0).normal(size=(8, 32, 32)).astype(np.float32))

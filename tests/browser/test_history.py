@@ -43,12 +43,13 @@ def test_runs_are_named_compared_downloaded_and_reopened_by_their_visitor_alone(
     expect(page.get_by_text("is damaged or cut short")).to_be_visible()
     upload(page, VERSION_1)
     expect(page.get_by_label("Name of run A").first).to_have_value("Format 1")
-    # The run that was first has moved down a row.
     expect(page.get_by_label("Name of run A")).to_have_count(1)
     page.locator("[class*=st-key-history-run-A]").get_by_role("button", name="Open").click()
     expect(page.get_by_text("0.0079").first).to_be_visible()
     page.wait_for_url(re.compile("k=24&"))
 
+    (secret,) = (each["value"] for each in page.context.cookies() if each["name"] == "orientlab_visitor")
+    assert secret not in page.url
     other = visit(link)
     open_history(other)
     expect(other.get_by_label("Name of run A")).to_have_value("")

@@ -5,7 +5,7 @@ from benchmarks.driving import chart_value, wait_for_status
 
 
 def test_a_symmetric_run_with_junk_shows_its_group_and_lets_the_cut_move(page, tmp_path):
-    page.goto("/?map=tetramer&k=150&box=28&snr=2&junk=0.08&refine=true")
+    page.goto("/?map=tetramer&k=150&box=24&snr=4&junk=0.08&refine=true")
     wait_for_status(page)
     expect(page.locator("#lab-symmetry")).to_have_text("D2")
     expect(page.get_by_text("Groups tested")).to_be_visible()

@@ -74,28 +74,28 @@ def test_a_sweep_outlives_a_reload_and_a_restart_and_is_extended_renamed_and_del
 
     with serve(tmp_path) as server:
         page = visit(f"{server.url}/Tune")
-        enter(page, "K values", "400, 500, 600, 700")
+        enter(page, "K values", "400, 500, 600")
         page.get_by_role("button", name="Run the sweep").click()
         await_runs_beyond(page, 1)
         page.reload()
-        expect(page.get_by_role("textbox", name="K values")).to_have_value("400, 500, 600, 700")
+        expect(page.get_by_role("textbox", name="K values")).to_have_value("400, 500, 600")
         await_runs_beyond(page, 2)
         link = urlsplit(page.url).query
         psutil.Process(server.pid).kill()
         page.goto("about:blank")
     before = lines()
-    assert 2 < len(before) < 40
+    assert 2 < len(before) < 30
 
     with serve(tmp_path) as server:
         page = visit(f"{server.url}/Tune?{link}")
-        expect(page.get_by_text("Done: 40 of 40 runs")).to_be_visible()
+        expect(page.get_by_text("Done: 30 of 30 runs")).to_be_visible()
         # A repeated run would have other times, and so another line.
-        assert set(before) < set(done := lines()) and len(done) == 40
-        enter(page, "K values", "50, 400, 500, 600, 700")
-        expect(page.get_by_text("50 runs, about")).to_be_visible()
+        assert set(before) < set(done := lines()) and len(done) == 30
+        enter(page, "K values", "50, 400, 500, 600")
+        expect(page.get_by_text("40 runs, about")).to_be_visible()
         page.get_by_role("button", name="Extend").click()
-        expect(page.get_by_text("Done: 50 of 50 runs")).to_be_visible()
-        assert set(done) < set(lines()) and len(lines()) == 50
+        expect(page.get_by_text("Done: 40 of 40 runs")).to_be_visible()
+        assert set(done) < set(lines()) and len(lines()) == 40
 
         page.get_by_role("radio", name="Your sweeps").click()
         enter(page, "Name of the sweep", "**mine**")

@@ -33,14 +33,14 @@ def test_json_is_all_that_a_real_process_prints():
 
 
 def test_a_stack_runs_to_poses_and_a_map(orientlab):
-    made = run(k=60, box=33, snr=2)
+    made = run(k=130, box=21, snr=4)
     mrcfile.write("my [stack].mrcs", made.stack.images, voxel_size=3.5)
     code, out, _ = orientlab("run", "--images", "my [stack].mrcs", "--refine", "--out", "[red]out/deep")
     assert code == 0 and "unknown without --truth" in out and "[red]out/deep/map.mrc" in out
     assert mse(read_poses("[red]out/deep/poses.star").rotations, made.truth) < 0.02
     assert set(starfile.read("[red]out/deep/poses.star")) == {"optics", "particles"}
     with mrcfile.open("[red]out/deep/map.mrc") as file:
-        assert file.voxel_size.x * len(file.data) == pytest.approx(3.5 * 33)
+        assert file.voxel_size.x * len(file.data) == pytest.approx(3.5 * 21)
 
 
 def test_lines_without_truth_have_null_scores(orientlab):

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 SWEEP = f"""[settings]
-box = 32
+box = 16
 k = 150
 detection_rate = 0.5
 [vary]

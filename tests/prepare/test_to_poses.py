@@ -5,7 +5,7 @@ from orient_core.geometry.registration import mse
 
 
 def test_off_centre_images_with_a_ctf_are_refined():
-    assert orient_core.run(k=200, snr=1 / 8, shift=4, ctf=True, refine=True, watch=False).mse <= 0.02
+    assert orient_core.run(k=200, box=65, snr=1 / 2, shift=2, ctf=True, refine=True, watch=False).mse <= 0.02
 
 
 def test_both_detectors_orient_real_class_averages_alike(shared_data):

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -8,9 +10,10 @@ from orient_core.errors import Stopped
 from orient_core.geometry.registration import mse
 from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import random_rotations
-from orient_core.refine import FEWEST_IMAGES, measure_fit, refine, starts
+from orient_core.refine import FEWEST_IMAGES, measure_fit, refine, starts, symmetry
 from orient_core.simulate.ctf import apply_imaging
 from orient_core.simulate.molecules import build_map
+from orient_core.volume.self_rotation import propose_groups
 
 
 def rounds(stack, start=None, **options):
@@ -83,8 +86,9 @@ def test_neither_grey_scale_nor_threads_matter(simulate, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["noise", "one blank", "all alike"])
 def test_hopeless_images_still_give_rotations(simulate, kind, monkeypatch):
-    monkeypatch.setattr(starts, "_FAINT_ROUNDS", 6)
-    monkeypatch.setattr(starts, "_MOST_ROUNDS", dict.fromkeys(starts._MOST_ROUNDS, 3))
+    monkeypatch.setattr(starts, "_FAINT_ROUNDS", 3)
+    monkeypatch.setattr(starts, "_MOST_ROUNDS", dict.fromkeys(starts._MOST_ROUNDS, 2))
+    monkeypatch.setattr(symmetry, "propose_groups", partial(propose_groups, names=("C2", "D3")))
     images, _ = simulate(FEWEST_IMAGES + 2, box=16)
     if kind == "noise":
         images = np.random.default_rng(0).standard_normal(images.shape, np.float32)

@@ -10,6 +10,7 @@ from orient_core.pipeline.outputs import selected_text, write_run
 from orient_core.pipeline.saved_run import load_run
 from orient_core.refine.calibration import calibrate
 from orient_ui.figures.views import estimated_views
+from orient_ui.presets import load_presets
 
 SMALL = {"k": 150, "box": 32, "snr": 1, "refine": True, "watch": False}
 
@@ -21,7 +22,8 @@ def with_junk():
 
 @pytest.fixture(scope="module")
 def two_classes():
-    return run(mix="motor", mix_share=0.4, classes=2, **SMALL | {"k": 180})
+    """The preset, whose line this file also holds it to. The seed is not its own."""
+    return run(load_presets()["mixture"].settings, seed=11, watch=False)
 
 
 def test_junk_is_set_aside_and_left_out_of_the_plots(with_junk):
@@ -48,7 +50,8 @@ def test_the_files_hold_every_image_and_the_selection(with_junk, tmp_path):
 
 
 def test_two_species_get_a_class_each(two_classes):
-    assert np.mean(two_classes.sorting.classes == two_classes.truth_classes) > 0.95
+    same = np.mean(two_classes.sorting.classes == two_classes.truth_classes)
+    assert max(same, 1 - same) > 0.95 and all(each.reconstruction for each in two_classes.classes)
     assert np.mean(two_classes.registration().errors_deg < 15) > 0.9
     assert [each["trust"] for each in two_classes.summary()["classes"]] == ["reliable"] * 2
 

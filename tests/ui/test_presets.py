@@ -116,12 +116,6 @@ def test_junk():
     assert result.diagnosis.trust == "reliable"
 
 
-def test_mixture():
-    result = result_of("mixture")
-    same = np.mean(result.sorting.classes == result.truth_classes)
-    assert max(same, 1 - same) > 0.95 and all(each.reconstruction for each in result.classes)
-
-
 def test_the_molecule_appears_in_the_rescue_and_an_image_meets_its_reprojection():
     result = result_of("rescue")
     truth = molecule_so_far(replace(result, rotations=result.truth, shifts=None), 0)
