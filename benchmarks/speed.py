@@ -1,11 +1,14 @@
 """Whole commands, beside the release where it can run them: `python -m benchmarks.speed [SECTION ...]`."""
 
 import json
+import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import mrcfile
 import numpy as np
@@ -14,16 +17,20 @@ from benchmarks.betagal import PARTICLES, RIGHT_DEG, score_files
 from benchmarks.commands import Usage, orientlab
 from benchmarks.particles import write_star
 from benchmarks.report import OUT, SEEDS, Report, T, data_file, run_sections, timed
-from orient_core import Settings, run
+from orient_core import Result, Settings, run
 from orient_core.geometry.registration import register
 from orient_core.geometry.rotations import random_rotations
 from orient_core.io import read_map, read_poses
 from orient_core.pipeline.exposing import Exposure
+from orient_core.pipeline.warmup import warm_up
+from orient_core.runtime.cache import StageCache
 from orient_core.runtime.control import no_tick
 from orient_core.runtime.parallel import map_batches, serial_blas
+from orient_ui.lab.plots import molecule_figure
 
 RIBOSOME = "maps/ribosome_50s.mrc"
 _LARGE, _PER_STACK = 100_000, 250
+_POLL_SECONDS = 0.45
 
 
 def _refine_betagal(threads: int, released: bool, seed: int) -> tuple[Usage, float, float]:
@@ -50,6 +57,34 @@ def betagal(report: Report) -> None:
         report.note(f"{name}: FSC 0.5 with the published map", list(reached), "Å")
     report.at_least("Speed against the release", times["The release"] / times["Two threads"], 3, "×")
     report.at_least("Two threads against one", times["One thread"] / times["Two threads"], 1.7, "×")
+
+
+def _watch_betagal(draws: bool, seed: int) -> tuple[float, float, float]:
+    """Seconds to the first poses, the first round of refinement and the end."""
+    latest, firsts, began = [Result(Settings())], dict[str, float](), time.perf_counter()
+
+    def note(result: Result) -> None:
+        latest[0] = result
+        firsts.setdefault(result.trace[-1].stage if result.trace else "", time.perf_counter() - began)
+
+    with ThreadPoolExecutor() as pool:
+        options: dict[str, Any] = {"images": data_file(PARTICLES), "refine": True, "seed": seed}
+        running, drawn = pool.submit(run, on_update=note, cache=StageCache(), **options), None
+        while wait([running], _POLL_SECONDS).not_done:
+            if draws and drawn != (drawn := latest[0].trace[-1:]):
+                molecule_figure(latest[0], 0)
+        running.result()
+    return firsts["init"], firsts["refine"], time.perf_counter() - began
+
+
+def watching(report: Report) -> None:
+    warm_up()
+    found = _in_turn({"drawn": partial(_watch_betagal, True), "not": partial(_watch_betagal, False)})
+    poses, rounds, ends = zip(*found["drawn"], strict=True)
+    report.note("β-galactosidase on a running server: first poses, and their map", list(poses), "s")
+    report.note("The first refined poses, and their map", list(rounds), "s")
+    report.note("The end, with the molecule redrawn as in the Lab", list(ends), "s")
+    report.note("The end, with nothing drawn", [each[-1] for each in found["not"]], "s")
 
 
 def cores(report: Report) -> None:
@@ -144,4 +179,4 @@ def large(report: Report) -> None:
 
 
 if __name__ == "__main__":
-    run_sections("Speed and scale", (betagal, cores, lines, adaptive, large))
+    run_sections("Speed and scale", (betagal, watching, cores, lines, adaptive, large))

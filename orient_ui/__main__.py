@@ -27,6 +27,8 @@ def main() -> None:
         raise
     finally:
         signal.signal(signal.SIGINT, _leave)
+        # Nor need the collector go through the compiler's objects on the way out.
+        gc.freeze()
 
 
 def _unwind(*_: Any) -> None:

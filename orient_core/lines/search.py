@@ -120,6 +120,9 @@ def _search_tile(
                     )
                 peak = highest(top)
                 a, b = grid[min(_tag(peak) & 63, coarse - 1)], grid[min(_tag(peak) >> 6 & 63, coarse - 1)]
+                # A start this near the best peak would only find it again.
+                if best > _LOWEST and _is_near(a, mine, half) and _is_near(b, theirs, half):
+                    continue
                 height = _LOWEST
                 for _ in range(_MAX_CLIMBS):
                     found = highest(tagged(_score_square(fine, i, a, j, b, even), 56, 0, 8))
@@ -140,3 +143,8 @@ def _search_tile(
 @inlined
 def _wrap(ray: int, half: int) -> int:
     return ray if 0 <= ray < half else ray % half
+
+
+@inlined
+def _is_near(ray: int, other: int, half: int) -> bool:
+    return min(abs(ray - other), half - abs(ray - other)) <= LANES

@@ -33,6 +33,7 @@ def mollweide_figure(
     columns: int | None = None,
     top: float | None = None,
     waiting: str = "",
+    most_points: int = MAX_POINTS,
 ) -> Figure:
     """One map for each title and its (K, 3) directions, on one colour scale that ends at `top`.
 
@@ -52,7 +53,7 @@ def mollweide_figure(
         )
         shading = density_trace(directions, width, centre)
         shown = directions if points and directions is not None else np.empty((0, 3))
-        dots = points_trace(shown, centre)
+        dots = points_trace(shown, centre, most_points)
         dots |= {} if images is None else {"customdata": images[dots["customdata"]]}
         shading["meta"], dots["meta"] = (
             {"centre": centre, "series": f"{title}: {kind}"} for kind in ("density", "images")

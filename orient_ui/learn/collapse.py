@@ -1,6 +1,7 @@
 """Lesson 8: four answers to collapse, on two specimens. The runs take seconds, so they are a shared job."""
 
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import streamlit as st
@@ -39,6 +40,8 @@ PLAN = Plan(
 )
 _JOB = "lesson"
 _LOWEST = 1e-4
+# More dots would crowd maps this small, and each costs the browser time.
+_MOST_POINTS = 250
 
 _finished: dict[Plan, Race] = {}
 """The one finished race, kept for every later visitor."""
@@ -85,7 +88,8 @@ def _show_views(job: Job | None, heat: Heat, chosen: Entrant) -> None:
     race = _race_of(job)
     lane, truth = race.lane(chosen), race.lane(heat.entrants[0]).truth
     panels = {"Truth": None if truth is None else truth[:, :, 2], "Estimate": lane.directions}
-    views = partial(mollweide_figure, panels, top=4, columns=1 if is_narrow() else 2, waiting="computing…")
+    options: dict[str, Any] = {"top": 4, "waiting": "computing…", "most_points": _MOST_POINTS}
+    views = partial(mollweide_figure, panels, columns=1 if is_narrow() else 2, **options)
     height, aspect = (360, 1.0) if is_narrow() else (225, 3.1)
     version = chosen, len(lane.trace), truth is None
     chart(views, key="lesson-views", height=height, aspect=aspect, version=version)

@@ -1,6 +1,7 @@
 """Start the app's server, from a checkout or an installed package."""
 
 import gc
+import inspect
 import os
 import socket
 import sys
@@ -41,6 +42,7 @@ def _prepare(host: str, port: int, open_browser: bool) -> None:
     manager()
     # What the first page would otherwise wait for.
     import_module("orient_ui.lab.page")
+    inspect.stack()  # Streamlit does this for its first element, and the first call lists every module.
     gc.freeze()
     everywhere = host in ("0.0.0.0", "::")
     url = _url("localhost" if everywhere else host, port)
