@@ -58,7 +58,7 @@ def weigh_halves(
         )
     if support.rivals and level != "failed":
         others = " and ".join(support.rivals)
-        return verdict("doubtful", f"The images fit {others} as well as {support.symmetry}.")
+        return verdict("doubtful", f"The images fit {others} no worse than {support.symmetry}.")
     if support.blend and level != "failed":
         return verdict("doubtful", "The map is a blend: two maps explain these images far better than one.")
     if level == "failed" or support.confirmed:

@@ -119,11 +119,19 @@ def tilt_figure(sampling: Sampling, tilt: int, added: float | None) -> Figure:
         "xaxis": {"title": {"text": "Tilt of the stage"}, "ticksuffix": "°"},
         "yaxis": {"title": {"text": "SCF"}, "range": [0, 1.05]},
         "shapes": [_level(HARMLESS_SCF), chosen],
+        # In the margin, as the curves may lie anywhere about this level.
         "annotations": [
-            label("harmless", 0, HARMLESS_SCF, xanchor="left", yanchor="bottom", font={"color": theme.MUTED})
+            label(
+                "harmless<br>above",
+                1,
+                HARMLESS_SCF,
+                xref="paper",
+                xanchor="left",
+                font={"color": theme.MUTED},
+            )
         ],
     }
-    return {"data": data, "layout": layout | {"legend": _LEGEND, "margin": _MARGIN}}
+    return {"data": data, "layout": layout | {"legend": _LEGEND, "margin": _MARGIN | {"r": 60}}}
 
 
 def tilted_figure(sampling: Sampling, tilt: int, added: float | None) -> Figure:

@@ -12,7 +12,7 @@ from orient_ui import theme
 from orient_ui.chart import chart
 from orient_ui.compare.plan import Entrant, Heat, Plan, format_snr
 from orient_ui.compare.race import Race, run_plan
-from orient_ui.figures import Figure
+from orient_ui.figures import Figure, label
 from orient_ui.figures.mollweide import mollweide_figure
 from orient_ui.jobs import Job, State
 from orient_ui.learn import drawing as draw
@@ -54,15 +54,17 @@ def errors_figure(race: Race, heat: Heat, chosen: Entrant) -> Figure:
         "orientation": "h",
         "y": list(_REMEDIES),
         "x": [error or np.nan for error in errors],
-        "text": [figure_text(error) for error in errors],
-        "textposition": "outside",
-        "cliponaxis": False,
         "marker": {"color": _COLOURS, "opacity": [1 if each == chosen else 0.35 for each in heat.entrants]},
         "hoverinfo": "skip",
     }
     across = draw.titled("MSE", type="log", range=[np.log10(_LOWEST), 1.2], dtick=1)
     names = {"type": "category", "range": [len(errors) - 0.5, -0.5], "tickfont": {"size": 13}}
-    layout = draw.LAYOUT | draw.axes(1, (0, 1), (0, 1), across, names)
+    notes = [
+        label(figure_text(error), np.log10(error), place, xanchor="left", xshift=3)
+        for place, error in enumerate(errors)
+        if error
+    ]
+    layout = draw.LAYOUT | draw.axes(1, (0, 1), (0, 1), across, names) | {"annotations": notes}
     return {"data": [bars], "layout": layout | {"margin": {"l": 84, "r": 8, "t": 0, "b": 40}}}
 
 

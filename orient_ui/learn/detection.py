@@ -154,4 +154,4 @@ def show() -> None:
         f"{search.scores.max():.2f} against {search.scores[tuple(search.true)]:.2f} at the true rays "
         f"(dotted). Among all pairs of {len(_TRUTH)} such images, **{search.rate:.0%}** are right."
     )
-    show_figure(figure(search), reading, height=450, aspect=0.95)
+    show_figure(figure(search), reading, height=425, aspect=0.95)

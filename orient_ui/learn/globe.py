@@ -108,4 +108,4 @@ def show() -> None:
         f"latitude {latitude}°**. "
         "It is pale where it lies behind the sphere."
     )
-    show_figure(figure(longitude, latitude), reading, height=450, aspect=1.15)
+    show_figure(figure(longitude, latitude), reading, height=425, aspect=1.15)

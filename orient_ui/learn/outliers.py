@@ -77,4 +77,4 @@ def show() -> None:
         f"Each dot is one image's viewing direction, seen from its true one; any beyond {_RINGS[-1]}° "
         f"sit on the rim. The MSE is **{squared}** for least squares and **{unsquared}** for LUD."
     )
-    show_figure(figure(percent, is_answered(5)), reading, height=450, aspect=0.95)
+    show_figure(figure(percent, is_answered(5)), reading, height=425, aspect=0.95)

@@ -127,4 +127,4 @@ def show() -> None:
     step = right.slider(
         "Step μ", 0.1, STEPS[-1].item(), 1.5, 0.1, "%.1f", key="step", help="The step's length."
     )
-    show_figure(figure(stage, step, is_answered(6)), reading(stage, step), aspect=1.5)
+    show_figure(figure(stage, step, is_answered(6)), reading(stage, step), height=425, aspect=1.5)
