@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from orient_core.data import MOST_HELD, SAMPLE_K, Array, Images
+from orient_core.data import Array, Images, held_count
 from orient_core.runtime.control import Tick
 from orient_core.runtime.parallel import map_batches
 
@@ -75,4 +75,5 @@ def read_rows(images: Images, rows: Array, tick: Tick) -> Images:
 
 def sample_rows(count: int, rng: np.random.Generator) -> Array:
     """The ascending rows that a refined run of `count` images holds in memory."""
-    return np.arange(count) if count <= MOST_HELD else np.sort(rng.permutation(count)[:SAMPLE_K])
+    held = held_count(count)
+    return np.arange(count) if held == count else np.sort(rng.permutation(count)[:held])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, MOST_HELD, Array, Stack
+from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, Array, Stack, held_count
 from orient_core.errors import InputError
 from orient_core.imaging.ctf import CTF_COLUMNS, CtfColumns
 from orient_core.imaging.fourier import BATCH, shrink
@@ -69,7 +69,7 @@ def load_images(
     notes += [downsampling_note(width)] if box == working_box(width) < width else []
     if any(mrc.shape[1] != mrc.shape[2] for mrc in chosen.places):
         notes.append("The images were not square, so their central square was used.")
-    if streamed := streamed and len(particles) > MOST_HELD:
+    if streamed := streamed and held_count(len(particles)) < len(particles):
         chosen = chosen.unpacked(part(tick, 0.0, 0.1))
         images = on_demand(partial(read_images, chosen, box, no_tick), np.arange(len(particles)), box)
         used = _usable(chosen, part(tick, 0.1, 0.4))
