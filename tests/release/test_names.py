@@ -14,7 +14,11 @@ from orient_core.old_paths import MOVED
 from tests.release.public_names import describe
 
 ROOT = Path(__file__).parents[2]
-RELEASED = json.loads((Path(__file__).parent / "fixtures" / "names-6f649b7.json").read_text())
+FIXTURES = Path(__file__).parent / "fixtures"
+RELEASED = {
+    "6f649b7": json.loads((FIXTURES / "names-6f649b7.json").read_text()),
+    "d65a97b": json.loads((FIXTURES / "offers-d65a97b.json").read_text())["names"],
+}
 
 
 def assert_still_callable(old, new, name):
@@ -25,10 +29,10 @@ def assert_still_callable(old, new, name):
     assert all("=" in text or text[0] == "*" for text in set(new) - set(old)), name
 
 
-@pytest.mark.parametrize("path", RELEASED)
-def test_released_names_keep_their_paths_and_signatures(path):
+@pytest.mark.parametrize(("release", "path"), [(each, path) for each in RELEASED for path in RELEASED[each]])
+def test_released_names_keep_their_paths_and_signatures(release, path):
     module = importlib.import_module(path)
-    for name, old in RELEASED[path].items():
+    for name, old in RELEASED[release][path].items():
         new = describe(getattr(module, name))
         if isinstance(old, list):
             assert_still_callable(old, new, name)

@@ -1,4 +1,4 @@
-"""What users saved with release 6f649b7 opens whole, and is not computed again."""
+"""What users saved with a release opens whole, and is not computed again."""
 
 import shutil
 from pathlib import Path
@@ -10,6 +10,7 @@ from orient_core.pipeline.saved_run import load_run
 from orient_core.sweep import read_results, read_sweep, run_sweep
 from orient_core.sweep.table import run_key
 from orient_ui.panels.history.store import History, run_id
+from orient_ui.tune.shelf import Shelf
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -45,3 +46,18 @@ def test_a_released_history_opens_and_knows_its_runs_again(tmp_path, monkeypatch
         assert (result.k, result.reconstruction is not None) == (12, entry.kept)
         assert run_id(result) == history.add(result) == entry.id
     assert len(history.entries()[0]) == 2
+
+
+def test_released_stored_sweeps_open_finished_with_their_names_and_rows(tmp_path, monkeypatch):
+    monkeypatch.setenv("ORIENTLAB_HOME", str(tmp_path))
+    shutil.copytree(FIXTURES / "stored-sweeps-1", tmp_path / "sweeps")
+    shelf = Shelf("local")
+    grid, search = shelf.find("ed3152a12d8d"), shelf.find("ed39af21d60c")
+    assert (grid.name, len(grid.results().rows)) == ("Two rates", 4)
+    assert grid.results().best().place == {"detection_rate": 0.9}
+    assert search.sweep.search.ranges.keys() == {"rho"}
+    for stored, count in ((grid, 4), (search, 13)):
+        assert stored.finished and not stored.wanted
+        computed = []
+        assert len(run_sweep(stored.sweep, stored.folder, on_row=computed.append)) == count
+        assert computed == []
