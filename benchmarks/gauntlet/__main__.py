@@ -1,0 +1,3 @@
+from benchmarks.gauntlet.command import main
+
+main()

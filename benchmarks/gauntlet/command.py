@@ -1,0 +1,78 @@
+"""Run the sets of some seeds, and report. A run that was cut short goes on, while the engine is unchanged."""
+
+import argparse
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.gauntlet.sets import FOLDER, draw_conditions
+from benchmarks.gauntlet.sheet import write_sheet
+from benchmarks.gauntlet.trial import SOLVABLE, Outcome, is_solvable, run_trial
+from benchmarks.report import ROOT, Report, in_workers
+from orient_core.settings.specs import Indices
+
+_LIGHT_JUNK = 0.1
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("seeds", nargs="?", default="0-59", help="such as 0-59 or 3,7,10-12")
+    parser.add_argument("--most-junk", type=float, default=1.0, help="leave out sets with more junk")
+    parser.add_argument("--solvable", action="store_true", help="leave out sets that cannot be solved")
+    asked = parser.parse_args()
+    seeds = Indices("", "").parse("seeds", asked.seeds)
+    seeds = [seed for seed in seeds if draw_conditions(seed).junk <= asked.most_junk]
+    folder = FOLDER / _engine_digest()
+    folder.mkdir(parents=True, exist_ok=True)
+    outcomes = list(filter(None, in_workers(_run, [(seed, folder, asked.solvable) for seed in seeds])))
+    failures = [each for each in outcomes if _is_failure(each)]
+    write_sheet(
+        folder / "failures.png", [(_describe(each), folder / f"{each['seed']}.png") for each in failures]
+    )
+    print(f"\nThe failures are drawn in {folder.relative_to(ROOT) / 'failures.png'}.\n")
+    _summarise(outcomes)
+
+
+def _run(seed: int, folder: Path, only_solvable: bool) -> Outcome | None:
+    if only_solvable and not is_solvable(seed):
+        return None
+    outcome = run_trial(seed, folder)
+    word = "solved" if outcome["solved"] else "FAILED" if _is_failure(outcome) else "unsolvable"
+    print(f"{word:10}", _describe(outcome).replace("\n", " "), flush=True)
+    return outcome
+
+
+def _engine_digest() -> str:
+    sources = sorted((ROOT / "orient_core").rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
+
+
+def _is_failure(outcome: Outcome) -> bool:
+    return bool(outcome["wrongly trusted"] or (outcome["ceiling"] >= SOLVABLE and not outcome["solved"]))
+
+
+def _describe(outcome: Outcome) -> str:
+    text = (
+        "{seed}: {molecule} {symmetry}, {extent:.2f} of {box}, K {count}, SNR {snr}, shift {shift}, junk {junk}, "
+        "neighbours {neighbours}, a {preference}.\nCeiling {ceiling:.0f}, placed {placed:.0f}, {found} {trust}, "
+        "lost {lost:.0f}, {seconds:.0f} s"
+    ).format(**outcome)
+    if outcome["diameter found"]:
+        text += f", {outcome['diameter found'] / outcome['diameter']:.2f} diameters"
+    return text + ", mixture" * outcome["false mixture"]
+
+
+def _summarise(outcomes: list[Outcome]) -> None:
+    report = Report(f"The gauntlet: {len(outcomes)} sets")
+    solvable = [each for each in outcomes if each["ceiling"] >= SOLVABLE]
+    light = [each for each in solvable if each["junk"] <= _LIGHT_JUNK]
+    for name, some, target in (("solvable sets", solvable, 85), ("of them with up to 10% junk", light, 90)):
+        if some:
+            solved = 100 * float(np.mean([each["solved"] for each in some]))
+            report.at_least(f"Solved, of {len(some)} {name}", solved, target, "%")
+    report.at_most("`reliable` with under half placed", sum(each["wrongly trusted"] for each in outcomes), 0)
+    report.at_most("False warnings of a mixture", sum(each["false mixture"] for each in outcomes), 2)
+    seconds = np.quantile([each["seconds"] for each in outcomes], [0.5, 1])
+    report.note("Processor time of a set: median and longest", seconds.tolist(), "s")
+    report.finish()
