@@ -12,6 +12,7 @@ MAX_REFINED_K = 1_000_000
 MOST_HELD, SAMPLE_K = 5000, 4000
 """A refined run of more images than the first holds only a sample, and reads the rest as it needs them."""
 MIN_BOX = 8
+MOST_AVERAGES = 200
 
 Array = NDArray[Any]
 Rotations = Array
@@ -71,6 +72,8 @@ class Stack:
     """The particles are dark in their file."""
     halves: Array | None = None
     """(K,) the half set, 1 or 2, that the file gives each image."""
+    zoom: float | None = None
+    """The pixels of the original images in one of these, if they were cropped or shrunk."""
 
     def __len__(self) -> int:
         return len(self.images)
@@ -78,6 +81,16 @@ class Stack:
     @property
     def box(self) -> int:
         return int(np.shape(self.images)[-1])
+
+    @property
+    def diameter_unit(self) -> float:
+        """What one pixel counts in a diameter: its Å, or else the pixels of the original images."""
+        return self.pixel_size or self.zoom or 1.0
+
+    @property
+    def span(self) -> float:
+        """The width of the original images in pixels of these. It is more than the box if they were cropped."""
+        return self.source.box / self.zoom if self.source and self.zoom else self.box
 
     def take(self, rows: Array) -> "Stack":
         """Some of the images. Those of an image source stay unread."""

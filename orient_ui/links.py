@@ -1,6 +1,6 @@
 """A run as a link to the Lab, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from urllib.parse import urlencode
 
 from orient_core.settings import Settings
@@ -15,6 +15,11 @@ def lab_link(settings: Settings, base: str = "./") -> str:
     It spells out every setting, so it means the same when a default changes.
     """
     return f"{base}?{urlencode(settings.to_text(), safe='/,')}"
+
+
+def solvers_query(data: Settings, solvers: Sequence[str]) -> dict[str, str]:
+    """The address of the Compare page for a race of these solvers."""
+    return {"solvers": ",".join(solvers)} | data.to_text()
 
 
 def read_link(query: Mapping[str, str]) -> Settings | None:

@@ -14,6 +14,8 @@ class Preset:
     watch: str
     """A line on what to watch."""
     settings: Settings
+    gallery: bool = False
+    """The first screen shows the 2D classes in place of the views."""
 
 
 @cache
@@ -21,7 +23,9 @@ def load_presets() -> dict[str, Preset]:
     """Every preset by name, in teaching order."""
     tables = tomllib.loads((ASSETS / "presets.toml").read_text("utf-8"))
     return {
-        name: Preset(table["title"], table["watch"], Settings.from_mapping(table["settings"]))
+        name: Preset(
+            table["title"], table["watch"], Settings.from_mapping(table["settings"]), "gallery" in table
+        )
         for name, table in tables.items()
     }
 

@@ -9,6 +9,7 @@ from orient_core.errors import InputError
 from orient_core.geometry.symmetry import point_group
 from orient_core.refine.outcome import Support
 from orient_core.settings import Settings
+from orient_core.settings.specs import AUTO
 from orient_core.solvers.registry import SOLVERS
 
 SENTENCES = {
@@ -63,7 +64,11 @@ def suggest_step(
         "A result that is real comes back with another seed.",
         {"seed": (settings.seed + 1) % 2**32},
     )
-    return next((step for step in steps if _is_new(settings, step)), again)
+    step = next((step for step in steps if _is_new(settings, step)), again)
+    # Other images or another seed give other 2D classes, to which the chosen numbers mean nothing.
+    if settings.keep_averages != AUTO and step.changes.keys() & {"seed", "k"}:
+        return replace(step, changes=step.changes | {"keep_averages": AUTO})
+    return step
 
 
 def revise_for_refinement(settings: Settings, support: Support, mixed: bool) -> tuple[list[str], Step | None]:

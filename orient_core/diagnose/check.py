@@ -14,16 +14,17 @@ from orient_core.diagnose.trust import Trust
 from orient_core.errors import InputError
 from orient_core.geometry.registration import register_consensus
 from orient_core.geometry.symmetry import Group, nearest_copies, point_group
+from orient_core.imaging.diameter import estimate_diameter
 from orient_core.io import Poses
 from orient_core.io.stacks import locate_images
 from orient_core.prepare.load import load_images
+from orient_core.refine.guide import Guide
 from orient_core.refine.starts import COARSE, FINE, Descent
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import serial_blas
 from orient_core.runtime.streams import stream
 from orient_core.volume.estimate import Draws, Estimate, point_estimate
 from orient_core.volume.reconstruction import Reconstruction, reconstruct
-from orient_core.volume.spectra import particle_window, reduce_images
 
 FEWEST_IMAGES = 30
 
@@ -97,8 +98,14 @@ def check_poses(poses: Poses, symmetry: str = "C1", rows: Array | None = None, t
     rows = rows[stack.rows]
     given = poses.on_relion_axes(symmetry, rows)
 
-    order, window = rng.permutation(len(rows)), particle_window(stack.images)
-    spectra, estimate = reduce_images(stack.images, window, FINE, order), point_estimate(given[order])
+    order = rng.permutation(len(rows))
+    guide = Guide(estimate_diameter(stack))
+    with serial_blas():
+        measured = guide.measured(stack.images, order, point_estimate(given[order]), guide.window(), group)
+    # Wrong poses make a blurred map, which may be smaller than the particle.
+    guide = max(guide, measured, key=lambda each: each.diameter)
+    window = guide.window()
+    spectra, estimate = guide.reduce(stack.images, order, window, FINE, None), point_estimate(given[order])
     history, total = list[Estimate](), sum(_ROUNDS.values())
     with serial_blas():
         for size, rounds in _ROUNDS.items():

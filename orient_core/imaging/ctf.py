@@ -33,13 +33,18 @@ class CtfColumns(NamedTuple):
 
 def evaluate_ctf(values: Array, box: int, pixel_size: float) -> Array:
     """(K, n, n // 2 + 1) float32 on the grid of a real FFT."""
+    kx, ky = np.broadcast_arrays(*(k / pixel_size for k in frequencies(box)))
+    squared = kx**2 + ky**2
+    terms = np.stack([squared, kx**2 - ky**2, 2 * kx * ky, squared**2, np.ones_like(squared)])
+    return np.sin(np.tensordot(_phase_weights(values), terms, 1).astype(np.float32))
+
+
+def _phase_weights(values: Array) -> Array:
+    """(K, 5) the factors of k², kx² − ky², 2 kx ky, k⁴ and 1 in the CTF's phase."""
     ctf = CtfColumns(*values.T)
     u, v, angle = ctf.defocus_u_angstrom, ctf.defocus_v_angstrom, ctf.defocus_angle_deg
     volts = 1e3 * ctf.voltage_kv
     wavelength = 12.2643247 / np.sqrt(volts * (1 + 0.978466e-6 * volts))
-    kx, ky = np.broadcast_arrays(*(k / pixel_size for k in frequencies(box)))
-    squared = kx**2 + ky**2
-    terms = np.stack([squared, kx**2 - ky**2, 2 * kx * ky, squared**2, np.ones_like(squared)])
     astigmatism = np.pi * wavelength * (u - v) / 2
     weights = [
         np.pi * wavelength * (u + v) / 2,
@@ -48,7 +53,7 @@ def evaluate_ctf(values: Array, box: int, pixel_size: float) -> Array:
         -np.pi / 2 * 1e7 * ctf.spherical_aberration_mm * wavelength**3,
         np.radians(ctf.phase_shift_deg) + np.arcsin(ctf.amplitude_contrast),
     ]
-    return np.sin(np.tensordot(np.stack(weights, axis=1), terms, 1).astype(np.float32))
+    return np.stack(weights, axis=1)
 
 
 def transfer(stack: Stack, rows: slice | Array) -> Array | None:
@@ -64,3 +69,19 @@ def transfer(stack: Stack, rows: slice | Array) -> Array | None:
     if stack.premultiplied is not None:
         factors[stack.premultiplied[rows]] **= 2
     return factors if stack.whitening is None else factors * stack.whitening
+
+
+def radial_transfer(stack: Stack, rows: Array, cycles: Array) -> Array:
+    """(k, len(cycles)) `transfer` at so many cycles across the box, without the astigmatism."""
+    factors = np.ones((len(rows), len(cycles)))
+    if stack.ctf is not None and stack.pixel_size:
+        weights = _phase_weights(stack.ctf[rows])
+        squared = (cycles / (stack.box * stack.pixel_size)) ** 2
+        factors = np.abs(
+            np.sin(weights[:, [0, 3, 4]] @ np.stack([squared, squared**2, np.ones_like(squared)]))
+        )
+        if stack.premultiplied is not None:
+            factors[stack.premultiplied[rows]] **= 2
+    if stack.whitening is not None:
+        factors *= np.interp(cycles, np.arange(stack.whitening.shape[1]), stack.whitening[0])
+    return factors

@@ -40,7 +40,11 @@ def star_text(
     (K, 2) and in pixels of `stack.images`. `columns` adds (K,) values. For a file that is to lie in `folder`,
     names that lead nowhere from the working folder, or from any above `folder`, are rewritten.
     """
-    particles = _posed(rotations, stack, shifts, rows, columns or {})
+    return particles_text(_posed(rotations, stack, shifts, rows, columns or {}), folder)
+
+
+def particles_text(particles: Particles, folder: Path | None) -> str:
+    """A RELION 3.1 file that is to lie in `folder`."""
     particles, comment = _for_relion(particles, folder)
     return comment + _star(particles)
 
@@ -138,7 +142,7 @@ def _posed(
         particles, zoom = Particles(Table("particles")), 1.0
     else:
         particles = stack.source or Particles(Table("particles"), None, None, stack.pixel_size, stack.box)
-        zoom = (particles.box or stack.box) / stack.box
+        zoom = (stack.source and stack.zoom) or (particles.box or stack.box) / stack.box
     origins = np.zeros((len(rotations), 2))
     for moved in (shifts, None if stack is None else stack.offsets):
         if moved is not None:

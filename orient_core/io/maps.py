@@ -67,10 +67,21 @@ def read_map(
 
 def map_bytes(density: DensityMap) -> bytes:
     """An MRC2014 volume in mode 2. An unknown voxel size is written as 1 Å."""
+    return _mrc_bytes(density.data, density.voxel_size, is_stack=False)
+
+
+def stack_bytes(images: Array, pixel_size: float | None) -> bytes:
+    """An MRC2014 stack in mode 2."""
+    return _mrc_bytes(images, pixel_size, is_stack=True)
+
+
+def _mrc_bytes(data: Array, spacing: float | None, is_stack: bool) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "map.mrc")
-        with mrcfile.new(path, np.asarray(density.data, np.float32)) as file:
-            file.voxel_size = density.voxel_size or 1.0
+        with mrcfile.new(path, np.asarray(data, np.float32)) as file:
+            if is_stack:
+                file.set_image_stack()
+            file.voxel_size = spacing or 1.0
             file.header.label[0] = "OrientLab"  # In place of a time stamp, so equal maps are equal files.
         return path.read_bytes()
 

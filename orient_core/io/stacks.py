@@ -68,6 +68,14 @@ class ImageSet:
                     image = matrix @ image @ matrix.T
                 yield place, image.T if mrc.axes == (0, 2, 1) else image
 
+    def take(self, positions: Array) -> "ImageSet":
+        stacks, homes, _ = self._index
+        places: Places = {}
+        for place, (number, index) in enumerate(homes[positions].tolist()):
+            places.setdefault(stacks[number], []).append((index, place))
+        rows = positions if self.rows is None else self.rows[positions]
+        return replace(self, particles=self.particles.take(positions), places=places, rows=rows)
+
     def unpacked(self, tick: Tick = no_tick) -> "ImageSet":
         """With plain copies of its long archives, in which each read would start from the beginning."""
         places = {

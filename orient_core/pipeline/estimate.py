@@ -8,6 +8,7 @@ from orient_core.solvers.registry import SOLVERS
 _PER_PAIR_PASS = 3e-9
 _PER_PAIR_DETECTED = {"pca": 5e-7, "paper": 3e-6}
 _PER_PIXEL, _PER_PLACED = 5e-8, 3e-3
+_PER_AVERAGED = 2e-3
 _EIG_PASSES, _THETA_PASSES = 25, 1200
 
 
@@ -25,6 +26,7 @@ def estimate_seconds(settings: Settings, count: int | None = None) -> dict[str, 
         detect = 0.0 if settings.lines else 6e-8 * pairs
     work = {
         "simulate": _PER_PIXEL * pixels if settings.has_images or settings.refine else 0.0,
+        "average": (0.3 + _PER_AVERAGED * count) * settings.makes_averages,
         "denoise": (3e-3 * count + 1e-6 * pairs) * (settings.denoise != "none"),
         "detect": detect,
         "init": _EIG_PASSES * _PER_PAIR_PASS * pairs,

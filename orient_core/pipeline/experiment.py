@@ -88,7 +88,8 @@ class _Pipeline:
     def run_stage(self, stage: Stage, key: Hashable, given: Products) -> Products:
         def compute(tick: Tick) -> tuple[Products, float]:
             began = self.control.clock()
-            products = stage.compute(Work(stage.view(self.result.settings), given, tick, self.new_driver))
+            work = Work(stage.view(self.result.settings), given, tick, self.new_driver, self.update)
+            products = stage.compute(work)
             return products, self.control.clock() - began
 
         def miss() -> tuple[Products, float]:

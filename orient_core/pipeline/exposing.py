@@ -70,11 +70,11 @@ class Exposure:
         return images
 
     def _clutter(self, particles: Images, rows: Array) -> Images | None:
-        wanted = self._settings.junk or self._settings.neighbours
-        return (
-            make_clutter(particles, self.classes, self._settings.neighbours, self._seed, rows)
-            if wanted
-            else None
+        settings = self._settings
+        if not (settings.junk or settings.neighbours):
+            return None
+        return make_clutter(
+            particles, self.classes, settings.neighbours, self._seed, rows, settings.junk_kind
         )
 
     def _add_clutter(self, images: Images, clutter: Images | None, rows: Array, tick: Tick = no_tick) -> None:

@@ -21,6 +21,7 @@ from orient_core.refine import cramer_rao_bound
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.streams import stream
 from orient_core.settings import PREVIEWS, SPECS, Settings
+from orient_core.settings.specs import AUTO
 from orient_core.simulate.molecules import build_map, builtin_maps
 from orient_core.simulate.views import draw_rotations
 
@@ -139,6 +140,7 @@ def read_own_data(settings: Settings, tick: Tick = no_tick, streamed: bool = Fal
             tick=tick,
             pixel_size=settings.pixel_size,
             streamed=streamed,
+            diameter=None if settings.diameter == AUTO else float(settings.diameter),
         )
         assert stack.rows is not None
         found = Inputs(stack=stack, previews={"noisy": stack.images[:PREVIEWS].copy()}, notes=stack.notes)

@@ -5,9 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from orient_core.average import Averages
+from orient_core.average.poses import in_plane_poses
 from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io import map_bytes, star_text
+from orient_core.io.averages import averages_text
+from orient_core.io.maps import stack_bytes
 from orient_core.io.opening import write_together
 from orient_core.pipeline.result import Result
 from orient_core.pipeline.saved_run import RUN_SUFFIX, read_header, run_bytes
@@ -17,7 +21,8 @@ from orient_core.settings import MAX_CLASSES, Settings
 POSES, SELECTED, RUN, MAP = "poses.star", "selected.star", f"run{RUN_SUFFIX}", "map.mrc"
 HALVES = ("half1.mrc", "half2.mrc")
 CLASSES = tuple(f"class{number:03}.mrc" for number in range(1, MAX_CLASSES + 1))
-OUTPUTS = (POSES, RUN, MAP, SELECTED, *HALVES, *CLASSES)
+AVERAGES = ("averages.mrcs", "averages.star", "averages_data.star")
+OUTPUTS = (POSES, RUN, MAP, SELECTED, *HALVES, *CLASSES, *AVERAGES)
 
 
 def poses_text(result: Result, folder: Path | None = None) -> str:
@@ -40,10 +45,22 @@ def selected_text(result: Result, kept: Array | None = None, folder: Path | None
     )
 
 
+def average_files(averages: Averages, folder: Path | None = None) -> dict[str, bytes]:
+    """The averages, their table, and the table of the images with the class, angle and shift of each."""
+    box, columns = averages.images.shape[-1], {"rlnClassNumber": averages.classes}
+    stack = Path(folder or "", AVERAGES[0])
+    tables = (
+        averages_text(stack, averages.counts, averages.kept, box, averages.pixel_size),
+        star_text(in_plane_poses(averages), averages.stack, averages.shifts, None, columns, folder),
+    )
+    texts = (table.encode(errors="surrogateescape") for table in tables)
+    return dict(zip(AVERAGES, (stack_bytes(averages.images, averages.pixel_size), *texts), strict=True))
+
+
 def output_names(settings: Settings) -> tuple[str, ...]:
     """The files that a run with these settings may write."""
     refined = (MAP, SELECTED, *HALVES, *CLASSES[: settings.classes * (settings.classes > 1)])
-    return POSES, RUN, *(refined if settings.refine else ())
+    return POSES, RUN, *(refined if settings.refine else ()), *(AVERAGES if settings.makes_averages else ())
 
 
 def earlier_outputs(folder: Path) -> tuple[str, ...]:
@@ -73,6 +90,8 @@ def write_run(folder: str | Path, result: Result) -> list[Path]:
     files[POSES] = poses_text(result, folder).encode(errors="surrogateescape")
     if result.sorting:
         files[SELECTED] = selected_text(result, folder=folder).encode(errors="surrogateescape")
+    if result.averages:
+        files |= average_files(result.averages, folder)
     if found:
         files |= {MAP: map_bytes(found.density)} | dict(
             zip(HALVES, map(map_bytes, found.halves or ()), strict=False)

@@ -9,6 +9,7 @@ import numpy as np
 from orient_core.data import MIN_K
 from orient_core.diagnose import Evidence, compare_halves
 from orient_core.diagnose.diagnosis import diagnose_class, diagnose_classes
+from orient_core.pipeline.averaging import guide_for
 from orient_core.pipeline.result import MapClass
 from orient_core.pipeline.stage import Products, Work
 from orient_core.refine.outcome import Refined
@@ -19,7 +20,6 @@ from orient_core.runtime.streams import stream
 from orient_core.solvers.driver import StopReason
 from orient_core.solvers.interface import Iterate
 from orient_core.volume.reconstruction import reconstruct
-from orient_core.volume.spectra import particle_window
 
 # Refinement ends by itself long before this.
 _MOST_ROUNDS = 1000
@@ -34,7 +34,7 @@ def place_images(work: Work) -> Products:
 
     def rounds() -> Iterator[Iterate]:
         nonlocal refined
-        choices = settings.symmetry, settings.classes, work.given.get("reference")
+        choices = settings.symmetry, settings.classes, work.given.get("reference"), guide_for(work)
         refined = yield from refine_stack(stack, start, stream(settings.seed, "refine"), work.tick, *choices)
 
     driver.drive("refine", rounds(), start, _MOST_ROUNDS, 0.0)
@@ -45,6 +45,8 @@ def place_images(work: Work) -> Products:
         }
     ending = StopReason.CONVERGED if refined.converged else StopReason.MAX_ITERATIONS
     found = {"refined": refined, "sorting": refined.sorting, "symmetry": refined.supports[0].symmetry}
+    if not work.given["guide"].given and refined.solutions[0].diameter:
+        found["diameter"] = refined.solutions[0].diameter * stack.diameter_unit
     note = (
         f"The map is on RELION's axes for {found['symmetry']}, "
         "so in the reference's frame only if that is too."
@@ -77,7 +79,7 @@ def make_maps(work: Work) -> Products:
 def judge(work: Work, evidence: Evidence) -> Products:
     refined, stack, classes = work.given["refined"], work.given["stack"], []
     shared = (
-        _PAST_REFERENCE * REFERENCE_CYCLES * stack.box / particle_window(stack.images)
+        _PAST_REFERENCE * REFERENCE_CYCLES * stack.box / work.given["guide"].window()
         if work.settings.reference
         else 0
     )

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from orient_core.average import Averages
 from orient_core.data import Array, DensityMap, Stack
 from orient_core.diagnose import Diagnosis
 from orient_core.geometry.registration import Registration
@@ -14,9 +15,19 @@ from orient_core.solvers.driver import Frame, StopReason, TracePoint
 from orient_core.solvers.interface import Iterate
 from orient_core.volume.reconstruction import Reconstruction
 
-STAGES = ("simulate", "denoise", "detect", "init", "solve", "refine")
+STAGES = ("simulate", "average", "denoise", "detect", "init", "solve", "refine")
 PHASES = (*STAGES, "place", "diagnose", "done")
 """All that a run goes through, in order. Only a large refined run has `place`, and times it as `refine`."""
+
+
+@dataclass(frozen=True, eq=False)
+class MeanImage:
+    """The mean of a run's images, on which the particle's size shows."""
+
+    image: Array
+    width: float
+    """In the unit of the run's diameter."""
+    in_angstrom: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +113,11 @@ class Result:
     """The measured symmetry of each simulated map, as (order, 3, 3) rotations, for scoring only."""
     sample: Array | None = None
     """In a large refined run, the ascending rows that `lines` and `frames` are for. None: all rows."""
+    diameter: float | None = None
+    """The particle's longest axis as used, in Å, or in the images' own pixels if their size is unknown."""
+    mean_image: MeanImage | None = None
+    averages: Averages | None = None
+    """The 2D classes. They cover all images, also when `keep_averages` leaves the run only some."""
 
     @property
     def k(self) -> int | None:
@@ -185,6 +201,8 @@ class Result:
             "junk": self.sorting.junk if self.sorting else 0.0,
             "classes": [each.summary() for each in self.classes],
             "resolution": self.resolution,
+            "diameter": self.diameter,
+            "averages": self.averages.summary() if self.averages else [],
             "notes": list(self.notes),
             "settings": self.settings.to_dict(),
         }

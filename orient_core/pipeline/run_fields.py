@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, Array, DensityMap
+from orient_core.average import Averages
+from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, MOST_AVERAGES, Array, DensityMap
 from orient_core.diagnose import Diagnosis
 from orient_core.diagnose.advice import Step
 from orient_core.diagnose.coverage import Score
@@ -18,7 +19,7 @@ from orient_core.errors import InputError
 from orient_core.geometry.symmetry import symmetry_name
 from orient_core.imaging.fsc import ShellCorrelation
 from orient_core.io.opening import quoted
-from orient_core.pipeline.result import STAGES, MapClass, Result
+from orient_core.pipeline.result import STAGES, MapClass, MeanImage, Result
 from orient_core.refine.outcome import Sorting, Support
 from orient_core.refine.symmetry import GroupScore
 from orient_core.settings import MAX_CLASSES, PATH_SETTINGS, SPECS, Settings
@@ -39,6 +40,10 @@ ARRAY_SHAPES: dict[str, tuple[int | str, ...]] = {
     "likelihood": ("points",),
     "sorting": ("K", 5),
     "truth_classes": ("K",),
+    "mean_image": ("box", "box"),
+    "averages": ("averages", "pixels", "pixels"),
+    "average_ranks": ("averages", 2),
+    "average_members": ("members", 4),
     **{f"truth_group{number}": (f"order{number}", 3, 3) for number in (1, 2)},
     **{f"map{number}": ("side", "side", "side") for number in range(2, MAX_CLASSES + 1)},
     **{f"half_fsc{number}": ("shells",) for number in range(2, MAX_CLASSES + 1)},
@@ -50,6 +55,10 @@ _LENGTHS = {
     "frames": (0, 2000),
     "side": (2, 256),
     "shells": (2, 256),
+    "box": (2, 512),
+    "pixels": (2, 256),
+    "averages": (1, MOST_AVERAGES),
+    "members": (MIN_K, MAX_REFINED_K),
     **dict.fromkeys(("order1", "order2"), (1, 200)),
 }
 _TRACE_STAGES = ("init", "solve", "refine")
@@ -95,6 +104,10 @@ def pack_fields(result: Result) -> dict[str, Any]:
             for each in result.classes
         ],
         "symmetry": result.symmetry,
+        "diameter": result.diameter,
+        "mean_image_width": result.mean_image and result.mean_image.width,
+        "mean_image_in_angstrom": result.mean_image and result.mean_image.in_angstrom,
+        "averages_pixel_size": result.averages and result.averages.pixel_size,
     }
     return dict(_plain(fields))
 
@@ -116,6 +129,12 @@ def pack_arrays(result: Result) -> dict[str, Array]:
     if any(point.likelihood is not None for point in result.trace):
         wide["likelihood"] = [point.likelihood for point in result.trace]
     arrays = {key: np.ascontiguousarray(value, "<f8") for key, value in wide.items() if value is not None}
+    if result.mean_image:
+        arrays["mean_image"] = np.ascontiguousarray(result.mean_image.image, "<f4")
+    if own := result.averages:
+        arrays["averages"] = np.ascontiguousarray(own.images, "<f4")
+        arrays["average_ranks"] = np.column_stack([own.detail, own.kept]).astype("<f8")
+        arrays["average_members"] = np.column_stack([own.classes, own.angles, own.shifts]).astype("<f8")
     if result.frames:
         arrays["frames"] = np.array([frame.directions for frame in result.frames], "<f4")
     others = [each.reconstruction for each in result.classes[1:]]
@@ -192,7 +211,28 @@ def unpack_result(fields: dict[str, Any], arrays: dict[str, Array]) -> Result:
         else None,
         truth_groups=groups,
         sample=_sample(arrays["sample"], header.k) if "sample" in arrays else None,
+        diameter=_positive(fields.get("diameter")),
+        mean_image=_mean_image(fields, arrays) if "mean_image" in arrays else None,
+        averages=_averages(fields, arrays) if "averages" in arrays else None,
     )
+
+
+def _mean_image(fields: dict[str, Any], arrays: dict[str, Array]) -> MeanImage:
+    width = _positive(fields["mean_image_width"])
+    _require(width)
+    return MeanImage(arrays["mean_image"], width or 0, bool(fields["mean_image_in_angstrom"]))
+
+
+def _averages(fields: dict[str, Any], arrays: dict[str, Array]) -> Averages:
+    (detail, kept), members = arrays["average_ranks"].T, arrays["average_members"]
+    classes = _counted(members[:, 0], 1, len(kept))
+    pixel_size = _positive(fields["averages_pixel_size"])
+    return Averages(arrays["averages"], detail, kept > 0, classes, members[:, 1], members[:, 2:], pixel_size)
+
+
+def _positive(value: float | None) -> float | None:
+    _require(value is None or value > 0)
+    return _optional(value)
 
 
 def _suffix(number: int) -> str:
@@ -289,7 +329,11 @@ def _checked(arrays: dict[str, Array]) -> dict[str, Array]:
         if key == "frames":
             _require(np.allclose(np.linalg.norm(array, axis=2), 1, atol=1e-2))
     return {
-        key: np.array(a, "f4" if key == "frames" or ARRAY_SHAPES[key][0] == "side" else "f8", order="C")
+        key: np.array(
+            a,
+            "f4" if key == "frames" or ARRAY_SHAPES[key][-1] in ("side", "box", "pixels") else "f8",
+            order="C",
+        )
         for key, a in arrays.items()
     }
 

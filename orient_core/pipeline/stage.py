@@ -35,6 +35,8 @@ class Work:
     """The products of the stages that it needs."""
     tick: Tick
     new_driver: Callable[..., Driver]
+    show: Callable[..., None] = lambda **fields: None
+    """Puts fields of `Result` before those who watch, while the stage is still running."""
 
 
 @dataclass(frozen=True)

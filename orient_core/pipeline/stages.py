@@ -9,11 +9,12 @@ from orient_core.geometry.scoring import Truth
 from orient_core.geometry.symmetry import IDENTITY, point_group
 from orient_core.lines.detect import detect_lines
 from orient_core.lines.exact import detection_rate
-from orient_core.pipeline import inputs, refining, streaming
+from orient_core.pipeline import averaging, inputs, refining, streaming
 from orient_core.pipeline.stage import Mode, Products, Stage, Work
 from orient_core.pipeline.versions import is_streamed
 from orient_core.runtime.streams import stream
 from orient_core.settings import MAP_SETTINGS, PREVIEWS, SIMULATION_SETTINGS, SPECS, Settings
+from orient_core.settings.specs import AUTO
 from orient_core.simulate.lines import synthetic_lines
 from orient_core.solvers.eig import eigenvector_start
 from orient_core.solvers.interface import Options, Problem
@@ -25,7 +26,8 @@ from orient_core.volume.self_rotation import measure_group
 _POSES = ("views", "view_strength", "seed")
 _IMAGING = ("seed", *(name for name in SIMULATION_SETTINGS if name not in MAP_SETTINGS))
 _OWN = ("images", "truth", "k", "seed", "exclude")
-_READING = (*_OWN, "contrast", "pixel_size")
+_READING = (*_OWN, "contrast", "pixel_size", "diameter")
+_GUIDED = ("images", "diameter", "averages", "select")
 _OPTIONS = tuple(field.name for field in dataclasses.fields(Options))
 
 
@@ -180,28 +182,37 @@ TABLE = (
     Stage("images", "simulate", ("refine", *_READING), (), streaming.read_sample, _CACHED,
           lambda s: s.images and is_streamed(s)),
     Stage("lines", "simulate", (*_OWN, "lines", "n_theta"), (), _read, _SHARED, lambda s: s.lines),
-    Stage("admit", None, ("solver",), ("images", "lines"), _admit, _FRESH, lambda s: not s.is_simulated),
-    Stage("denoise", "denoise", ("seed",), ("images",), _denoise, _SHARED, lambda s: s.denoise == "vdm"),
-    Stage("lines", "detect", ("detector", "n_theta"), ("images", "denoise"), _detect, _SHARED,
+    Stage("diameter", None, ("diameter",), ("images",), averaging.find_diameter, _CACHED,
+          lambda s: s.refine or s.makes_averages),
+    Stage("averages", "average", ("averages", "seed"), ("images", "diameter"), averaging.make_averages, _CACHED,
+          lambda s: s.makes_averages),
+    Stage("select", None, ("keep_averages",), ("images", "poses", "averages"), averaging.select_images, _FRESH,
+          lambda s: s.keep_averages != AUTO),
+    Stage("admit", None, ("solver",), ("images", "lines", "select"), _admit, _FRESH,
+          lambda s: not s.is_simulated),
+    Stage("denoise", "denoise", ("seed",), ("images", "select"), _denoise, _SHARED,
+          lambda s: s.denoise == "vdm"),
+    Stage("lines", "detect", ("detector", "n_theta"), ("images", "select", "denoise"), _detect, _SHARED,
           lambda s: s.has_images),
-    Stage("lines", "detect", ("detection_rate", "seed", "n_theta"), ("poses",), _synthesise, _SHARED,
+    Stage("lines", "detect", ("detection_rate", "seed", "n_theta"), ("poses", "select"), _synthesise, _SHARED,
           lambda s: s.detection_rate is not None),
-    Stage("rate", None, ("n_theta", "has_images", "symmetry"), ("map symmetry", "images", "poses", "lines"),
-          _score_lines, _SHARED, lambda s: s.is_simulated or s.truth),
+    Stage("rate", None, ("n_theta", "has_images", "symmetry"),
+          ("map symmetry", "images", "poses", "lines", "select"), _score_lines, _SHARED,
+          lambda s: s.is_simulated or s.truth),
     Stage("pairs", "init", ("n_theta",), ("lines",), _pack, _FRESH),
     Stage("start", "init", ("seed",), ("pairs",), _start, _SHARED),
     Stage("trace", None, ("stationarity", "solver", "rho"), ("pairs", "start"), _begin_trace, _FRESH),
     Stage("solve", "solve", ("solver", "seed", *_OPTIONS), ("start", "trace"), _solve, _DRIVEN),
-    Stage("refine", "refine", ("seed", "symmetry", "classes"), ("reference", "images", "trace", "solve"),
+    Stage("refine", "refine", ("seed", "symmetry", "classes"), ("reference", *_GUIDED, "trace", "solve"),
           refining.place_images, _DRIVEN, lambda s: s.refine),
-    Stage("reconstruct", "refine", (), ("images", "refine"), refining.make_maps, _FRESH,
+    Stage("reconstruct", "refine", (), ("images", "select", "refine"), refining.make_maps, _FRESH,
           lambda s: s.refine and not is_streamed(s)),
-    Stage("rest", "place", ("seed",), ("map symmetry", "images", "trace", "refine"), streaming.place_rest,
+    Stage("rest", "place", ("seed",), ("map symmetry", *_GUIDED, "trace", "refine"), streaming.place_rest,
           _FRESH, is_streamed, (0, 0.65)),
-    Stage("reconstruct", "place", (), ("images", "refine", "rest"), refining.make_maps, _FRESH, is_streamed,
-          (0.65, 1)),
+    Stage("reconstruct", "place", (), ("images", "select", "refine", "rest"), refining.make_maps, _FRESH,
+          is_streamed, (0.65, 1)),
     Stage("diagnose", "diagnose", tuple(SPECS),
-          ("map symmetry", "images", "lines", "solve", "refine", "rest", "reconstruct"), _diagnose, _FRESH),
+          ("map symmetry", *_GUIDED, "lines", "solve", "refine", "rest", "reconstruct"), _diagnose, _FRESH),
 )
 # fmt: on
 

@@ -8,13 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from orient_core.data import SAMPLE_K, Array
+from orient_core.average import Averages
+from orient_core.average.matching import no_matches
+from orient_core.data import SAMPLE_K, Array, Images, Stack
 from orient_core.errors import Stopped
 from orient_core.geometry.scoring import Truth
 from orient_core.io.source import sample_rows
+from orient_core.pipeline.averaging import guide_for
 from orient_core.pipeline.inputs import Inputs, read_own_data, simulate_images
 from orient_core.pipeline.stage import Products, Work
 from orient_core.refine.extension import Extension
+from orient_core.refine.guide import Guide
 from orient_core.runtime.control import Tick, part
 from orient_core.runtime.streams import stream
 
@@ -54,9 +58,15 @@ def place_rest(work: Work) -> Products:
         return {}
     (whole, sample), driver = work.given["whole"], work.given["driver"]
     rng, began = stream(work.settings.seed, "extend"), driver.control.clock()
-    extension = Extension(whole.stack, sample, work.given["stack"], work.given["refined"], rng)
+    assigner = _Assigner(work, whole.stack, sample, rng)
+    sample = sample[work.given.get("selected", slice(None))]
+    extension = Extension(
+        whole.stack, sample, work.given["stack"], work.given["refined"], guide_for(work), rng
+    )
+    stopped = True
     with suppress(Stopped):
-        extension.run(work.tick)
+        extension.run(assigner.describe, work.tick)
+        stopped = False
     rows, poses, refined = extension.gather()
     placed, symmetry = (
         whole if len(rows) == len(whole.stack) else whole.take(rows),
@@ -68,10 +78,14 @@ def place_rest(work: Work) -> Products:
     fit, last = truth and truth.register(poses.rotations, symmetry), driver.trace[-1]
     seconds = last.seconds + driver.control.clock() - began
     point = replace(last, iteration=last.iteration + 1, seconds=seconds, mse=fit.mse if fit else None)
-    note = f"The run was stopped when {len(rows):,} of the {len(whole.stack):,} images had a pose."
+    share = f"{len(rows):,} of the {len(whole.stack):,} images"
+    note = (
+        f"The run was stopped when {share} had a pose." if stopped else f"The chosen 2D classes hold {share}."
+    )
     return {
         **poses._asdict(),
         **{name: getattr(placed, name) for name in ("stack", "truth", "truth_classes")},
+        "averages": assigner.averages(),
         "refined": refined,
         "sorting": refined.sorting,
         "symmetry": symmetry,
@@ -80,3 +94,35 @@ def place_rest(work: Work) -> Products:
         "frames": (*driver.frames, replace(driver.frames[-1], iteration=point.iteration)),
         "notes": (note,) * (placed is not whole),
     }
+
+
+class _Assigner:
+    """Gives each image that is read from disk its 2D class."""
+
+    def __init__(self, work: Work, whole: Stack, sample: Array, rng: np.random.Generator) -> None:
+        self._given, self._whole, self._rng = work.given, whole, rng
+        self._matches = no_matches(len(whole))
+        self._known = np.isin(np.arange(len(whole)), sample)
+        if "averages" in work.given:
+            self._matches.put(sample, work.given["averages"].matches)
+
+    def describe(self, images: Images, rows: Array, tick: Tick) -> tuple[Guide, Array]:
+        """The guide to the images at `rows`, and which of them are to be placed."""
+        guide, wanted = self._given["guide"], np.ones(len(rows), bool)
+        if "classifier" not in self._given:
+            return guide, wanted
+        classifier, kept = self._given["classifier"], self._given["averages"].kept
+        found = classifier.assign(images, self._whole.take(rows), self._rng, tick)
+        fresh = ~self._known[rows]
+        self._matches.put(rows[fresh], found[fresh])
+        self._known[rows] = True
+        own = self._matches[rows]
+        return classifier.guide(guide, own, kept), kept[own.classes] if "selected" in self._given else wanted
+
+    def averages(self) -> Averages | None:
+        if "averages" not in self._given:
+            return None
+        rows = np.flatnonzero(self._known)
+        own, stack = self._matches[rows], self._whole.take(rows)
+        learnt: Averages = self._given["averages"]
+        return replace(learnt, classes=own.classes + 1, angles=own.angles, shifts=own.shifts, stack=stack)

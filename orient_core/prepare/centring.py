@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+from scipy.ndimage import gaussian_filter
 
-from orient_core.data import Array
+from orient_core.data import Array, Stack
+from orient_core.imaging.diameter import estimate_diameter
 from orient_core.imaging.fourier import BATCH, move_images, shrink, shrink_stack
 from orient_core.imaging.particle import Particle, distances, even_sample, measure_particle
 from orient_core.prepare.line_centring import LineCentring, find_peaks
@@ -27,6 +29,8 @@ _TELLING, _PLACING = 3.5, 15.0
 _SUSPECT, _CERTAIN = 2.8, 6.0
 """A median offset in search steps, times that information. Centred sets score about 1 to 3."""
 _ROUNDS, _SETTLING = 8, 1000
+_CLEAR_RADII, _CROWDED = 1.25, 0.04
+"""Images are crowded if, so many radii out, they hold this share of the power that they have inside."""
 
 
 class Centres(NamedTuple):
@@ -55,6 +59,8 @@ def fit_centring(images: Array, experimental: bool, tick: Tick = no_tick) -> tup
     some = shrink(even_sample(images, _SAMPLE), _BOX)
     particle = measure_particle(some)
     if particle.signal_variance <= 0:
+        return None, False
+    if is_crowded(some, particle):
         return None, False
     spread, reliability = _judge_mass_centres(some, particle)
     off = spread > _FAR * some.shape[-1] and reliability > 0.5
@@ -104,6 +110,22 @@ def _mass_centres(images: Array, particle: Particle) -> Array:
     reach = max(2, box // 3)
     window = slice(box // 2 - reach, box // 2 + reach + 1)
     return find_peaks(smooth[:, window, window]) - reach
+
+
+def is_crowded(images: Array, particle: Particle) -> bool:
+    """Whether the images hold more than their particles, so that a centre of mass may lie between two.
+
+    Noise apart, the images then vary well beyond where the mean image ends, however far off centre they are.
+    """
+    radius = estimate_diameter(Stack(images)) / 2
+    box = images.shape[-1]
+    beyond = distances(box) > _CLEAR_RADII * radius
+    if beyond.sum() < box:
+        return False
+    smooth = gaussian_filter(images, (0, radius / 6, radius / 6), mode="wrap")
+    noise = particle.noise_variance / (4 * np.pi * (radius / 6) ** 2)
+    inside = np.mean(smooth[:, distances(box) < radius] ** 2) - noise
+    return bool(np.mean(smooth[:, beyond] ** 2) - noise > _CROWDED * inside)
 
 
 def _judge_mass_centres(images: Array, particle: Particle) -> tuple[float, float]:

@@ -155,7 +155,9 @@ def _prepare(
         steps.add(_multiply(mask))
         notes.append("The images' mask was redrawn around the centred particles.")
     stack = Stack(images, pixel_size, offsets, centred, notes=tuple(notes))
-    return replace(stack, ctf=ctf if pixel_size else None, whitening=gain, inverted=inverted)
+    return replace(
+        stack, ctf=ctf if pixel_size else None, whitening=gain, inverted=inverted, zoom=width / box
+    )
 
 
 def _multiply(factor: Array | float) -> Step:

@@ -11,10 +11,12 @@ from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, Array, Stack, held_cou
 from orient_core.errors import InputError
 from orient_core.imaging.ctf import CTF_COLUMNS, CtfColumns
 from orient_core.imaging.fourier import BATCH, shrink
+from orient_core.imaging.particle import even_sample
 from orient_core.io.opening import label
 from orient_core.io.particles import Particles
 from orient_core.io.source import on_demand, sample_rows
 from orient_core.io.stacks import ImageFile, ImageSet
+from orient_core.prepare.cropping import PROBE_BOX, PROBED_IMAGES, crop_width
 from orient_core.prepare.images import MAX_BOX, downsampling_note, prepare_images, prepare_source, working_box
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import map_batches, serial_blas
@@ -23,6 +25,8 @@ from orient_core.runtime.parallel import map_batches, serial_blas
 _LARGEST_CTF_VALUE = 1e8
 # Averaging or masking leaves the rim of an image with far less of the middle's variance than this.
 _SAMPLED, _SAMPLE_BOX, _RAW_RIM_SHARE = 16, 64, 0.4
+# Fewer images give no mean image to crop by.
+_FEWEST_PROBED = 20
 
 
 def load_stack(
@@ -36,11 +40,13 @@ def load_stack(
     tick: Tick = no_tick,
     pixel_size: float | None = None,
     streamed: bool = False,
+    diameter: float | None = None,
 ) -> Stack:
     """A random `k` of the images of a stack or table (all when None), in file order and prepared.
 
     Only the chosen images are read. A table may name no file outside `root`. `pixel_size`, in Å,
-    overrules the files. A large set that is `streamed` is read only as its images are used.
+    overrules the files. A large set that is `streamed` is read only as its images are used. A box
+    that is far wider than the particle is cropped, with room for the `diameter` if that is given.
     """
     file = ImageFile(path, root)
     unusable, notes = file.unusable()
@@ -49,7 +55,7 @@ def load_stack(
     )
     if k is not None and k > len(rows):
         notes.append(f"K is {len(rows):,}, as the file has no more images to use.")
-    stack = load_images(file.select(rows), contrast, pixel_size, tick, streamed=streamed)
+    stack = load_images(file.select(rows), contrast, pixel_size, tick, streamed=streamed, diameter=diameter)
     return replace(stack, notes=(*file.notes, *notes, *stack.notes))
 
 
@@ -61,20 +67,48 @@ def load_images(
     centre: bool = True,
     most_pixels: int = MAX_BOX,
     streamed: bool = False,
+    diameter: float | None = None,
 ) -> Stack:
     """Read and prepare located images, less blank ones. Without `centre`, only given origins move them."""
+    width = crop = chosen.particles.box or 0
+    box = min(working_box(width), most_pixels)
+    if box < width and len(chosen.particles) >= _FEWEST_PROBED:
+        some = chosen.take(even_sample(np.arange(len(chosen.particles)), PROBED_IMAGES))
+        probe = _load(some, contrast, pixel_size, part(tick, 0, 0.1), False, width, PROBE_BOX, False)
+        crop = crop_width(probe, width, box, diameter)
+    return _load(
+        chosen, contrast, pixel_size, part(tick, 0.1 * (box < width), 1), centre, crop, box, streamed
+    )
+
+
+def _load(
+    chosen: ImageSet,
+    contrast: str,
+    pixel_size: float | None,
+    tick: Tick,
+    centre: bool,
+    crop: int,
+    box: int,
+    streamed: bool,
+) -> Stack:
+    """The central `crop` pixels of each image, shrunk to `box`."""
     particles, notes = chosen.particles, list(chosen.notes)
     width = particles.box or 0
-    box = min(working_box(width), most_pixels)
-    notes += [downsampling_note(width)] if box == working_box(width) < width else []
+    if crop < width:
+        notes.append(
+            f"The particle is small for its box, so the images were cropped from {width} to {crop} pixels."
+        )
+    notes += [downsampling_note(crop)] if box == working_box(crop) < crop else []
     if any(mrc.shape[1] != mrc.shape[2] for mrc in chosen.places):
         notes.append("The images were not square, so their central square was used.")
     if streamed := streamed and held_count(len(particles)) < len(particles):
         chosen = chosen.unpacked(part(tick, 0.0, 0.1))
-        images = on_demand(partial(read_images, chosen, box, no_tick), np.arange(len(particles)), box)
+        images = on_demand(
+            partial(read_images, chosen, box, no_tick, crop=crop), np.arange(len(particles)), box
+        )
         used = _usable(chosen, part(tick, 0.1, 0.4))
     else:
-        images = read_images(chosen, box, part(tick, 0.0, 0.4))
+        images = read_images(chosen, box, part(tick, 0.0, 0.4), crop=crop)
         used = np.flatnonzero([_varies(image) for image in images])
     rows = np.arange(len(images)) if chosen.rows is None else chosen.rows
     if MIN_K <= len(used) < len(rows):
@@ -108,8 +142,8 @@ def load_images(
     prepare = partial(prepare_source, sample=sample) if streamed else partial(prepare_images, centre=centre)
     stack = prepare(
         images,
-        pixel_size=size and size * width / box,
-        origins=None if origins is None else origins * box / width,
+        pixel_size=size and size * crop / box,
+        origins=None if origins is None else origins * box / crop,
         ctf=ctf,
         contrast=contrast,
         tick=part(tick, 0.4, 1.0),
@@ -119,6 +153,7 @@ def load_images(
     return replace(
         stack,
         rows=rows,
+        zoom=crop / box,
         source=particles,
         notes=(*notes, *stack.notes),
         premultiplied=premultiplied if premultiplied.any() else None,
@@ -172,12 +207,18 @@ def choose_rows(
     return np.sort(order[~np.isin(order, exclude)][:chosen])
 
 
-def read_images(chosen: ImageSet, box: int, tick: Tick = no_tick, positions: Array | None = None) -> Array:
-    """(K, n, n) float32, each image shrunk to at most `box` as it is read."""
+def read_images(
+    chosen: ImageSet, box: int, tick: Tick = no_tick, positions: Array | None = None, crop: int | None = None
+) -> Array:
+    """(K, n, n) float32: each image, or its central `crop` pixels, shrunk to at most `box` as it is read."""
     box = min(box, chosen.particles.box or box)
     images = np.empty((len(chosen.particles if positions is None else positions), box, box), np.float32)
     with serial_blas():
-        for done, (position, image) in enumerate(chosen.images(positions)):
+        for done, (position, whole) in enumerate(chosen.images(positions)):
+            kept = (
+                slice(len(whole) // 2 - crop // 2, len(whole) // 2 + (crop + 1) // 2) if crop else slice(None)
+            )
+            image = whole[kept, kept]
             blank = box < len(image) and not _varies(image)
             images[position] = image[0, 0] if blank else shrink(image, box)
             if done % 16 == 0:

@@ -4,6 +4,7 @@ As in polishing, an image first finds its pose against its own half's map, and t
 one. The maps take in the images that have been placed, until more would change nothing.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,21 +13,23 @@ import numpy as np
 from scipy.special import softmax
 
 from orient_core.data import Array, Images, Stack
+from orient_core.geometry.rotations import random_rotations
 from orient_core.geometry.symmetry import point_group
 from orient_core.io.source import read_rows
 from orient_core.refine.gathering import deal_halves, gather, put_poses
+from orient_core.refine.guide import Guide
 from orient_core.refine.junk import weigh_junk
 from orient_core.refine.outcome import Poses, Refined, Solution, poses_of
 from orient_core.refine.placing import PeakPlacer
 from orient_core.refine.rounds import SURE, learn_priors
-from orient_core.refine.starts import FINE, place_against, random_start
+from orient_core.refine.starts import FINE, place_against
 from orient_core.runtime.control import Tick, part
 from orient_core.runtime.parallel import side_by_side
 from orient_core.volume.alignment import Alignment
 from orient_core.volume.contrast import measure_contrast
 from orient_core.volume.estimate import Estimate, point_estimate
 from orient_core.volume.model import masked_map, signal_power
-from orient_core.volume.spectra import Spectra, particle_window, reduce_images
+from orient_core.volume.spectra import Spectra, reduce_images
 
 # A chunk holds this many pixels, within these numbers of images.
 _CHUNK_PIXELS, _CHUNK_IMAGES = 2**26, (256, 4096)
@@ -38,13 +41,23 @@ _POOR_FIT, _SECOND_SEARCHES = 0.4, 2
 # With this many images and copies of them, a map's noise no longer limits the poses.
 _AMPLE_IMAGES, _FEWEST_ADDED = 20_000, 100
 
+Describe = Callable[[Images, Array, Tick], tuple[Guide, Array]]
+"""From images and their rows to their guide, and to which of them are to be placed."""
+
 
 class Extension:
-    """`sample` is the stack at `rows` of the `whole`, and `refined` is what was found of it."""
+    """`sample` is the stack at `rows` of the `whole`. `refined` is what was found of it, with the `guide`."""
 
     def __init__(
-        self, whole: Stack, rows: Array, sample: Stack, refined: Refined, rng: np.random.Generator
+        self,
+        whole: Stack,
+        rows: Array,
+        sample: Stack,
+        refined: Refined,
+        guide: Guide,
+        rng: np.random.Generator,
     ) -> None:
+        self._guide = guide
         self._whole, self._sample, self._refined, self._rng = whole, sample, refined, rng
         self._rest, self._halves = np.setdiff1d(np.arange(len(whole)), rows), np.zeros(len(whole), int)
         self._halves[rows], self._halves[self._rest] = (
@@ -53,7 +66,7 @@ class Extension:
         )
         self._parts = [[replace(each, rows=rows[each.rows])] for each in refined.solutions]
 
-    def run(self, tick: Tick) -> None:
+    def run(self, describe: Describe, tick: Tick) -> None:
         """If the tick stops it, `gather` still has the chunks that were finished."""
         wait, solutions = part(tick, 0, 0), self._refined.solutions
         classes = [index for index, each in enumerate(solutions) if each.size]
@@ -61,7 +74,7 @@ class Extension:
             _Maps(self._sample, solutions[index], self._refined.sorting.halves, self._rng, wait)
             for index in classes
         ]
-        sorter = _Sorter(self._sample, [solutions[index] for index in classes], self._rng, wait)
+        sorter = _Sorter(self._sample, [solutions[index] for index in classes], self._guide, self._rng, wait)
         runs = np.array_split(self._rest, -(-len(self._rest) // _RUN))
         count = -(-len(self._rest) // int(np.clip(_CHUNK_PIXELS // self._whole.box**2, *_CHUNK_IMAGES)))
         for done, chosen in enumerate(np.array_split(self._rng.permutation(len(runs)), count)):
@@ -70,11 +83,12 @@ class Extension:
                 part(tick, done / count, (done + 1) / count),
             )
             images = read_rows(self._whole.images, rows, part(share, 0, 0.2))
-            chances = sorter.sort(images, part(share, 0.2, 0.2))
+            guide, wanted = describe(images, rows, part(share, 0.2, 0.2))
+            chances = sorter.sort(images, guide, part(share, 0.2, 0.2))
             for label, (index, own) in enumerate(zip(classes, maps, strict=True)):
-                places = np.flatnonzero(chances.argmax(axis=0) == label)
+                places = np.flatnonzero((chances.argmax(axis=0) == label) & wanted)
                 within = part(share, 0.2 + 0.8 * label / len(maps), 0.2 + 0.8 * (label + 1) / len(maps))
-                for found in own.place(images, places, self._halves[rows[places]], within):
+                for found in own.place(images, guide, places, self._halves[rows[places]], within):
                     sure = found.confidence * chances[label, found.rows]
                     self._parts[index].append(replace(found, rows=rows[found.rows], confidence=sure))
 
@@ -97,7 +111,9 @@ class _Maps:
     ) -> None:
         self._solution, self._rng, self._group = solution, rng, point_group(solution.support.symmetry)
         self._shifted, order = solution.poses.shifts is not None, rng.permutation(len(solution.rows))
-        spectra = reduce_images(sample.images, solution.window, solution.size, solution.rows[order], tick)
+        centres = None if solution.poses.shifts is None else solution.poses.shifts[order]
+        shape = solution.window, solution.size
+        spectra = Guide(solution.diameter).reduce(sample.images, solution.rows[order], *shape, centres, tick)
         estimate = _estimate(solution, solution.independent or solution.poses, solution.window)[order]
         # A class too small to have been halved serves both halves whole.
         sides = [(halves[solution.rows[order]] == half) | (solution.independent is None) for half in (1, 2)]
@@ -110,11 +126,13 @@ class _Maps:
         )
         self._solve()
 
-    def place(self, images: Images, rows: Array, halves: Array, tick: Tick) -> list[Solution]:
+    def place(self, images: Images, guide: Guide, rows: Array, halves: Array, tick: Tick) -> list[Solution]:
         growing, rngs = self._count * len(self._group) < _AMPLE_IMAGES, self._rng.spawn(2)
         sides = [(side, rows[halves == side + 1]) for side in (0, 1)]
         tasks = [
-            partial(self._place, images, own, side, growing, rngs[side]) for side, own in sides if len(own)
+            partial(self._place, images, guide.take(own), own, side, growing, rngs[side])
+            for side, own in sides
+            if len(own)
         ]
         found = side_by_side(tasks, tick)
         if growing:
@@ -124,14 +142,28 @@ class _Maps:
 
     def _solve(self) -> None:
         power = signal_power(*self._sums)
-        self._models = [masked_map(each, power)[0] for each in (*self._sums, self._sums[0] + self._sums[1])]
+        self._models = [
+            masked_map(each, power, self._first[0].spectra.bounds)[0]
+            for each in (*self._sums, self._sums[0] + self._sums[1])
+        ]
 
     def _place(
-        self, images: Images, rows: Array, side: int, growing: bool, rng: np.random.Generator, tick: Tick
+        self,
+        images: Images,
+        guide: Guide,
+        rows: Array,
+        side: int,
+        growing: bool,
+        rng: np.random.Generator,
+        tick: Tick,
     ) -> Solution:
         window, first, model = self._solution.window, self._first[side], self._models[side]
-        spectra = reduce_images(images, window, self._solution.size, rows, part(tick, 0, 0.1), self._unit)
-        start = replace(random_start(len(rows), rng), members=np.full(len(rows), self._kept))
+        guide = replace(guide, diameter=self._solution.diameter)
+        size, reading = self._solution.size, part(tick, 0, 0.1)
+        spectra = guide.reduce(images, rows, window, size, guide.centres, reading, self._unit)
+        start = replace(
+            guide.start(random_rotations(len(rows), rng), window), members=np.full(len(rows), self._kept)
+        )
         apart, unsure = self._search(spectra, start, side, rng, part(tick, 0.1, 0.7))
         apart = measure_contrast(model, first.precision, spectra, apart)
         placer = PeakPlacer(spectra, apart, first.precision, self._priors, rng, ~unsure, unsure)
@@ -173,23 +205,24 @@ class _Sorter:
     """The classes' maps in one coarse window, where their likelihoods compare."""
 
     def __init__(
-        self, sample: Stack, solutions: list[Solution], rng: np.random.Generator, tick: Tick
+        self, sample: Stack, solutions: list[Solution], guide: Guide, rng: np.random.Generator, tick: Tick
     ) -> None:
         self._maps: list[Alignment] = []
         if len(solutions) > 1:
-            spectra = reduce_images(sample.images, particle_window(sample.images), FINE, tick=tick)
+            spectra = reduce_images(sample.images, guide.window(), FINE, tick=tick, centres=guide.centres)
             for each in solutions:
                 order, estimate = rng.permutation(len(each.rows)), _estimate(each, each.poses, spectra.window)
                 group = point_group(each.support.symmetry)
                 self._maps.append(Alignment(spectra[each.rows[order]], estimate[order], _FOLDS, tick, group))
         self._shifted, self._rng = not sample.centred, rng
 
-    def sort(self, images: Images, tick: Tick) -> Array:
+    def sort(self, images: Images, guide: Guide, tick: Tick) -> Array:
         """(classes, K) the probability of each, for images that are no junk."""
         if not self._maps:
             return np.ones((1, len(images)))
-        like, start = self._maps[0].spectra, random_start(len(images), self._rng)
-        spectra = reduce_images(images, like.window, like.size, None, tick, like.unit)
+        like = self._maps[0].spectra
+        start = guide.start(random_rotations(len(images), self._rng), like.window)
+        spectra = reduce_images(images, like.window, like.size, None, tick, like.unit, guide.centres)
         fits = [
             place_against(own, spectra, start, self._shifted, self._rng, tick)[1] + np.log(len(own.spectra))
             for own in self._maps

@@ -7,15 +7,16 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from orient_core.data import Array
+from orient_core.data import Array, ShiftsInWindows
 from orient_core.geometry.registration import register_consensus
+from orient_core.geometry.rotations import random_rotations
 from orient_core.geometry.symmetry import Group, point_group
-from orient_core.refine.starts import FINE, Descent, in_step, place_against
+from orient_core.refine.starts import FINE, SHELL_GROUPS, SHELL_SIZE, Descent, in_step, place_against
 from orient_core.refine.symmetry import GroupScore, choose_group, is_worse
 from orient_core.runtime.control import Tick
 from orient_core.runtime.parallel import side_by_side
 from orient_core.volume.alignment import Alignment
-from orient_core.volume.estimate import Estimate, join_estimates
+from orient_core.volume.estimate import Estimate, join_estimates, point_estimate
 from orient_core.volume.self_rotation import Placement
 from orient_core.volume.spectra import Spectra
 
@@ -94,10 +95,24 @@ class Searcher:
     rng: np.random.Generator
     tick: Tick
     anchored: bool = False
+    centres: ShiftsInWindows | None = None
+    """Where the particles of both halves sit, as far as is known."""
+
+    @property
+    def whole(self) -> Spectra:
+        first, second = self.spectra
+        return replace(first, values=np.concatenate([first.values, second.values]))
+
+    def place(self, source: Alignment, spectra: Spectra, start: Estimate) -> Estimate:
+        return place_against(source, spectra, start, self.shifted, self.rng, self.tick, roughly=True)[0]
+
+    def random_start(self) -> Estimate:
+        return point_estimate(random_rotations(sum(map(len, self.spectra)), self.rng), self.centres)
 
     def descend(
         self, spectra: Sequence[Spectra], starts: Sequence[Estimate], symmetry: str, sizes: tuple[int, ...]
     ) -> Rounds[list[Descent]]:
+        sizes = (SHELL_SIZE,) if symmetry[0] in SHELL_GROUPS else sizes
         descents = [
             Descent(images, start, self.shifted, self.rng, symmetry, sizes, self.anchored)
             for images, start in zip(spectra, starts, strict=True)
@@ -112,7 +127,11 @@ class Searcher:
 
         def cross(index: int, tick: Tick) -> tuple[Estimate, Array]:
             source, own = parts[1 - index].alignment, parts[index]
-            return place_against(source, own.spectra, own.estimate, self.shifted, rngs[index], tick)
+            place = partial(
+                place_against, source, own.spectra, shifted=self.shifted, rng=rngs[index], tick=tick
+            )
+            placed, fits = place(own.estimate)
+            return place(placed, roughly=True)[0] if source.spectra.size > FINE else placed, fits
 
         placed, fits = zip(*side_by_side([partial(cross, 0), partial(cross, 1)], self.tick), strict=True)
         # The better map is the one that does better on the other half, against that half's own.

@@ -21,6 +21,8 @@ _SHARE_STEPS = 3
 _LEAST_SIGNAL = 0.05
 # Real particles differ in contrast by about this much. An empty image fits the map only by being far fainter.
 _CONTRAST_SPREAD = 0.25
+# Nats: a 2D class was fitted to the image by its angle and shift, which costs about as much as a pose does.
+_RIVAL_COST = 12.0
 
 
 def junk_evidence(spectra: Spectra, precision: Array, weights: Array) -> Array:
@@ -41,7 +43,15 @@ def junk_evidence(spectra: Spectra, precision: Array, weights: Array) -> Array:
     )
     options = (scores.reshape(-1, len(sizes)) @ bands).reshape(2 * len(_STRENGTHS), len(weights), -1)
     best = options.max(axis=0)
-    return np.sum(best + np.log(np.exp(np.maximum(options - best, -50)).mean(axis=0)), axis=1)
+    evidence = np.sum(best + np.log(np.exp(np.maximum(options - best, -50)).mean(axis=0)), axis=1)
+    if spectra.rivals is None:
+        return evidence
+    rivals = spectra.rivals[:, : len(precision)]
+    width = rivals.shape[1]
+    gains = (rivals.conj() * (2 * spectra.values[:, :width] - rivals)).real @ (precision * plane.shares)[
+        :width
+    ]
+    return np.logaddexp(evidence, weights * gains - _RIVAL_COST)
 
 
 def weigh_junk(odds: Array, share: float) -> tuple[Array, Array]:

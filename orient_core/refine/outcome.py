@@ -64,6 +64,8 @@ class Solution:
     window: int = 0
     size: int = 0
     """The pixels that polishing cut from each image, and its map's voxels. 0 if the images were too few."""
+    diameter: float = 0.0
+    """In pixels, as polishing used it."""
 
 
 @dataclass(frozen=True, eq=False)

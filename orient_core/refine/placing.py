@@ -54,6 +54,11 @@ class Priors:
     """Try shifts all over the prior, on a coarser map, and not only some about each image's own."""
 
 
+def _widest_search(group: Group) -> int:
+    """A group leaves fewer views to try, and so affords a finer grid."""
+    return 4 * int(_WIDEST_SEARCH * len(group) ** 0.1 / 4)
+
+
 def _trial_shifts(
     shifts: ShiftsInWindows, priors: Priors, size: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
@@ -139,7 +144,7 @@ class GridPlacer(Placer):
         self, spectra: Spectra, estimate: Estimate, precision: Array, priors: Priors, rng: np.random.Generator
     ) -> None:
         super().__init__(spectra, estimate, precision, priors)
-        widest = _ALL_SHIFTS_SIZE if priors.all_shifts else _WIDEST_SEARCH
+        widest = _ALL_SHIFTS_SIZE if priors.all_shifts else _widest_search(priors.group)
         count, self._size, self._rng = len(spectra), min(spectra.size, widest), rng
         draws = _DRAWS if count < _MANY_IMAGES or priors.all_shifts else _DRAWS // 2
         self._quantiles = (np.arange(draws) + rng.random((count, 1))) / draws
@@ -217,7 +222,7 @@ class PeakPlacer(Placer):
             image, slot = np.nonzero(
                 distinct(found.rotations, np.ones(found.weights.shape, bool), _SAME_START_RAD, priors.group)
             )
-            size = min(self._spectra.size, _WIDEST_SEARCH)
+            size = min(self._spectra.size, _widest_search(priors.group))
             peaks = climb_from(rows[image], found.rotations[image, slot], found.shifts[image, slot], size)
             high = (
                 peaks.heights

@@ -7,24 +7,24 @@ from typing import cast
 
 import numpy as np
 
-from orient_core.data import Array, DensityMap, Rotations, Stack
+from orient_core.data import Array, DensityMap, Rotations, ShiftsInPixels, Stack
 from orient_core.geometry.symmetry import point_group
 from orient_core.refine.attempts import FEWEST_TO_HALVE, Basin, find_basin
 from orient_core.refine.classes import splits_in_two
+from orient_core.refine.guide import Guide
 from orient_core.refine.halves import Rounds, Searcher, adopt_frame
 from orient_core.refine.outcome import Poses, Solution, Support, poses_of
 from orient_core.refine.reference import REFERENCE_CYCLES, place_by_reference, return_to_reference
 from orient_core.refine.rounds import POLISH_SIZES, Polishing
-from orient_core.refine.starts import COARSE, FINE, images_needed, in_step, place_against
+from orient_core.refine.starts import COARSE, FINE, SHELL_SIZE, images_needed, in_step, place_against
 from orient_core.runtime.control import Tick
 from orient_core.solvers.interface import Iterate
 from orient_core.volume.alignment import Alignment
-from orient_core.volume.estimate import Estimate, join_estimates, point_estimate
-from orient_core.volume.spectra import Spectra, particle_window, reduce_images, widest_window
+from orient_core.volume.estimate import Estimate, join_estimates
+from orient_core.volume.spectra import Spectra
 
-# Thin arms, and a long axis that few views show, reach past the radius that images suggest. Cutting them off
-# does not mislead the search, but it bends the poses by degrees.
-_POLISH_ROOM = 1.6
+# The window over the map's support, which leaves room for the CTF's spread and for a shift that is off.
+_POLISH_ROOM = 1.2
 # The map that places an image in the end lacks only an eighth of the others. Halves can do with less.
 _JOINT_FOLDS, _HALF_FOLDS = 8, 4
 # Halves that agree this well need one round together. Fainter ones gain from the other half's images slowly.
@@ -40,23 +40,25 @@ class Refinement:
     """Some of a stack's images, to be refined against one map. `halves` holds 1 or 2 for each."""
 
     def __init__(
-        self, stack: Stack, rows: Array, halves: Array, rng: np.random.Generator, tick: Tick
+        self, stack: Stack, rows: Array, halves: Array, guide: Guide, rng: np.random.Generator, tick: Tick
     ) -> None:
+        """The `guide` describes the images at `rows`."""
         # Files may be sorted by view, but folds and subsets must each see all views.
         shuffled = rng.permutation(len(rows))
         self._order = shuffled[np.argsort(halves[shuffled], kind="stable")]
         self._split = int(np.sum(halves == 1))
         self._stack, self._rows, self._rng, self._tick = stack, rows, rng, tick
-        self._shifted, self._window = not stack.centred, particle_window(stack.images, rows)
+        self._guide = guide.take(self._order)
+        self._shifted, self._window = not stack.centred, guide.window()
         self._done = 0.0
 
     def run(self, start: Rotations, symmetry: str, reference: DensityMap | None) -> Iterator[Iterate]:
         """Yields the rounds, after which `solution` is set."""
-        spectra = self._reduce(POLISH_SIZES[0])
-        first = point_estimate(start[self._order])
+        spectra = self._reduce(POLISH_SIZES[0], self._guide.centres)
+        first = self._guide.start(start[self._order], self._window)
         if reference is not None:
             width = self._stack.pixel_size and self._stack.pixel_size * self._window
-            share = self._window / self._stack.box
+            share = self._window / self._stack.span
             place = partial(
                 place_by_reference, reference, width, share, spectra, self._shifted, self._rng, self._wait
             )
@@ -72,31 +74,41 @@ class Refinement:
         blend = not (basin.hopeless or basin.contradicted) and splits_in_two(
             spectra, basin.estimate, group, self._shifted, self._rng, self._wait
         )
-        wide = min(round(_POLISH_ROOM * self._window), widest_window(self._stack.box))
-        estimate = basin.estimate.with_shifts(basin.estimate.draws.shifts * (self._window / wide))
-        self._window = wide
-        self.solution = yield from self._polish(
-            self._reduce(POLISH_SIZES[-1]), replace(basin, estimate=estimate), blend
-        )
+        shifts = basin.estimate.draws.shifts * self._window
+        if not (self._guide.given or basin.hopeless):
+            rows = self._rows[self._order]
+            self._guide = self._guide.measured(self._stack.images, rows, basin.estimate, self._window, group)
+        self._window = self._guide.window(_POLISH_ROOM)
+        basin = replace(basin, estimate=basin.estimate.with_shifts(shifts / self._window))
+        self.solution = yield from self._polish(self._reduce(POLISH_SIZES[-1], shifts[:, 0]), basin, blend)
 
     def _search(
         self, spectra: Spectra, start: Estimate, symmetry: str, anchored: bool
     ) -> Generator[Iterate, None, Basin]:
-        """The search takes as many images of each half as it needs; its maps then place the rest."""
-        share = images_needed(spectra) / len(spectra)
+        """The search takes as many images of each half's good 2D classes as it needs, then places the rest."""
         halves = np.split(np.arange(len(spectra)), [self._split])
-        used = [rows[: round(share * len(rows))] for rows in halves]
-        parts, first = (spectra.crop(FINE)[used[0]], spectra.crop(FINE)[used[1]]), start[np.concatenate(used)]
-        rounds = find_basin(Searcher(parts, self._shifted, self._rng, self._wait, anchored), first, symmetry)
-        basin = yield from self._show(rounds, spectra, start, first.rotations)
-        if share == 1:
-            return basin
-        found = []
-        for part_, rows, offset in zip(parts, halves, (0, len(parts[0])), strict=True):
-            own, rest = basin.estimate[offset : offset + len(part_)], rows[len(part_) :]
-            source = Alignment(part_, own, _HALF_FOLDS, self._wait, point_group(basin.symmetry))
-            found += [source.estimate, self._place(source, spectra[rest], start[rest])]
-        return replace(basin, estimate=join_estimates(found))
+        good = np.ones(len(spectra), bool) if self._guide.rivals is None else self._guide.rivals < 0
+        # A class of a mixture may have few images from good classes.
+        good |= min(good[rows].sum() for rows in halves) < FEWEST_TO_HALVE
+        share = images_needed(spectra[good]) / good.sum()
+        used = [rows[good[rows]][: round(share * good[rows].sum())] for rows in halves]
+        searched = np.concatenate(used)
+        fine = replace(spectra.crop(SHELL_SIZE), rivals=None)
+        parts, centres = (fine[used[0]], fine[used[1]]), start[searched].shifts
+        searcher = Searcher(parts, self._shifted, self._rng, self._wait, anchored, centres)
+        rounds = find_basin(searcher, start[searched], symmetry)
+        basin = yield from self._show(rounds, spectra, start, start.rotations[searched])
+        found, order = [basin.estimate], [searched]
+        for own, rows, offset in zip(used, halves, (0, len(used[0])), strict=True):
+            if len(rest := np.setdiff1d(rows, own)):
+                estimate = basin.estimate[offset : offset + len(own)]
+                source = Alignment(
+                    fine.crop(FINE)[own], estimate, _HALF_FOLDS, self._wait, point_group(basin.symmetry)
+                )
+                guess = replace(start[rest], members=good[rest].astype(np.float32))
+                found.append(self._place(source, spectra[rest], guess))
+                order.append(rest)
+        return replace(basin, estimate=join_estimates(found)[np.argsort(np.concatenate(order))])
 
     def _show(
         self, rounds: Rounds[Basin], spectra: Spectra, shown: Estimate, start: Rotations
@@ -165,6 +177,7 @@ class Refinement:
             converged and joint.converged,
             self._window,
             joint.alignment.spectra.size,
+            self._guide.diameter,
         )
 
     def _compare(self, first: Polishing, second: Polishing, basin: Basin) -> tuple[Estimate, float]:
@@ -176,8 +189,9 @@ class Refinement:
         moved, agreement = adopt_frame(second.estimate, placed, basin.equivalent)
         return join_estimates([first.estimate, moved]), agreement
 
-    def _reduce(self, size: int) -> Spectra:
-        return reduce_images(self._stack.images, self._window, size, self._rows[self._order], self._wait)
+    def _reduce(self, size: int, centres: ShiftsInPixels | None) -> Spectra:
+        rows = self._rows[self._order]
+        return self._guide.reduce(self._stack.images, rows, self._window, size, centres, self._wait)
 
     def _place(self, source: Alignment, spectra: Spectra, start: Estimate, roughly: bool = False) -> Estimate:
         return place_against(source, spectra, start, self._shifted, self._rng, self._wait, roughly)[0]

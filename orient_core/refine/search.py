@@ -87,7 +87,8 @@ class Search:
         coefficients = self._basis.expand_by_parity(moved)
         offsets = self._log_prior - (scales**2 * sharpness).astype(_F)[:, None] * self._energies
         tables = self._templates, self._basis.spans, self._waves
-        picks, evidence = draw_poses(coefficients, *tables, offsets, shift_prior.astype(_F), quantiles, near)
+        priors = shift_prior.astype(_F)
+        picks, evidence = draw_poses(coefficients, *tables, offsets, priors, quantiles, near, 0.0)
         shape = (shifts.shape[1], len(self._templates), *self._spins.shape[:2], LANES)
         shift, block, mirror, spin, view = np.unravel_index(picks, shape)
         view = view + LANES * block

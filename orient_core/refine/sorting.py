@@ -7,15 +7,17 @@ from typing import cast
 import numpy as np
 
 from orient_core.data import DensityMap, Rotations, Stack
+from orient_core.imaging.diameter import estimate_diameter
 from orient_core.refine.classes import holds_a_molecule, sort_images
 from orient_core.refine.gathering import deal_halves, gather, put_poses
+from orient_core.refine.guide import Guide
 from orient_core.refine.outcome import Poses, Refined, Solution, Support
 from orient_core.refine.refinement import Refinement
 from orient_core.refine.starts import FINE
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import serial_blas
 from orient_core.solvers.interface import Iterate
-from orient_core.volume.spectra import particle_window, reduce_images
+from orient_core.volume.spectra import reduce_images
 
 FEWEST_IMAGES = 10
 """Fewer leave too much of the map unseen to judge a pose by, and their poses are kept as they are."""
@@ -40,6 +42,7 @@ def refine_stack(
     symmetry: str = "auto",
     classes: int = 1,
     reference: DensityMap | None = None,
+    guide: Guide | None = None,
 ) -> Generator[Iterate, None, Refined | None]:
     """Yields rounds, and returns all that was found; None for too few images.
 
@@ -49,7 +52,8 @@ def refine_stack(
     if len(stack) < FEWEST_IMAGES:
         yield Iterate(rotations, shifts, progress=1.0)
         return None
-    rounds = _rounds(stack, Poses(rotations, shifts), rng, tick, symmetry, classes, reference)
+    guide = guide or Guide(estimate_diameter(stack))
+    rounds = _rounds(stack, Poses(rotations, shifts), rng, tick, symmetry, classes, reference, guide)
     while True:
         with serial_blas():
             try:
@@ -67,12 +71,13 @@ def _rounds(
     symmetry: str,
     classes: int,
     reference: DensityMap | None,
+    guide: Guide,
 ) -> Generator[Iterate, None, Refined]:
     count, shifted = len(stack), not stack.centred
     chances, starts, done = np.ones((1, count)), poses.rotations[None], _SORTING_SHARE * (classes > 1)
     if classes > 1:
         order = rng.permutation(count)
-        spectra = reduce_images(stack.images, particle_window(stack.images), FINE, order, part(tick, 0, 0))
+        spectra = reduce_images(stack.images, guide.window(), FINE, order, part(tick, 0, 0))
         found = sort_images(spectra, poses.rotations[order], classes, shifted, rng, part(tick, 0, done))
         chances, starts = (each[:, np.argsort(order)] for each in found)
     labels, halves, solutions = chances.argmax(axis=0), np.ones(count, int), []
@@ -84,7 +89,9 @@ def _rounds(
             solutions.append(Solution(rows, own, None, nothing, nothing, nothing, Support()))
             continue
         begin, done = done, done + (1 - _SORTING_SHARE * (classes > 1)) * len(rows) / count
-        refinement = Refinement(stack, rows, halves[rows], rng, part(tick, begin, min(done, 1)))
+        refinement = Refinement(
+            stack, rows, halves[rows], guide.take(rows), rng, part(tick, begin, min(done, 1))
+        )
         for iterate in refinement.run(starts[label, rows], symmetry, reference):
             poses = put_poses(poses, rows, Poses(iterate.rotations, iterate.shifts))
             progress = begin + (done - begin) * (iterate.progress or 0)
@@ -94,8 +101,7 @@ def _rounds(
     refined = gather(poses, solutions, halves)
     junk = np.flatnonzero(refined.sorting.classes == 0)
     if refined.supports[0].confirmed and max(_SUSPECT_SHARE * count, _FEWEST_SUSPECTS) <= len(junk) < count:
-        suspects = reduce_images(
-            stack.images, particle_window(stack.images, junk), FINE, junk, part(tick, 1, 1)
-        )
+        window = Guide(estimate_diameter(stack.take(junk))).window()
+        suspects = reduce_images(stack.images, window, FINE, junk, part(tick, 1, 1))
         return replace(refined, mixed=holds_a_molecule(suspects, shifted, rng, part(tick, 1, 1)))
     return refined

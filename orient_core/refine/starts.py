@@ -20,6 +20,8 @@ from orient_core.volume.spectra import Spectra
 
 COARSE, FINE = 16, 24
 """Voxels across the window. The first map has few local optima, and the second tells similar views apart."""
+SHELL_GROUPS, SHELL_SIZE = ("O", "I", "T"), 32
+"""A shell shows its group only once that is imposed, and its views differ only in finer detail."""
 FIRST_SHIFT_SPREAD = 0.03
 """In windows: about how well particle pickers centre."""
 # In windows. At 0 the prior would hold every shift where it is for good.
@@ -34,9 +36,9 @@ _BOLDNESS = 3.0
 _IMAGES_PER_FOLD, _MOST_FOLDS = 200, 8
 # Each pass tries only a few shifts about the best so far.
 _SHIFT_PASSES = 3
-_MOST_ROUNDS = {COARSE: 40, FINE: 20}
+_MOST_ROUNDS = {COARSE: 40, FINE: 20, SHELL_SIZE: 20}
 # Drawn poses make the likelihood noisy, so it is averaged over this many rounds. The gain is in nats.
-_PATIENCE, _LEAST_GAIN = {COARSE: 4, FINE: 2}, 0.1
+_PATIENCE, _LEAST_GAIN = {COARSE: 4, FINE: 2, SHELL_SIZE: 3}, 0.1
 # Below this gain over junk, a map creeps on for dozens of rounds before it takes shape, and needs patience.
 _FAINT_GAIN, _FAINT_PATIENCE, _FAINT_LEAST_GAIN, _FAINT_ROUNDS = 8.0, 5, 0.04, 80
 # Two searches agree if their MSE is within this factor and margin of that between two rounds of one. The
@@ -176,17 +178,15 @@ def place_against(
 ) -> tuple[Estimate, Array]:
     """Poses and log likelihoods of images that are not in the source's map. Shifts start from `estimate`.
 
-    All views are tried, so that likelihoods compare between groups, unless the poses are wanted `roughly`.
+    All views are tried at one size, so that likelihoods compare between groups, unless only the poses are
+    wanted, `roughly`.
     """
     spread = shift_spread(source.estimate, shifted or len(source.group) > 1)
-    spectra, priors = (
-        spectra.crop(source.spectra.size),
-        Priors(even_views, spread, source.group if roughly else IDENTITY),
-    )
+    spectra = spectra.crop(source.spectra.size if roughly else min(source.spectra.size, FINE))
+    priors = Priors(even_views, spread, source.group if roughly else IDENTITY)
+    precision = source.precision[: spectra.values.shape[1]]
     for _ in range(_SHIFT_PASSES if spread and not roughly else 1):
-        estimate, fits = GridPlacer(spectra, estimate, source.precision, priors, rng).place_all(
-            source.model, tick
-        )
+        estimate, fits = GridPlacer(spectra, estimate, precision, priors, rng).place_all(source.model, tick)
     return estimate, fits
 
 

@@ -19,6 +19,8 @@ class Basis:
     """(2P, 2Q) float32: from the disc to the coefficients, real and imaginary parts interleaved."""
     orders: Array
     """(Q,) the angular frequency of each coefficient, ascending."""
+    cycles: Array | None = None
+    """(Q,) the radial frequency of each, across the window."""
 
     def expand(self, values: Array) -> Array:
         """(..., 2Q) coefficients of (..., P) spectra. Their dot products are twice the half disc's."""
@@ -58,7 +60,7 @@ def basis(size: int) -> Basis:
     plane, band = disc(size), size // 2 - 1
     radii, where = np.unique(np.pi * plane.radii, return_inverse=True)
     azimuths = np.arctan2(plane.points[:, 1], plane.points[:, 0])
-    columns, orders = [], []
+    columns, orders, cycles = [], [], []
     for order in range(min(2 * band + 1, band + _EXTRA_ORDERS)):
         zeros = jn_zeros(order, band + 1)
         zeros = zeros[zeros < np.pi * (band + 0.5), None]
@@ -69,4 +71,6 @@ def basis(size: int) -> Basis:
         block[:, :, order % 2] = scale * profiles * np.exp(-1j * order * azimuths)
         columns.append(block.reshape(len(zeros), -1))
         orders += [order] * len(zeros)
-    return Basis(np.ascontiguousarray(np.concatenate(columns).T).view(np.float32), np.array(orders))
+        cycles.append(zeros[:, 0] / np.pi)
+    matrix = np.ascontiguousarray(np.concatenate(columns).T).view(np.float32)
+    return Basis(matrix, np.array(orders), np.concatenate(cycles))

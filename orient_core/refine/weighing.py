@@ -69,12 +69,13 @@ def _unfold(scores: Array, at: int, even_cos: Any, even_sin: Any, odd_cos: Any, 
 
 
 @inlined
-def _sum_series(harmonics: Array, waves: Array, offset: Any, scores: Array, at: int) -> Any:
+def _sum_series(harmonics: Array, waves: Array, offset: Any, mirror: Any, scores: Array, at: int) -> Any:
     """Store (2, S, 8) scores of eight views and their mirrors from `at` on, and return the best."""
     quarter, orders = waves.shape[0], waves.shape[1]
     best = splat(-1e30)
     for j in range(quarter):
-        a0 = b0 = offset
+        a0 = offset
+        b0 = offset + mirror
         a1 = a2 = a3 = b1 = b2 = b3 = splat(0)
         for order in range(0, orders, 2):
             wave, term = 2 * (j * orders + order), 4 * LANES * order
@@ -115,12 +116,14 @@ def draw_poses(
     priors: Array,
     quantiles: Array,
     near: int,
+    mirror_prior: float,
 ) -> tuple[Array, Array]:
     """For each image the flat index of its best pose and of its draws, and the log of its summed weights.
 
     `images` is (K, T, 2Q) with `priors` (K, T) for its shifts, `templates` (B, 2Q, 8) and `offsets` (K, 8B).
     `spans` says where each order's coefficients lie. A flat index counts in (T, B, 2, S, 8).
     The `near` shifts after the first are so close to it that they skip the views which it rules out.
+    `mirror_prior` is added to the score of each template's mirror image.
     """
     count, shifts, blocks = len(images), images.shape[1], len(templates)
     picks, evidence = np.empty((count, quantiles.shape[1] + 1), np.intp), np.empty(count)
@@ -138,7 +141,7 @@ def draw_poses(
                     continue
                 _correlate(image, templates, block, spans, harmonics)
                 offset = load(offsets, (i * blocks + block) * LANES) + splat(priors[i, shift])
-                peaks[cell] = _sum_series(harmonics, waves, offset, scores, cell * width)
+                peaks[cell] = _sum_series(harmonics, waves, offset, splat(mirror_prior), scores, cell * width)
                 first = max(first, peaks[cell]) if shift == 0 else first
         best = np.argmax(peaks)
         picks[i, 0], top = best * width + np.argmax(scores[best]), peaks[best]

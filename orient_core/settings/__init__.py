@@ -10,9 +10,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, held_count
+from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, MOST_AVERAGES, held_count
 from orient_core.errors import InputError
-from orient_core.settings.specs import Choice, Flag, Indices, Integer, Number, PointGroup, Spec, Text, setting
+from orient_core.settings.specs import (
+    AUTO,
+    Auto,
+    Choice,
+    Flag,
+    Indices,
+    Integer,
+    Number,
+    PointGroup,
+    Selection,
+    Spec,
+    Text,
+    setting,
+)
+from orient_core.simulate.clutter import JUNK_KINDS
 from orient_core.solvers.registry import SOLVERS
 
 DEFAULT_K = 500
@@ -23,7 +37,7 @@ MAP_SETTINGS = ("map", "mix", "reference")
 PATH_SETTINGS = (*MAP_SETTINGS, *FILE_SETTINGS)
 SIMULATION_SETTINGS = (
     *("map", "snr", "box", "views", "view_strength", "shift", "ctf"),
-    *("junk", "neighbours", "noise", "mix", "mix_share"),
+    *("junk", "neighbours", "noise", "mix", "mix_share", "junk_kind"),
 )
 MAX_CLASSES = 6
 PREVIEWS = 8
@@ -169,6 +183,36 @@ class Settings:
     mix_share: float = setting(
         0.5, Number("Its share", "Share of the particles that show the second map.", 0, 1)
     )
+    diameter: float | str = setting(
+        AUTO,
+        Auto(
+            "Diameter",
+            "The particle's longest axis in Å, or in pixels if their size is unknown; auto measures it.",
+            Number("", "", 0, 100_000, above_low=True),
+        ),
+    )
+    averages: int | str = setting(
+        AUTO,
+        Auto(
+            "2D classes",
+            "The number of 2D class averages to make before refinement; 0 for none.",
+            Integer("", "", 0, MOST_AVERAGES),
+        ),
+    )
+    keep_averages: tuple[int, ...] | str = setting(
+        AUTO,
+        Selection(
+            "Keep 2D classes", "Use only the images of these 2D classes, counted from 1, like 1,3,5-7."
+        ),
+    )
+    junk_kind: str = setting(
+        "plain",
+        Choice(
+            "Kind of junk",
+            "plain is ice, blobs and edges; broken is half a particle; off-centre is a pick beside one.",
+            tuple(JUNK_KINDS),
+        ),
+    )
 
     def __post_init__(self) -> None:
         for name, spec in SPECS.items():
@@ -215,6 +259,14 @@ class Settings:
                 self.reference and self.classes > 1,
                 "A reference starts one map: leave it out, or set classes to 1.",
             ),
+            (
+                self.averages == 0 and self.keep_averages != AUTO,
+                "keep_averages chooses among 2D classes, and averages 0 makes none: leave one of them out.",
+            ),
+            (
+                self.makes_averages and not (self.has_images or self.refine),
+                "2D classes are made of images: leave them out with given or synthetic lines.",
+            ),
             (self.lines and self.refine, "refine needs images, and a lines file has none: leave it out."),
             (
                 not own_data and self.shift > self.box / 4,
@@ -252,6 +304,11 @@ class Settings:
         """Whether the lines are detected in images, rather than given or synthetic."""
         return self.lines is None and self.detection_rate is None
 
+    @property
+    def makes_averages(self) -> bool:
+        """Whether the run has a stage of 2D classification. With `auto`, that may still make no classes."""
+        return bool(self.refine or self.keep_averages != AUTO if self.averages == AUTO else self.averages)
+
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> "Settings":
         """Settings from a link, a table or flags. Keys may have hyphens; an unknown one is named."""
@@ -283,6 +340,8 @@ class Settings:
         ]
         if self.symmetry not in ("auto", "C1") and not self.refine:
             notes.append(f"{self.symmetry} was not imposed: only refinement uses symmetry.")
+        if self.diameter != AUTO and not (self.refine or self.makes_averages):
+            notes.append("diameter did nothing: only 2D classes and refinement use it.")
         return tuple(notes)
 
     def changed(self) -> dict[str, Any]:

@@ -5,10 +5,13 @@ import math
 import os
 import re
 from dataclasses import KW_ONLY, dataclass
+from itertools import groupby
 from typing import Any
 
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import MAX_FOLD, symmetry_or_auto
+
+AUTO = "auto"
 
 _MAX_TEXT = 4096
 _MOST_INDICES = 1_000_000
@@ -35,7 +38,9 @@ class Spec:
                 "a huge number" if huge else repr(value[:40]) if isinstance(value, str) else f"{value!s:.40}"
             )
             comma = (
-                isinstance(value, str) and isinstance(self, Number | Integer) and re.search(r"\d,\d", value)
+                isinstance(value, str)
+                and isinstance(self, Number | Integer | Auto)
+                and re.search(r"\d,\d", value)
             )
             hint = " Write a decimal point, not a comma, and no separator of thousands." if comma else ""
             raise InputError(f"{name} must be {self.expected()}; got {shown}.{hint}") from None
@@ -108,6 +113,23 @@ class Integer(Spec):
         number = _real(value)
         _require(number.is_integer() and self.low <= number <= self.high)
         return int(number)
+
+
+@dataclass(frozen=True)
+class Auto(Spec):
+    """A number that the run finds for itself, unless it is given."""
+
+    number: Number | Integer
+
+    def expected(self) -> str:
+        return f"auto, or {self.number.expected()}"
+
+    def format(self, value: Any) -> str:
+        return AUTO if value == AUTO else self.number.format(value)
+
+    def _read(self, value: Any) -> str | float:
+        is_auto = value is None or (isinstance(value, str) and value.lower() in (AUTO, ""))
+        return AUTO if is_auto else self.number._read(value)
 
 
 @dataclass(frozen=True)
@@ -185,6 +207,34 @@ class Indices(Spec):
                 found.append(_real(item))
         _require(all(number.is_integer() and 0 <= number < 2**31 for number in found))
         return tuple(sorted({int(number) for number in found}))
+
+
+@dataclass(frozen=True)
+class Selection(Indices):
+    """Some of the things that the user sees numbered from 1. Unset, the run chooses."""
+
+    def expected(self) -> str:
+        return "auto, or at least one number from 1 up, like 1,3,5-7"
+
+    def parse(self, name: str, value: Any) -> Any:
+        is_auto = value is None or (isinstance(value, str) and value.strip().lower() == AUTO)
+        return AUTO if is_auto else super().parse(name, value)
+
+    def format(self, value: Any) -> str:
+        if value == AUTO:
+            return AUTO
+        runs = [
+            [number for _, number in run]
+            for _, run in groupby(enumerate(value), lambda each: each[1] - each[0])
+        ]
+        return ",".join(
+            f"{run[0]}-{run[-1]}" if len(run) > 2 else super(Selection, self).format(run) for run in runs
+        )
+
+    def _read(self, value: Any) -> tuple[int, ...]:
+        numbers = super()._read([value] if isinstance(value, int) else value)
+        _require(numbers and numbers[0] >= 1)
+        return numbers
 
 
 def setting(default: Any, spec: Spec) -> Any:

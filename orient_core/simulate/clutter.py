@@ -10,11 +10,21 @@ from orient_core.runtime.streams import stream
 
 JUNK = 0
 """The class of an image that shows no particle. Species count from 1."""
+_ICE, _BLOB, _EDGE, _BROKEN, _OFF_CENTRE = range(5)
+JUNK_KINDS = {
+    "plain": (_ICE, _BLOB, _EDGE),
+    "broken": (_BROKEN,),
+    "off-centre": (_OFF_CENTRE,),
+    "all": (_ICE, _BLOB, _EDGE, _BROKEN, _OFF_CENTRE),
+}
+"""What each choice draws from, in equal parts."""
 
 # In boxes, and in the peak of a typical projection.
 _BLOB_WIDTHS, _BLOB_PEAKS, _EDGE_WIDTH, _EDGE_PEAKS = (0.05, 0.16), (0.7, 2.0), 0.015, (0.3, 1.0)
 # A neighbour's distance in radii of the particle: from touching to nearly.
 _DISTANCES = (1.9, 2.4)
+# The same for the particle beside a bad pick, which is too far off for a search of shifts.
+_MISSES = (1.0, 1.6)
 
 
 def draw_classes(count: int, junk: float, second_share: float, seed: int) -> Array:
@@ -24,9 +34,14 @@ def draw_classes(count: int, junk: float, second_share: float, seed: int) -> Arr
 
 
 def make_clutter(
-    particles: Images, classes: Array, neighbours: int, seed: int, rows: Array | None = None
+    particles: Images,
+    classes: Array,
+    neighbours: int,
+    seed: int,
+    rows: Array | None = None,
+    junk_kind: str = "plain",
 ) -> Images:
-    """To add to centred projections: neighbours, and for junk empty ice, a blob or a carbon edge.
+    """To add to centred projections: neighbours, and junk of that kind in place of a particle.
 
     It is for the images at `rows`, by default all. The neighbours are drawn from `particles`.
     """
@@ -34,16 +49,24 @@ def make_clutter(
     box, clutter = particles.shape[-1], np.zeros((len(rows), *particles.shape[1:]), np.float32)
     peak = float(np.median(particles[:100].max(axis=(1, 2))))
     y, x = (np.mgrid[:box, :box] - box // 2) / box
+    kinds, radius = JUNK_KINDS[junk_kind], measure_particle(particles).radius
     for row in np.flatnonzero(classes[rows] == JUNK).tolist():
         rng = stream(seed, "junk", int(rows[row]))
-        kind, (across, up), angle = rng.integers(3), rng.uniform(-0.12, 0.12, 2), rng.uniform(0, 2 * np.pi)
-        if kind == 1:
+        kind = kinds[rng.integers(len(kinds))]
+        across, up = rng.uniform(-0.12, 0.12, 2)
+        angle = rng.uniform(0, 2 * np.pi)
+        along = x * np.cos(angle) + y * np.sin(angle)
+        if kind == _BLOB:
             squares = ((x - across) ** 2 + (y - up) ** 2) / rng.uniform(*_BLOB_WIDTHS) ** 2
             clutter[row] = peak * rng.uniform(*_BLOB_PEAKS) * np.exp(-squares / 2)
-        elif kind == 2:
-            step = expit((x * np.cos(angle) + y * np.sin(angle) - across) / _EDGE_WIDTH)
+        elif kind == _EDGE:
+            step = expit((along - across) / _EDGE_WIDTH)
             clutter[row] = peak * rng.uniform(*_EDGE_PEAKS) * (step - step.mean())
-    radius = measure_particle(particles).radius if neighbours else 0
+        elif kind == _BROKEN:
+            clutter[row] = particles[rng.integers(len(particles))] * expit(along / _EDGE_WIDTH)
+        elif kind == _OFF_CENTRE:
+            offset = radius * rng.uniform(*_MISSES) * np.array([np.sin(angle), np.cos(angle)])
+            clutter[row] = shift(particles[rng.integers(len(particles))], np.rint(offset), order=0)
     for row in range(len(rows) * bool(neighbours)):
         rng = stream(seed, "neighbours", int(rows[row]))
         for angle in (

@@ -16,7 +16,7 @@ from orient_core.io.text import decode
 from orient_core.pipeline.judging import blind_fit
 from orient_core.pipeline.result import STAGES, Result
 from orient_core.settings import DEFAULTS, PATH_SETTINGS, SPECS, Settings, identifying
-from orient_core.settings.specs import Flag, Indices
+from orient_core.settings.specs import AUTO, Flag, Indices
 from orient_core.sweep.plan import MAX_RUNS, Values
 from orient_core.sweep.sources import Source
 
@@ -25,7 +25,8 @@ _NUMBERS = ("mse", "measured_rate", "cost", "iterations", *TIMES, "fit", "trial"
 _WORDS = ("stop_reason", "coverage", "trust", "error", "role")
 COLUMNS = (*SPECS, *_NUMBERS, *_WORDS, "run")
 """`run` is last, so that a line that was cut short has no whole key."""
-_ADDED = ("fit", "trial", "role")
+_ADDED = (("fit", "trial", "role"), ("diameter", "averages", "keep_averages", "junk_kind", "seconds_average"))
+"""The columns that came with each later release."""
 _KEY = re.compile(r"r[0-9a-f]{16}")
 _MAX_COLUMNS = 500
 
@@ -102,9 +103,10 @@ def read_results(content: bytes, file_name: str = "results.csv") -> tuple[list[R
     head, _, body = text.partition("\n")
     delimiter = max(",;\t", key=head.count)
     columns = list(map(_column_name, next(iter(_split(head, delimiter)), [])))
-    if not set(_ADDED) <= set(columns):
-        # The table is older than these columns, so one of such a name is the user's own.
-        columns = [f"{name} (own)" if name in _ADDED else name for name in columns]
+    for added in _ADDED:
+        if not set(added) <= set(columns):
+            # The table is older than these columns, so one of such a name is the user's own.
+            columns = [f"{name} (own)" if name in added else name for name in columns]
     if not {"run", "mse"} <= set(columns) or len(columns) > _MAX_COLUMNS:
         raise InputError(
             f"{quoted(file_name)} is not the results table of a sweep: it has no run and mse columns."
@@ -156,7 +158,7 @@ def _read_row(cells: dict[str, str], decimal_comma: bool) -> Row:
 
 def _cell(name: str, value: Any) -> str:
     """Numbers are decimals, since a spreadsheet would read 1/32 as a date."""
-    if isinstance(SPECS.get(name), Indices):
+    if isinstance(SPECS.get(name), Indices) and value != AUTO:
         return " ".join(map(str, value))
     if isinstance(SPECS.get(name), Flag):
         return SPECS[name].format(value)

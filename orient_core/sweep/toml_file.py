@@ -13,7 +13,7 @@ from orient_core.io.opening import label, quoted
 from orient_core.io.text import decode, read_bounded
 from orient_core.runtime.arguments import as_path
 from orient_core.settings import PATH_SETTINGS, SPECS, setting_name
-from orient_core.settings.specs import Flag, Indices, Integer, Number
+from orient_core.settings.specs import AUTO, Flag, Indices, Integer, Number
 from orient_core.sweep.plan import Sweep
 from orient_core.sweep.sources import locate
 from orient_core.sweep.space import Search
@@ -100,7 +100,7 @@ def _located(table: Mapping[str, Any], folder: Path | None) -> dict[str, Any]:
 
 def _literal(name: str, value: Any) -> str:
     spec = SPECS[name]
-    if isinstance(spec, Indices):
+    if isinstance(spec, Indices) and value != AUTO:
         return str(list(value))
     text = spec.format(value)
     if isinstance(spec, Number | Integer | Flag) and value is not None and "/" not in text:

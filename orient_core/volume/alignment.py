@@ -177,7 +177,7 @@ class Alignment:
     def _update_map(self) -> None:
         first, second = (sum(self._sums[half + 2 :: 2], self._sums[half]) for half in (0, 1))
         self.power = signal_power(first, second)
-        self.model, self.mask = masked_map(first + second, self.power)
+        self.model, self.mask = masked_map(first + second, self.power, self.spectra.bounds)
 
 
 def _single_out(chances: Array, chosen: Array, rows: slice) -> Array:

@@ -28,10 +28,22 @@ class Draws:
 
 
 def join(parts: list[Draws]) -> Draws:
+    most = max(part.weights.shape[1] for part in parts)
+    parts = [_padded(part, most) for part in parts]
     return Draws(
         np.concatenate([part.rotations for part in parts]),
         np.concatenate([part.shifts for part in parts]),
         np.concatenate([part.weights for part in parts]),
+    )
+
+
+def _padded(draws: Draws, count: int) -> Draws:
+    """With the last draw repeated, at no weight, until there are `count`."""
+    if (own := draws.weights.shape[1]) == count:
+        return draws
+    slots = np.minimum(np.arange(count), own - 1)
+    return Draws(
+        draws.rotations[:, slots], draws.shifts[:, slots], np.pad(draws.weights, ((0, 0), (0, count - own)))
     )
 
 

@@ -28,6 +28,8 @@ GROUPS = (*(f"{kind}{fold}" for fold in range(2, HIGHEST_FOLD + 1) for kind in "
 
 # Interpolation and the trimming of a deposited map leave an exact symmetry this far from 1.
 _EXACT, _UNEQUAL = 0.97, 1.1
+# The ratio of second moments that a round map keeps within, even if it comes from wrong poses.
+_ROUND = 1.5
 # Slices and points in each: few for the scan over all axes, and more to fit and judge the best groups.
 _SCAN, _FIT = (4, 48), (10, 100)
 # Directions 5° apart, which is about the width of a peak.
@@ -132,6 +134,12 @@ def measure_group(volume: Volume) -> Placement | None:
 def measure_symmetry(volume: Array) -> float:
     """The best score of any point group: 1 for an exact symmetry."""
     return max(0.0, *(place.score for place in propose_groups(_about_particle(volume))))
+
+
+def is_round(volume: Volume) -> bool:
+    """Whether a map is about as wide one way as another, as any with T, O or I is."""
+    moments = np.linalg.eigvalsh(_moments(volume)[1])
+    return bool(moments[-1] < _ROUND * moments[0])
 
 
 def slide(volume: Volume, offset: Array) -> Volume:

@@ -5,12 +5,12 @@ Frequencies are in cycles per window and shifts in windows, so nothing after thi
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from orient_core.data import Array, ShiftsInWindows
+from orient_core.data import Array, ShiftsInPixels, ShiftsInWindows
 from orient_core.imaging.particle import even_sample, measure_particle
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.jit import inlined, kernel
@@ -57,6 +57,18 @@ def disc(size: int) -> Disc:
     )
 
 
+class Bounds(NamedTuple):
+    """Where a map may hold density, as the widths of two balls in shares of the window."""
+
+    core: float
+    """Anywhere in here."""
+    support: float
+    """In here, only near the particle."""
+
+
+WHOLE_WINDOW = Bounds(1.0, 1.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Spectra:
     values: Array
@@ -65,17 +77,23 @@ class Spectra:
     window: int
     """The width in pixels of the square about the centre that was transformed."""
     unit: float
+    bounds: Bounds = WHOLE_WINDOW
+    rivals: Array | None = None
+    """(K, at most P) the rejected 2D class that each image fell into, as it would look there; 0 if none."""
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: slice | Array) -> "Spectra":
-        return replace(self, values=self.values[rows])
+        return replace(
+            self, values=self.values[rows], rivals=None if self.rivals is None else self.rivals[rows]
+        )
 
     def crop(self, size: int, count: int | None = None) -> "Spectra":
         """The first `count` images, at the frequencies of a map no larger than `size`³."""
         size = min(size, self.size)
-        return replace(self, values=self.values[:count, : len(disc(size).points)], size=size)
+        some = self[:count]
+        return replace(some, values=some.values[:, : len(disc(size).points)], size=size)
 
     def noise_variance(self) -> float:
         """Of one coefficient, from the outer half of the disc. Any signal there adds to it."""
@@ -106,25 +124,45 @@ def reduce_images(
     order: Array | None = None,
     tick: Tick = no_tick,
     unit: float | None = None,
+    centres: ShiftsInPixels | None = None,
 ) -> Spectra:
-    """Transform the central `window` pixels of `images[order]`, padded with zeros if wider than the box."""
+    """Transform the central `window` pixels of `images[order]`, padded with zeros if wider than the box.
+
+    With `centres`, one for each image taken, the windows follow the particles. Shifts still count from the
+    middle of the image.
+    """
     box, size = images.shape[-1], min(size, window)
     rows = np.arange(len(images)) if order is None else order
     kx, ky = disc(size).points.astype(np.intp).T
-    first = max(box // 2 - window // 2, 0)
-    kept = slice(first, first + window)
-    phase = np.exp(2j * np.pi * (kx + ky) * (box // 2 - first) / window).astype(np.complex64)
+    middles = np.zeros((len(rows), 2), np.intp) if centres is None else np.rint(centres).astype(np.intp)
     # Grey values come on any scale, and their squares must fit in float32.
     unit = unit or window * float(np.sqrt(np.mean(np.square(images[rows[:64]], dtype=np.float64)))) or 1.0
     values = np.empty((len(rows), len(kx)), np.complex64)
 
     def work(batch: slice) -> None:
-        scaled = (images[rows[batch], kept, kept] / unit).astype(np.float32, copy=False)
-        half = scipy.fft.rfft(scaled, window, axis=2)[:, :, : size // 2]
-        values[batch] = scipy.fft.fft(half, window, axis=1)[:, ky, kx] * phase
+        scaled = (images[rows[batch]] / unit).astype(np.float32, copy=False)
+        half = scipy.fft.rfft(_cut_windows(scaled, middles[batch], window), axis=2)[:, :, : size // 2]
+        values[batch] = scipy.fft.fft(half, axis=1)[:, ky, kx]
 
-    map_batches(work, len(rows), max(1, _PIXELS_PER_BATCH // window**2), tick)
+    map_batches(work, len(rows), max(1, _PIXELS_PER_BATCH // max(box, window) ** 2), tick)
     return Spectra(values, size, window, unit)
+
+
+@kernel
+def _cut_windows(images: Array, middles: Array, window: int) -> Array:
+    """The squares about (K, 2) middles, wrapped so that the middle of the image is their first pixel."""
+    box = images.shape[-1]
+    out = np.zeros((len(images), window, window), np.float32)
+    for i in range(len(images)):
+        left = box // 2 + middles[i, 0] - window // 2
+        top = box // 2 + middles[i, 1] - window // 2
+        for y in range(max(top, 0), min(top + window, box)):
+            row = out[i, (y - box // 2) % window]
+            at = (max(left, 0) - box // 2) % window
+            for x in range(max(left, 0), min(left + window, box)):
+                row[at] = images[i, y, x]
+                at = at + 1 if at + 1 < window else 0
+    return out
 
 
 def recentre(values: Array, points: Array, shifts: ShiftsInWindows) -> Array:

@@ -12,14 +12,14 @@ from orient_core.pipeline.experiment import run as run_experiment
 from orient_core.pipeline.outputs import write_run
 from orient_core.runtime.arguments import as_path
 from orient_core.settings import DEFAULTS, OWN_SETTINGS, SIMULATION_SETTINGS, SPECS, Settings
-from orient_core.settings.specs import Choice, Flag, Integer, Number, PointGroup
+from orient_core.settings.specs import Auto, Choice, Flag, Integer, Number, PointGroup, Selection
 from orient_ui.cli.outputs import check_outputs
 from orient_ui.cli.report import print_result, stage_bars
 
 _PANELS = {
     "Simulation": (*SIMULATION_SETTINGS, "detection_rate"),
     "Your own data": OWN_SETTINGS,
-    "Refinement": ("refine", "symmetry", "classes", "reference"),
+    "Refinement": ("refine", "symmetry", "classes", "reference", "diameter", "averages", "keep_averages"),
     "Solver": ("rho", "alpha", "schedule", "step", "decay", "max_iterations", "tolerance", "stationarity"),
 }
 
@@ -62,9 +62,15 @@ def _option(name: str) -> inspect.Parameter:
         words.append(f"One of {', '.join(spec.choices)}.")
     if default not in (None, ()) and not isinstance(spec, Flag):
         words.append(f"Default: {spec.format(default)}.")
-    kind = {Integer: "N", Number: "X", Choice: "NAME", PointGroup: "GROUP", Flag: None}.get(
-        type(spec), "TEXT"
-    )
+    kind = {
+        Auto: "auto|N",
+        Selection: "LIST",
+        Integer: "N",
+        Number: "X",
+        Choice: "NAME",
+        PointGroup: "GROUP",
+        Flag: None,
+    }.get(type(spec), "TEXT")
     option = typer.Option(
         *flags, help=" ".join(words), metavar=kind, rich_help_panel=panel, show_default=False
     )

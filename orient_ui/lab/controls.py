@@ -131,6 +131,7 @@ def advanced_controls(values: dict[str, Any]) -> None:
             "views": simulated,
             "view_strength": simulated and values["views"] != "uniform",
             **dict.fromkeys(("box", "shift", "ctf", "noise", "junk", "neighbours", "mix"), simulated),
+            "junk_kind": simulated and values["junk"] not in (0, "0"),
             "mix_share": simulated and values["mix"] not in (None, "none"),
         },
         "Common lines": {"denoise": detected, "detector": detected, "n_theta": True},
@@ -139,7 +140,11 @@ def advanced_controls(values: dict[str, Any]) -> None:
             "decay": "decay" in options and values["schedule"] == "geometric",
             **dict.fromkeys(("max_iterations", "tolerance", "stationarity"), True),
         },
-        "Refinement": {"reference": values["refine"]},
+        "Refinement": {
+            "diameter": not has_only_lines(values),
+            "averages": detected or values["refine"],
+            "reference": values["refine"],
+        },
     }
     with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
         setting_input("seed", values, "setting")

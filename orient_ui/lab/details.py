@@ -8,12 +8,14 @@ import streamlit as st
 from orient_core.data import Array
 from orient_core.geometry.symmetry import MOST_COPIES, expand_directions
 from orient_core.io import bild_text, csv_text, map_bytes
-from orient_core.pipeline.outputs import HALVES, poses_text
+from orient_core.pipeline.outputs import AVERAGES, HALVES, average_files, poses_text
 from orient_core.pipeline.result import Result
 from orient_core.settings import FILE_SETTINGS, MAP_SETTINGS
 from orient_ui.chart import chart
 from orient_ui.figures.images import image_strips
 from orient_ui.figures.views import class_views
+from orient_ui.lab.averages import show_averages
+from orient_ui.lab.diameter import show_diameter
 from orient_ui.lab.particles import show_particles
 from orient_ui.lab.runs import show_result
 from orient_ui.links import lab_link
@@ -25,12 +27,14 @@ from orient_ui.shell.classroom import map_choices
 from orient_ui.shell.tab import errors_as_messages
 
 _NOT_YET = "This fills in when a run has ended with poses."
+_AVERAGES_HINTS = ("The 2D class averages.", "Their table, for RELION.", "Each image's 2D class, for RELION.")
 
 
 def show_details(result: Result) -> None:
     """Only the open tab is computed."""
     panels: dict[str, Callable[[Result], None]] = {
         "Images": _show_images,
+        "2D classes": show_averages,
         "Molecule": _show_molecule,
         "Particles": show_particles,
         "Download": _show_downloads,
@@ -49,6 +53,17 @@ def _has_ended(result: Result) -> bool:
 
 
 def _show_images(result: Result) -> None:
+    if result.mean_image is None:
+        _show_examples(result)
+        return
+    mean, examples = st.columns([1, 3.2], gap="medium")
+    with mean.container(gap="xsmall"):
+        show_diameter(result)
+    with examples:
+        _show_examples(result)
+
+
+def _show_examples(result: Result) -> None:
     rows, settings = result.previews, result.settings
     if not rows:
         if settings.lines:
@@ -58,7 +73,7 @@ def _show_images(result: Result) -> None:
         return
     if settings.images:
         rows = {"prepared" if name == "noisy" else name: images for name, images in rows.items()}
-    across = 4 if is_narrow() else 8
+    across = 4 if is_narrow() else 6 if result.mean_image else 8
     chart(
         lambda: image_strips({name: images[:across] for name, images in rows.items()}),
         key="lab-images",
@@ -99,6 +114,8 @@ def _show_downloads(result: Result) -> None:
     halves = result.reconstruction and result.reconstruction.halves
     for name, half in zip(HALVES, halves or (), strict=False):
         files[name] = partial(map_bytes, half), "The unfiltered map of one half of the images."
+    for name, hint in zip(AVERAGES, _AVERAGES_HINTS if result.averages else (), strict=False):
+        files[name] = partial(_average_file, result, name), hint
     with st.container(horizontal=True):
         for name, (make, hint) in files.items():
             st.download_button(name, make, name, help=hint, icon=":material/download:", on_click="ignore")
@@ -107,6 +124,11 @@ def _show_downloads(result: Result) -> None:
         "point at it and use the last "
         "three buttons of its toolbar. The map is under Molecule, and the whole run under History."
     )
+
+
+def _average_file(result: Result, name: str) -> bytes:
+    assert result.averages is not None
+    return average_files(result.averages)[name]
 
 
 def _pose_table(result: Result, poses: Array) -> str:

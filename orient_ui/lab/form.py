@@ -1,10 +1,15 @@
 """What the Lab's controls say, which may not be valid and may not have been run."""
 
+from collections.abc import Hashable
 from typing import Any
 
 from orient_core.errors import InputError
 from orient_core.io import entry_name, is_entry
+from orient_core.pipeline.stage import stage_keys
+from orient_core.pipeline.stages import plan_stages
+from orient_core.pipeline.versions import setting_key
 from orient_core.settings import DEFAULT_K, DEFAULTS, OWN_SETTINGS, SIMULATION_SETTINGS, SPECS, Settings
+from orient_core.settings.specs import AUTO
 from orient_ui.shell.widgets import kept_values
 
 UPLOAD, EMDB, OWN = "\tupload", "\temdb", "\town"
@@ -45,7 +50,23 @@ def drafted_settings(values: dict[str, Any]) -> Settings:
         chosen["refine"] = False
     if not chosen["refine"]:
         chosen |= {name: DEFAULTS[name] for name in ("classes", "reference")}
-    return Settings.from_mapping(chosen)
+    if not (chosen["refine"] or detects_lines(values)):
+        chosen["averages"] = AUTO
+    settings = Settings.from_mapping(chosen | {"keep_averages": AUTO})
+    # The numbers of chosen classes mean nothing once other settings give other classes.
+    if chosen["keep_averages"] == AUTO or values["chosen_among"] != averages_key(settings):
+        return settings
+    if not chosen["keep_averages"]:
+        raise InputError("No 2D class is kept: click at least one in the gallery.")
+    return settings.replace(keep_averages=chosen["keep_averages"])
+
+
+def averages_key(settings: Settings) -> Hashable:
+    """The same for all settings that give the same 2D classes; None if they can give none."""
+    if settings.averages == 0 or not (settings.has_images or settings.refine):
+        return None
+    chosen = settings.replace(keep_averages=1)
+    return stage_keys(plan_stages(chosen), chosen, setting_key)["averages"]
 
 
 class Incomplete(InputError):
@@ -70,6 +91,7 @@ def _chosen_map(values: dict[str, Any]) -> str:
 
 def as_draft(settings: Settings) -> dict[str, Any]:
     values = settings.to_dict() | {"by_hand": settings.detection_rate is not None}
+    values["chosen_among"] = None if settings.keep_averages == AUTO else averages_key(settings)
     if settings.detection_rate is not None:
         values["rate"] = SPECS["detection_rate"].format(settings.detection_rate)
     if settings.images or settings.lines:

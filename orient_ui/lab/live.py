@@ -11,10 +11,18 @@ from orient_core.runtime.parallel import serial_blas
 from orient_core.settings import Settings
 from orient_ui.chart import chart
 from orient_ui.lab.outcome import show_verdict_card
-from orient_ui.lab.plots import curve_figure, has_truth, molecule_figure, projections_figure, views_figure
+from orient_ui.lab.plots import (
+    averages_figure,
+    curve_figure,
+    has_truth,
+    molecule_figure,
+    projections_figure,
+    views_figure,
+)
 from orient_ui.lab.runs import PACES, current_result, earlier_runs, lab_job, view
 from orient_ui.lab.sketching import TURNS
 from orient_ui.lab.status import figures_html, stages_html
+from orient_ui.presets import find_preset
 from orient_ui.shell.browser import is_narrow
 from orient_ui.shell.tab import job_buttons
 from orient_ui.shell.widgets import bound, kept_values
@@ -82,6 +90,7 @@ def _options_for(result: Result) -> dict[str, Any]:
     if options["for"] != (settings, id(lab_job())):
         before = options["for"] and options["for"][0]
         options.update({"for": (settings, id(lab_job())), "frame": None, "picked": None})
+        options["gallery"] = bool((preset := find_preset(settings)) and preset.gallery)
         if not before or _curves(before) != _curves(settings):
             options["curve"] = None
     if options["curve"] not in _curves(settings):
@@ -101,6 +110,13 @@ def _show_views(result: Result, version: object) -> None:
     height, aspect = (200 * count, 1.9 / count) if narrow else (_UPPER, None)
     figure = partial(views_figure, result, options["points"], narrow)
     version = version, options["points"], narrow
+    # Until there are views, their place shows the 2D classes as they sharpen.
+    gallery = result.averages if options["gallery"] or not result.trace else None
+    if gallery:
+        figure, version = (
+            partial(averages_figure, gallery, narrow),
+            (hash(gallery.detail.tobytes()), gallery.kept.tobytes(), narrow),
+        )
     pick = chart(
         figure,
         key="lab-views-plot",
@@ -110,7 +126,7 @@ def _show_views(result: Result, version: object) -> None:
         version=version,
         filename="directions",
     )
-    if pick and isinstance(row := pick.points[0]["customdata"], int) and row >= 0:
+    if pick and not gallery and isinstance(row := pick.points[0]["customdata"], int) and row >= 0:
         options["picked"] = row
 
 
@@ -152,6 +168,10 @@ def show_options() -> None:
         )
         _choose("against", "x", _AXES, "Time counts the solver's own work, without waits.")
         _show_replay(result, options)
+        with st.container(width="content"):
+            if result.averages:
+                hint = "Show the 2D classes in place of the viewing directions."
+                bound(st.toggle, "2D classes", options, "gallery", "lab-gallery-on", help=hint)
         with st.popover("View", icon=":material/tune:"):
             speeds = {name: name for name in PACES}
             speed = _choose(

@@ -1,5 +1,6 @@
 """The Lab's layout, and the path from its controls to a run."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import streamlit as st
@@ -9,6 +10,7 @@ from orient_core.pipeline.estimate import estimate_seconds
 from orient_core.pipeline.result import Result
 from orient_core.settings import Settings
 from orient_ui.lab.address import follow_link, write_link
+from orient_ui.lab.averages import has_final_averages
 from orient_ui.lab.changes import show_changes
 from orient_ui.lab.controls import (
     advanced_controls,
@@ -82,8 +84,8 @@ def show_lab() -> None:
         show_details(result)
 
 
-def _images_of(result: Result) -> tuple[Settings, tuple[str, ...]]:
-    return result.settings, tuple(result.previews)
+def _images_of(result: Result) -> Hashable:
+    return result.settings, tuple(result.previews), has_final_averages(result)
 
 
 def _show_sidebar(problem: InputError | None) -> InputError | None:

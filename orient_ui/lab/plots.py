@@ -5,12 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from orient_core.average import Averages
 from orient_core.data import Array
 from orient_core.imaging.fourier import shrink
 from orient_core.pipeline.result import Result
 from orient_core.settings import PATH_SETTINGS, SPECS, Settings
 from orient_core.solvers.driver import TracePoint
 from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, label
+from orient_ui.figures.averages import gallery_figure
 from orient_ui.figures.curves import Curve, curves_figure, error_histogram
 from orient_ui.figures.images import image_strips
 from orient_ui.figures.mollweide import mollweide_figure
@@ -20,6 +22,7 @@ from orient_ui.lab.sketching import image_and_reprojection, molecule_so_far
 from orient_ui.theme import MUTED, solver_colour, solver_label
 
 _ACROSS = 3
+_VIEWS_ASPECT = 4.2
 # Fewer, larger pixels let the particle stand out of the noise.
 _PICKED_BOX = 48
 _TITLED = {"l": 0, "r": 0, "t": 22, "b": 0}
@@ -34,7 +37,7 @@ _SOLVING = {
     "tolerance",
     "stationarity",
 }
-_REFINING = {"refine", "symmetry", "classes", "reference"}
+_REFINING = {"refine", "symmetry", "classes", "reference", "diameter", "averages"}
 
 
 def has_truth(settings: Settings) -> bool:
@@ -106,6 +109,12 @@ def views_figure(result: Result, points: bool, narrow: bool) -> Figure:
     return mollweide_figure(
         panels, points=points, columns=1 if narrow else min(len(panels), 3), waiting="not yet"
     )
+
+
+def averages_figure(averages: Averages, narrow: bool) -> Figure:
+    """As many rows as let the tiles be largest in the place of the views."""
+    rows = int(np.ceil(np.sqrt(len(averages) / (1 if narrow else _VIEWS_ASPECT)) - 0.25))
+    return gallery_figure(averages, averages.kept, -(-len(averages) // max(rows, 1)), "2D classes.")
 
 
 def view_panels(result: Result) -> dict[str, Views | None]:

@@ -36,6 +36,7 @@ def view() -> dict[str, Any]:
         "points": True,
         "turns": 0,
         "bringing": False,
+        "gallery": False,
     }
     return kept_values("lab.view", **first, **dict.fromkeys(("notice", "for", "frame", "picked")))
 
@@ -130,4 +131,7 @@ def _without_bulk(result: Result) -> Result:
     if result.stack is None and result.lines is None and result.density is None:
         return result
     note = "The server let go of this run's map, images and lines to save memory: run it again to use them."
-    return replace(result, density=None, stack=None, lines=None, notes=(*result.notes, note))
+    averages = result.averages and replace(result.averages, stack=None)
+    return replace(
+        result, density=None, stack=None, lines=None, averages=averages, notes=(*result.notes, note)
+    )

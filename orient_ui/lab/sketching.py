@@ -15,6 +15,7 @@ from orient_core.geometry.symmetry import point_group, turn_group
 from orient_core.imaging.particle import even_sample
 from orient_core.imaging.projection import project
 from orient_core.pipeline.result import Result
+from orient_core.refine.guide import Guide
 from orient_core.volume.maps import flip_map, predict_images, reproject, turn_map
 from orient_core.volume.sketch import Sketch
 
@@ -66,13 +67,16 @@ def _sketch(result: Result) -> Sketch | None:
     source = result.stack.images if result.stack else result.truth if result.density else None
     if source is None:
         return None
-    key = id(source), None if result.stack else result.settings.map
+    key = id(source), result.diameter if result.stack else result.settings.map
     with _lock:
         if key in _sketches and _sketches[key][0]() is source:
             _sketches.move_to_end(key)
             return _sketches[key][1]
     if result.stack or result.density is None:
-        sketch = Sketch(source, _SIZE, _IMAGES)
+        # In a crowd, the images alone would suggest a window that holds the neighbours.
+        stack, diameter = result.stack, result.diameter
+        window = Guide(diameter / stack.diameter_unit).window() if stack and diameter else None
+        sketch = Sketch(source, _SIZE, _IMAGES, window)
     else:
         # Synthetic lines come without images, so clean ones are made at the true poses.
         rows = even_sample(np.arange(len(source)), _IMAGES)

@@ -69,6 +69,7 @@ def _stage_titles(result: Result) -> dict[str, str]:
         first = "Simulate"
     titles = {
         "simulate": first,
+        "average": "2D classes" * settings.makes_averages,
         "denoise": "Denoise" * (settings.denoise != "none"),
         "detect": "Detect" if settings.has_images else "Lines" * (not settings.lines),
         "init": "Start",

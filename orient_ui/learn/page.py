@@ -6,6 +6,7 @@ import streamlit as st
 
 from orient_core.runtime.parallel import serial_blas
 from orient_ui.learn import (
+    averaging,
     bias,
     blocks,
     building,
@@ -13,6 +14,7 @@ from orient_ui.learn import (
     defocus,
     detection,
     globe,
+    neighbours,
     outliers,
     projection,
     resolution,
@@ -46,10 +48,12 @@ LESSONS = {
     14: ("Symmetry", symmetry),
     15: ("Tilt", tilting),
     16: ("Bias", bias),
+    17: ("Neighbours", neighbours),
+    18: ("Averages", averaging),
 }
 """A lesson's number is its address, and so never changes."""
 ROUTES = {
-    "structure": ("How cryo-EM finds a structure", (1, 9, 2, 3, 4, 10, 11, 12, 13, 14, 15, 16)),
+    "structure": ("How cryo-EM finds a structure", (1, 18, 9, 2, 3, 4, 10, 11, 12, 13, 14, 15, 17, 16)),
     "optimisation": ("The optimisation", (1, 2, 3, 4, 5, 6, 7, 8)),
 }
 _STYLE = """<style>

@@ -2,6 +2,7 @@
 
 from orient_core.pipeline.result import MapClass, Result
 from orient_core.refine.outcome import Support
+from orient_core.settings.specs import AUTO
 
 GROUP_HELP = (
     "Each group that was tested has two figures. The match is 1 for a map with exactly this symmetry, and 0 "
@@ -12,7 +13,31 @@ _RUNNERS_UP = 3
 
 
 def finding_rows(result: Result) -> list[tuple[str, str]]:
-    """Names and values; none for a run that was not refined."""
+    """Names and values; none for a run of common lines alone."""
+    return [*_particle_rows(result), *_refinement_rows(result)]
+
+
+def diameter_text(result: Result) -> str:
+    unit = "Å" if result.mean_image and result.mean_image.in_angstrom else "pixels"
+    return f"{result.diameter:.0f} {unit}" if result.diameter else ""
+
+
+def _particle_rows(result: Result) -> list[tuple[str, str]]:
+    rows = []
+    if result.diameter:
+        rows.append(
+            (
+                "Diameter",
+                f"{diameter_text(result)}, {'measured' if result.settings.diameter == AUTO else 'as asked'}",
+            )
+        )
+    if own := result.averages:
+        kept = f"{own.kept.sum()} of {len(own)} kept, with {own.counts[own.kept].sum():,} images"
+        rows.append(("2D classes", kept))
+    return rows
+
+
+def _refinement_rows(result: Result) -> list[tuple[str, str]]:
     if not (result.sorting and result.classes):
         return []
     junk, first = result.sorting.classes == 0, result.classes[0]

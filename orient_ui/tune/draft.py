@@ -9,7 +9,7 @@ from typing import Any
 from orient_core.errors import InputError
 from orient_core.runtime.resources import ASSETS
 from orient_core.settings import DEFAULTS, OWN_SETTINGS, SPECS
-from orient_core.settings.specs import Choice, Flag, Integer, Number
+from orient_core.settings.specs import Auto, Choice, Flag, Integer, Number
 from orient_core.sweep import Search, Sweep
 from orient_ui.panels.history.describe import value_text
 from orient_ui.shell.widgets import open_menu
@@ -18,7 +18,7 @@ MAX_SEEDS = 20
 GRID, SEARCH = "Grid", "Search"
 _FIRST_TRIALS = 40
 OWN_DATA = OWN_SETTINGS
-VARIABLE = tuple(name for name in SPECS if name not in ("seed", *OWN_DATA))
+VARIABLE = tuple(name for name in SPECS if name not in ("seed", "keep_averages", *OWN_DATA))
 
 _FIRST_VALUES: dict[str, Any] = {
     "map": ["ribosome", "motor"],
@@ -31,6 +31,8 @@ _FIRST_VALUES: dict[str, Any] = {
     "shift": "0, 2, 4",
     "symmetry": ["C1", "auto"],
     "classes": "1, 2",
+    "averages": "0, 16, 32",
+    "diameter": "200, 260, 320",
     "junk": "0, 0.2, 0.4",
     "neighbours": "0, 2, 4",
     "mix": ["none", "motor"],
@@ -68,7 +70,7 @@ def ready_made() -> dict[str, ReadyMade]:
 
 def is_typed(name: str) -> bool:
     """Whether a setting's values are typed as text, rather than picked from a menu."""
-    return isinstance(SPECS[name], Number | Integer)
+    return isinstance(SPECS[name], Number | Integer | Auto)
 
 
 def menu(name: str) -> list[Any]:

@@ -1,0 +1,10 @@
+"""2D classes by maximum likelihood: the images are sorted by what they show, aligned, and averaged.
+
+The model is that of `refine`, with a few free images in place of the map's projections (Sigworth, J. Struct.
+Biol. 122, 1998; Scheres and others, J. Mol. Biol. 348, 2005).
+"""
+
+from orient_core.average.averages import Averages
+from orient_core.average.classify import classify_images
+
+__all__ = ["Averages", "classify_images"]

@@ -1,0 +1,57 @@
+"""What 2D classification found."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from orient_core.average.matching import Matches
+from orient_core.data import Array, Images, ShiftsInPixels, Stack
+from orient_core.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Averages:
+    """N class averages, the best first, and the class of each of K images."""
+
+    images: Images
+    """(N, n, n) on the pixels of the stack, masked, and with each class's mean CTF undone."""
+    detail: Array
+    """(N,) the nats an image that a class's two half averages share beyond their outline."""
+    kept: Array
+    """(N,) true for the classes that refinement starts from, or that the user chose."""
+    classes: Array
+    """(K,) counted from 1."""
+    angles: Array
+    """(K,) radians by which its class's average must be turned to give each image."""
+    shifts: ShiftsInPixels
+    pixel_size: float | None = None
+    stack: Stack | None = None
+    """The K images. A saved run has none."""
+
+    def __len__(self) -> int:
+        return len(self.images)
+
+    @property
+    def counts(self) -> Array:
+        """(N,) the number of images in each class."""
+        return np.bincount(self.classes - 1, minlength=len(self))
+
+    @property
+    def matches(self) -> Matches:
+        return Matches(self.classes - 1, self.angles, self.shifts)
+
+    def keeping(self, numbers: tuple[int, ...]) -> "Averages":
+        """With the user's choice of classes, counted from 1."""
+        if missing := [number for number in numbers if not 1 <= number <= len(self)]:
+            raise InputError(
+                f"keep_averages names class {missing[0]}, but the 2D classes are 1 to {len(self)}: "
+                "choose among those."
+            )
+        return replace(self, kept=np.isin(np.arange(1, len(self) + 1), numbers))
+
+    def summary(self) -> list[dict[str, Any]]:
+        return [
+            {"images": int(count), "kept": bool(kept), "detail": float(detail)}
+            for count, kept, detail in zip(self.counts, self.kept, self.detail, strict=True)
+        ]

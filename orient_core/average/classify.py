@@ -1,0 +1,157 @@
+"""The schedule of 2D classification, and the classes that it leaves for other images."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orient_core.average.averages import Averages
+from orient_core.average.learning import Learner, relative_gains
+from orient_core.average.matching import Matches, Templates, no_matches, trial_shifts
+from orient_core.average.pictures import finish_averages, sum_halves
+from orient_core.average.ranking import choose_classes, measure_detail
+from orient_core.data import MOST_AVERAGES, Array, Images, Stack
+from orient_core.imaging.diameter import estimate_diameter
+from orient_core.imaging.fourier import shrink
+from orient_core.prepare.background import find_background
+from orient_core.prepare.images import working_box
+from orient_core.refine.guide import Guide
+from orient_core.runtime.arguments import as_instance, as_integer
+from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.parallel import map_batches, serial_blas
+from orient_core.volume.spectra import Spectra, reduce_images
+
+# Pixels across the window, and rounds. Coarse rounds are cheap, and have few wrong optima.
+_SCHEDULE = ((16, 6), (20, 12), (28, 3))
+_WINDOW_PER_DIAMETER = 1.2
+# Classes that start alike stay alike, so a few start, and the others are split from them.
+_FIRST_CLASSES = 4
+# The first rounds find the shifts under a prior of this many boxes. The last let the classes settle.
+_FIRST_ROUNDS, _FIRST_SHIFT_SPREAD, _SETTLING_ROUNDS = 2, 0.06, 3
+# Unasked, a class gets about this many images, and a set needs the fewest for classes to mean anything.
+_IMAGES_PER_CLASS, _FEWEST_IMAGES, _USUAL_CLASSES = 55, 200, (8, 48)
+# Each pass tries only a few shifts about the best so far.
+_ASSIGNING_PASSES = 4
+_SHOWN_EVERY = 3
+_BATCH = 100
+
+
+def usual_count(stack: Stack) -> int:
+    """The number of classes that `auto` stands for. Few images get none, nor do images that are averages."""
+    if len(stack) < _FEWEST_IMAGES or not find_background(stack.images).noisy:
+        return 0
+    # The kernel takes eight classes at a time.
+    return int(np.clip(8 * round(len(stack) / _IMAGES_PER_CLASS / 8), *_USUAL_CLASSES))
+
+
+def classify_images(
+    stack: Stack, count: int, diameter: float | None = None, seed: int = 0, tick: Tick = no_tick
+) -> Averages:
+    """Sort images into 2D classes, and average each.
+
+    Args:
+        stack: K prepared images, such as `result.stack`.
+        count: The number of classes.
+        diameter: The particle's longest axis in pixels; from the mean image by default.
+        seed: The same seed gives the same classes.
+        tick: Called with the fraction done.
+
+    Returns:
+        The averages, the best first, and each image's class.
+
+    Raises:
+        InputError: `stack` is not a `Stack`, or `count` is out of range.
+    """
+    count = as_integer(count, "count", 1, min(len(as_instance(stack, "stack", Stack)), MOST_AVERAGES))
+    rng = np.random.default_rng(seed)
+    return learn_classes(stack, count, diameter or estimate_diameter(stack), rng, tick).averages
+
+
+@dataclass(frozen=True, eq=False)
+class Classifier:
+    """Learnt classes, in the order of their `averages`."""
+
+    averages: Averages
+    templates: Templates
+    window: int
+    unit: float
+    pictures: Images
+    """(N, n, n) each class as an image of it would be without noise."""
+
+    def assign(self, images: Images, stack: Stack, rng: np.random.Generator, tick: Tick) -> Matches:
+        """Match other images, which `stack` describes."""
+        size, matches, learnt = self.templates.size, no_matches(len(images)), self.averages.stack
+        assert learnt is not None
+        gains = relative_gains(stack, np.arange(len(images)), learnt, self.window, size)
+        passes = 1 if learnt.centred else _ASSIGNING_PASSES
+        for done in range(passes):
+            spectra = reduce_images(images, self.window, size, unit=self.unit, centres=matches.shifts)
+            trials = trial_shifts(matches.shifts, self.window / size * (not learnt.centred), rng)
+
+            def work(rows: slice, spectra: Spectra = spectra, trials: Array = trials) -> None:
+                matches.put(rows, self.templates.match(spectra[rows], gains[rows], trials[rows])[0])
+
+            map_batches(work, len(images), _BATCH, part(tick, done / passes, (done + 1) / passes))
+        return matches
+
+    def guide(self, guide: Guide, matches: Matches, kept: Array) -> Guide:
+        """What the `matches` of some images add to their guide, given the (N,) classes that are kept."""
+        poses = np.column_stack([matches.angles, matches.shifts])
+        rivals = np.where(kept[matches.classes], -1, matches.classes)
+        return replace(guide, poses=poses, rivals=rivals, pictures=self.pictures)
+
+
+@serial_blas()
+def learn_classes(
+    stack: Stack,
+    count: int,
+    diameter: float,
+    rng: np.random.Generator,
+    tick: Tick,
+    show: Callable[[Averages], None] | None = None,
+) -> Classifier:
+    """`show` gets the averages every few rounds."""
+    # Files may be sorted by view or defocus, but each fold must see all.
+    rows = rng.permutation(len(stack))
+    matches = no_matches(len(rows))
+    matches.classes[:] = rng.integers(min(count, _FIRST_CLASSES), size=len(rows))
+    matches.angles[:] = rng.uniform(0, 2 * np.pi, len(rows))
+    window = max(round(_WINDOW_PER_DIAMETER * diameter), _SCHEDULE[0][0])
+    sizes = [min(size, window) for size, rounds in _SCHEDULE for _ in range(rounds)]
+    costs = np.cumsum([0, *np.square(sizes)]) / np.sum(np.square(sizes))
+    learner = Learner(stack, rows, matches, count, window, sizes[0], rng)
+    for done, size in enumerate(sizes, 1):
+        if size != learner.size:
+            learner = Learner(stack, rows, matches, count, window, size, rng)
+        spread = _FIRST_SHIFT_SPREAD * stack.box if done <= _FIRST_ROUNDS else None
+        learner.step(spread, done < len(sizes), part(tick, costs[done - 1], costs[done]))
+        if show and done % _SHOWN_EVERY == 0 and done < len(sizes):
+            show(_gather(learner, stack, rows, diameter).averages)
+        if _FIRST_ROUNDS <= done <= len(sizes) - _SETTLING_ROUNDS:
+            learner.reseed(np.sqrt(measure_detail(learner.signal())))
+    return _gather(learner, stack, rows, diameter)
+
+
+def _gather(learner: Learner, stack: Stack, rows: Array, diameter: float) -> Classifier:
+    found, templates = learner.matches, learner.templates()
+    halves = sum_halves(stack.images, rows, found, learner.count)
+    detail = measure_detail(learner.signal())
+    kept = choose_classes(learner.signal(), halves, learner.sizes(), diameter)
+    order = np.lexsort((-detail, ~kept))
+    found = replace(found, classes=np.argsort(order)[found.classes])[np.argsort(rows)]
+    pictures, images = finish_averages(halves[:, order], stack, found.classes, learner.window)
+    # Only a simulation has wider images, and they would make a saved run huge.
+    images = shrink(images, working_box(stack.box))
+    pixel_size = stack.pixel_size and stack.pixel_size * stack.box / images.shape[-1]
+    averages = Averages(
+        images,
+        detail[order],
+        kept[order],
+        found.classes + 1,
+        found.angles,
+        found.shifts,
+        pixel_size,
+        stack,
+    )
+    templates = replace(templates, coefficients=templates.coefficients[order])
+    return Classifier(averages, templates, learner.window, learner.unit, pictures)

@@ -1,0 +1,89 @@
+"""The particle's diameter, in a crowd too: first from the mean image, and then from a map."""
+
+import numpy as np
+import scipy.fft
+from scipy import ndimage
+from scipy.spatial.distance import pdist
+
+from orient_core.data import Array, Stack, Volume
+from orient_core.imaging.ctf import transfer
+from orient_core.imaging.particle import distances, even_sample
+
+SUPPORT_PER_DIAMETER = 1.15
+"""The ball that may hold density. It leaves room for the CTF's dark halo, and for a lopsided particle."""
+SMALLEST_DIAMETER_PIXELS = 8
+
+_MEAN_IMAGES = 5000
+_CTF_IMAGES = 100
+# Dividing by less would raise the noise above the profile.
+_LEAST_TRANSFER = 0.07
+# The particle ends where the mean image is this near to the floor of its moat, as a share of its height.
+_MOAT_LEVEL = 0.03
+# In diameters. Smoothing on this scale joins a particle's domains, and leaves the gap to a neighbour.
+_BLUR = 1 / 30
+# A share of the densest part. Thin arms reach it, and neighbours that were averaged over do not.
+_SURFACE_LEVEL = 0.15
+# A part within this many diameters of the middle counts unless it is a speck. One further out must rival the
+# heaviest. Both are shares of that one's mass.
+_CENTRAL, _SPECK, _RIVAL = 0.47, 0.01, 0.5
+# Faint parts may lie under that level, so a map lowers the diameter only this far.
+_LEAST_SHRINKAGE = 0.9
+_MOST_OUTLINE_POINTS = 1500
+
+
+def mean_image(stack: Stack) -> Array:
+    return even_sample(stack.images, _MEAN_IMAGES).mean(axis=0, dtype=np.float64).astype(np.float32)
+
+
+def estimate_diameter(stack: Stack) -> float:
+    """In pixels, from the dark moat in the mean image, where the particle ends and no neighbour has begun.
+
+    It is too small for a long particle, whose ends few images show at any one place.
+    """
+    box, mean = stack.box, mean_image(stack)
+    factors = transfer(stack, even_sample(np.arange(len(stack)), _CTF_IMAGES))
+    if factors is not None:
+        passed = factors.mean(axis=0)
+        passed = np.maximum(passed, _LEAST_TRANSFER * passed.max())
+        mean = scipy.fft.irfft2(scipy.fft.rfft2(mean) / passed, mean.shape)
+    rings = np.rint(distances(box)).astype(int).ravel()
+    smooth = ndimage.gaussian_filter(mean, box / 100, mode="nearest")
+    profile = (np.bincount(rings, smooth.ravel()) / np.bincount(rings))[: box // 2 + 1]
+    # Neighbours can outshine a hollow particle, but they lie further out.
+    peak = int(np.argmax(profile * np.sqrt(1 - np.linspace(0, 1, len(profile)) ** 2)))
+    outside = profile[peak:] - profile[peak:].min()
+    radius = peak + int(np.argmax(outside <= _MOAT_LEVEL * outside[0]))
+    return float(np.clip(2 * radius, min(max(box / 8, SMALLEST_DIAMETER_PIXELS), box), box))
+
+
+def find_particle(volume: Volume, diameter: float) -> Array:
+    """True at the voxels of a centred map's particle, whose `diameter` in voxels is roughly known.
+
+    The particle is the heaviest connected part, with those that rival it or lie near the middle. Neighbours
+    lie further out, behind a moat.
+    """
+    smooth = ndimage.gaussian_filter(volume, _BLUR * diameter)
+    places = np.indices(volume.shape, np.float32).reshape(3, -1) - len(volume) // 2
+    inside = (np.sum(places**2, axis=0) <= diameter**2 / 4).reshape(volume.shape)
+    labels, count = ndimage.label(smooth > _SURFACE_LEVEL * max(smooth[inside].max(), 0))
+    masses = np.bincount(labels.ravel(), smooth.ravel(), count + 1)
+    moments = [np.bincount(labels.ravel(), smooth.ravel() * axis, count + 1) for axis in places]
+    within = np.bincount(labels[inside], smooth[inside], count + 1)
+    within[0] = 0
+    central = np.linalg.norm(moments, axis=0) < _CENTRAL * diameter * masses
+    own = within > np.where(central, _SPECK, _RIVAL) * within.max()
+    return own[labels]
+
+
+def measure_diameter(volume: Volume, guess: float) -> float:
+    """The longest axis of a centred map's particle, in voxels like the `guess`.
+
+    If the particle is lopsided, the answer is raised until the support holds it.
+    """
+    particle = find_particle(volume, SUPPORT_PER_DIAMETER * guess)
+    outline = np.argwhere(particle & ~ndimage.binary_erosion(particle)) - len(volume) // 2
+    if len(outline) < 2:
+        return guess
+    reach = np.linalg.norm(outline, axis=1).max()
+    length = pdist(even_sample(outline, _MOST_OUTLINE_POINTS)).max()
+    return float(max(length + 1, 2 * reach / SUPPORT_PER_DIAMETER + 1, _LEAST_SHRINKAGE * guess))

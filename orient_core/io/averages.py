@@ -1,0 +1,24 @@
+"""Class averages as RELION writes them: a stack, and a table with a row a class."""
+
+from pathlib import Path
+
+import numpy as np
+
+from orient_core.data import Array
+from orient_core.io.export import particles_text
+from orient_core.io.particles import Particles
+from orient_core.io.star import Table
+
+
+def averages_text(stack: Path, counts: Array, kept: Array, box: int, pixel_size: float | None) -> str:
+    """The table of the averages in a `stack` that is to lie beside it."""
+    names = [f"{number:06}@{stack.name}" for number in range(1, len(counts) + 1)]
+    columns: dict[str, list[str] | Array] = {
+        "rlnImageName": names,
+        "rlnClassNumber": np.arange(1, len(counts) + 1),
+        "rlnClassDistribution": counts / counts.sum(),
+        "rlnSelected": kept.astype(int),
+    }
+    table = Table("particles").updated(columns)
+    particles = Particles(table, None, None, pixel_size, box, stack, stacks={stack.name: stack})
+    return particles_text(particles, stack.parent)
