@@ -15,8 +15,8 @@ from orient_core.io import write_map
 from orient_core.pipeline.warmup import warm_up
 from orient_core.refine import refine
 from orient_core.refine.placing import GridPlacer, Priors
-from orient_core.refine.polish import climb
-from orient_core.refine.views import even_views
+from orient_core.refine.placing.climbing import climb
+from orient_core.refine.placing.views import even_views
 from orient_core.runtime.streams import stream
 from orient_core.volume.alignment import Alignment
 from orient_core.volume.estimate import point_estimate

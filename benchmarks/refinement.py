@@ -19,8 +19,8 @@ from orient_core.io import write_map
 from orient_core.pipeline.inputs import load_map, simulate_images, true_rotations
 from orient_core.pipeline.warmup import warm_up
 from orient_core.refine import refine
-from orient_core.refine.search import Search
-from orient_core.refine.views import even_views
+from orient_core.refine.placing.grid import Search
+from orient_core.refine.placing.views import even_views
 from orient_core.runtime.cache import StageCache
 from orient_core.runtime.streams import stream
 from orient_core.simulate.molecules import builtin_maps, is_symmetric

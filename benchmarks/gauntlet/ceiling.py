@@ -10,8 +10,8 @@ from orient_core.geometry.resampling import reframe
 from orient_core.geometry.rotations import angles_between
 from orient_core.geometry.symmetry import nearest_copies, point_group
 from orient_core.refine.placing import PeakPlacer, Priors
-from orient_core.refine.starts import random_start
-from orient_core.refine.views import even_views
+from orient_core.refine.placing.views import even_views
+from orient_core.volume.estimate import random_start
 from orient_core.volume.model import Model
 from orient_core.volume.spectra import disc, reduce_images
 

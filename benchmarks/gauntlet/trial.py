@@ -18,6 +18,7 @@ from orient_core.runtime.cache import StageCache
 SOLVABLE = 85
 """The ceiling, in per cent, from which a set counts."""
 _NEAR_CEILING = 15
+_CLAIMS = 400
 
 Outcome = dict[str, Any]
 
@@ -66,4 +67,11 @@ def _outcome(seed: int, picture: Path) -> Outcome:
         "resolution": result.resolution,
         "true resolution": width / true_cycles(result, truth["volume"], fit),
         "seconds": seconds,
+        "scores": summary["trust_scores"],
+        "signal": result.classes[0].support.signal,
+        "cause": summary["cause"],
+        "steps": summary["steps"],
+        "claims": np.column_stack([result.sorting.probability[real], fit.errors_deg < RIGHT_DEG])[kept[real]][
+            :_CLAIMS
+        ].tolist(),
     }

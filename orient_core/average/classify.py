@@ -77,6 +77,8 @@ class Classifier:
     unit: float
     pictures: Images
     """(N, n, n) each class as an image of it would be without noise."""
+    molecular: Array
+    """(N,) true for the classes that may show a molecule of some kind: those kept, and some with less detail."""
 
     def assign(self, images: Images, stack: Stack, rng: np.random.Generator, tick: Tick) -> Matches:
         """Match other images, which `stack` describes."""
@@ -98,7 +100,14 @@ class Classifier:
         """What the `matches` of some images add to their guide, given the (N,) classes that are kept."""
         poses = np.column_stack([matches.angles, matches.shifts])
         rivals = np.where(kept[matches.classes], -1, matches.classes)
-        return replace(guide, poses=poses, rivals=rivals, pictures=self.pictures)
+        return replace(
+            guide,
+            poses=poses,
+            classes=matches.classes,
+            rivals=rivals,
+            plain_junk=~self.molecular[matches.classes],
+            pictures=self.pictures,
+        )
 
 
 @serial_blas()
@@ -136,7 +145,7 @@ def _gather(learner: Learner, stack: Stack, rows: Array, diameter: float) -> Cla
     found, templates = learner.matches, learner.templates()
     halves = sum_halves(stack.images, rows, found, learner.count)
     detail = measure_detail(learner.signal())
-    kept = choose_classes(learner.signal(), halves, learner.sizes(), diameter)
+    kept, molecular = choose_classes(learner.signal(), halves, learner.sizes(), diameter)
     order = np.lexsort((-detail, ~kept))
     found = replace(found, classes=np.argsort(order)[found.classes])[np.argsort(rows)]
     pictures, images = finish_averages(halves[:, order], stack, found.classes, learner.window)
@@ -154,4 +163,4 @@ def _gather(learner: Learner, stack: Stack, rows: Array, diameter: float) -> Cla
         stack,
     )
     templates = replace(templates, coefficients=templates.coefficients[order])
-    return Classifier(averages, templates, learner.window, learner.unit, pictures)
+    return Classifier(averages, templates, learner.window, learner.unit, pictures, molecular[order])

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from orient_core.data import Array, ShiftsInPixels
-from orient_core.refine.steerable import basis
-from orient_core.refine.weighing import draw_poses, spin_table
+from orient_core.refine.placing.steerable import basis
+from orient_core.refine.placing.weighing import draw_poses, spin_table
 from orient_core.runtime.simd import LANES
 from orient_core.volume.spectra import Spectra, disc, recentre
 

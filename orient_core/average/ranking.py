@@ -28,8 +28,11 @@ def measure_detail(signal: Array) -> Array:
     return np.maximum(signal[:, _OUTLINE_CYCLES:_DETAIL_CYCLES].sum(axis=1), 0.1)
 
 
-def choose_classes(signal: Array, halves: Array, sizes: Array, diameter: float) -> Array:
-    """(N,) true for the classes to keep. `halves` holds the (2, N, n, n) sums of their aligned images."""
+def choose_classes(signal: Array, halves: Array, sizes: Array, diameter: float) -> tuple[Array, Array]:
+    """(N,) the classes to keep, and those that may show any molecule.
+
+    `halves` holds the (2, N, n, n) sums of their aligned images.
+    """
     outline = np.maximum(signal[:, :_OUTLINE_CYCLES].sum(axis=1), 1e-3)
     detail = np.maximum(measure_detail(signal) - _ECHO_NATS, 1e-3)
     spill = _spill(halves, diameter)
@@ -42,7 +45,8 @@ def choose_classes(signal: Array, halves: Array, sizes: Array, diameter: float) 
     fit &= outline >= _LEAST_OUTLINE * typical(outline, fit)
     relative = detail / typical(detail, fit)
     sharpness = detail / outline / typical(detail / outline, fit)
-    return fit & ((relative >= 1) | (np.minimum(relative, sharpness) >= _LEAST_DETAIL))
+    kept = fit & ((relative >= 1) | (np.minimum(relative, sharpness) >= _LEAST_DETAIL))
+    return kept, kept | (fit & (detail >= _ECHO_NATS) & (sharpness >= _LEAST_DETAIL / 2))
 
 
 def _spill(halves: Array, diameter: float) -> Array:

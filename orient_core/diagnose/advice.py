@@ -64,20 +64,20 @@ def suggest_step(
         "A result that is real comes back with another seed.",
         {"seed": (settings.seed + 1) % 2**32},
     )
-    step = next((step for step in steps if _is_new(settings, step)), again)
+    step = next((step for step in steps if is_new(settings, step)), again)
     # Other images or another seed give other 2D classes, to which the chosen numbers mean nothing.
     if settings.keep_averages != AUTO and step.changes.keys() & {"seed", "k"}:
         return replace(step, changes=step.changes | {"keep_averages": AUTO})
     return step
 
 
-def revise_for_refinement(settings: Settings, support: Support, mixed: bool) -> tuple[list[str], Step | None]:
+def revise_for_refinement(settings: Settings, support: Support) -> tuple[list[str], Step | None]:
     """Warnings on what refinement found, and the step that answers the first, if there is one."""
     warnings, steps = [], []
-    if mixed or support.blend:
+    if support.second_molecule or support.blend:
         sign = (
             "the images set aside as junk hold another molecule"
-            if mixed
+            if support.second_molecule
             else "the images fall into two kinds"
         )
         warnings.append(f"This looks like a mixture: {sign}.")
@@ -105,7 +105,7 @@ def revise_for_refinement(settings: Settings, support: Support, mixed: bool) -> 
             "not "
             f"{support.symmetry}. Name the symmetry if you know it, or collect images of a tilted specimen."
         )
-    return warnings, next((step for step in steps if _is_new(settings, step)), None)
+    return warnings, next((step for step in steps if is_new(settings, step)), None)
 
 
 def orient_images(path: str, count: int) -> Step:
@@ -168,7 +168,7 @@ def _more_images(settings: Settings, coverage: Coverage, reason: str) -> list[St
     return [Step(f"Use {more:,} images", reason, {"k": more})]
 
 
-def _is_new(settings: Settings, step: Step) -> bool:
+def is_new(settings: Settings, step: Step) -> bool:
     try:
         return settings.replace(**step.changes) != settings
     except InputError:

@@ -10,7 +10,7 @@ import numpy as np
 
 from orient_core.data import Array, Rotations, ShiftsInPixels, Stack
 from orient_core.diagnose.rebalance import crowding
-from orient_core.diagnose.trust import Trust
+from orient_core.diagnose.verdicts import STAYING, Trust, apply_tests, passes
 from orient_core.errors import InputError
 from orient_core.geometry.registration import register_consensus
 from orient_core.geometry.symmetry import Group, nearest_copies, point_group
@@ -19,7 +19,8 @@ from orient_core.io import Poses
 from orient_core.io.stacks import locate_images
 from orient_core.prepare.load import load_images
 from orient_core.refine.guide import Guide
-from orient_core.refine.starts import COARSE, FINE, Descent
+from orient_core.refine.search.descent import Descent
+from orient_core.refine.search.numbers import COARSE, FINE
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import serial_blas
 from orient_core.runtime.streams import stream
@@ -35,8 +36,6 @@ _BOX = 64
 _ROUNDS = {COARSE: 8, FINE: 5}
 # The trace of a turn by 25°, which is over twice the step of the search grid.
 _NEAR = 1 + 2 * np.cos(np.radians(25))
-# Poses are judged by how often the search returns to them, relative to how often it returns to its own.
-_RELIABLE, _FAILED, _TOO_FAINT = 0.75, 0.4, 0.3
 # The commonest views are this share of the images. They are a pile if so many of them are doubtful, and that
 # is this many times as often as elsewhere.
 _COMMONEST, _PILE, _PILE_RATIO = 0.25, 0.4, 2.0
@@ -151,17 +150,15 @@ def _find_pile(directions: Array, group: Group, junk: Array, misassigned: Array)
 
 
 def _judge(support: Array, steady: Array, junk: Array, pile: str | None) -> Trust:
-    scores = {"kept": 1 - float(junk.mean())}
-    if len(support) < FEWEST_IMAGES / 2:
-        return Trust("failed", scores, False, "The map explains hardly any image better than junk would.")
-    share = min(float(support.mean() / max(steady.mean(), 1e-9)), 1.0)
-    scores |= {"support": share, "steadiness": float(steady.mean())}
-    if steady.mean() < _TOO_FAINT:
-        reason = "These poses give no map that places the images: they are wrong, or the images too faint."
-        return Trust("doubtful", scores, False, reason)
-    reason = (
-        f"Of {len(junk):,} images searched anew, {junk.mean():.0%} are junk, "
-        f"and {share:.0%} of the rest stay at their pose."
-    )
-    verdict = "failed" if share < _FAILED else "doubtful" if share < _RELIABLE or pile else "reliable"
-    return Trust(verdict, scores, False, reason)
+    """Poses are judged by how often the search returns to them, relative to how often it returns to its own."""
+    scores = {"kept": 1 - float(junk.mean()), "kept_images": float(len(support)), "pile": float(bool(pile))}
+    if len(support):
+        scores["steadiness"] = float(steady.mean())
+        scores["support"] = min(float(support.mean() / max(steady.mean(), 1e-9)), 1.0)
+    # A search that does not return to its own poses says nothing of others.
+    telling = {
+        name: value for name, value in scores.items() if name != "support" or passes("steadiness", scores)
+    }
+    facts = scores | {"count": len(junk), "junk": junk.mean()}
+    verdict, complaint = apply_tests(("pose file",), telling, facts)
+    return Trust(verdict, scores, False, complaint or STAYING.format_map(facts))

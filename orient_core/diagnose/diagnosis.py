@@ -14,18 +14,20 @@ from orient_core.diagnose.advice import (
     SENTENCES,
     Step,
     is_constrained,
+    is_new,
     list_warnings,
     revise_for_refinement,
     suggest_step,
 )
+from orient_core.diagnose.causes import CAUSES, Circumstances, cause_of_lines, cause_of_map
 from orient_core.diagnose.constraint import hides_uneven_views
 from orient_core.diagnose.coverage import Coverage, measure_coverage
-from orient_core.diagnose.halves import weigh_halves
 from orient_core.diagnose.impact import Impact, measure_impact
+from orient_core.diagnose.refined import weigh_map
 from orient_core.diagnose.trust import Evidence, Trust, weigh_evidence
 from orient_core.diagnose.wedge import suggest_symmetry
 from orient_core.geometry.symmetry import IDENTITY, Group, axes_turn, point_group, symmetry_name
-from orient_core.refine.outcome import Refined
+from orient_core.refine.outcome import Sorting, Support
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.settings import Settings
 
@@ -53,6 +55,10 @@ class Diagnosis:
     even_cfar: float | None = None
     pile: str | None = None
     """`junk` or `misassigned`, if a check found that such images make the cluster."""
+    cause: str | None = None
+    """Why a run is not reliable: one of `CAUSES`."""
+    cause_reason: str = ""
+    """A sentence with the evidence for that."""
 
     @property
     def sentence(self) -> str:
@@ -72,6 +78,8 @@ class Diagnosis:
             "cfar": self.cfar,
             "even_cfar": self.even_cfar,
             "pile": self.pile,
+            "cause": self.cause,
+            "cause_reason": self.cause_reason,
         }
 
     @classmethod
@@ -80,6 +88,8 @@ class Diagnosis:
         coverage = Coverage.from_summary(values)
         if (coverage.verdict, values["trust"]) not in SENTENCES:
             raise ValueError("unknown trust")
+        if values.get("cause") not in (None, *CAUSES) or values.get("pile") not in (None, *PILE_SENTENCES):
+            raise ValueError("unknown cause")
         cfar, even_cfar = (
             None if values.get(key) is None else float(values[key]) for key in ("cfar", "even_cfar")
         )
@@ -95,6 +105,9 @@ class Diagnosis:
             Impact.from_summary(values) if values.get("impact") else None,
             cfar,
             even_cfar,
+            values.get("pile"),
+            values.get("cause"),
+            str(values.get("cause_reason", "")),
         )
 
 
@@ -134,6 +147,7 @@ def diagnose_run(
     bent = is_constrained(settings) and hides_uneven_views(
         evidence.lines, evidence.rotations, settings.n_theta
     )
+    cause = cause_of_lines(trust, len(evidence.rotations), settings)
     return Diagnosis(
         coverage,
         trust.verdict,
@@ -143,37 +157,45 @@ def diagnose_run(
         list_warnings(settings, symmetric, bent),
         suggest_step(settings, coverage, trust.verdict, bent),
         impact=measure_impact(evidence.rotations[:, :, 2], IDENTITY, coverage),
+        cause=cause and cause.name,
+        cause_reason=cause.evidence if cause else "",
     )
 
 
 def diagnose_class(
     evidence: Evidence,
-    refined: Refined,
+    sorting: Sorting,
     number: int,
-    beyond_reference: bool,
+    support: Support,
+    measured: dict[str, float],
+    given: Circumstances,
     settings: Settings,
     tick: Tick = no_tick,
 ) -> Diagnosis:
-    """Judge one class of a refined run, counted from 1. Its coverage leaves out junk."""
-    support, sorting = refined.supports[number - 1], refined.sorting
+    """Judge one class of a refined run, counted from 1. `measured` has the scores of its map.
+
+    Its coverage leaves out junk.
+    """
     own, rows = sorting.nearest == number, np.flatnonzero(sorting.classes == number)
 
     def by_lines() -> Trust:
         return weigh_evidence(evidence.among(rows), tick)
 
-    trust = weigh_halves(
-        support, sorting.classes[own] > 0, sorting.probability[own], beyond_reference, by_lines
-    )
+    trust = weigh_map(support, sorting.classes[own] > 0, sorting.probability[own], measured, by_lines)
+    cause = cause_of_map(trust, support, given, settings)
     # Without the group that the images show, which copy of its pose each one takes means nothing.
     group = support.evident if support.symmetry == "C1" and not settings.reference else support.symmetry
     counted = evidence.rotations[rows if len(rows) >= MIN_K else ...]
     coverage = measure_coverage(counted, group)
     impact = measure_impact(counted[:, :, 2], point_group(group), coverage)
-    warnings, step = revise_for_refinement(settings, support, refined.mixed)
+    warnings, step = revise_for_refinement(settings, support)
     scores = {name: float(value) for name, value in trust.scores.items()}
+    if cause and cause.remedy and is_new(settings, cause.remedy):
+        step = cause.remedy
     step = step or suggest_step(settings, coverage, trust.verdict, count=len(evidence.rotations))
-    return Diagnosis(
-        coverage, trust.verdict, trust.reason, scores, trust.symmetric, tuple(warnings), step, impact=impact
+    found = Diagnosis(coverage, trust.verdict, trust.reason, scores, trust.symmetric, tuple(warnings), step)
+    return replace(
+        found, impact=impact, cause=cause and cause.name, cause_reason=cause.evidence if cause else ""
     )
 
 
@@ -182,4 +204,7 @@ def diagnose_classes(classes: Sequence[Diagnosis]) -> Diagnosis:
     if len({each.trust for each in classes}) == 1:
         return classes[0]
     reason = " ".join(f"Class {number} is {each.trust}." for number, each in enumerate(classes, 1))
-    return replace(classes[0], trust="doubtful", reason=reason)
+    worst = next(each for each in classes if each.trust != "reliable")
+    return replace(
+        classes[0], trust="doubtful", reason=reason, cause=worst.cause, cause_reason=worst.cause_reason
+    )

@@ -19,6 +19,7 @@ QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
 MAX_FOLD = 100
 MOST_COPIES = 2_000_000
 """Enough for any histogram."""
+_SAME_TURN_DEG = 7
 _GOLDEN = (1 + np.sqrt(5)) / 2
 _X, _Z = (1, 0, 0), (0, 0, 1)
 _GENERATORS = {
@@ -73,6 +74,12 @@ def as_group(symmetry: str | Group) -> Group:
 def turn_group(group: Group, turn: Array) -> Group:
     """The group of a map that has been turned by the (3, 3) `turn`."""
     return turn @ group @ turn.T
+
+
+def has_turns(group: Group, turns: Group) -> bool:
+    """Whether each of the turns is one of the group's, to within the few degrees that axes are fitted to."""
+    traces = turns.reshape(-1, 9) @ group.reshape(-1, 9).T
+    return bool(traces.max(axis=1).min() > 1 + 2 * np.cos(np.radians(_SAME_TURN_DEG)))
 
 
 def cryosparc_group(symmetry: str) -> Group:

@@ -28,6 +28,8 @@ _SURFACE_LEVEL = 0.15
 _CENTRAL, _SPECK, _RIVAL = 0.47, 0.01, 0.5
 # Faint parts may lie under that level, so a map lowers the diameter only this far.
 _LEAST_SHRINKAGE = 0.9
+# In diameters from the middle: beyond the ends of a long particle, and short of the middle of a neighbour.
+_APART = 0.7
 _MOST_OUTLINE_POINTS = 1500
 
 
@@ -87,3 +89,16 @@ def measure_diameter(volume: Volume, guess: float) -> float:
     reach = np.linalg.norm(outline, axis=1).max()
     length = pdist(even_sample(outline, _MOST_OUTLINE_POINTS)).max()
     return float(max(length + 1, 2 * reach / SUPPORT_PER_DIAMETER + 1, _LEAST_SHRINKAGE * guess))
+
+
+def density_apart(volume: Volume, diameter: float) -> float:
+    """The brightest spot well outside a centred map's particle, as a share of the brightest inside.
+
+    Neighbours that were averaged over lie evenly all round, and so do not count.
+    """
+    smooth = ndimage.gaussian_filter(volume, 2 * _BLUR * diameter)
+    radii = np.linalg.norm(np.indices(volume.shape) - len(volume) // 2, axis=0)
+    shells = np.rint(radii).astype(int)
+    uneven = smooth - (np.bincount(shells.ravel(), smooth.ravel()) / np.bincount(shells.ravel()))[shells]
+    outside = uneven[radii > _APART * diameter].max(initial=0)
+    return float(outside / max(smooth[radii <= diameter / 2].max(), 1e-30))

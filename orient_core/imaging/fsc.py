@@ -8,6 +8,9 @@ import scipy.fft
 from orient_core.data import Array
 from orient_core.geometry.resampling import resize
 
+# Phases are made random beyond the shell at which the unmasked FSC falls to this.
+_RANDOM_FROM = 0.8
+
 
 @dataclass(frozen=True, eq=False)
 class ShellCorrelation:
@@ -29,12 +32,41 @@ class ShellCorrelation:
         return float(falls[0] - 1 + max(before - level, 0) / max(before - after, 1e-9))
 
 
+def masked_correlation(first: Array, second: Array, mask: Array) -> ShellCorrelation:
+    """The FSC of two half maps inside a mask, less the part that the mask itself causes.
+
+    That part is what is left when the phases of the fine shells are made random (Chen and others, 2013).
+    """
+    start = correlate_shells(first, second).crossing(_RANDOM_FROM)
+    masked = correlate_shells(first * mask, second * mask).values
+    if start is None:
+        return ShellCorrelation(masked)
+    rng, fine = np.random.default_rng(0), _shells(len(first)) > start
+    scrambled = []
+    for volume in (first, second):
+        spectrum = scipy.fft.rfftn(volume)
+        # The transform of real noise has the symmetry that the phases of a real map need.
+        noise = scipy.fft.rfftn(rng.standard_normal(volume.shape, np.float32))[fine]
+        spectrum[fine] = np.abs(spectrum[fine]) * noise / np.abs(noise)
+        scrambled.append(scipy.fft.irfftn(spectrum, volume.shape) * mask)
+    false = np.minimum(correlate_shells(*scrambled).values, 0.99)
+    # The mask spreads the true phases over the next two shells.
+    return ShellCorrelation(
+        np.where(np.arange(len(masked)) > start + 2, (masked - false) / (1 - false), masked)
+    )
+
+
+def _shells(size: int) -> Array:
+    """The rounded radius of each point of a real FFT."""
+    across = (scipy.fft.fftfreq(size) * size) ** 2
+    return np.rint(np.sqrt(across[:, None, None] + across[:, None] + across[: size // 2 + 1])).astype(int)
+
+
 def correlate_shells(first: Array, second: Array) -> ShellCorrelation:
     """The FSC of two maps that span the same width, up to the finest shell of the smaller."""
     size = min(len(first), len(second))
     a, b = (scipy.fft.rfftn(resize(volume, size).astype(np.float64)) for volume in (first, second))
-    across = (scipy.fft.fftfreq(size) * size) ** 2
-    shells = np.rint(np.sqrt(across[:, None, None] + across[:, None] + across[: size // 2 + 1])).astype(int)
+    shells = _shells(size)
     copies = np.where(np.arange(size // 2 + 1), 2, 1)
     ab, aa, bb = (
         np.bincount(shells.ravel(), (copies * (x * y.conj()).real).ravel())[: size // 2]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from orient_core.average.classify import learn_classes, usual_count
-from orient_core.data import MIN_K
+from orient_core.data import MIN_K, Array
 from orient_core.errors import InputError
 from orient_core.imaging.diameter import SMALLEST_DIAMETER_PIXELS, estimate_diameter, mean_image
 from orient_core.pipeline.inputs import Inputs
@@ -72,11 +72,18 @@ def select_images(work: Work) -> Products:
     return chosen | {"averages": averages, "selected": rows, "notes": (note,) * ("whole" not in work.given)}
 
 
+def start_classes(work: Work) -> Array:
+    """(N,) the 2D classes to start from. One molecule of a mixture may have less detail than another."""
+    kept: Array = work.given["averages"].kept
+    widened = work.settings.classes > 1 and "selected" not in work.given
+    return work.given["classifier"].molecular if widened else kept
+
+
 def guide_for(work: Work) -> Guide:
     """All that refinement is told of the run's images."""
     guide: Guide = work.given["guide"]
     if "classifier" not in work.given:
         return guide
     averages = work.given["averages"]
-    guide = work.given["classifier"].guide(guide, averages.matches, averages.kept)
+    guide = work.given["classifier"].guide(guide, averages.matches, start_classes(work))
     return guide.take(work.given.get("selected", slice(None)))

@@ -8,86 +8,136 @@ import numpy as np
 
 from orient_core.data import MIN_K
 from orient_core.diagnose import Evidence, compare_halves
+from orient_core.diagnose.causes import Circumstances
 from orient_core.diagnose.diagnosis import diagnose_class, diagnose_classes
+from orient_core.geometry.resampling import resize
+from orient_core.imaging.diameter import density_apart
+from orient_core.imaging.fsc import masked_correlation
+from orient_core.imaging.particle import even_sample, measure_particle
 from orient_core.pipeline.averaging import guide_for
 from orient_core.pipeline.result import MapClass
 from orient_core.pipeline.stage import Products, Work
-from orient_core.refine.outcome import Refined
+from orient_core.prepare.centring import is_crowded
+from orient_core.refine.outcome import Solution, gather_poses, sort_images
 from orient_core.refine.reference import REFERENCE_CYCLES
-from orient_core.refine.sorting import FEWEST_IMAGES, refine_stack
+from orient_core.refine.refinement import FEWEST_IMAGES, refine_stack
 from orient_core.runtime.control import part
 from orient_core.runtime.streams import stream
 from orient_core.solvers.driver import StopReason
 from orient_core.solvers.interface import Iterate
-from orient_core.volume.reconstruction import reconstruct
+from orient_core.volume.grid import ball
+from orient_core.volume.reconstruction import Reconstruction, reconstruct
 
 # Refinement ends by itself long before this.
 _MOST_ROUNDS = 1000
-# A mask spreads what the halves share through a reference by a shell or two. They must agree past that.
-_PAST_REFERENCE = 1.5
+# In diameters: the ball in which the masked FSC is taken.
+_FSC_MASK = 1.4
+_JUDGED_SIZE, _JUDGED_IMAGES = 48, 192
 
 
 def place_images(work: Work) -> Products:
     settings = work.settings
     stack, driver, start = (work.given[name] for name in ("stack", "driver", "rotations"))
-    refined: Refined | None = None
+    solutions: list[Solution] = []
+    steps: list[str] = []
+
+    def say(step: str) -> None:
+        steps.append(step)
+        work.show(steps=tuple(steps))
 
     def rounds() -> Iterator[Iterate]:
-        nonlocal refined
         choices = settings.symmetry, settings.classes, work.given.get("reference"), guide_for(work)
-        refined = yield from refine_stack(stack, start, stream(settings.seed, "refine"), work.tick, *choices)
+        rng = stream(settings.seed, "refine")
+        solutions.extend(
+            (yield from refine_stack(stack, start, rng, work.tick, *choices, say, driver.every_pass))
+        )
 
     driver.drive("refine", rounds(), start, _MOST_ROUNDS, 0.0)
     poses = {"rotations": driver.latest.rotations, "shifts": driver.latest.shifts}
-    if refined is None:
+    if not solutions:
         return poses | {
             "notes": (f"The poses were not refined: that needs at least {FEWEST_IMAGES} images.",)
         }
-    ending = StopReason.CONVERGED if refined.converged else StopReason.MAX_ITERATIONS
-    found = {"refined": refined, "sorting": refined.sorting, "symmetry": refined.supports[0].symmetry}
-    if not work.given["guide"].given and refined.solutions[0].diameter:
-        found["diameter"] = refined.solutions[0].diameter * stack.diameter_unit
-    note = (
-        f"The map is on RELION's axes for {found['symmetry']}, "
-        "so in the reference's frame only if that is too."
-    )
-    moved = "reference" in work.given and found["symmetry"] != "C1"
+    symmetry = solutions[0].support.symmetry
+    found = {"solutions": solutions, "sorting": sort_images(solutions), "symmetry": symmetry}
+    if not work.given["guide"].given and solutions[0].diameter:
+        found["diameter"] = solutions[0].diameter * stack.diameter_unit
+    ending = StopReason.CONVERGED if all(each.converged for each in solutions) else StopReason.MAX_ITERATIONS
+    note = f"The map is on RELION's axes for {symmetry}, so in the reference's frame only if that is too."
+    moved = "reference" in work.given and symmetry != "C1"
     return poses | found | {"ending": ending, "notes": (note,) * moved}
 
 
 def make_maps(work: Work) -> Products:
-    stack, refined = work.given["stack"], work.given.get("refined")
+    stack, solutions = work.given["stack"], work.given.get("solutions")
     make = partial(reconstruct, stack, work.given["rotations"], work.given["shifts"])
     note = "The map is bright, but the particles are dark in the files that poses.star names."
     notes = (note,) * stack.inverted
-    if refined is None:
+    if not solutions:
         return {"reconstruction": make(work.tick), "notes": notes}
-    maps, sorting, count = [], refined.sorting, len(refined.supports)
-    for number, support in enumerate(refined.supports, 1):
+    maps: list[Reconstruction | None] = []
+    sorting, apart = work.given["sorting"], gather_poses(solutions, independent=True)
+    for number, solution in enumerate(solutions, 1):
         own = sorting.classes == number
         # A run that kept nothing still shows the map that it failed with.
         halves = sorting.halves * (own if number > 1 or own.sum() >= MIN_K else sorting.nearest == number)
-        found = None
-        if np.count_nonzero(halves) >= MIN_K:
-            independent = None if support.agreement is None else refined.independent
-            tick = part(work.tick, (number - 1) / count, number / count)
-            found = make(tick, symmetry=support.symmetry, halves=halves, independent=independent)
-        maps.append(found and (found if number == 1 else replace(found, halves=None)))
+        if np.count_nonzero(halves) < MIN_K:
+            maps.append(None)
+            continue
+        tick = part(work.tick, (number - 1) / len(solutions), number / len(solutions))
+        support = solution.support
+        found = make(
+            tick, symmetry=support.symmetry, halves=halves, independent=solution.independent and apart
+        )
+        assert found.halves is not None
+        mask = ball(len(found.density.data), _FSC_MASK * (solution.diameter or stack.box) / stack.box)
+        masked = masked_correlation(found.halves[0].data, found.halves[1].data, mask)
+        found = replace(found, shared_cycles=support.shared_cycles, masked_fsc=masked)
+        maps.append(found if number == 1 else replace(found, halves=None))
     return {"reconstruction": maps[0], "maps": maps, "notes": notes}
 
 
 def judge(work: Work, evidence: Evidence) -> Products:
-    refined, stack, classes = work.given["refined"], work.given["stack"], []
-    shared = (
-        _PAST_REFERENCE * REFERENCE_CYCLES * stack.box / work.given["guide"].window()
-        if work.settings.reference
-        else 0
-    )
-    for number, (support, found) in enumerate(zip(refined.supports, work.given["maps"], strict=True), 1):
-        beyond = found is None or found.cycles > shared
-        diagnosis = diagnose_class(evidence, refined, number, beyond, work.settings, work.tick)
+    sorting, classes = work.given["sorting"], []
+    for number, (solution, found) in enumerate(
+        zip(work.given["solutions"], work.given["maps"], strict=True), 1
+    ):
+        measured = _measure(work, found, solution) if found else {}
+        given = _circumstances(work, solution)
+        support = solution.support
+        diagnosis = diagnose_class(
+            evidence, sorting, number, support, measured, given, work.settings, work.tick
+        )
         if found and found.halves and diagnosis.trust != "failed":
             directional = compare_halves(*found.halves)
             diagnosis = replace(diagnosis, cfar=directional.cfar, even_cfar=directional.even_cfar)
-        classes.append(MapClass(float(np.mean(refined.sorting.classes == number)), support, found, diagnosis))
+        classes.append(MapClass(float(np.mean(sorting.classes == number)), support, found, diagnosis))
     return {"classes": tuple(classes), "diagnosis": diagnose_classes([each.diagnosis for each in classes])}
+
+
+def _measure(work: Work, found: Reconstruction, solution: Solution) -> dict[str, float]:
+    """The scores of a map."""
+    guide, box = work.given["guide"], work.given["stack"].box
+    # The mean image of a mixture shows the size of no one molecule.
+    seen = guide.seen or guide.diameter if work.settings.classes == 1 else solution.diameter or box
+    size = min(len(found.density.data), _JUDGED_SIZE)
+    scores = {"apart": density_apart(resize(found.density.data, size), seen * size / box)}
+    if found.shared_cycles:
+        scores["past_join"] = found.cycles / found.shared_cycles
+    if work.settings.reference:
+        # A mask spreads what the halves share through a reference by a shell or two, which its test allows for.
+        scores["past_reference"] = found.cycles / (REFERENCE_CYCLES * box / guide.window())
+    return scores
+
+
+def _circumstances(work: Work, solution: Solution) -> Circumstances:
+    stack, guide = work.given["stack"], guide_for(work)
+    junk = max(
+        float(np.mean(solution.members < 0.5)), 0 if guide.plain_junk is None else guide.plain_junk.mean()
+    )
+    some = stack.images[even_sample(np.arange(len(stack)), _JUDGED_IMAGES)]
+    used, seen = (stack.diameter_unit * each for each in (solution.diameter, guide.seen or guide.diameter))
+    averages = len(work.given.get("averages") or ())
+    return Circumstances(
+        len(solution.rows), junk, averages, used, seen, is_crowded(some, measure_particle(some))
+    )

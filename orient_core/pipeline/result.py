@@ -118,6 +118,8 @@ class Result:
     mean_image: MeanImage | None = None
     averages: Averages | None = None
     """The 2D classes. They cover all images, also when `keep_averages` leaves the run only some."""
+    steps: tuple[str, ...] = ()
+    """What refinement has tried and decided, in short sentences."""
 
     @property
     def k(self) -> int | None:
@@ -196,13 +198,18 @@ class Result:
             "cost": self.trace[-1].cost if self.trace else None,
             "bound": self.bound,
             "seconds": dict(self.seconds),
-            **(self.diagnosis.summary() if self.diagnosis else {"coverage": None, "trust": None}),
+            **(
+                self.diagnosis.summary()
+                if self.diagnosis
+                else {"coverage": None, "trust": None, "cause": None}
+            ),
             "symmetry": self.symmetry,
             "junk": self.sorting.junk if self.sorting else 0.0,
             "classes": [each.summary() for each in self.classes],
             "resolution": self.resolution,
             "diameter": self.diameter,
             "averages": self.averages.summary() if self.averages else [],
+            "steps": list(self.steps),
             "notes": list(self.notes),
             "settings": self.settings.to_dict(),
         }

@@ -20,8 +20,7 @@ from orient_core.geometry.symmetry import symmetry_name
 from orient_core.imaging.fsc import ShellCorrelation
 from orient_core.io.opening import quoted
 from orient_core.pipeline.result import STAGES, MapClass, MeanImage, Result
-from orient_core.refine.outcome import Sorting, Support
-from orient_core.refine.symmetry import GroupScore
+from orient_core.refine.outcome import GroupScore, Sorting, Support
 from orient_core.settings import MAX_CLASSES, PATH_SETTINGS, SPECS, Settings
 from orient_core.solvers.driver import Frame, StopReason, TracePoint
 from orient_core.volume.reconstruction import Reconstruction
@@ -47,6 +46,7 @@ ARRAY_SHAPES: dict[str, tuple[int | str, ...]] = {
     **{f"truth_group{number}": (f"order{number}", 3, 3) for number in (1, 2)},
     **{f"map{number}": ("side", "side", "side") for number in range(2, MAX_CLASSES + 1)},
     **{f"half_fsc{number}": ("shells",) for number in range(2, MAX_CLASSES + 1)},
+    **{f"masked_fsc{number}": ("shells",) for number in range(1, MAX_CLASSES + 1)},
 }
 _LENGTHS = {
     "K": (MIN_K, MAX_REFINED_K),
@@ -62,7 +62,7 @@ _LENGTHS = {
     **dict.fromkeys(("order1", "order2"), (1, 200)),
 }
 _TRACE_STAGES = ("init", "solve", "refine")
-_MAX_SENTENCES, _MAX_SENTENCE = 50, 1000
+_MAX_SENTENCES, _MAX_SENTENCE = 500, 1000
 
 
 @dataclass(frozen=True)
@@ -104,6 +104,7 @@ def pack_fields(result: Result) -> dict[str, Any]:
             for each in result.classes
         ],
         "symmetry": result.symmetry,
+        "steps": result.steps,
         "diameter": result.diameter,
         "mean_image_width": result.mean_image and result.mean_image.width,
         "mean_image_in_angstrom": result.mean_image and result.mean_image.in_angstrom,
@@ -142,6 +143,8 @@ def pack_arrays(result: Result) -> dict[str, Array]:
         if found:
             arrays[f"map{_suffix(number)}"] = np.ascontiguousarray(found.density.data, "<f4")
             arrays[f"half_fsc{_suffix(number)}"] = np.array(found.half_fsc.values, "<f8")
+        if found and found.masked_fsc:
+            arrays[f"masked_fsc{number}"] = np.array(found.masked_fsc.values, "<f8")
     for number, half in enumerate((result.reconstruction and result.reconstruction.halves) or (), 1):
         arrays[f"half{number}"] = np.ascontiguousarray(half.data, "<f4")
     return arrays
@@ -211,6 +214,7 @@ def unpack_result(fields: dict[str, Any], arrays: dict[str, Array]) -> Result:
         else None,
         truth_groups=groups,
         sample=_sample(arrays["sample"], header.k) if "sample" in arrays else None,
+        steps=_sentences(fields.get("steps", [])),
         diameter=_positive(fields.get("diameter")),
         mean_image=_mean_image(fields, arrays) if "mean_image" in arrays else None,
         averages=_averages(fields, arrays) if "averages" in arrays else None,
@@ -252,7 +256,8 @@ def _reconstruction(
 
     halves = (density("half1"), density("half2")) if number == 1 and "half1" in arrays else None
     fsc = ShellCorrelation(arrays[f"half_fsc{_suffix(number)}"])
-    return Reconstruction(density(f"map{_suffix(number)}"), fsc, halves, independent)
+    masked = ShellCorrelation(arrays[key]) if (key := f"masked_fsc{number}") in arrays else None
+    return Reconstruction(density(f"map{_suffix(number)}"), fsc, halves, independent, masked_fsc=masked)
 
 
 def _class(fields: dict[str, Any], arrays: dict[str, Array], number: int, saved: dict[str, Any]) -> MapClass:
@@ -277,8 +282,13 @@ def _class(fields: dict[str, Any], arrays: dict[str, Array], number: int, saved:
         agreement,
         bool(own["blend"]),
         rivals,
+        _optional(own.get("shared_cycles")) or 0.0,
+        bool(own.get("second_molecule")),
+        _optional(own.get("unexplained")),
+        _optional(own.get("signal")),
     )
     found = _reconstruction(fields, arrays, number, bool(saved["independent"]))
+    found = found and replace(found, shared_cycles=support.shared_cycles)
     return MapClass(float(saved["share"]), support, found, _diagnosis(saved["diagnosis"]))
 
 
@@ -357,6 +367,7 @@ def _diagnosis(summary: dict[str, Any]) -> Diagnosis:
         found,
         coverage=replace(found.coverage, scores=scores[:4]),
         reason=found.reason[:_MAX_SENTENCE],
+        cause_reason=found.cause_reason[:_MAX_SENTENCE],
         trust_scores={key: value for key, value in trust_scores.items() if value is not None},
         warnings=_sentences(list(found.warnings)),
         next_step=step,

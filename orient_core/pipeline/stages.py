@@ -154,7 +154,7 @@ def _solve(work: Work) -> Products:
 
 def _diagnose(work: Work) -> Products:
     evidence = Evidence.gather(work.given, work.settings.n_theta, work.settings.denoise != "none")
-    if work.given.get("refined"):
+    if work.given.get("solutions"):
         return refining.judge(work, evidence)
     symmetric = work.settings.has_images and work.given.get("symmetric_map", False)
     return {"diagnosis": diagnose_run(evidence, work.settings, work.tick, symmetric_map=symmetric)}
@@ -207,7 +207,7 @@ TABLE = (
           refining.place_images, _DRIVEN, lambda s: s.refine),
     Stage("reconstruct", "refine", (), ("images", "select", "refine"), refining.make_maps, _FRESH,
           lambda s: s.refine and not is_streamed(s)),
-    Stage("rest", "place", ("seed",), ("map symmetry", *_GUIDED, "trace", "refine"), streaming.place_rest,
+    Stage("rest", "place", ("seed", "classes"), ("map symmetry", *_GUIDED, "trace", "refine"), streaming.place_rest,
           _FRESH, is_streamed, (0, 0.65)),
     Stage("reconstruct", "place", (), ("images", "select", "refine", "rest"), refining.make_maps, _FRESH,
           is_streamed, (0.65, 1)),

@@ -14,11 +14,12 @@ from orient_core.data import SAMPLE_K, Array, Images, Stack
 from orient_core.errors import Stopped
 from orient_core.geometry.scoring import Truth
 from orient_core.io.source import sample_rows
-from orient_core.pipeline.averaging import guide_for
+from orient_core.pipeline.averaging import guide_for, start_classes
 from orient_core.pipeline.inputs import Inputs, read_own_data, simulate_images
 from orient_core.pipeline.stage import Products, Work
-from orient_core.refine.extension import Extension
 from orient_core.refine.guide import Guide
+from orient_core.refine.large_sets import Extension
+from orient_core.refine.outcome import gather_poses, sort_images
 from orient_core.runtime.control import Tick, part
 from orient_core.runtime.streams import stream
 
@@ -60,18 +61,15 @@ def place_rest(work: Work) -> Products:
     rng, began = stream(work.settings.seed, "extend"), driver.control.clock()
     assigner = _Assigner(work, whole.stack, sample, rng)
     sample = sample[work.given.get("selected", slice(None))]
-    extension = Extension(
-        whole.stack, sample, work.given["stack"], work.given["refined"], guide_for(work), rng
-    )
+    extension = Extension(whole.stack, sample, work.given["stack"], work.given["solutions"], rng)
     stopped = True
     with suppress(Stopped):
-        extension.run(assigner.describe, work.tick)
+        extension.run(guide_for(work), assigner.describe, work.tick)
         stopped = False
-    rows, poses, refined = extension.gather()
-    placed, symmetry = (
-        whole if len(rows) == len(whole.stack) else whole.take(rows),
-        refined.supports[0].symmetry,
-    )
+    rows, solutions = extension.gather()
+    poses = gather_poses(solutions)
+    placed = whole if len(rows) == len(whole.stack) else whole.take(rows)
+    symmetry = solutions[0].support.symmetry
     truth = placed.truth is not None and Truth(
         placed.truth, placed.truth_classes, work.given.get("truth_groups", ())
     )
@@ -86,8 +84,8 @@ def place_rest(work: Work) -> Products:
         **poses._asdict(),
         **{name: getattr(placed, name) for name in ("stack", "truth", "truth_classes")},
         "averages": assigner.averages(),
-        "refined": refined,
-        "sorting": refined.sorting,
+        "solutions": solutions,
+        "sorting": sort_images(solutions),
         "symmetry": symmetry,
         "sample": np.searchsorted(rows, sample),
         "trace": (*driver.trace, point),
@@ -105,13 +103,14 @@ class _Assigner:
         self._known = np.isin(np.arange(len(whole)), sample)
         if "averages" in work.given:
             self._matches.put(sample, work.given["averages"].matches)
+            self._kept = start_classes(work)
 
     def describe(self, images: Images, rows: Array, tick: Tick) -> tuple[Guide, Array]:
         """The guide to the images at `rows`, and which of them are to be placed."""
         guide, wanted = self._given["guide"], np.ones(len(rows), bool)
         if "classifier" not in self._given:
             return guide, wanted
-        classifier, kept = self._given["classifier"], self._given["averages"].kept
+        classifier, kept = self._given["classifier"], self._kept
         found = classifier.assign(images, self._whole.take(rows), self._rng, tick)
         fresh = ~self._known[rows]
         self._matches.put(rows[fresh], found[fresh])

@@ -8,7 +8,7 @@ import scipy.fft
 from scipy.ndimage import gaussian_filter
 
 from orient_core.data import Array
-from orient_core.imaging.fourier import BATCH, filter_images, frequencies
+from orient_core.imaging.fourier import BATCH, frequencies
 from orient_core.imaging.particle import distances, even_sample, soft_mask
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.parallel import map_batches, own_threads
@@ -49,15 +49,8 @@ def find_background(images: Array) -> Background:
     return Background(corners if masked is None else masked, masked, noisy=False)
 
 
-def normalise(images: Array, background: Background, tick: Tick = no_tick) -> bool:
-    """Zero the background in place. Returns whether images differed enough to be treated one by one."""
-    step, one_by_one = fit_normalising(images, background, tick)
-    step(images, np.arange(len(images)))
-    return one_by_one
-
-
 def fit_normalising(images: Array, background: Background, tick: Tick = no_tick) -> tuple[Step, bool]:
-    """The step that does so for any images like these."""
+    """The step that zeroes the background of any images like these, and whether it treats them one by one."""
     halves = np.array_split(np.flatnonzero(background.region), 2)
 
     def measure(some: Array) -> Array:
@@ -82,14 +75,6 @@ def fit_normalising(images: Array, background: Background, tick: Tick = no_tick)
         some *= np.exp(unequal * (typical - own)).astype(np.float32)[:, None, None]
 
     return step, background.noisy and bool(uneven or unequal)
-
-
-def whiten(images: Array, background: Background, tick: Tick = no_tick) -> bool:
-    """Flatten the spectrum of coloured noise in place. Returns whether there was any to flatten."""
-    gain = whitening_gain(images, background)
-    if gain is not None:
-        filter_images(images, lambda _: gain, tick)
-    return gain is not None
 
 
 def whitening_gain(images: Array, background: Background) -> Array | None:
@@ -117,13 +102,8 @@ def whitening_gain(images: Array, background: Background) -> Array | None:
     return np.sqrt(np.mean(power) / smooth).reshape(frequency.shape).astype(np.float32)
 
 
-def fill_mask(images: Array, background: Background) -> None:
-    """Put noise back where a mask took it out, as later stages measure the noise there."""
-    if step := fit_filling(images, background):
-        step(images, np.arange(len(images)))
-
-
 def fit_filling(images: Array, background: Background) -> Step | None:
+    """The step that puts noise back where a mask took it out, as later stages measure the noise there."""
     if (masked := background.masked) is None or not background.noisy:
         return None
     deviation = even_sample(images, 64)[:, background.region].std()
@@ -133,13 +113,6 @@ def fit_filling(images: Array, background: Background) -> Step | None:
             image[masked] = np.random.default_rng(row).normal(0, deviation, masked.sum())
 
     return step
-
-
-def centre_mask(images: Array, background: Background, offsets: Array) -> bool:
-    """Mask averages anew, in place, once moved by (K, 2) `offsets`. Returns whether they had a mask."""
-    if (mask := centred_mask(images, background, offsets)) is not None:
-        images *= mask
-    return mask is not None
 
 
 def centred_mask(images: Array, background: Background, offsets: Array) -> Array | None:

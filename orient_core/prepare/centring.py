@@ -14,11 +14,11 @@ from scipy.ndimage import gaussian_filter
 
 from orient_core.data import Array, Stack
 from orient_core.imaging.diameter import estimate_diameter
-from orient_core.imaging.fourier import BATCH, move_images, shrink, shrink_stack
+from orient_core.imaging.fourier import move_images, shrink, shrink_stack
 from orient_core.imaging.particle import Particle, distances, even_sample, measure_particle
 from orient_core.prepare.line_centring import LineCentring, find_peaks
 from orient_core.runtime.control import Tick, no_tick, part
-from orient_core.runtime.parallel import map_batches, serial_blas
+from orient_core.runtime.parallel import serial_blas
 
 _BOX = 64
 _SAMPLE, _REFERENCES, _FEWEST_REFERENCES = 192, 28, 12
@@ -42,15 +42,6 @@ class Centres(NamedTuple):
 
 Locate = Callable[[Array], Array]
 """From (k, n, n) images to (k, 2) positions."""
-
-
-def find_centres(images: Array, experimental: bool, tick: Tick = no_tick) -> Centres:
-    """For bright (K, n, n) images with white noise. `experimental` ones never count as exactly centred."""
-    locate, centred = fit_centring(images, experimental, part(tick, 0, 0.3))
-    if locate is None:
-        return Centres(None, centred)
-    found = map_batches(lambda batch: locate(images[batch]), len(images), BATCH, part(tick, 0.3, 1))
-    return Centres(np.concatenate(found), centred)
 
 
 @serial_blas()

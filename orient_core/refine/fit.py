@@ -8,7 +8,8 @@ import numpy as np
 from orient_core.data import MIN_K, Array, Rotations, ShiftsInPixels, Stack
 from orient_core.geometry.symmetry import Group
 from orient_core.refine.placing import GridPlacer, Priors
-from orient_core.refine.views import even_views
+from orient_core.refine.placing.views import even_views
+from orient_core.refine.search.numbers import FINE, SHELL, SIGNIFICANT, USUAL_IMAGES
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import serial_blas
 from orient_core.runtime.streams import stream
@@ -17,15 +18,11 @@ from orient_core.volume.estimate import Draws, point_estimate
 from orient_core.volume.model import Model
 from orient_core.volume.spectra import disc, particle_window, reduce_images
 
-# A coarse map of this many images tells right poses from wrong ones, in about a second.
-_SAMPLE, _SIZE, _FOLDS = 1000, 24, 6
-_FINE_SIZE = 32
+_FOLDS = 6
 # The squared Frobenius distance at 25°, which is over twice the step of the search grid.
 _NEAR = 4 * (1 - np.cos(np.radians(25)))
 # The quietest shell of the residual is noise alone, and by chance a little below its true level.
 _QUIETEST_MARGIN = 1.1
-# Variation within this many standard errors of the noise is nothing to explain.
-_SIGMAS = 3
 
 
 @dataclass(frozen=True)
@@ -47,11 +44,11 @@ def measure_fit(
 ) -> Fit:
     """For (K, 3, 3) poses and (K, 2) shifts in pixels. It takes at most 1,000 images, whatever K."""
     rng, window = stream(0, "fit"), particle_window(stack.images)
-    rows = rng.permutation(len(stack))[:_SAMPLE]
-    wide = reduce_images(stack.images, window, 2 * _SIZE, rows)
+    rows = rng.permutation(len(stack))[:USUAL_IMAGES]
+    wide = reduce_images(stack.images, window, 2 * FINE, rows)
     given = point_estimate(rotations[rows], None if shifts is None else shifts[rows] / window)
     with serial_blas():
-        alignment = Alignment(wide.crop(_SIZE), given, _FOLDS, part(tick, 0, 0.3))
+        alignment = Alignment(wide.crop(FINE), given, _FOLDS, part(tick, 0, 0.3))
         support, expected_mse = _test_poses(alignment, rng, part(tick, 0.3, 1))
 
     # The origin is left out: it is the same in every view.
@@ -59,7 +56,8 @@ def measure_fit(
     residual = alignment.variance[alignment.disc.shells[1:]]
     noise = min(wide.noise_variance(), _QUIETEST_MARGIN * float(residual.min()))
     gain = float(np.sum(np.log(np.maximum(spread, 1e-20) / residual)))
-    possible = max(float(np.sum(spread - noise)), _SIGMAS * noise * np.sqrt(len(spread) / len(rows)))
+    # Variation within a few standard errors of the noise is nothing to explain.
+    possible = max(float(np.sum(spread - noise)), SIGNIFICANT * noise * np.sqrt(len(spread) / len(rows)))
     return Fit(support, expected_mse, gain, float(np.clip(np.sum(spread - residual) / possible, 0, 1)))
 
 
@@ -68,8 +66,8 @@ def left_out_gain(
     stack: Stack, rotations: Rotations, shifts: ShiftsInPixels | None, classes: Array, groups: Sequence[Group]
 ) -> float:
     """`Fit.gain` on a finer map, which tells good poses from better ones. Classes count from 1."""
-    rows, window = stream(0, "fit").permutation(len(stack))[:_SAMPLE], particle_window(stack.images)
-    spectra = reduce_images(stack.images, window, _FINE_SIZE, rows)
+    rows, window = stream(0, "fit").permutation(len(stack))[:USUAL_IMAGES], particle_window(stack.images)
+    spectra = reduce_images(stack.images, window, SHELL, rows)
     given = point_estimate(rotations[rows], None if shifts is None else shifts[rows] / window)
     plane, gain = disc(spectra.size), 0.0
     spread = plane.shell_means(np.var(spectra.values, axis=0)) + 1e-20

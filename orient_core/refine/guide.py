@@ -1,35 +1,42 @@
 """What is known of the images before refinement: the particle's size, and what their 2D classes say."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from orient_core.data import Array, Images, Rotations, ShiftsInPixels
 from orient_core.geometry.symmetry import Group
 from orient_core.imaging.diameter import SUPPORT_PER_DIAMETER, measure_diameter
+from orient_core.refine.search.numbers import COARSE, FINE, USUAL_IMAGES
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.jit import kernel
 from orient_core.volume.alignment import Alignment
 from orient_core.volume.estimate import Estimate, point_estimate
 from orient_core.volume.spectra import Bounds, Spectra, reduce_images
 
-_NARROWEST_WINDOW_PIXELS = 16
-# A 2D class of junk has nothing finer than a map of this size holds, except for aligned noise.
-_RIVAL_SIZE = 20
+# The window over the map's support. Polishing leaves room for the CTF's spread, and for a shift that is off.
+_POLISH_ROOM = 1.25
 # Thin arms, and a long axis that few views show, reach past the diameter that the mean image suggests.
-_MEASURING_ROOM, _MEASURING_SIZE, _MEASURED_IMAGES = 1.8, 40, 1000
+_MEASURING_ROOM = 1.8
 
 
 @dataclass(frozen=True, eq=False)
 class Guide:
+    """The arrays of K are None without 2D classes."""
+
     diameter: float
     """In pixels."""
     seen: float | None = None
-    """If the user named the diameter, which the map then does not correct: the one that the mean image shows."""
+    """If the user named the diameter, which the map then does not correct: that of the mean image."""
+    classes: Array | None = None
+    """(K,) each image's 2D class, from 0."""
     poses: Array | None = None
-    """(K, 3) each image's angle to its 2D class, and its shift in pixels."""
+    """(K, 3) its angle to that class, and its shift in pixels."""
     rivals: Array | None = None
-    """(K,) each image's 2D class if that was rejected, or else −1."""
+    """(K,) its class if that was rejected, or else −1."""
+    plain_junk: Array | None = None
+    """(K,) true where that class shows noise, a blob or an edge, and so no molecule of any kind."""
     pictures: Images | None = None
     """(N, n, n) the classes."""
 
@@ -37,31 +44,33 @@ class Guide:
     def given(self) -> bool:
         return self.seen is not None
 
-    def take(self, rows: slice | Array) -> "Guide":
-        if self.poses is None or self.rivals is None:
-            return self
-        return replace(self, poses=self.poses[rows], rivals=self.rivals[rows])
-
     @property
     def centres(self) -> ShiftsInPixels | None:
         return None if self.poses is None else self.poses[:, 1:]
+
+    def take(self, rows: slice | Array) -> "Guide":
+        lists = ("classes", "poses", "rivals", "plain_junk")
+        some: dict[str, Any] = {name: own[rows] for name in lists if (own := getattr(self, name)) is not None}
+        return replace(self, **some)
 
     def start(self, rotations: Rotations, window: int) -> Estimate:
         """At these rotations, with the shifts that the 2D classes found."""
         return point_estimate(rotations, None if self.centres is None else self.centres / window)
 
-    def window(self, room: float = 1.0) -> int:
-        """The pixels to cut from each image: the map's support, and `room` times as much."""
-        return max(round(room * SUPPORT_PER_DIAMETER * self.diameter), _NARROWEST_WINDOW_PIXELS)
+    def window(self, polishing: bool = False) -> int:
+        """The pixels to cut from each image."""
+        return max(round(SUPPORT_PER_DIAMETER * self.diameter * (_POLISH_ROOM if polishing else 1)), COARSE)
 
     def measured(self, images: Images, rows: Array, estimate: Estimate, window: int, group: Group) -> "Guide":
         """With the diameter of a wide map of posed images, whose shifts are in that `window`.
 
         The poses owe nothing to the neighbours, which so are averaged away.
         """
-        kept = np.flatnonzero(estimate.kept)[:_MEASURED_IMAGES]
-        wide, shifts = self.window(_MEASURING_ROOM), estimate[kept].draws.shifts * window
-        spectra = reduce_images(images, wide, _MEASURING_SIZE, rows[kept], centres=shifts[:, 0])
+        kept = np.flatnonzero(estimate.kept)[:USUAL_IMAGES]
+        wide, shifts = round(_MEASURING_ROOM * self.window()), estimate[kept].draws.shifts * window
+        spectra = reduce_images(
+            images, wide, round(_MEASURING_ROOM * FINE / 2) * 2, rows[kept], centres=shifts[:, 0]
+        )
         volume = Alignment(spectra, estimate[kept].with_shifts(shifts / wide), 2, group=group).model.volume
         voxel = wide / spectra.size
         return replace(self, diameter=voxel * measure_diameter(volume, self.diameter / voxel))
@@ -78,14 +87,15 @@ class Guide:
     ) -> Spectra:
         """`reduce_images` for the images that this guide describes, with their rivals and the support."""
         spectra = reduce_images(images, window, size, rows, tick, unit, centres)
-        core = min(self.diameter, self.seen or self.diameter)
-        spectra = replace(spectra, bounds=Bounds(core / window, min(self.window() / window, 1.0)))
+        # The wider the window, the more of the particle's halo it keeps whatever the map shows there.
+        core = min(self.diameter, self.seen or self.diameter) / self.window()
+        spectra = replace(spectra, bounds=Bounds(core, self.diameter / window))
         if self.poses is None or self.rivals is None or not (self.rivals >= 0).any():
             return spectra
         some = np.flatnonzero(self.rivals >= 0)
         posed = _pose_pictures(self.pictures, self.rivals[some], self.poses[some])
         own = None if centres is None else centres[some]
-        found = reduce_images(posed, window, min(_RIVAL_SIZE, spectra.size), unit=spectra.unit, centres=own)
+        found = reduce_images(posed, window, min(FINE, spectra.size), unit=spectra.unit, centres=own)
         rivals = np.zeros((len(rows), found.values.shape[1]), np.complex64)
         rivals[some] = found.values
         return replace(spectra, rivals=rivals)

@@ -1,5 +1,6 @@
 """What refinement finds besides the poses."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from orient_core.data import Array, Rotations, ShiftsInPixels
 from orient_core.geometry.rotations import nearest_rotations
-from orient_core.refine.symmetry import GroupScore
+from orient_core.refine.calibration import calibrate
 from orient_core.volume.estimate import Estimate
 
 
@@ -15,16 +16,36 @@ class Poses(NamedTuple):
     rotations: Rotations
     shifts: ShiftsInPixels | None
 
+    @classmethod
+    def of(cls, estimate: Estimate, window: int | None) -> "Poses":
+        """In double precision. Without the `window`, in pixels, there are no shifts."""
+        rotations = nearest_rotations(estimate.rotations[:, :, :2].astype(np.float64))
+        return cls(rotations, estimate.shifts.astype(np.float64) * window if window else None)
 
-def poses_of(estimate: Estimate, window: int | None) -> Poses:
-    """In double precision. Without the `window`, in pixels, there are no shifts."""
-    rotations = nearest_rotations(estimate.rotations[:, :, :2].astype(np.float64))
-    return Poses(rotations, estimate.shifts.astype(np.float64) * window if window else None)
+    def replacing(self, rows: Array, some: "Poses") -> "Poses":
+        rotations = self.rotations.copy()
+        rotations[rows] = some.rotations
+        if some.shifts is None:
+            return Poses(rotations, self.shifts)
+        shifts = np.zeros((len(rotations), 2)) if self.shifts is None else self.shifts.copy()
+        shifts[rows] = some.shifts
+        return Poses(rotations, shifts)
+
+
+@dataclass(frozen=True)
+class GroupScore:
+    name: str
+    self_rotation: float
+    """1 if the map, before the group was imposed, has this symmetry exactly; 0 if it is merely round."""
+    gain: float
+    """Nats an image by which the map predicts other images better once it is averaged over the group."""
+    error: float
+    """The standard error of the gain."""
 
 
 @dataclass(frozen=True)
 class Support:
-    """What speaks for one map."""
+    """What speaks for one map, and against it."""
 
     symmetry: str = "C1"
     """The group that was imposed."""
@@ -42,13 +63,22 @@ class Support:
     """Two maps explain its images far better than this one."""
     rivals: tuple[str, ...] = ()
     """The groups of rings with other numbers of subunits, which the images fit as well."""
+    shared_cycles: float = 0.0
+    """The detail at which the halves were searched together: across the window, and in the end across the box."""
+    second_molecule: bool = False
+    """The images set aside hold another molecule."""
+    unexplained: float | None = None
+    """The share of the good 2D classes' images whose average no view of the map explains."""
+    signal: float | None = None
+    """Nats by which a particle's image differs from the others beyond its noise."""
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """One map's images. The arrays follow `rows`."""
+    """Some images of one map. The arrays follow `rows`."""
 
     rows: Array
+    halves: Array
     poses: Poses
     independent: Poses | None
     """The poses as each half found them alone."""
@@ -100,14 +130,26 @@ class Sorting:
         }
 
 
-@dataclass(frozen=True, eq=False)
-class Refined:
-    sorting: Sorting
-    supports: tuple[Support, ...]
-    """One for each class."""
-    independent: Poses
-    """The poses as each half found them alone, in the frames of the final ones."""
-    converged: bool
-    mixed: bool = False
-    """The images set aside hold another molecule."""
-    solutions: tuple[Solution, ...] = ()
+def by_size(solutions: Sequence[Solution]) -> list[Solution]:
+    return sorted(solutions, key=lambda solution: -int(np.sum(solution.members >= 0.5)))
+
+
+def sort_images(solutions: Sequence[Solution]) -> Sorting:
+    """Of the solutions of all classes, which hold each image once."""
+    count = sum(len(each.rows) for each in solutions)
+    sorting = Sorting(*np.zeros((2, count), int), *np.zeros((2, count)), np.ones(count, int))
+    for number, found in enumerate(solutions, 1):
+        sorting.classes[found.rows] = number * (found.members >= 0.5)
+        sorting.nearest[found.rows] = number
+        sorting.probability[found.rows] = found.members * calibrate(found.confidence, found.support.agreement)
+        sorting.fit[found.rows] = found.odds
+        sorting.halves[found.rows] = found.halves
+    return sorting
+
+
+def gather_poses(solutions: Sequence[Solution], independent: bool = False) -> Poses:
+    """The final poses of all images, or those that each half found alone."""
+    poses = Poses(np.empty((sum(len(each.rows) for each in solutions), 3, 3)), None)
+    for found in solutions:
+        poses = poses.replacing(found.rows, (independent and found.independent) or found.poses)
+    return poses

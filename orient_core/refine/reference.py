@@ -7,13 +7,13 @@ from orient_core.data import DensityMap
 from orient_core.geometry.registration import register_consensus
 from orient_core.geometry.resampling import reframe
 from orient_core.geometry.rotations import flip_hand, random_rotations
-from orient_core.geometry.symmetry import Group, point_group, turn_group
-from orient_core.refine.halves import adopt_frame
+from orient_core.geometry.symmetry import Group, has_turns, turn_group
 from orient_core.refine.placing import GridPlacer, Priors
-from orient_core.refine.starts import COARSE, FIRST_SHIFT_SPREAD, random_start
-from orient_core.refine.views import even_views
+from orient_core.refine.placing.views import even_views
+from orient_core.refine.search.attempt import adopt_frame
+from orient_core.refine.search.numbers import COARSE, FIRST_SHIFT_SPREAD
 from orient_core.runtime.control import Tick
-from orient_core.volume.estimate import Estimate
+from orient_core.volume.estimate import Estimate, random_start
 from orient_core.volume.grid import ball
 from orient_core.volume.model import Model
 from orient_core.volume.spectra import Spectra, disc
@@ -21,13 +21,8 @@ from orient_core.volume.spectra import Spectra, disc
 REFERENCE_CYCLES = 5
 """Across the window, which is a little wider than the particle: about 60 Å for a ribosome."""
 
-# Each pass tries only a few shifts about the best so far.
-_PASSES = 3
 # A shell that shows no signal above the noise still gets this share of its power.
 _LEAST_SIGNAL = 0.02
-# The trace of a turn by 8°: within that, the reference lies on RELION's axes.
-_ON_AXES = 2.98
-_HALF_TURN = np.diag([-1.0, -1.0, 1.0])
 
 
 def place_by_reference(
@@ -56,7 +51,8 @@ def place_by_reference(
     passed = np.interp(radii, np.arange(len(gains)), gains) * np.clip(cycles + 0.5 - radii, 0, 1)
     model = Model(scipy.fft.irfftn(scipy.fft.rfftn(volume) * passed, volume.shape).astype(np.float32))
     estimate, precision = random_start(len(coarse), rng), (1 / total[plane.shells]).astype(np.float32)
-    for _ in range(_PASSES if shifted else 1):
+    # Each pass tries only a few shifts about the best so far.
+    for _ in range(3 if shifted else 1):
         placer = GridPlacer(
             coarse, estimate, precision, Priors(even_views, FIRST_SHIFT_SPREAD * shifted), rng
         )
@@ -65,7 +61,7 @@ def place_by_reference(
 
 
 def return_to_reference(
-    estimate: Estimate, placed: Estimate, symmetry: str, equivalent: Group
+    estimate: Estimate, placed: Estimate, group: Group, equivalent: Group
 ) -> tuple[Estimate, Group]:
     """Move poses, and the turns that images cannot tell apart, to where the reference `placed` them.
 
@@ -73,14 +69,14 @@ def return_to_reference(
     """
     kept = estimate.kept
     back = register_consensus(placed.rotations[kept], estimate.rotations[kept], equivalent)
-    turn, group = flip_hand(back.turn.T) if back.mirrored else back.turn.T, point_group(symmetry)
+    turn = flip_hand(back.turn.T) if back.mirrored else back.turn.T
 
     def move(turns: Group) -> Group:
         return turn_group(flip_hand(turns) if back.mirrored else turns, turn)
 
-    if (move(group).reshape(-1, 9) @ group.reshape(-1, 9).T).max(axis=1).min() < _ON_AXES:
+    if not has_turns(group, move(group)):
         # With the mirror in z this is an inversion, which leaves every group as it is.
-        turn = _HALF_TURN if back.mirrored else np.eye(3)
+        turn = np.diag([-1.0, -1.0, 1.0]) if back.mirrored else np.eye(3)
     moved = estimate.moved(turn, mirrored=back.mirrored)
     if len(equivalent) == 1:
         return adopt_frame(moved, placed, group)[0], group

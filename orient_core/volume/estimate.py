@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orient_core.data import Array, Rotations, ShiftsInWindows
-from orient_core.geometry.rotations import flip_hand
+from orient_core.geometry.rotations import flip_hand, random_rotations
 from orient_core.geometry.symmetry import IDENTITY, Group
 
 # Along a direction that the views fix less well than this, relative to the best, the map is not moved.
 _LEAST_LEVERAGE = 0.1
+# In windows.
+_LEAST_SHIFT_SPREAD = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,16 @@ class Estimate:
         squares = np.sum(self.draws.weights[..., None] * self.draws.shifts**2, axis=1)
         return float(np.sqrt(np.mean(squares[self.kept])))
 
+    def shift_prior(self) -> float:
+        """The same, but never so narrow that it would hold every shift where it is for good."""
+        return max(self.shift_spread(), _LEAST_SHIFT_SPREAD)
+
+    def replacing(self, rows: slice | Array, some: "Estimate") -> "Estimate":
+        """With other values for the images at `rows`."""
+        order = np.arange(len(self.scales))
+        order[rows] = len(order) + np.arange(len(some.scales))
+        return join_estimates([self, some])[order]
+
     def centred(self, group: Group = IDENTITY) -> "Estimate":
         """Without the part of the shifts that only says where the map sits, lest it leave its window."""
         # A symmetric map may slide only where that keeps its axes in place.
@@ -116,6 +128,10 @@ def point_estimate(rotations: Rotations, shifts: ShiftsInWindows | None = None) 
     shifts = np.zeros((len(ones), 2)) if shifts is None else shifts
     draws = Draws(rotations[:, None].astype(np.float32), shifts[:, None].astype(np.float32), ones[:, None])
     return Estimate(draws, ones, ones)
+
+
+def random_start(count: int, rng: np.random.Generator, shifts: ShiftsInWindows | None = None) -> Estimate:
+    return point_estimate(random_rotations(count, rng), shifts)
 
 
 def join_estimates(parts: list[Estimate]) -> Estimate:

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import binary_fill_holes, distance_transform_edt, gaussian_filter
+from scipy.ndimage import distance_transform_edt, gaussian_filter, label
 
 from orient_core.data import Array, Volume
 from orient_core.geometry.resampling import resize
 from orient_core.geometry.symmetry import IDENTITY, Group
-from orient_core.imaging.diameter import SUPPORT_PER_DIAMETER, find_particle
+from orient_core.imaging.diameter import find_particle
 from orient_core.runtime.jit import kernel
 from orient_core.runtime.parallel import lazy
 from orient_core.volume.copies import add_half_turns
@@ -22,7 +22,7 @@ from orient_core.volume.grid import (
     to_grid,
 )
 from orient_core.volume.slices import cut_slices
-from orient_core.volume.spectra import WHOLE_WINDOW, Bounds, disc
+from orient_core.volume.spectra import Bounds, disc
 
 # The particle's share of the window's volume, over the 8 grid points to a Fourier voxel: the mask removes the
 # rest of the noise, so the filter need not.
@@ -37,6 +37,8 @@ _DENSITY_BLUR, _ENERGY_BLUR = 1 / 40, 1 / 32
 _LEAST_SIGNAL = 0.01
 # In diameters: the map is kept whole this far beyond the particle's surface, and fades over as much again.
 _HALO = 0.06
+# The outline of a larger map is found on a copy of this size.
+_OUTLINE_SIZE = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,26 +135,32 @@ def solve_map(sums: Array, power: Array, mask: Array | None = None) -> Model:
     return Model(from_grid(grid) * (ball(size) if mask is None else mask) / spline_falloff(size))
 
 
-def masked_map(sums: Array, power: Array, bounds: Bounds = WHOLE_WINDOW) -> tuple[Model, Array]:
+def masked_map(sums: Array, power: Array, bounds: Bounds | None = None) -> tuple[Model, Array]:
     """That estimate inside its own envelope, and the envelope."""
-    size = len(sums) // 2
-    allowed = ball(size, bounds.support)
-    unmasked = solve_map(sums, power, allowed).volume
-    if bounds.core < bounds.support:
-        allowed = np.maximum(ball(size, bounds.core), allowed * _near_particle(unmasked, bounds.support))
-    mask = np.minimum(envelope(unmasked), allowed)
+    unmasked = solve_map(sums, power).volume
+    mask = envelope(unmasked)
+    if bounds is not None:
+        size = len(unmasked)
+        mask = np.minimum(
+            mask, np.maximum(ball(size, bounds.core), _near_particle(unmasked, bounds.diameter * size))
+        )
     return Model(unmasked * mask), mask
 
 
-def _near_particle(volume: Volume, support: float) -> Array:
+def _near_particle(volume: Volume, diameter: float) -> Array:
     """A soft mask of the particle and its halo. Images cannot be aligned on a neighbour that it shuts out."""
-    size = len(volume)
-    diameter = support * size / SUPPORT_PER_DIAMETER
+    if len(volume) > _OUTLINE_SIZE:
+        share = _OUTLINE_SIZE / len(volume)
+        return np.clip(
+            resize(_near_particle(resize(volume, _OUTLINE_SIZE), share * diameter), len(volume)), 0, 1
+        )
     particle = find_particle(volume, diameter)
     if not particle.any():
         return np.ones_like(volume)
     beyond = distance_transform_edt(~particle) / (_HALO * diameter) - 1
-    return np.where(binary_fill_holes(beyond <= 0), 1, np.clip(1 - beyond, 0, 1)).astype(np.float32)
+    # Whatever the corner's solvent does not reach is a cavity of the particle.
+    solvent, _ = label(beyond > 0)
+    return np.where(solvent != solvent[0, 0, 0], 1, np.clip(1 - beyond, 0, 1)).astype(np.float32)
 
 
 def envelope(volume: Array) -> Array:

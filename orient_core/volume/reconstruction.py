@@ -51,27 +51,36 @@ class Reconstruction:
     """Those maps, unfiltered."""
     independent: bool = False
     """Each half found its poses alone."""
+    shared_cycles: float = 0.0
+    """Across the box, up to which the halves were searched together before that."""
+    masked_fsc: ShellCorrelation | None = None
+    """Between the half maps inside the particle's mask, corrected by the test of random phases."""
 
     @property
     def independence(self) -> str:
-        if self.independent:
+        if not self.independent:
+            return (
+                "The halves were not refined independently: they hold different images, but all poses were "
+                "found together, so the half-set FSC can flatter the map."
+            )
+        if not self.shared_cycles:
             return "Each half found its own poses without the other, so what they agree on is signal."
-        return (
-            "The halves were not refined independently: they hold different images, but all poses were found "
-            "together, so the half-set FSC can flatter the map."
-        )
+        width = len(self.density.data) * (self.density.voxel_size or 0)
+        limit = f"{width / self.shared_cycles:.0f} Å" if width else f"{self.shared_cycles:.0f} cycles"
+        return f"The halves were searched together as far as {limit}, so only their agreement on finer detail counts."
 
     @property
     def cycles(self) -> float:
-        """Across the box, up to which the halves agree."""
-        crossing = self.half_fsc.crossing(HALF_MAP_LEVEL)
-        return len(self.half_fsc.values) if crossing is None else max(crossing, 1.0)
+        """Across the box, up to which the halves agree, both without a mask and inside the particle's."""
+        crossings = [curve.crossing(HALF_MAP_LEVEL) for curve in (self.half_fsc, self.masked_fsc) if curve]
+        return min(len(self.half_fsc.values) if each is None else max(each, 1.0) for each in crossings)
 
     @property
     def resolution(self) -> float | None:
-        """In Å. None unless the halves are independent and the voxel size is known."""
+        """In Å. None unless the halves are independent at that detail and the voxel size is known."""
         voxel = self.density.voxel_size
-        return voxel * len(self.density.data) / self.cycles if voxel and self.independent else None
+        counts = self.independent and self.cycles > self.shared_cycles
+        return voxel * len(self.density.data) / self.cycles if voxel and counts else None
 
 
 def reconstruct(

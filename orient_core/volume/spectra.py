@@ -58,15 +58,12 @@ def disc(size: int) -> Disc:
 
 
 class Bounds(NamedTuple):
-    """Where a map may hold density, as the widths of two balls in shares of the window."""
+    """Where a map may hold density, in shares of the window."""
 
     core: float
-    """Anywhere in here."""
-    support: float
-    """In here, only near the particle."""
-
-
-WHOLE_WINDOW = Bounds(1.0, 1.0)
+    """Anywhere in a ball this wide. Beyond it, only near the particle."""
+    diameter: float
+    """The particle's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +74,7 @@ class Spectra:
     window: int
     """The width in pixels of the square about the centre that was transformed."""
     unit: float
-    bounds: Bounds = WHOLE_WINDOW
+    bounds: Bounds | None = None
     rivals: Array | None = None
     """(K, at most P) the rejected 2D class that each image fell into, as it would look there; 0 if none."""
 

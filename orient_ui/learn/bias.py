@@ -10,7 +10,7 @@ from orient_core.data import Array, DensityMap, Volume
 from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import random_rotations
 from orient_core.refine.reference import place_by_reference
-from orient_core.refine.starts import COARSE
+from orient_core.refine.search.numbers import COARSE
 from orient_core.runtime.control import no_tick
 from orient_core.runtime.streams import stream
 from orient_core.settings import Settings

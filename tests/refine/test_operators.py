@@ -6,10 +6,10 @@ from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import angles_between, random_rotations
 from orient_core.geometry.symmetry import point_group
 from orient_core.imaging.projection import project
-from orient_core.refine.polish import climb
-from orient_core.refine.search import Search
-from orient_core.refine.steerable import basis
-from orient_core.refine.views import even_views, learn_views
+from orient_core.refine.placing.climbing import climb
+from orient_core.refine.placing.grid import Search
+from orient_core.refine.placing.steerable import basis
+from orient_core.refine.placing.views import even_views, learn_views
 from orient_core.volume.copies import add_copies
 from orient_core.volume.grid import from_grid, grid_shape, to_grid
 from orient_core.volume.model import Model, empty_sums, finish_sums

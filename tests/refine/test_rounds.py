@@ -118,5 +118,5 @@ def test_a_tick_can_stop_it(simulate):
 
 def test_a_refinement_that_runs_out_of_rounds_has_not_converged(monkeypatch):
     settings = Settings(k=130, box=20, snr=4, refine=True)
-    monkeypatch.setattr("orient_core.refine.rounds._MOST_POLISH_ROUNDS", 1)
+    monkeypatch.setattr("orient_core.refine.polishing._MOST_POLISH_ROUNDS", 1)
     assert run(settings, watch=False).stop_reason == "max_iterations"

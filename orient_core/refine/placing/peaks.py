@@ -5,8 +5,8 @@ from scipy.special import chdtr
 
 from orient_core.data import Array
 from orient_core.geometry.symmetry import IDENTITY, Group
-from orient_core.refine.polish import Peaks, move
-from orient_core.refine.search import ViewPrior
+from orient_core.refine.placing.climbing import Peaks, move
+from orient_core.refine.placing.grid import ViewPrior
 from orient_core.volume.estimate import Draws
 
 PAIRS = 2
@@ -81,7 +81,3 @@ class Posterior:
         weights = np.full((count, 2 * PAIRS + 1), 0.5 / PAIRS, np.float32)
         weights[:, 0] = 0
         return Draws(rotations.reshape(count, -1, 3, 3), shifts.reshape(count, -1, 2), weights)
-
-
-def draw_near(peaks: Peaks, image: Array, views: ViewPrior, quantiles: Array, normals: Array) -> Draws:
-    return Posterior(peaks, image, views).draw(quantiles, normals)

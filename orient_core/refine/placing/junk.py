@@ -12,11 +12,11 @@ from orient_core.volume.spectra import Spectra, disc
 
 # In cycles across the window. Blobs live in the first band, which so cannot speak for the others.
 _BAND_EDGES = (3, 7)
-# From empty ice to a crystal of it, relative to the images' own signal.
-_STRENGTHS = (0.0, 0.3, 1.0, 4.0, 16.0, 64.0)
+# Relative to the images' own signal: empty ice, then steps of four from a quarter up to a crystal of ice.
+_STRENGTHS = np.append(0, 4.0 ** np.arange(-1, 4))
 # Before there is a map the two classes look alike, so neither may die out.
-_LEAST_SHARE, _MOST_SHARE = 0.01, 0.7
-_SHARE_STEPS = 3
+_LEAST_SHARE = 0.01
+_MOST_SHARE = 0.7
 # The signal of a shell, relative to its noise, is taken to be at least this: less cannot be measured.
 _LEAST_SIGNAL = 0.05
 # Real particles differ in contrast by about this much. An empty image fits the map only by being far fainter.
@@ -59,7 +59,7 @@ def weigh_junk(odds: Array, share: float) -> tuple[Array, Array]:
 
     `odds` are the nats by which the map beats junk, and `share` is a first guess at the share of junk.
     """
-    for _ in range(_SHARE_STEPS):
+    for _ in range(3):
         used = float(np.clip(share, _LEAST_SHARE, _MOST_SHARE))
         members = expit(odds + np.log((1 - used) / used))
         share = 1 - float(members.mean())

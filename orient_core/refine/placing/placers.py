@@ -8,10 +8,11 @@ import numpy as np
 from orient_core.data import Array, ShiftsInWindows
 from orient_core.geometry.rotations import angles_between, random_rotations
 from orient_core.geometry.symmetry import IDENTITY, Group, nearest_copies
-from orient_core.refine.junk import contrast_prior, junk_evidence, weigh_junk
-from orient_core.refine.peaks import PAIRS, Posterior, distinct
-from orient_core.refine.polish import Peaks, climb
-from orient_core.refine.search import Search, ViewPrior
+from orient_core.refine.placing.climbing import Peaks, climb
+from orient_core.refine.placing.grid import Search, ViewPrior
+from orient_core.refine.placing.junk import contrast_prior, junk_evidence, weigh_junk
+from orient_core.refine.placing.peaks import PAIRS, RIGHT_WITHIN_DEG, Posterior, distinct
+from orient_core.refine.placing.views import even_views
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.parallel import map_batches
 from orient_core.volume.alignment import Alignment, Place
@@ -19,29 +20,27 @@ from orient_core.volume.estimate import Draws, Estimate, join
 from orient_core.volume.model import Model
 from orient_core.volume.spectra import Spectra, disc
 
-# Enough to spread a faint image over its likely poses. Each distinct draw costs one insertion into the map.
+# Enough to spread a faint image over its likely poses. Each distinct draw costs one insertion into the map,
+# and from this many images on, half as many draws fill the map as well.
 _DRAWS = 8
-# From this many images on, half as many draws fill the map as well.
 _MANY_IMAGES = 250
 _BATCH = 100
-# Fine shells seldom lift a peak by this much over another.
+# Fine shells seldom lift a peak by this much over another. One that lies half as far below the best at all
+# shells adds nothing to the posterior.
 _RIVAL_NATS = 25.0
-# A peak this far below an image's best adds nothing to its posterior.
-_HOPELESS_NATS = 12.0
 # Flattening the posterior brings up rival peaks that fall between grid points.
 _POLISH_SHARPNESS = 0.4
 # The grid's cost grows as the fifth power of the map's size, and finer shells only matter off the grid.
 _WIDEST_SEARCH = 28
 # Over the map's size, the angle between grid poses: a point on the particle's rim moves by two voxels.
 _GRID_STEP_RAD = np.radians(240)
-# Starts closer than this climb to one peak.
-_SAME_START_RAD = np.radians(15)
-# In voxels of the search's map: it cannot see a smaller shift, and a peak is about twice as wide.
-_FINEST_SHIFT_VOXELS, _NEAR_SHIFT_VOXELS = 0.2, 0.4
+# In voxels of the search's map: half the width of a peak. A shift half as large again cannot be seen.
+_NEAR_SHIFT_VOXELS = 0.4
 # In deviations of the prior, which has 96% of its mass within this radius.
 _FAR_SHIFT_SPREADS = 2.5
-# Pickers miss by more than a Gaussian would, but a particle further off than this many windows is cut.
-_ALL_SHIFT_SPREADS, _LARGEST_SHIFT, _ALL_SHIFTS_SIZE = 2.5, 0.2, 20
+# The search of all shifts takes a map of this size, and ends at this many windows, where a particle is cut.
+_ALL_SHIFTS_SIZE = 20
+_LARGEST_SHIFT = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +55,7 @@ class Priors:
 
 def _widest_search(group: Group) -> int:
     """A group leaves fewer views to try, and so affords a finer grid."""
-    return 4 * int(_WIDEST_SEARCH * len(group) ** 0.1 / 4)
+    return 4 * int(_WIDEST_SEARCH * len(group) ** (1 / 10) / 4)
 
 
 def _trial_shifts(
@@ -68,11 +67,11 @@ def _trial_shifts(
     is left to polishing.
     """
     spread = priors.shift_spread
-    if spread < _FINEST_SHIFT_VOXELS / size:
+    if spread < _NEAR_SHIFT_VOXELS / 2 / size:
         return shifts[:, None], np.zeros((len(shifts), 1))
     if priors.all_shifts:
         # A sunflower's seeds lie evenly in a disc.
-        reach = min(_ALL_SHIFT_SPREADS * spread, _LARGEST_SHIFT)
+        reach = min(_FAR_SHIFT_SPREADS * spread, _LARGEST_SHIFT)
         seeds = np.arange(np.ceil(np.pi * (reach * size / (2 * _NEAR_SHIFT_VOXELS)) ** 2))
         radii, turns, around = (
             reach * np.sqrt((seeds + 0.5) / len(seeds)),
@@ -196,7 +195,7 @@ class PeakPlacer(Placer):
         self._normals = rng.standard_normal((count, PAIRS, 5))
         self._settled = np.zeros(count, bool) if settled is None else settled
         # An image with no shift to start from needs the wide search at far smaller spreads.
-        least = (_FINEST_SHIFT_VOXELS if blind else 1 / _ALL_SHIFT_SPREADS) / _ALL_SHIFTS_SIZE
+        least = (_NEAR_SHIFT_VOXELS / 2 if blind else 1 / _FAR_SHIFT_SPREADS) / _ALL_SHIFTS_SIZE
         self._lost = np.zeros(count, bool) if lost is None or priors.shift_spread < least else lost
         self._wide = (
             GridPlacer(spectra, estimate, precision, replace(priors, all_shifts=True), rng)
@@ -212,7 +211,7 @@ class PeakPlacer(Placer):
 
         def climb_from(rows: Array, rotations: Array, shifts: Array, size: int | None = None) -> Peaks:
             contrast, values = (self._estimate.scales, self._estimate.weights), self._spectra.values
-            start, margin = (rotations, shifts), _RIVAL_NATS if size else _HOPELESS_NATS
+            start, margin = (rotations, shifts), _RIVAL_NATS if size else _RIVAL_NATS / 2
             return climb(
                 model, values, self._precision, start, contrast, priors.shift_spread, size, rows, margin
             )
@@ -220,7 +219,12 @@ class PeakPlacer(Placer):
         def find_rivals(rows: Array, found: Draws) -> tuple[Array, Array, Array]:
             """Fine shells make peaks too narrow to reach from the grid, so the first climb omits them."""
             image, slot = np.nonzero(
-                distinct(found.rotations, np.ones(found.weights.shape, bool), _SAME_START_RAD, priors.group)
+                distinct(
+                    found.rotations,
+                    np.ones(found.weights.shape, bool),
+                    np.radians(RIGHT_WITHIN_DEG),
+                    priors.group,
+                )
             )
             size = min(self._spectra.size, _widest_search(priors.group))
             peaks = climb_from(rows[image], found.rotations[image, slot], found.shifts[image, slot], size)
@@ -230,7 +234,8 @@ class PeakPlacer(Placer):
             )
             own = self._estimate.rotations[rows[image]]
             high &= self._blind | (
-                angles_between(own, nearest_copies(peaks.rotations, own, priors.group)) > _SAME_START_RAD / 3
+                angles_between(own, nearest_copies(peaks.rotations, own, priors.group))
+                > np.radians(RIGHT_WITHIN_DEG) / 3
             )
             return rows[image[high]], peaks.rotations[high], peaks.shifts[high]
 
@@ -253,16 +258,24 @@ class PeakPlacer(Placer):
         return place
 
 
-def search_round(
-    alignment: Alignment, priors: Priors, rng: np.random.Generator, tick: Tick = no_tick
-) -> float:
-    """Draw every pose anew. Returns the log likelihood per image, each judged by the map of the others."""
-    placer = GridPlacer(alignment.spectra, alignment.estimate, alignment.precision, priors, rng)
-    return float(placer.sweep(alignment, tick).mean())
+def place_against(
+    source: Alignment,
+    spectra: Spectra,
+    estimate: Estimate,
+    shifted: bool,
+    rng: np.random.Generator,
+    tick: Tick,
+    roughly: bool = False,
+) -> tuple[Estimate, Array]:
+    """Poses and log likelihoods of images that are not in the source's map. Shifts start from `estimate`.
 
-
-def polish_round(
-    alignment: Alignment, priors: Priors, rng: np.random.Generator, tick: Tick = no_tick
-) -> None:
-    """Move every pose to a peak of its likelihood."""
-    PeakPlacer(alignment.spectra, alignment.estimate, alignment.precision, priors, rng).sweep(alignment, tick)
+    All views are tried, so that likelihoods compare between groups, unless the poses are wanted `roughly`.
+    """
+    spread = source.estimate.shift_prior() if shifted or len(source.group) > 1 else 0.0
+    spectra = spectra.crop(source.spectra.size)
+    priors = Priors(even_views, spread, source.group if roughly else IDENTITY)
+    precision = source.precision[: spectra.values.shape[1]]
+    # Each pass tries only a few shifts about the best so far. All but the last need only one asymmetric unit.
+    for own in [replace(priors, group=source.group)] * (0 if roughly or not spread else 2) + [priors]:
+        estimate, fits = GridPlacer(spectra, estimate, precision, own, rng).place_all(source.model, tick)
+    return estimate, fits

@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from orient_core.data import Array
 from orient_core.geometry.symmetry import IDENTITY, Group
-from orient_core.refine.steerable import basis
-from orient_core.refine.weighing import draw_poses, spin_table
+from orient_core.refine.placing.steerable import basis
+from orient_core.refine.placing.weighing import draw_poses, spin_table
 from orient_core.runtime.simd import LANES
 from orient_core.volume.estimate import Draws
 from orient_core.volume.model import Model

@@ -1,0 +1,106 @@
+"""Why a run is not reliable, with the evidence and a remedy. Without evidence the cause is `unknown`."""
+
+from typing import NamedTuple
+
+from orient_core.diagnose.advice import Step
+from orient_core.diagnose.verdicts import Trust, passes
+from orient_core.refine.outcome import Support
+from orient_core.refine.search.numbers import FEWEST_TO_HALVE
+from orient_core.settings import Settings
+from orient_core.settings.specs import AUTO
+
+CAUSES = ("neighbours", "junk", "mixture", "symmetry", "faint", "few", "lines", "unknown")
+
+# Nats an image. The search seldom succeeds below this, however many images it has.
+_FAINT_SIGNAL = 14.0
+# Below this many particles, the halves fail on images that would be clear enough.
+_FEW_PARTICLES = 150
+# The search copes with less junk than this share, provided that 2D classes sort it out first.
+_MUCH_JUNK, _MUCH_UNSORTED_JUNK = 0.5, 0.15
+# A diameter this many times that of the mean image leaves room for a neighbour.
+_TOO_WIDE = 1.4
+
+
+class Cause(NamedTuple):
+    name: str
+    evidence: str
+    remedy: Step | None = None
+    """None leaves the next step to the usual advice."""
+
+
+class Circumstances(NamedTuple):
+    """What a refined run found of its images, besides the map."""
+
+    count: int
+    junk: float
+    """The share that is in 2D classes of junk, or that the map set aside."""
+    averages: int
+    diameter: float
+    seen_diameter: float
+    """The one that was used and that of the mean image, in the unit of the setting."""
+    crowded: bool
+
+
+def cause_of_lines(trust: Trust, count: int, settings: Settings) -> Cause | None:
+    if trust.verdict == "reliable":
+        return None
+    if settings.has_images and settings.symmetry not in (AUTO, "C1"):
+        return Cause(
+            "symmetry", f"With {settings.symmetry}, each pair of images shares several lines, not one."
+        )
+    if count < FEWEST_TO_HALVE / 3:
+        return Cause("few", f"{count} images have too few lines to check each other.")
+    share = trust.scores["agreement"]
+    return Cause(
+        "lines", f"The common lines do not fix the poses: {share:.0%} of them agree with the result."
+    )
+
+
+def cause_of_map(trust: Trust, support: Support, given: Circumstances, settings: Settings) -> Cause | None:
+    """The first that has evidence, from the most specific on."""
+    if trust.verdict == "reliable":
+        return None
+    scores, particles = trust.scores, round(given.count * (1 - given.junk))
+    too_wide = given.crowded and given.diameter > _TOO_WIDE * given.seen_diameter
+    is_faint = support.signal is not None and support.signal < _FAINT_SIGNAL
+    if too_wide or (given.crowded and not is_faint and not passes("apart", scores)):
+        diameter = round(min(given.seen_diameter, 0.85 * given.diameter))
+        evidence = (
+            f"The map has room for a neighbour: it may be {given.diameter:.0f} across, and the particle in the "
+            f"crowded mean image is {given.seen_diameter:.0f}."
+        )
+        step = Step(
+            f"Use a diameter of {diameter}",
+            "A tighter window shuts the neighbours out.",
+            {"diameter": diameter},
+        )
+        return Cause("neighbours", evidence, step)
+    if support.contradicted:
+        return Cause("symmetry", f"The images do not have the symmetry {support.symmetry} that was named.")
+    if support.rivals:
+        step = Step(
+            f"Impose {support.symmetry}",
+            "Do so only if you know it to be right.",
+            {"symmetry": support.symmetry},
+        )
+        return Cause(
+            "symmetry", "The ring is seen only from the side, which hides its number of subunits.", step
+        )
+    if support.blend or support.second_molecule:
+        return Cause("mixture", "The images hold more than one molecule, and one map cannot explain them.")
+    if is_faint and given.count >= _FEW_PARTICLES:
+        return Cause(
+            "faint",
+            f"The images differ by only {support.signal:.0f} nats of signal, where about 25 are ample.",
+        )
+    if (
+        given.junk >= (_MUCH_JUNK if given.averages else _MUCH_UNSORTED_JUNK)
+        and given.count >= _FEW_PARTICLES
+    ):
+        more = min(max(2 * given.averages, 24), given.count // 10, 200)
+        changes = {"averages": more} | ({"keep_averages": AUTO} if settings.keep_averages != AUTO else {})
+        step = Step(f"Sort into {more} 2D classes", "More classes part the particles from the junk.", changes)
+        return Cause("junk", f"About {given.junk:.0%} of the images show no particle.", step)
+    if particles < _FEW_PARTICLES:
+        return Cause("few", f"{given.count} images are too few for each half to find the map alone.")
+    return Cause("unknown", "None of the usual causes shows in these images.")

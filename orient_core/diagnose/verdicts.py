@@ -1,0 +1,124 @@
+"""The one table of tests that decides the trust in lines, in a refined run and in a checked pose file.
+
+Each score has a level that `reliable` must reach, and one past which the verdict is `failed`. The levels for
+lines were set on the grid of `benchmarks/trust.py`, and those for refined runs on the gauntlet.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+@dataclass(frozen=True)
+class Trust:
+    verdict: str
+    """`reliable`, `doubtful` or `failed`."""
+    scores: dict[str, float]
+    symmetric: bool
+    """The images show a symmetric particle."""
+    reason: str
+
+
+class Check(NamedTuple):
+    score: str
+    reliable: float
+    failed: float
+    complaint: str
+    """It may name scores and other facts in braces."""
+
+    def shortfall(self, scores: dict[str, float]) -> float:
+        """0 at the reliable level and 1 at the failed one, whichever way the score runs."""
+        return (scores[self.score] - self.reliable) / (self.failed - self.reliable)
+
+
+AGREEMENT = (
+    "Two halves of the images, refined apart, put {half_agreement:.0%} of the particles at the same pose."
+)
+PROBABILITY = (
+    "The images are too few to halve. Each has a {probability:.0%} chance of its pose, given the others' map."
+)
+STAYING = "Of {count:,} images searched anew, {junk:.0%} are junk, and {support:.0%} of the rest stay at their pose."
+
+# A finding that is 0 or 1 has levels of 0.5 and 2, so that it makes a run doubtful and no worse.
+TESTS: dict[str, tuple[Check, ...]] = {
+    "images": (
+        Check("explained", 0.6, 0.35, "The map made at these poses explains too little of the images."),
+        Check("support", 0.95, 0.6, "Many images fit the others' map as well or better at another pose."),
+    ),
+    "lines": (
+        Check("lift", 2.0, 1.4, "Hardly more lines agree with the poses than chance would give."),
+        Check("breadth", 0.05, 0.03, "The views all but coincide, and then common lines mean nothing."),
+        Check("grip", 0.6, 0.3, "Each image's agreeing lines run one way, which leaves it free to turn."),
+        Check("evenness", 0.62, 0.3, "Many images have far fewer agreeing lines than the rest."),
+        Check("rival", 0.13, 0.28, "Many lines agree with a turned or mirrored copy of the poses instead."),
+    ),
+    "map": (
+        Check("kept", 0.11, 0.1, "The map explains hardly any of the images better than junk would."),
+        Check(
+            "past_reference",
+            1.5,
+            1.49,
+            "The halves agree no further than the reference that both started from.",
+        ),
+        Check("contradicted", 0.5, 2, "The images fit clearly worse with {symmetry} than with {evident}."),
+        Check("ring_tie", 0.5, 2, "The images fit {rivals} no worse than {symmetry}."),
+        Check("blend", 0.5, 2, "The map is a blend: two maps explain these images far better than one."),
+        Check(
+            "apart",
+            0.5,
+            9,
+            "The map has density apart from the particle, at {apart:.0%} of the particle's own.",
+        ),
+    ),
+    "halves": (
+        Check("half_agreement", 0.7, 0.3, AGREEMENT),
+        Check(
+            "past_join",
+            1,
+            0,
+            "The halves agree only on the coarse detail that they were searched together at.",
+        ),
+    ),
+    "no halves": (
+        Check("probability", 0.9, 0.5, PROBABILITY),
+        Check("witnessed", 1, 0.5, "Neither a search from another start nor the lines bear this map out."),
+    ),
+    "witnesses": (
+        Check(
+            "unexplained",
+            0.3,
+            2,
+            "No view of the map explains the 2D classes of {unexplained:.0%} of the images.",
+        ),
+        Check("vouched", 0.5, -1, "No search from another start found this map."),
+    ),
+    "pose file": (
+        Check("kept_images", 15, 14.5, "The map explains hardly any image better than junk would."),
+        Check(
+            "steadiness",
+            0.3,
+            -1,
+            "These poses give no map that places the images: they are wrong, or the images too faint.",
+        ),
+        Check("support", 0.75, 0.4, STAYING),
+        Check("pile", 0.5, 2, STAYING),
+    ),
+}
+
+
+def apply_tests(
+    kinds: tuple[str, ...], scores: dict[str, float], facts: Mapping[str, object]
+) -> tuple[str, str]:
+    """The verdict of those tests that have a score, and the complaint of the first that decides it, if any."""
+    checks = [check for kind in kinds for check in TESTS[kind] if check.score in scores]
+    for verdict, limit in (("failed", 1), ("doubtful", 0)):
+        for check in checks:
+            if check.shortfall(scores) > limit:
+                return verdict, check.complaint.format_map({**scores, **facts})
+    return "reliable", ""
+
+
+def passes(score: str, scores: dict[str, float]) -> bool:
+    """Whether a score reaches its reliable level, or was not taken."""
+    check = next(check for checks in TESTS.values() for check in checks if check.score == score)
+    return score not in scores or check.shortfall(scores) <= 0

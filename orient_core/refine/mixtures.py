@@ -1,0 +1,179 @@
+"""Notice a mixture, and sort one: peel maps off one by one, then let them compete for every image."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from orient_core.data import Array, Rotations, Stack
+from orient_core.geometry.symmetry import IDENTITY, Group
+from orient_core.imaging.diameter import estimate_diameter
+from orient_core.imaging.fsc import correlate_shells
+from orient_core.refine.guide import Guide
+from orient_core.refine.placing import GridPlacer, PeakPlacer, Priors, even_views, place_against
+from orient_core.refine.search.attempt import Rounds, Searcher
+from orient_core.refine.search.descent import Descent, in_step, shift_spread
+from orient_core.refine.search.numbers import (
+    AGREE,
+    COARSE,
+    FAINT_GAIN,
+    FEWEST_TO_HALVE,
+    FINE,
+    FIRST_SHIFT_SPREAD,
+    FOLDS,
+)
+from orient_core.refine.search.symmetry import find_group
+from orient_core.runtime.control import Tick, part
+from orient_core.runtime.parallel import side_by_side
+from orient_core.volume.alignment import Alignment
+from orient_core.volume.estimate import Estimate, random_start
+from orient_core.volume.spectra import Spectra, disc, recentre, reduce_images
+
+# Maps compete until fewer than this share of the images change class in a round.
+_FEW_MOVES = 0.004
+_MOST_ROUNDS = 25
+# A second molecule holds at least this share of the images, and is looked for in at most so many.
+_LEAST_SPECIES = 0.1
+_MOST_SUSPECTS = 500
+# Two maps of one molecule may gain by sharing out the images by defocus, but their FSC stays above this,
+_ALIKE = 0.8
+# and they gain less than this share of one map's gain over junk.
+_SPLIT_GAIN = 0.03
+# A class average blends nearby views, but a right map still has a view that correlates this well with it.
+_EXPLAINED = 0.75
+
+
+def sort_into_classes(
+    stack: Stack, guide: Guide, start: Rotations, count: int, rng: np.random.Generator, tick: Tick
+) -> tuple[Array, Array]:
+    """The (count, K) probability of each class for images that are no junk, and (count, K, 3, 3) poses."""
+    order, shifted, guide_window = rng.permutation(len(stack)), not stack.centred, guide.window()
+    guide = guide.take(order)
+    spectra = guide.reduce(stack.images, order, guide_window, FINE, guide.centres, part(tick, 0, 0))
+    first = guide.start(start[order], guide_window)
+    left, estimates = np.arange(len(spectra)), []
+    for index in range(count):
+        wait = part(tick, *[(index + 1) / (count + 1)] * 2)
+        starts = first[left], random_start(len(left), rng, first.shifts[left])
+        descents = [Descent(spectra[left], each, shifted, rng) for each in starts]
+        list(in_step(descents, wait))
+        best = max(descents, key=lambda descent: descent.log_likelihood)
+        # A first map locks onto one species, whose images it then fits best.
+        ranks = left[np.argsort(-best.placer.odds)]
+        taken = ranks[: round(len(left) / (count - index))]
+        left = np.sort(ranks[max(min(len(taken), len(ranks) - 2 * FOLDS), 0) :])
+        placed, _ = place_against(best.alignment, spectra, first, shifted, rng, wait)
+        estimates.append(replace(placed, members=placed.membership * np.isin(np.arange(len(spectra)), taken)))
+    contest = _Contest(spectra, estimates, shifted, rng).play(
+        _MOST_ROUNDS, part(tick, count / (count + 1), 1)
+    )
+    rotations, back = np.array([own.estimate.rotations for own in contest.maps]), np.argsort(order)
+    return softmax(contest.logs[:-1], axis=0)[:, back], rotations[:, back]
+
+
+class _Contest:
+    """Maps that share the images by their likelihoods, with junk as one more contestant."""
+
+    def __init__(
+        self,
+        spectra: Spectra,
+        estimates: list[Estimate],
+        shifted: bool,
+        rng: np.random.Generator,
+        group: Group = IDENTITY,
+    ) -> None:
+        self.maps = [Alignment(spectra, each, FOLDS, group=group) for each in estimates]
+        self.shares = np.full(len(estimates) + 1, 1 / (len(estimates) + 1))
+        self._shifted = shifted
+        self._rngs = rng.spawn(len(estimates))
+
+    def play(self, most_rounds: int, tick: Tick) -> "_Contest":
+        labels = None
+        for done in range(most_rounds):
+            tasks = [partial(self._fit, index) for index in range(len(self.maps))]
+            fits, junk = zip(
+                *side_by_side(tasks, part(tick, 1 - 0.8**done, 1 - 0.8 ** (done + 1))), strict=True
+            )
+            self.logs = np.array([*fits, np.max(junk, axis=0)]) + np.log(self.shares)[:, None]
+            chances = softmax(self.logs, axis=0)
+            self.shares = (chances.sum(axis=1) + 1) / (chances.sum() + len(chances))
+            for own, members in zip(self.maps, chances, strict=False):
+                own.estimate = replace(own.estimate, members=members.astype(np.float32))
+            if done >= FOLDS - 1 and np.mean(chances.argmax(axis=0) != labels) <= _FEW_MOVES:
+                break
+            labels = chances.argmax(axis=0)
+        return self
+
+    def _fit(self, index: int, tick: Tick) -> tuple[Array, Array]:
+        own = self.maps[index]
+        priors = Priors(even_views, shift_spread(own.estimate, self._shifted), own.group)
+        placer = GridPlacer(own.spectra, own.estimate, own.precision, priors, self._rngs[index])
+        placer.sweep(own, tick)
+        return placer.as_junk + placer.odds, placer.as_junk
+
+
+def splits_in_two(
+    spectra: Spectra, estimate: Estimate, group: Group, shifted: bool, rng: np.random.Generator, tick: Tick
+) -> bool:
+    """Whether two maps explain the kept images far better than their one, which is then a blend."""
+    rows = rng.permutation(np.flatnonzero(estimate.kept))[:_MOST_SUSPECTS]
+    if len(rows) < FEWEST_TO_HALVE:
+        return False
+    spectra = spectra.crop(COARSE)[rows]
+    whole = estimate[rows]
+    # Two copies of the one map have as many chances on the coarse grid as two maps.
+    one = _Contest(spectra, [whole, whole], shifted, rng, group).play(2, tick)
+    odds = np.logaddexp(*one.logs[:2]) - one.logs[2]
+    better = (odds > np.median(odds)).astype(np.float32)
+    parts = [replace(whole, members=each) for each in (better, 1 - better)]
+    two = _Contest(spectra, parts, shifted, rng, group).play(_MOST_ROUNDS // 3, tick)
+    gain = np.mean(logsumexp(two.logs, axis=0) - logsumexp(one.logs, axis=0))
+    alike = correlate_shells(*(each.model.volume for each in two.maps)).values[2:-1].mean()
+    gains = gain > _SPLIT_GAIN * max(odds.mean(), FAINT_GAIN)
+    return bool(two.shares[:2].min() >= _LEAST_SPECIES and alike < _ALIKE and gains)
+
+
+def holds_a_molecule(stack: Stack, guide: Guide, rows: Array, rng: np.random.Generator, tick: Tick) -> bool:
+    """Whether two halves of these images, searched apart, come to the same poses. Junk does not."""
+    rows = rows if guide.plain_junk is None else rows[~guide.plain_junk[rows]]
+    if not max(_LEAST_SPECIES * len(stack), FEWEST_TO_HALVE / 3) <= len(rows) < len(stack):
+        return False
+    rows = rng.permutation(rows)[:_MOST_SUSPECTS]
+    own = replace(guide.take(rows), diameter=estimate_diameter(stack.take(rows)), seen=None, rivals=None)
+    spectra = own.reduce(stack.images, rows, own.window(), FINE, own.centres, tick)
+    centres = None if own.centres is None else own.centres / spectra.window
+    searcher = Searcher(spectra, len(rows) // 2, not stack.centred, rng, tick, centres)
+    agreements = []
+
+    def search() -> Rounds[None]:
+        found = yield from searcher.apart(searcher.random_start(), "C1")
+        agreements.append((yield from find_group(searcher, found)).agreement)
+
+    list(search())
+    return agreements[0] >= AGREE
+
+
+def unexplained_share(source: Alignment, guide: Guide, rng: np.random.Generator) -> float | None:
+    """Of the images in good 2D classes, those whose average no view of the map explains."""
+    if guide.pictures is None or guide.classes is None or guide.rivals is None or (guide.rivals >= 0).all():
+        return None
+    numbers, counts = np.unique(guide.classes[guide.rivals < 0], return_counts=True)
+    like = source.spectra
+    averages = reduce_images(guide.pictures, like.window, like.size, numbers, unit=like.unit)
+    precision = source.precision
+    priors = Priors(even_views, FIRST_SHIFT_SPREAD, source.group)
+    found = random_start(len(numbers), rng)
+    for _ in range(2):
+        placer = PeakPlacer(averages, found, FOLDS * precision, priors, rng, lost=np.ones(len(numbers), bool))
+        found = placer.place_all(source.model)[0]
+    # Finer shells of an average are blurred, and hold aligned noise.
+    plane = disc(min(COARSE, like.size))
+    roots = np.sqrt(precision[: len(plane.points)])
+    views = source.model.slices(found.rotations, plane.size) * roots
+    seen = recentre(averages.crop(plane.size).values, plane.points, found.shifts) * roots
+    matches = np.sum(views * seen.conj(), axis=1).real / np.prod(
+        np.linalg.norm([views, seen], axis=2), axis=0
+    )
+    unexplained_share.last = matches, counts
+    return float(np.average(matches < _EXPLAINED, weights=counts))

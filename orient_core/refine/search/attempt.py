@@ -1,0 +1,202 @@
+"""The ways to run a start. Each ends with the two halves of the images searched apart, and compared."""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from orient_core.data import Array, ShiftsInWindows
+from orient_core.geometry.registration import register_consensus
+from orient_core.geometry.symmetry import Group, point_group
+from orient_core.refine.outcome import Support
+from orient_core.refine.placing import place_against
+from orient_core.refine.search.descent import Descent, in_step
+from orient_core.refine.search.numbers import (
+    AGREE,
+    AGREEING_DEG,
+    CLOSE,
+    COARSE,
+    FEWEST_TO_HALVE,
+    FEWEST_WITH_GROUP,
+    FINE,
+    SHELL,
+    SHELL_GROUPS,
+)
+from orient_core.runtime.control import Tick
+from orient_core.runtime.parallel import side_by_side
+from orient_core.volume.alignment import Alignment
+from orient_core.volume.estimate import Estimate, join_estimates, random_start
+from orient_core.volume.self_rotation import Placement
+from orient_core.volume.spectra import Spectra
+
+T = TypeVar("T")
+Rounds = Generator[Descent, None, T]
+"""Yields the leading search after each round, and returns what was found."""
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """Where one start ended."""
+
+    estimate: Estimate
+    """The poses of both halves, in the frame of the half with the better map."""
+    source: Alignment
+    """That map."""
+    others: slice
+    """The other half's images."""
+    placed: Estimate
+    """Their poses against that map."""
+    fits: Array
+    """The log likelihood of each image under the map of the half that it is not in."""
+    support: Support
+    gain: float
+    """Nats an image by which the halves' maps explain their images better than junk would."""
+    assumed: bool = False
+    """The group was imposed before the images had shown it."""
+    equivalent: Group | None = None
+    """The turns that the images cannot tell apart, if they are more than the group's."""
+
+    @property
+    def symmetry(self) -> str:
+        return self.support.symmetry
+
+    @property
+    def group(self) -> Group:
+        return point_group(self.symmetry)
+
+    @property
+    def agreement(self) -> float:
+        return self.support.agreement or 0.0
+
+    def with_support(self, **changes: object) -> "Attempt":
+        return replace(self, support=replace(self.support, **changes))  # type: ignore[arg-type]
+
+
+def adopt_frame(own: Estimate, placed: Estimate, group: Group) -> tuple[Estimate, float]:
+    """Move `own` into the frame in which the same images were `placed`. Also returns the share that agree.
+
+    `placed` may hold only the first of the images.
+    """
+    some = own[: len(placed.scales)]
+    kept = some.kept
+    fit = register_consensus(some.rotations[kept], placed.rotations[kept], group, AGREEING_DEG)
+    agreeing = kept.copy()
+    agreeing[kept] = fit.errors_deg < AGREEING_DEG
+    moved = own.moved(fit.turn, mirrored=fit.mirrored)
+    some = replace(moved[: len(kept)], members=agreeing.astype(np.float32))
+    centre = some.offset(placed.shifts - some.shifts)
+    return moved.moved(np.eye(3), centre), float(np.mean((agreeing & placed.kept)[kept]))
+
+
+@dataclass(frozen=True, eq=False)
+class Searcher:
+    """Images to search, of which the first `split` are one half."""
+
+    spectra: Spectra
+    split: int
+    shifted: bool
+    rng: np.random.Generator
+    tick: Tick
+    centres: ShiftsInWindows | None = None
+    """Where the particles sit, as far as is known."""
+    anchored: bool = False
+    """The start comes from a reference, whose frame is to be kept."""
+    say: Callable[[str], None] = lambda step: None
+    refuted: set[str] = field(default_factory=set)
+    """The groups that the images have been found to lack."""
+
+    @property
+    def is_small(self) -> bool:
+        return len(self.spectra) < FEWEST_TO_HALVE
+
+    def random_start(self) -> Estimate:
+        return random_start(len(self.spectra), self.rng, self.centres)
+
+    def apart(
+        self, start: Estimate, symmetry: str, sizes: tuple[int, ...] = (COARSE, FINE)
+    ) -> Rounds[Attempt]:
+        """Let each half go its own way, then place it against the other's map."""
+        halves = slice(self.split), slice(self.split, None)
+        parts = yield from self._descend([(rows, start[rows]) for rows in halves], symmetry, sizes)
+        tasks = [
+            partial(self._cross, parts[1 - half].alignment, parts[half], rng)
+            for half, rng in enumerate(self.rng.spawn(2))
+        ]
+        placed, fits = zip(*side_by_side(tasks, self.tick), strict=True)
+        # The better map is the one that does better on the other half, against that half's own.
+        other = int(fits[0].mean() - parts[0].log_likelihood < fits[1].mean() - parts[1].log_likelihood)
+        estimates = [each.estimate for each in parts]
+        estimates[other], agreement = adopt_frame(estimates[other], placed[other], parts[0].group)
+        support = Support(symmetry, symmetry, confirmed=agreement >= CLOSE, agreement=agreement)
+        source = parts[1 - other].alignment
+        gain = parts[1 - other].placer.gain
+        joined = join_estimates(estimates)
+        return Attempt(joined, source, halves[other], placed[other], np.concatenate(fits), support, gain)
+
+    def together(self, start: Estimate, symmetry: str) -> Rounds[Attempt]:
+        """Search with all images at once, as faint ones need."""
+        (joint,) = yield from self._descend([(slice(None), start)], symmetry, (COARSE, FINE))
+        return (yield from self._part(joint.estimate, symmetry))
+
+    def afresh(self, symmetry: str) -> Rounds[tuple[Attempt, Estimate]]:
+        """The better of two searches from random poses, and the other's poses for the first images."""
+        rows = slice(max(2 * len(self.spectra) // len(point_group(symmetry)), FEWEST_WITH_GROUP))
+        starts = [(rows, self.random_start()[rows]) for _ in range(2)]
+        descents = yield from self._descend(starts, symmetry, (COARSE, FINE))
+        worse, better = sorted(descents, key=lambda descent: descent.log_likelihood)
+        estimate = better.estimate
+        if len(rest := self.spectra[rows.stop :]):
+            start = self.random_start()[rows.stop :]
+            placed, _ = place_against(
+                better.alignment, rest, start, self.shifted, self.rng, self.tick, roughly=True
+            )
+            estimate = join_estimates([estimate, placed])
+        found = yield from self._part(estimate, symmetry)
+        return replace(found, assumed=symmetry != "C1"), worse.estimate
+
+    def impose(self, found: Attempt, place: Placement) -> Rounds[Attempt]:
+        """Move both halves onto RELION's axes for a group that lies so in the better map, and impose it."""
+        start = found.estimate.moved(place.frame.T, place.centre)
+        placed = found.placed.moved(place.frame.T, place.centre)
+        other, _ = adopt_frame(start[found.others], placed, point_group(place.name))
+        imposed = yield from self.apart(start.replacing(found.others, other), place.name, (FINE,))
+        return self.continuing(found, replace(imposed, assumed=found.assumed))
+
+    def continuing(self, before: Attempt, after: Attempt) -> Attempt:
+        """Halves that go on from an attempt keep what they shared in it, and what they tested."""
+        shared = before.support.shared_cycles
+        confirmed = before.support.confirmed or (after.support.confirmed and not shared)
+        return after.with_support(groups=before.support.groups, shared_cycles=shared, confirmed=confirmed)
+
+    def _part(self, joint: Estimate, symmetry: str) -> Rounds[Attempt]:
+        """The halves begin again at the coarse size, so that any finer detail is found by each alone."""
+        found = yield from self.apart(joint, symmetry, (FINE,) if self.is_small else (COARSE, FINE))
+        if self.is_small:
+            # So small a half serves to test a group, but its own poses are worse than the common ones.
+            found = replace(found, estimate=adopt_frame(joint, found.estimate, found.group)[0])
+        shared = (SHELL if symmetry[0] in SHELL_GROUPS else COARSE) // 2 - 1
+        # Every search from a reference has the same start, so only its halves can vouch for it.
+        return found.with_support(shared_cycles=shared, confirmed=self.anchored and found.agreement >= AGREE)
+
+    def _descend(
+        self, starts: Sequence[tuple[slice, Estimate]], symmetry: str, sizes: tuple[int, ...]
+    ) -> Rounds[list[Descent]]:
+        sizes = (SHELL,) if symmetry[0] in SHELL_GROUPS else sizes
+        descents = [
+            Descent(self.spectra[rows], start, self.shifted, self.rng, symmetry, sizes, self.anchored)
+            for rows, start in starts
+        ]
+        for _ in in_step(descents, self.tick):
+            yield descents[0]
+        return descents
+
+    def _cross(
+        self, source: Alignment, own: Descent, rng: np.random.Generator, tick: Tick
+    ) -> tuple[Estimate, Array]:
+        """Likelihoods are taken at one size and over all views, so that they compare between groups."""
+        placed, fits = place_against(source, own.spectra.crop(FINE), own.estimate, self.shifted, rng, tick)
+        if source.spectra.size > FINE:
+            placed, _ = place_against(source, own.spectra, placed, self.shifted, rng, tick, roughly=True)
+        return placed, fits

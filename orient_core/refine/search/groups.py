@@ -1,0 +1,97 @@
+"""Choose a map's point group by how well it predicts images that are not in the map.
+
+Smooth maps look more symmetric than they are, so the self-rotation only proposes. A true group loses nothing
+when the map is averaged over it. So the largest group is taken that does not predict significantly worse.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from orient_core.data import Array
+from orient_core.geometry.symmetry import IDENTITY, Group, point_group, turn_group
+from orient_core.refine.outcome import GroupScore
+from orient_core.refine.placing import GridPlacer, Priors
+from orient_core.refine.placing.views import even_views
+from orient_core.refine.search.attempt import Attempt, Searcher
+from orient_core.refine.search.numbers import FINE, LEAST_MATCH, SIGNIFICANT, TESTED_GROUPS, TESTED_IMAGES
+from orient_core.volume.model import Model
+from orient_core.volume.self_rotation import Placement, propose_groups, slide
+from orient_core.volume.spectra import disc, recentre
+
+# No map at this resolution has a pattern this fine about an axis, so the group stands for all turns about it.
+_ALL_TURNS = "C41"
+
+
+@dataclass(frozen=True, eq=False)
+class _Averaged(Model):
+    """A map averaged over a group, with a share of its asymmetry left in."""
+
+    group: Group = field(default_factory=lambda: IDENTITY)
+    centre: Array = field(default_factory=lambda: np.zeros(3))
+    asymmetry: float = 0.0
+
+    @cached_property
+    def _centred(self) -> Model:
+        return Model(slide(self.volume, -self.centre))
+
+    def slices(self, rotations: Array, size: int | None = None) -> Array:
+        own, *copies = (self._centred.slices(turn @ rotations, size) for turn in self.group)
+        mixed = self.asymmetry * own + (1 - self.asymmetry) * sum(copies, own) / len(self.group)
+        return recentre(mixed, disc(size or len(self.volume)).points, -self.centre @ rotations[:, :, :2])
+
+
+def mean_gain(better: Array, worse: Array) -> tuple[float, float]:
+    """The mean difference of the images' log likelihoods, and its standard error."""
+    gains = better - worse
+    return float(gains.mean()), float(gains.std() / np.sqrt(len(gains))) + 1e-9
+
+
+def is_worse(fits: Array, others: Array) -> bool:
+    gain, error = mean_gain(others, fits)
+    return gain > SIGNIFICANT * error
+
+
+def score_groups(
+    searcher: Searcher, found: Attempt
+) -> tuple[Placement | None, list[GroupScore], list[Placement]]:
+    """A larger group that the other half's images show in the better map, and the scores of all tested.
+
+    If there is none, the third value holds the groups that the map hints at: the best match, and the largest.
+    """
+    source = found.source
+    spectra = searcher.spectra[found.others].crop(min(source.spectra.size, FINE), TESTED_IMAGES)
+    estimate = found.placed[:TESTED_IMAGES]
+    volume = source.model.volume
+    precision = source.precision[: spectra.values.shape[1]]
+    priors = Priors(even_views, 0.0)
+    seed = searcher.rng.integers(2**32)
+
+    def predict(group: Group, centre: Array, asymmetry: float = 0.0) -> Array:
+        # Every map meets the same grid and shifts, whose coarseness then cancels.
+        placer = GridPlacer(spectra, estimate, precision, priors, np.random.default_rng(seed))
+        return placer.place_all(_Averaged(volume, group, centre, asymmetry), searcher.tick)[1]
+
+    larger = [each for each in propose_groups(volume) if len(each.group) > len(source.group)]
+    places = [each for each in larger if each.name not in searcher.refuted][:TESTED_GROUPS]
+    if not places:
+        return None, [], []
+    plain = predict(IDENTITY, np.zeros(3))
+    fits = {place: predict(place.group, place.centre) for place in places}
+    best = max([plain, *fits.values()], key=np.mean)
+    scores = [GroupScore(place.name, place.score, *mean_gain(fits[place], plain)) for place in places]
+    close = sorted((each for each in places if each.score >= LEAST_MATCH), key=lambda each: -len(each.group))
+    for place in close:
+        if is_worse(fits[place], best):
+            continue
+        # Half of the asymmetry has a quarter of its noise, and so shows a missing subunit sooner than all.
+        nearly = is_worse(fits[place], predict(place.group, place.centre, 0.5))
+        smeared = turn_group(point_group(_ALL_TURNS), place.frame)
+        if not nearly and is_worse(predict(smeared, place.centre), fits[place]):
+            return place, scores, []
+    return (
+        None,
+        scores,
+        list(dict.fromkeys([max(close, key=lambda each: each.score), close[0]] if close else [])),
+    )

@@ -1,0 +1,111 @@
+"""The search: propose a start, run it, judge it, and stop once an independent search confirms the best."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from orient_core.refine.search.attempt import Attempt, Rounds, Searcher, adopt_frame
+from orient_core.refine.search.groups import is_worse
+from orient_core.refine.search.numbers import AGREE, DISAGREE, FAINT_GAIN, RESTARTS, SHELL_GROUPS
+from orient_core.refine.search.symmetry import find_group, release_group, settle_group
+from orient_core.volume.estimate import Estimate
+from orient_core.volume.self_rotation import is_round
+
+_APART = "Searched each half of the images alone"
+_TOGETHER = "Searched all images together, then each half alone"
+_AFRESH = "Searched twice from random poses"
+
+
+class Start(NamedTuple):
+    how: str
+    symmetry: str
+    owed: bool = False
+    """It is run even if the best map is confirmed by then."""
+
+
+def search(searcher: Searcher, poses: Estimate, symmetry: str) -> Rounds[Attempt]:
+    """From poses for all images, however poor. `symmetry` is a group's name or `auto`."""
+    best: list[Attempt] = []
+    for start in _propose(searcher, best, symmetry):
+        if best and best[0].support.confirmed and not start.owed:
+            break
+        found = yield from _run(searcher, start, best[0] if best else None, poses)
+        best[:] = [_judge(searcher, start, best[0], found) if best else found]
+        if best[0].assumed and best[0].agreement >= DISAGREE:
+            best[0] = yield from release_group(searcher, best[0])
+    searcher.say(
+        f"Stopped: {'an' if best[0].support.confirmed else 'no'} independent search found the same map."
+    )
+    return (yield from settle_group(searcher, best[0], symmetry))
+
+
+def _propose(searcher: Searcher, best: list[Attempt], symmetry: str) -> Iterator[Start]:
+    """The starts in their order. `best` holds the best attempt so far."""
+    named = symmetry not in ("auto", "C1") and not searcher.anchored
+    if named:
+        yield Start(_AFRESH, symmetry)
+    if not searcher.is_small:
+        yield Start(_APART, "C1")
+    yield Start(_TOGETHER, best[0].symmetry if best else "C1")
+    if searcher.anchored:
+        return
+    if not named and best[0].gain > FAINT_GAIN and is_round(best[0].source.model.volume):
+        # A wrong one of these is found twice as easily as the right one, so all must be compared.
+        yield from (Start(_AFRESH, group, owed=group != SHELL_GROUPS[0]) for group in SHELL_GROUPS)
+    for restart in range(RESTARTS):
+        if restart and best[0].agreement < DISAGREE:
+            return
+        # A group leaves a search few ways to go wrong, but the group itself may be what is wrong.
+        group = symmetry if named else best[0].symmetry
+        yield Start(_AFRESH, "C1" if restart == 1 and group[0] not in SHELL_GROUPS else group)
+
+
+def _run(searcher: Searcher, start: Start, best: Attempt | None, poses: Estimate) -> Rounds[Attempt]:
+    witness = None
+    if start.how == _AFRESH:
+        found, witness = yield from searcher.afresh(start.symmetry)
+    elif start.how == _TOGETHER:
+        joint = best.estimate.replacing(best.others, best.placed) if best else poses
+        found = yield from searcher.together(joint, start.symmetry)
+        found = replace(found, assumed=bool(best and best.assumed))
+        # Halves that had nearly agreed alone are a witness too.
+        witness = (
+            best.estimate if best and not best.support.shared_cycles and best.agreement >= AGREE else None
+        )
+    else:
+        second = slice(searcher.split, None)
+        poses = poses if searcher.anchored else poses.replacing(second, searcher.random_start()[second])
+        found = yield from searcher.apart(poses, start.symmetry)
+    imposed = f", with {start.symmetry}" * (start.symmetry != "C1")
+    searcher.say(f"{start.how}{imposed}: the halves agree on {found.agreement:.0%} of the poses.")
+    found = yield from find_group(searcher, found)
+    confirmed = witness is not None and _same_poses(witness, found)
+    return found.with_support(confirmed=found.support.confirmed or confirmed)
+
+
+def _judge(searcher: Searcher, start: Start, best: Attempt, found: Attempt) -> Attempt:
+    """The one that predicts the other half's images better. If both have the same poses, the larger group."""
+    smaller, larger = sorted((best, found), key=lambda each: len(each.group))
+    same = _same_poses(smaller.estimate, larger)
+    winner = found if found.fits.mean() > best.fits.mean() else best
+    if same and len(larger.group) > len(smaller.group) and not is_worse(larger.fits, smaller.fits):
+        winner = larger
+    if same:
+        # A search that went on from the best one's poses is no witness for them.
+        confirmed = start.how != _TOGETHER or best.support.confirmed or found.support.confirmed
+        winner = winner.with_support(confirmed=confirmed)
+    if best.symmetry == found.symmetry:
+        winner = replace(winner, assumed=best.assumed and found.assumed)
+    outcome = (
+        "the same map as"
+        if same
+        else "a better map than"
+        if winner.fits is found.fits
+        else "no better map than"
+    )
+    searcher.say(f"That is {outcome} the best so far.")
+    return winner.with_support(groups=winner.support.groups or best.support.groups or found.support.groups)
+
+
+def _same_poses(estimate: Estimate, attempt: Attempt) -> bool:
+    return adopt_frame(estimate, attempt.estimate[: len(estimate.scales)], attempt.group)[1] >= AGREE

@@ -1,0 +1,105 @@
+"""Find an attempt's point group, and hold it to the images."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from orient_core.geometry.symmetry import has_turns, point_group, turn_group
+from orient_core.refine.search.attempt import Attempt, Rounds, Searcher
+from orient_core.refine.search.groups import is_worse, score_groups
+from orient_core.refine.search.numbers import AGREE, CLOSE, FEW_FROM_ABOVE, FINE
+from orient_core.volume.self_rotation import HIGHEST_FOLD, Placement, propose_groups
+
+
+def find_group(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
+    """Impose ever larger groups while the images allow: one right axis often shows the others."""
+    while True:
+        shown, scores, hinted = score_groups(searcher, found)
+        known = {score.name for score in found.support.groups}
+        found = found.with_support(
+            groups=(*found.support.groups, *(s for s in scores if s.name not in known))
+        )
+        # A poor map hides its symmetry, which a few rounds with the group may bring out.
+        for place in [shown] if shown else hinted if found.agreement < CLOSE else []:
+            trial = yield from searcher.impose(found, place)
+            if shown or bears_out(found, trial):
+                searcher.say(f"Imposed {place.name}: the halves agree on {trial.agreement:.0%} of the poses.")
+                found = replace(trial, assumed=found.assumed or not shown)
+                break
+            searcher.say(f"Tried {place.name}, and dropped it: it brings no gain.")
+        else:
+            return found
+
+
+def bears_out(before: Attempt, trial: Attempt) -> bool:
+    """Whether a trial with a larger group stands."""
+    if is_worse(before.fits, trial.fits):
+        return trial.agreement >= before.agreement
+    # A subgroup fits as well as its group, but leaves the halves free to pick different copies of a pose.
+    return trial.agreement >= CLOSE and not is_worse(trial.fits, before.fits)
+
+
+def release_group(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
+    """Go on without a group that was assumed. Both halves agree on a wrong one, but the images then leave it."""
+    free = yield from searcher.apart(found.estimate.spread(found.group), "C1", (FINE,))
+    if not is_worse(found.fits, free.fits) and free.agreement < CLOSE:
+        searcher.say(f"Went on without {found.symmetry}, which fits no better, so the group stands.")
+        return replace(found, assumed=False)
+    searcher.say(f"Went on without {found.symmetry}, which fits better, so the group is dropped.")
+    searcher.refuted.add(found.symmetry)
+    free = searcher.continuing(found.with_support(confirmed=False), free).with_support(confirmed=False)
+    return (yield from find_group(searcher, free))
+
+
+def settle_group(searcher: Searcher, found: Attempt, symmetry: str) -> Rounds[Attempt]:
+    """End with the named group, or with the one found if the halves bear it out."""
+    stands = found.support.confirmed or found.agreement >= AGREE
+    if stands and symmetry == "auto":
+        found = yield from _count_subunits(searcher, found)
+    evident = found.symmetry if stands or found.symmetry == symmetry else "C1"
+    wanted = evident if symmetry == "auto" else symmetry
+    found = found.with_support(evident=evident)
+    if wanted == found.symmetry:
+        return found
+    estimate = found.estimate.spread(found.group)
+    if wanted == "C1":
+        return replace(found, estimate=estimate, equivalent=point_group(evident)).with_support(
+            symmetry=wanted
+        )
+    (place,) = propose_groups(found.source.model.volume, (wanted,))
+    equivalent = turn_group(point_group(evident), place.frame.T)
+    if has_turns(equivalent, point_group(wanted)):
+        estimate = estimate.moved(place.frame.T, place.centre)
+        return replace(found, estimate=estimate, equivalent=equivalent).with_support(symmetry=wanted)
+    named = yield from searcher.impose(found, place)
+    contradicted = is_worse(named.fits, found.fits) or wanted in searcher.refuted
+    searcher.say(
+        f"Imposed {wanted} as asked: the images fit {'worse' if contradicted else 'no worse'} with it."
+    )
+    return named.with_support(evident=evident, contradicted=contradicted)
+
+
+def _count_subunits(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
+    """Side views of a smooth ring fit a wrong number of subunits too, so the numbers near it are tried."""
+    kind = found.symmetry[0]
+    fold = int(found.symmetry[1:]) if kind in "CD" else 0
+    heights = found.estimate.rotations[found.estimate.kept, 2, 2]
+    if fold < 3 or np.mean(heights**2 > 1 / 2) >= FEW_FROM_ABOVE:
+        return found
+    tried = {fold: found}
+    while True:
+        # From the side, an odd ring looks more like the next odd one than like an even one.
+        for other in sorted(set(range(max(fold - 2, 3), min(fold + 2, HIGHEST_FOLD) + 1)) - set(tried)):
+            place = Placement(f"{kind}{other}", np.eye(3), np.zeros(3))
+            tried[other] = yield from searcher.impose(tried[fold], place)
+        before = fold
+        fold = max(tried, key=lambda each: tried[each].fits.mean())
+        if not is_worse(tried[before].fits, tried[fold].fits):
+            break
+    searcher.say(
+        f"Saw the ring only from the side, and tried {min(tried)} to {max(tried)} subunits: {fold} fit best."
+    )
+    ties = [
+        each for each in sorted(tried) if fold % each and not is_worse(tried[each].fits, tried[fold].fits)
+    ]
+    return tried[fold].with_support(rivals=tuple(f"{kind}{each}" for each in ties))
