@@ -60,11 +60,12 @@ def ours(report: Report) -> None:
 
 
 def relion(report: Report) -> None:
-    """With the settings of its tutorial's 2D classification, on one thread."""
+    """On one thread, for its usual 25 rounds, with about as many angles and shifts in a round as ours."""
     flags = (
-        f"--K {_CLASSES} --iter 25 --tau2_fudge 2 --particle_diameter 200 --ctf --flatten_solvent --zero_mask "
-        "--oversampling 1 --psi_step 12 --offset_range 5 --offset_step 2 --norm --scale --pad 2 --pool 30 "
-        "--dont_combine_weights_via_disc --preread_images --random_seed 1 --j 1"
+        f"--K {_CLASSES} --iter 25 --tau2_fudge 2 --particle_diameter 200 --ctf --flatten_solvent "
+        "--zero_mask --oversampling 0 --psi_step 6 --offset_range 4 --offset_step 2 --maxsig 50 "
+        "--strict_highres_exp 15 --norm --scale --pad 2 --pool 30 --dont_combine_weights_via_disc "
+        "--preread_images --random_seed 1 --j 1"
     )
     with TemporaryDirectory() as name:
         folder = Path(name)

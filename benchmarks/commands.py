@@ -11,9 +11,7 @@ from typing import NamedTuple
 
 from benchmarks.report import OUT, ROOT
 
-RELEASE = "6f649b7"
-# The release has no `python -m orient_ui`.
-_MAIN = "from orient_ui.cli import main; main()"
+RELEASE = "d65a97b"
 
 
 class Usage(NamedTuple):
@@ -40,8 +38,7 @@ def measure(command: Sequence[object], folder: Path, **environment: str) -> Usag
 
 def orientlab(*arguments: object, threads: int | None = None, released: bool = False) -> Usage:
     limit = {"ORIENTLAB_THREADS": str(threads)} if threads else {}
-    command = ["-c", _MAIN] if released else ["-m", "orient_ui"]
-    return measure([sys.executable, *command, *arguments], _release() if released else ROOT, **limit)
+    return measure([sys.executable, "-m", "orient_ui", *arguments], _release() if released else ROOT, **limit)
 
 
 def _release() -> Path:
@@ -50,5 +47,5 @@ def _release() -> Path:
         folder.mkdir(parents=True)
         archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        measure([sys.executable, "-c", _MAIN, "run", "--k", 60, "--refine"], folder)
+        measure([sys.executable, "-m", "orient_core.pipeline.warmup"], folder)
     return folder

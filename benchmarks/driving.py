@@ -119,3 +119,14 @@ def set_speed(page: Page, speed: str) -> None:
     page.get_by_role("button", name="View").click()
     page.get_by_role("radio", name=speed).click()
     page.keyboard.press("Escape")
+
+
+def click_point(page: Page, key: str, x: float, y: float) -> None:
+    """Click a chart at a point in its data's units."""
+    chart = page.locator(chart_selector(key))
+    chart.scroll_into_view_if_needed()
+    place = "[[layout.xaxis, {x}], [layout.yaxis, {y}]].map(([axis, at]) => axis._offset + axis.l2p(at))"
+    across, down = chart_value(page, key, place.format(x=x, y=y))
+    chart.hover(position={"x": across, "y": down}, force=True)
+    chart.locator(".hovertext").wait_for()
+    chart.click(position={"x": across, "y": down}, force=True)

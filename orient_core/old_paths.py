@@ -43,6 +43,7 @@ MOVED = {
     "orient_core.refine.reconstruction": "orient_core.volume.reconstruction",
     "orient_core.refine.slices": "orient_core.volume.slices",
     "orient_core.refine.spectra": "orient_core.volume.spectra",
+    "orient_core.refine.bound": "orient_core.simulate.bound",
     "orient_core.refine.peaks": "orient_core.refine.placing.peaks",
     "orient_core.refine.polish": "orient_core.refine.placing.climbing",
     "orient_core.refine.steerable": "orient_core.refine.placing.steerable",

@@ -23,11 +23,13 @@ OTHER_VALUES = {
     **{"max_iterations": 2, "tolerance": 0.5, "stationarity": True, "refine": True},
     **{"symmetry": "C2", "classes": 2, "reference": "motor", "pixel_size": 2, "junk": 0.3, "neighbours": 1},
     **{"noise": "coloured", "mix": "spiral", "mix_share": 0.2},
+    **{"diameter": 20, "averages": 3, "keep_averages": "1-2", "junk_kind": "broken"},
 }
 KINDS = {
     "detected": {},
     "mixed and refined": {"mix": "motor", "reference": "ribosome", "refine": True},
     "averaged": {"denoise": "vdm"},
+    "classified": {"images": "a.mrcs", "truth": "a.star", "averages": 4, "keep_averages": "1-3"},
     "synthetic": {"detection_rate": 0.5},
     "own images": {"images": "a.mrcs", "truth": "a.star"},
     "own lines": {"lines": "a.npy", "truth": "a.star"},

@@ -27,9 +27,13 @@ _WINDOW_PER_DIAMETER = 1.2
 # Classes that start alike stay alike, so a few start, and the others are split from them.
 _FIRST_CLASSES = 4
 # The first rounds find the shifts under a prior of this many boxes. The last let the classes settle.
-_FIRST_ROUNDS, _FIRST_SHIFT_SPREAD, _SETTLING_ROUNDS = 2, 0.06, 3
+_FIRST_ROUNDS = 2
+_FIRST_SHIFT_SPREAD = 0.06
+_SETTLING_ROUNDS = 3
 # Unasked, a class gets about this many images, and a set needs the fewest for classes to mean anything.
-_IMAGES_PER_CLASS, _FEWEST_IMAGES, _USUAL_CLASSES = 55, 200, (8, 48)
+_IMAGES_PER_CLASS = 55
+_FEWEST_IMAGES = 200
+_USUAL_CLASSES = (8, 48)
 # Each pass tries only a few shifts about the best so far.
 _ASSIGNING_PASSES = 4
 _SHOWN_EVERY = 3
@@ -82,7 +86,9 @@ class Classifier:
 
     def assign(self, images: Images, stack: Stack, rng: np.random.Generator, tick: Tick) -> Matches:
         """Match other images, which `stack` describes."""
-        size, matches, learnt = self.templates.size, no_matches(len(images)), self.averages.stack
+        size = self.templates.size
+        matches = no_matches(len(images))
+        learnt = self.averages.stack
         assert learnt is not None
         gains = relative_gains(stack, np.arange(len(images)), learnt, self.window, size)
         passes = 1 if learnt.centred else _ASSIGNING_PASSES
@@ -142,7 +148,8 @@ def learn_classes(
 
 
 def _gather(learner: Learner, stack: Stack, rows: Array, diameter: float) -> Classifier:
-    found, templates = learner.matches, learner.templates()
+    found = learner.matches
+    templates = learner.templates()
     halves = sum_halves(stack.images, rows, found, learner.count)
     detail = measure_detail(learner.signal())
     kept, molecular = choose_classes(learner.signal(), halves, learner.sizes(), diameter)

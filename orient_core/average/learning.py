@@ -16,11 +16,13 @@ from orient_core.runtime.control import Tick, part
 from orient_core.runtime.parallel import map_batches
 from orient_core.volume.spectra import reduce_images
 
-_FOLDS = 8
-_BATCH = 80
+# A fold has at least so many images, or the threads would mostly wait for each other.
+_FOLDS, _FOLD_IMAGES = 8, 250
+_BATCH = 100
 _CTF_IMAGES = 200
 # In windows. A blurred average absorbs part of the shifts, so their prior is kept wider than they are.
-_LEAST_SHIFT_SPREAD, _SPREAD_ROOM = 0.02, 1.1
+_LEAST_SHIFT_SPREAD = 0.02
+_SPREAD_ROOM = 1.1
 # A class is seeded again when it has less than this share of an average class's images.
 _DYING = 0.3
 # Nats an image. A class with less signal than this shows nothing but aligned noise.
@@ -47,11 +49,17 @@ class Learner:
         size: int,
         rng: np.random.Generator,
     ) -> None:
-        self._stack, self._rows, self._rng = stack, rows, rng
-        self.matches, self.count, self.window, self.size = matches, count, window, size
+        self._stack = stack
+        self._rows = rows
+        self._rng = rng
+        self.matches = matches
+        self.count = count
+        self.window = window
+        self.size = size
         self._form = layout(self.size)
         self._gains = relative_gains(stack, rows, stack, window, self.size)
-        edges = np.linspace(0, len(rows), min(_FOLDS, len(rows)) + 1).astype(int)
+        folds = min(2 * int(np.clip(len(rows) // (2 * _FOLD_IMAGES), 2, _FOLDS // 2)), max(len(rows), 2))
+        edges = np.linspace(0, len(rows), folds + 1).astype(int)
         self._folds = [slice(start, stop) for start, stop in pairwise(edges)]
         spectra = reduce_images(stack.images, window, size, rows, centres=matches.shifts)
         self.unit = spectra.unit
@@ -64,7 +72,9 @@ class Learner:
 
     def step(self, shift_spread: float | None, draw: bool, tick: Tick) -> None:
         """One round. Matches are drawn from the posterior, or else are the best."""
-        stack, shifts, count = self._stack, self.matches.shifts, len(self._folds)
+        stack = self._stack
+        shifts = self.matches.shifts
+        count = len(self._folds)
         spectra = reduce_images(
             stack.images, self.window, self.size, self._rows, unit=self.unit, centres=shifts
         )
@@ -119,7 +129,8 @@ class Learner:
 
         The one that is split has most images times (N,) `worth`.
         """
-        classes, sizes = self.matches.classes, self.sizes()
+        classes = self.matches.classes
+        sizes = self.sizes()
         empty = self.signal().sum(axis=1) < _EMPTY_NATS
         ice = int(np.argmax(sizes * empty)) if empty.any() else None
         spent = empty | (sizes < _DYING * sizes.mean())

@@ -1,6 +1,6 @@
 """Weigh images against 2D classes, at every in-plane angle and at some shifts, in the steerable basis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,8 +16,10 @@ _NEVER = -1e30
 # In-plane angles for each pixel across the window: the rim moves by one pixel from one to the next.
 _ANGLES_PER_PIXEL = 3
 # Shifts tried about an image's own, and how far from it they lie, in pixels of the reduced image.
-_NEAR_SHIFTS, _NEAR_PIXELS = 4, (0.3, 0.7)
-_FAR_SHIFTS, _FAR_PIXELS = 10, (1.0, 3.5)
+_NEAR_SHIFTS = 4
+_NEAR_PIXELS = (0.3, 0.7)
+_FAR_SHIFTS = 10
+_FAR_PIXELS = (1.0, 3.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +121,8 @@ class Templates:
 
         `gains` is (K, shells): each image's CTF relative to the mean one.
         """
-        form, count = layout(self.size), len(self.coefficients)
+        form = layout(self.size)
+        count = len(self.coefficients)
         slots = LANES * -(-count // LANES)
         weighted = np.zeros((slots, len(form.shells)), np.complex64)
         weighted[:count] = self.coefficients / self.variance[form.shells]
@@ -128,9 +131,11 @@ class Templates:
         energies = gains**2 @ (form.power(self.coefficients) / self.variance).T
         offsets[:, :count] = -energies / 2
         priors = -np.sum(trials**2, axis=-1) / (2 * self.shift_spread**2)
-        images = expand(spectra, trials)
+        # The CTF varies slowly with frequency, so it commutes with the expansion nearly enough.
+        shells = np.clip(disc(self.size).shells, 1, gains.shape[1]) - 1
+        images = expand(replace(spectra, values=spectra.values * gains[:, shells]), trials)
         picks, _ = draw_poses(
-            (images * gains[:, None, form.shells]).view(_F),
+            images.view(_F),
             blocks,
             basis(self.size).spans,
             form.waves,
@@ -144,4 +149,4 @@ class Templates:
         shift, block, _, angle, lane = np.unravel_index(picks[:, -1], shape)
         each = np.arange(len(spectra))
         found = Matches(block * LANES + lane, -form.angles[angle], trials[each, shift])
-        return found, form.turn(images[each, shift], -found.angles)
+        return found, form.turn(expand(spectra, found.shifts[:, None])[:, 0], -found.angles)

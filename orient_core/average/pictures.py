@@ -32,7 +32,8 @@ def sum_halves(images: Images, rows: Array, matches: Matches, count: int) -> Arr
 
 def finish_averages(halves: Array, stack: Stack, classes: Array, window: int) -> tuple[Images, Images]:
     """Each class filtered by what its halves share; and the same with its mean CTF undone, and masked."""
-    box, count = stack.box, halves.shape[1]
+    box = stack.box
+    count = halves.shape[1]
     mask = soft_mask(box, 0.53 * window, 0.05 * window)
     sizes = np.maximum(np.bincount(classes, minlength=count), 1)[:, None]
     first, second = scipy.fft.rfft2(halves * mask)
@@ -42,7 +43,8 @@ def finish_averages(halves: Array, stack: Stack, classes: Array, window: int) ->
         sums = np.array([np.bincount(shells.ravel(), each.ravel()) for each in values])
         return gaussian_filter1d(sums / np.bincount(shells.ravel()), 1.0, mode="nearest")
 
-    noise, whole = by_shell(np.abs(first - second) ** 2), by_shell(np.abs(first + second) ** 2)
+    noise = by_shell(np.abs(first - second) ** 2)
+    whole = by_shell(np.abs(first + second) ** 2)
     wiener = gaussian_filter1d(np.clip(1 - noise / (whole + 1e-30), 0, 1), box / 64, mode="nearest")
     transfers = radial_transfer(stack, np.arange(len(stack)), np.arange(box // 2 + 1))
     passed = (classes == np.arange(count)[:, None]) @ transfers

@@ -9,10 +9,12 @@ from orient_core.data import Array
 from orient_core.imaging.particle import distances
 
 # Across the window. Up to the first a blob looks like a particle, and past the second most is noise.
-_OUTLINE_CYCLES, _DETAIL_CYCLES = 3, 9
+_OUTLINE_CYCLES = 3
+_DETAIL_CYCLES = 9
 # Noise that is aligned to an average reproduces it. So a class of pure noise shows this many nats of detail,
 # and hardly any outline.
-_ECHO_NATS, _LEAST_OUTLINE = 5.0, 0.25
+_ECHO_NATS = 5.0
+_LEAST_OUTLINE = 0.25
 # In diameters: a ring just outside the mask, in which nothing was aligned.
 _RING = (0.6, 0.8)
 # An edge or a fibre goes on through that ring, with more than this share of the power that it has inside.

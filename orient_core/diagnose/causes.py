@@ -16,7 +16,8 @@ _FAINT_SIGNAL = 14.0
 # Below this many particles, the halves fail on images that would be clear enough.
 _FEW_PARTICLES = 150
 # The search copes with less junk than this share, provided that 2D classes sort it out first.
-_MUCH_JUNK, _MUCH_UNSORTED_JUNK = 0.5, 0.15
+_MUCH_JUNK = 0.5
+_MUCH_UNSORTED_JUNK = 0.15
 # A diameter this many times that of the mean image leaves room for a neighbour.
 _TOO_WIDE = 1.4
 
@@ -60,7 +61,8 @@ def cause_of_map(trust: Trust, support: Support, given: Circumstances, settings:
     """The first that has evidence, from the most specific on."""
     if trust.verdict == "reliable":
         return None
-    scores, particles = trust.scores, round(given.count * (1 - given.junk))
+    scores = trust.scores
+    particles = round(given.count * (1 - given.junk))
     too_wide = given.crowded and given.diameter > _TOO_WIDE * given.seen_diameter
     is_faint = support.signal is not None and support.signal < _FAINT_SIGNAL
     if too_wide or (given.crowded and not is_faint and not passes("apart", scores)):

@@ -30,7 +30,10 @@ from orient_core.volume.reconstruction import Reconstruction, reconstruct
 FEWEST_IMAGES = 30
 
 # The sample is bounded in images, in their copies under the group, and in the pixels that must be read.
-_IMAGES, _COPIES, _PIXELS, _LEAST_SAMPLE = 3000, 12_000, 150_000_000, 300
+_IMAGES = 3000
+_COPIES = 12_000
+_PIXELS = 150_000_000
+_LEAST_SAMPLE = 300
 _BOX = 64
 # Coarse rounds let a collapse come apart, and fine ones tell similar views apart.
 _ROUNDS = {COARSE: 8, FINE: 5}
@@ -38,7 +41,9 @@ _ROUNDS = {COARSE: 8, FINE: 5}
 _NEAR = 1 + 2 * np.cos(np.radians(25))
 # The commonest views are this share of the images. They are a pile if so many of them are doubtful, and that
 # is this many times as often as elsewhere.
-_COMMONEST, _PILE, _PILE_RATIO = 0.25, 0.4, 2.0
+_COMMONEST = 0.25
+_PILE = 0.4
+_PILE_RATIO = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +90,8 @@ def check_poses(poses: Poses, symmetry: str = "C1", rows: Array | None = None, t
     Raises:
         InputError: The images are too few, or cannot be found or read.
     """
-    group, rng = point_group(symmetry), stream(0, "check")
+    group = point_group(symmetry)
+    rng = stream(0, "check")
     rows = np.arange(len(poses)) if rows is None else rows
     if len(rows) < FEWEST_IMAGES:
         raise InputError(f"A check needs at least {FEWEST_IMAGES} images, and there are {len(rows)}.")
@@ -104,8 +110,10 @@ def check_poses(poses: Poses, symmetry: str = "C1", rows: Array | None = None, t
     # Wrong poses make a blurred map, which may be smaller than the particle.
     guide = max(guide, measured, key=lambda each: each.diameter)
     window = guide.window()
-    spectra, estimate = guide.reduce(stack.images, order, window, FINE, None), point_estimate(given[order])
-    history, total = list[Estimate](), sum(_ROUNDS.values())
+    spectra = guide.reduce(stack.images, order, window, FINE, None)
+    estimate = point_estimate(given[order])
+    history = list[Estimate]()
+    total = sum(_ROUNDS.values())
     with serial_blas():
         for size, rounds in _ROUNDS.items():
             descent = Descent(spectra, estimate, True, rng, symmetry, (size, size), anchored=True)
@@ -113,7 +121,8 @@ def check_poses(poses: Poses, symmetry: str = "C1", rows: Array | None = None, t
                 descent.step(part(tick, 0.2 + 0.65 * done / total, 0.2 + 0.65 * (done + 1) / total))
                 history.append(estimate := descent.estimate)
     back = np.argsort(order)
-    before, last = history[-2][back], estimate[back]
+    before = history[-2][back]
+    last = estimate[back]
     junk = last.membership < 0.5
     # The map may have turned a little as a whole.
     drift = register_consensus(given, last.rotations, group)
@@ -142,7 +151,8 @@ def _mass_near(draws: Draws, rotations: Rotations, group: Group) -> Array:
 
 def _find_pile(directions: Array, group: Group, junk: Array, misassigned: Array) -> str | None:
     crowds = crowding(directions, group)
-    common, doubtful = crowds >= np.quantile(crowds, 1 - _COMMONEST), junk | misassigned
+    common = crowds >= np.quantile(crowds, 1 - _COMMONEST)
+    doubtful = junk | misassigned
     elsewhere = doubtful[~common].mean() if not common.all() else 1
     if doubtful[common].mean() < max(_PILE, _PILE_RATIO * elsewhere):
         return None

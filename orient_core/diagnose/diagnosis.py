@@ -176,7 +176,8 @@ def diagnose_class(
 
     Its coverage leaves out junk.
     """
-    own, rows = sorting.nearest == number, np.flatnonzero(sorting.classes == number)
+    own = sorting.nearest == number
+    rows = np.flatnonzero(sorting.classes == number)
 
     def by_lines() -> Trust:
         return weigh_evidence(evidence.among(rows), tick)

@@ -73,6 +73,12 @@ TESTS: dict[str, tuple[Check, ...]] = {
     "halves": (
         Check("half_agreement", 0.7, 0.3, AGREEMENT),
         Check(
+            "probability",
+            0.6,
+            -1,
+            "The images are so faint that each has only a {probability:.0%} chance of its pose.",
+        ),
+        Check(
             "past_join",
             1,
             0,

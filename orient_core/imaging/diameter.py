@@ -23,6 +23,8 @@ _MOAT_LEVEL = 0.03
 _BLUR = 1 / 30
 # A share of the densest part. Thin arms reach it, and neighbours that were averaged over do not.
 _SURFACE_LEVEL = 0.15
+# Where the solvent is quiet, the surface lies this many of its deviations up, but no lower than this share.
+_SIGMAS, _FAINTEST_LEVEL = 4.0, 0.04
 # A part within this many diameters of the middle counts unless it is a speck. One further out must rival the
 # heaviest. Both are shares of that one's mass.
 _CENTRAL, _SPECK, _RIVAL = 0.47, 0.01, 0.5
@@ -58,16 +60,19 @@ def estimate_diameter(stack: Stack) -> float:
     return float(np.clip(2 * radius, min(max(box / 8, SMALLEST_DIAMETER_PIXELS), box), box))
 
 
-def find_particle(volume: Volume, diameter: float) -> Array:
+def find_particle(volume: Volume, diameter: float, noise: float | None = None) -> Array:
     """True at the voxels of a centred map's particle, whose `diameter` in voxels is roughly known.
 
     The particle is the heaviest connected part, with those that rival it or lie near the middle. Neighbours
-    lie further out, behind a moat.
+    lie further out, behind a moat. `noise` is the deviation of the smoothed solvent, if the map shows any.
     """
     smooth = ndimage.gaussian_filter(volume, _BLUR * diameter)
     places = np.indices(volume.shape, np.float32).reshape(3, -1) - len(volume) // 2
     inside = (np.sum(places**2, axis=0) <= diameter**2 / 4).reshape(volume.shape)
-    labels, count = ndimage.label(smooth > _SURFACE_LEVEL * max(smooth[inside].max(), 0))
+    peak = max(float(smooth[inside].max()), 0)
+    # A clear map shows fainter arms.
+    level = np.clip(_SIGMAS * (noise or np.inf), _FAINTEST_LEVEL * peak, _SURFACE_LEVEL * peak)
+    labels, count = ndimage.label(smooth > level)
     masses = np.bincount(labels.ravel(), smooth.ravel(), count + 1)
     moments = [np.bincount(labels.ravel(), smooth.ravel() * axis, count + 1) for axis in places]
     within = np.bincount(labels[inside], smooth[inside], count + 1)
@@ -82,7 +87,11 @@ def measure_diameter(volume: Volume, guess: float) -> float:
 
     If the particle is lopsided, the answer is raised until the support holds it.
     """
-    particle = find_particle(volume, SUPPORT_PER_DIAMETER * guess)
+    smooth = ndimage.gaussian_filter(volume, _BLUR * SUPPORT_PER_DIAMETER * guess)
+    radii = np.linalg.norm(np.indices(volume.shape) - len(volume) // 2, axis=0)
+    solvent = smooth[(radii > _APART * guess) & (radii < 0.45 * len(volume))]
+    noise = float(np.sqrt(np.mean(solvent**2))) + 1e-30 if len(solvent) else None
+    particle = find_particle(volume, SUPPORT_PER_DIAMETER * guess, noise)
     outline = np.argwhere(particle & ~ndimage.binary_erosion(particle)) - len(volume) // 2
     if len(outline) < 2:
         return guess

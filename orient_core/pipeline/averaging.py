@@ -18,7 +18,8 @@ _LARGEST_DIAMETER = 1.5
 
 
 def find_diameter(work: Work) -> Products:
-    stack, asked = work.given["stack"], work.settings.diameter
+    stack = work.given["stack"]
+    asked = work.settings.diameter
     unit = stack.diameter_unit
     seen = estimate_diameter(stack)
     pixels = seen if asked == AUTO else float(asked) / unit
@@ -41,14 +42,17 @@ def find_diameter(work: Work) -> Products:
 
 
 def make_averages(work: Work) -> Products:
-    stack, asked = work.given["stack"], work.settings.averages
+    stack = work.given["stack"]
+    asked = work.settings.averages
     count = usual_count(stack) if asked == AUTO else int(asked)
     if count > len(stack):
         raise InputError(f"averages is {count}, but there are only {len(stack)} images: ask for fewer.")
     if not count:
         return {}
-    rng, diameter = stream(work.settings.seed, "average"), work.given["guide"].diameter
-    classifier = learn_classes(stack, count, diameter, rng, work.tick, lambda own: work.show(averages=own))
+    rng = stream(work.settings.seed, "average")
+    diameter = work.given["guide"].diameter
+    show = (lambda own: work.show(averages=own)) if work.watched else None
+    classifier = learn_classes(stack, count, diameter, rng, work.tick, show)
     return {"classifier": classifier, "averages": classifier.averages}
 
 

@@ -88,7 +88,9 @@ class _Pipeline:
     def run_stage(self, stage: Stage, key: Hashable, given: Products) -> Products:
         def compute(tick: Tick) -> tuple[Products, float]:
             began = self.control.clock()
-            work = Work(stage.view(self.result.settings), given, tick, self.new_driver, self.update)
+            work = Work(
+                stage.view(self.result.settings), given, tick, self.new_driver, self.update, self.watch
+            )
             products = stage.compute(work)
             return products, self.control.clock() - began
 

@@ -17,11 +17,11 @@ from orient_core.pipeline.exposing import Exposure
 from orient_core.pipeline.versions import source_key
 from orient_core.prepare import choose_rows, load_stack, prepare_images
 from orient_core.prepare.images import prepare_source
-from orient_core.refine import cramer_rao_bound
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.streams import stream
 from orient_core.settings import PREVIEWS, SPECS, Settings
 from orient_core.settings.specs import AUTO
+from orient_core.simulate.bound import cramer_rao_bound
 from orient_core.simulate.molecules import build_map, builtin_maps
 from orient_core.simulate.views import draw_rotations
 

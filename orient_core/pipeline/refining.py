@@ -32,7 +32,8 @@ from orient_core.volume.reconstruction import Reconstruction, reconstruct
 _MOST_ROUNDS = 1000
 # In diameters: the ball in which the masked FSC is taken.
 _FSC_MASK = 1.4
-_JUDGED_SIZE, _JUDGED_IMAGES = 48, 192
+_JUDGED_SIZE = 48
+_JUDGED_IMAGES = 192
 
 
 def place_images(work: Work) -> Products:
@@ -48,9 +49,7 @@ def place_images(work: Work) -> Products:
     def rounds() -> Iterator[Iterate]:
         choices = settings.symmetry, settings.classes, work.given.get("reference"), guide_for(work)
         rng = stream(settings.seed, "refine")
-        solutions.extend(
-            (yield from refine_stack(stack, start, rng, work.tick, *choices, say, driver.every_pass))
-        )
+        solutions.extend((yield from refine_stack(stack, start, rng, work.tick, *choices, say, work.watched)))
 
     driver.drive("refine", rounds(), start, _MOST_ROUNDS, 0.0)
     poses = {"rotations": driver.latest.rotations, "shifts": driver.latest.shifts}
@@ -69,14 +68,16 @@ def place_images(work: Work) -> Products:
 
 
 def make_maps(work: Work) -> Products:
-    stack, solutions = work.given["stack"], work.given.get("solutions")
+    stack = work.given["stack"]
+    solutions = work.given.get("solutions")
     make = partial(reconstruct, stack, work.given["rotations"], work.given["shifts"])
     note = "The map is bright, but the particles are dark in the files that poses.star names."
     notes = (note,) * stack.inverted
     if not solutions:
         return {"reconstruction": make(work.tick), "notes": notes}
     maps: list[Reconstruction | None] = []
-    sorting, apart = work.given["sorting"], gather_poses(solutions, independent=True)
+    sorting = work.given["sorting"]
+    apart = gather_poses(solutions, independent=True)
     for number, solution in enumerate(solutions, 1):
         own = sorting.classes == number
         # A run that kept nothing still shows the map that it failed with.
@@ -98,7 +99,8 @@ def make_maps(work: Work) -> Products:
 
 
 def judge(work: Work, evidence: Evidence) -> Products:
-    sorting, classes = work.given["sorting"], []
+    sorting = work.given["sorting"]
+    classes = []
     for number, (solution, found) in enumerate(
         zip(work.given["solutions"], work.given["maps"], strict=True), 1
     ):
@@ -117,7 +119,8 @@ def judge(work: Work, evidence: Evidence) -> Products:
 
 def _measure(work: Work, found: Reconstruction, solution: Solution) -> dict[str, float]:
     """The scores of a map."""
-    guide, box = work.given["guide"], work.given["stack"].box
+    guide = work.given["guide"]
+    box = work.given["stack"].box
     # The mean image of a mixture shows the size of no one molecule.
     seen = guide.seen or guide.diameter if work.settings.classes == 1 else solution.diameter or box
     size = min(len(found.density.data), _JUDGED_SIZE)
@@ -131,7 +134,8 @@ def _measure(work: Work, found: Reconstruction, solution: Solution) -> dict[str,
 
 
 def _circumstances(work: Work, solution: Solution) -> Circumstances:
-    stack, guide = work.given["stack"], guide_for(work)
+    stack = work.given["stack"]
+    guide = guide_for(work)
     junk = max(
         float(np.mean(solution.members < 0.5)), 0 if guide.plain_junk is None else guide.plain_junk.mean()
     )

@@ -37,6 +37,8 @@ class Work:
     new_driver: Callable[..., Driver]
     show: Callable[..., None] = lambda **fields: None
     """Puts fields of `Result` before those who watch, while the stage is still running."""
+    watched: bool = True
+    """False if nobody looks at what comes before a stage's end."""
 
 
 @dataclass(frozen=True)

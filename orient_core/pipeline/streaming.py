@@ -25,7 +25,8 @@ from orient_core.runtime.streams import stream
 
 
 def simulate_sample(work: Work) -> Products:
-    maps, first = work.given, part(work.tick, 0, 0.5)
+    maps = work.given
+    first = part(work.tick, 0, 0.5)
     whole = simulate_images(
         maps["density"], work.settings, work.settings.count, first, maps["second"], streamed=True
     )
@@ -42,7 +43,8 @@ def read_sample(work: Work) -> Products:
 
 
 def _hold(whole: Inputs, rows: Array, tick: Tick) -> Products:
-    found, count = dict(vars(whole.held(rows, tick))), len(whole.stack or ())
+    found = dict(vars(whole.held(rows, tick)))
+    count = len(whole.stack or ())
     # Blank and repeated images may leave a set that is small after all.
     if len(rows) == count:
         return found
@@ -57,8 +59,10 @@ def place_rest(work: Work) -> Products:
     """A run that is stopped here keeps the images that it has placed."""
     if "whole" not in work.given:
         return {}
-    (whole, sample), driver = work.given["whole"], work.given["driver"]
-    rng, began = stream(work.settings.seed, "extend"), driver.control.clock()
+    (whole, sample) = work.given["whole"]
+    driver = work.given["driver"]
+    rng = stream(work.settings.seed, "extend")
+    began = driver.control.clock()
     assigner = _Assigner(work, whole.stack, sample, rng)
     sample = sample[work.given.get("selected", slice(None))]
     extension = Extension(whole.stack, sample, work.given["stack"], work.given["solutions"], rng)
@@ -73,7 +77,8 @@ def place_rest(work: Work) -> Products:
     truth = placed.truth is not None and Truth(
         placed.truth, placed.truth_classes, work.given.get("truth_groups", ())
     )
-    fit, last = truth and truth.register(poses.rotations, symmetry), driver.trace[-1]
+    fit = truth and truth.register(poses.rotations, symmetry)
+    last = driver.trace[-1]
     seconds = last.seconds + driver.control.clock() - began
     point = replace(last, iteration=last.iteration + 1, seconds=seconds, mse=fit.mse if fit else None)
     share = f"{len(rows):,} of the {len(whole.stack):,} images"
@@ -98,7 +103,9 @@ class _Assigner:
     """Gives each image that is read from disk its 2D class."""
 
     def __init__(self, work: Work, whole: Stack, sample: Array, rng: np.random.Generator) -> None:
-        self._given, self._whole, self._rng = work.given, whole, rng
+        self._given = work.given
+        self._whole = whole
+        self._rng = rng
         self._matches = no_matches(len(whole))
         self._known = np.isin(np.arange(len(whole)), sample)
         if "averages" in work.given:
@@ -107,10 +114,12 @@ class _Assigner:
 
     def describe(self, images: Images, rows: Array, tick: Tick) -> tuple[Guide, Array]:
         """The guide to the images at `rows`, and which of them are to be placed."""
-        guide, wanted = self._given["guide"], np.ones(len(rows), bool)
+        guide = self._given["guide"]
+        wanted = np.ones(len(rows), bool)
         if "classifier" not in self._given:
             return guide, wanted
-        classifier, kept = self._given["classifier"], self._kept
+        classifier = self._given["classifier"]
+        kept = self._kept
         found = classifier.assign(images, self._whole.take(rows), self._rng, tick)
         fresh = ~self._known[rows]
         self._matches.put(rows[fresh], found[fresh])
@@ -122,6 +131,7 @@ class _Assigner:
         if "averages" not in self._given:
             return None
         rows = np.flatnonzero(self._known)
-        own, stack = self._matches[rows], self._whole.take(rows)
+        own = self._matches[rows]
+        stack = self._whole.take(rows)
         learnt: Averages = self._given["averages"]
         return replace(learnt, classes=own.classes + 1, angles=own.angles, shifts=own.shifts, stack=stack)

@@ -17,9 +17,9 @@ search turns images in the Fourier–Bessel basis of Zhao and Singer (J. Opt. So
 from orient_core.geometry.registration import register_agreeing
 from orient_core.geometry.resampling import resize
 from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
-from orient_core.refine.bound import cramer_rao_bound
 from orient_core.refine.fit import Fit, measure_fit
 from orient_core.refine.refinement import FEWEST_IMAGES, refine
+from orient_core.simulate.bound import cramer_rao_bound
 from orient_core.volume.maps import flip_map, move_map, reproject, slide_onto
 from orient_core.volume.reconstruction import Reconstruction, reconstruct
 

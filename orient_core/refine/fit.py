@@ -43,7 +43,8 @@ def measure_fit(
     stack: Stack, rotations: Rotations, shifts: ShiftsInPixels | None = None, tick: Tick = no_tick
 ) -> Fit:
     """For (K, 3, 3) poses and (K, 2) shifts in pixels. It takes at most 1,000 images, whatever K."""
-    rng, window = stream(0, "fit"), particle_window(stack.images)
+    rng = stream(0, "fit")
+    window = particle_window(stack.images)
     rows = rng.permutation(len(stack))[:USUAL_IMAGES]
     wide = reduce_images(stack.images, window, 2 * FINE, rows)
     given = point_estimate(rotations[rows], None if shifts is None else shifts[rows] / window)
@@ -66,10 +67,12 @@ def left_out_gain(
     stack: Stack, rotations: Rotations, shifts: ShiftsInPixels | None, classes: Array, groups: Sequence[Group]
 ) -> float:
     """`Fit.gain` on a finer map, which tells good poses from better ones. Classes count from 1."""
-    rows, window = stream(0, "fit").permutation(len(stack))[:USUAL_IMAGES], particle_window(stack.images)
+    rows = stream(0, "fit").permutation(len(stack))[:USUAL_IMAGES]
+    window = particle_window(stack.images)
     spectra = reduce_images(stack.images, window, SHELL, rows)
     given = point_estimate(rotations[rows], None if shifts is None else shifts[rows] / window)
-    plane, gain = disc(spectra.size), 0.0
+    plane = disc(spectra.size)
+    gain = 0.0
     spread = plane.shell_means(np.var(spectra.values, axis=0)) + 1e-20
     for number, group in enumerate(groups, 1):
         if len(own := np.flatnonzero(classes[rows] == number)) >= MIN_K:

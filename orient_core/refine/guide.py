@@ -13,6 +13,7 @@ from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.jit import kernel
 from orient_core.volume.alignment import Alignment
 from orient_core.volume.estimate import Estimate, point_estimate
+from orient_core.volume.model import solve_map
 from orient_core.volume.spectra import Bounds, Spectra, reduce_images
 
 # The window over the map's support. Polishing leaves room for the CTF's spread, and for a shift that is off.
@@ -67,11 +68,13 @@ class Guide:
         The poses owe nothing to the neighbours, which so are averaged away.
         """
         kept = np.flatnonzero(estimate.kept)[:USUAL_IMAGES]
-        wide, shifts = round(_MEASURING_ROOM * self.window()), estimate[kept].draws.shifts * window
+        wide = round(_MEASURING_ROOM * self.window())
+        shifts = estimate[kept].draws.shifts * window
         spectra = reduce_images(
             images, wide, round(_MEASURING_ROOM * FINE / 2) * 2, rows[kept], centres=shifts[:, 0]
         )
-        volume = Alignment(spectra, estimate[kept].with_shifts(shifts / wide), 2, group=group).model.volume
+        alignment = Alignment(spectra, estimate[kept].with_shifts(shifts / wide), 2, group=group)
+        volume = solve_map(alignment.sums, alignment.power).volume
         voxel = wide / spectra.size
         return replace(self, diameter=voxel * measure_diameter(volume, self.diameter / voxel))
 

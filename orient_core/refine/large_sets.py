@@ -156,7 +156,8 @@ class _Maps:
         rng: np.random.Generator,
         tick: Tick,
     ) -> Solution:
-        solution, first = self._solution, self._first[side]
+        solution = self._solution
+        first = self._first[side]
         spectra = guide.reduce(
             images, rows, solution.window, solution.size, guide.centres, unit=first.spectra.unit
         )

@@ -48,11 +48,14 @@ def sort_into_classes(
     stack: Stack, guide: Guide, start: Rotations, count: int, rng: np.random.Generator, tick: Tick
 ) -> tuple[Array, Array]:
     """The (count, K) probability of each class for images that are no junk, and (count, K, 3, 3) poses."""
-    order, shifted, guide_window = rng.permutation(len(stack)), not stack.centred, guide.window()
+    order = rng.permutation(len(stack))
+    shifted = not stack.centred
+    guide_window = guide.window()
     guide = guide.take(order)
     spectra = guide.reduce(stack.images, order, guide_window, FINE, guide.centres, part(tick, 0, 0))
     first = guide.start(start[order], guide_window)
-    left, estimates = np.arange(len(spectra)), []
+    left = np.arange(len(spectra))
+    estimates = []
     for index in range(count):
         wait = part(tick, *[(index + 1) / (count + 1)] * 2)
         starts = first[left], random_start(len(left), rng, first.shifts[left])
@@ -68,7 +71,8 @@ def sort_into_classes(
     contest = _Contest(spectra, estimates, shifted, rng).play(
         _MOST_ROUNDS, part(tick, count / (count + 1), 1)
     )
-    rotations, back = np.array([own.estimate.rotations for own in contest.maps]), np.argsort(order)
+    rotations = np.array([own.estimate.rotations for own in contest.maps])
+    back = np.argsort(order)
     return softmax(contest.logs[:-1], axis=0)[:, back], rotations[:, back]
 
 

@@ -82,7 +82,9 @@ class Refinement:
         )
         first = place(REFERENCE_CYCLES) if reference else first
         found = yield from self._search(spectra, first, symmetry, anchored=bool(reference))
-        estimate, support, group = found.estimate, found.support, found.group
+        estimate = found.estimate
+        support = found.support
+        group = found.group
         equivalent = group if found.equivalent is None else found.equivalent
         hopeless = not support.confirmed and found.agreement < DISAGREE and len(spectra) >= FEWEST_TO_HALVE
         if reference and not hopeless:
@@ -92,7 +94,10 @@ class Refinement:
         # A wrong group splits the images too, by the copy that each one shows.
         if not (hopeless or support.contradicted):
             unexplained = unexplained_share(found.source, self._guide, self._rng)
-            blend = splits_in_two(spectra, estimate, group, self._shifted, self._rng, self._wait)
+            # A blend explains the 2D classes of neither molecule.
+            blend = unexplained != 0 and splits_in_two(
+                spectra, estimate, group, self._shifted, self._rng, self._wait
+            )
             support = replace(support, blend=blend, unexplained=unexplained)
         support = replace(support, shared_cycles=support.shared_cycles * self._stack.box / self._window)
         if not (self._guide.given or hopeless):
@@ -137,7 +142,8 @@ class Refinement:
         """Run the search, and every few rounds place all images against its map, if that is the best yet."""
         # Its own random numbers, so that watching changes nothing.
         rng = np.random.default_rng(0)
-        shown, best = start, 0.0
+        shown = start
+        best = 0.0
         index = 0
         while True:
             try:
@@ -183,7 +189,7 @@ class Refinement:
             apart = self._poses(estimate)
             # Halves that differ gain from each other's images slowly.
             rounds = 1 if agreement > CLOSE or hopeless else 2
-        joint = Polishing(spectra, estimate, self._shifted, self._rng, group, 2 * FOLDS, rounds, halves)
+        joint = Polishing(spectra, estimate, self._shifted, self._rng, group, FOLDS, rounds, halves)
         for _ in in_step([joint], self._wait):
             self._done = (self._done + 1) / 2
             estimate = joint.estimate.spread(group)

@@ -21,7 +21,8 @@ SURE = 0.999
 """An image this sure of its pose, or of being junk, is not searched for again."""
 
 _MOST_POLISH_ROUNDS = 12
-# Finer shells are tried while the last three hold this share of what an image says about its pose.
+# Finer shells are tried while so many of the last hold this share of what an image says about its pose.
+_EDGE_SHELLS = 3
 _EDGE_INFORMATION = 0.12
 # Poses have converged when a round moves them by less than this share of their uncertainty,
 _SMALL_MOVE = 0.6
@@ -61,7 +62,7 @@ class Polishing:
         self._last_move = np.inf
         self._like: Alignment | None = halves[0].alignment if halves else None
         self._settled: Array | None = np.concatenate([each._settled for each in halves]) if halves else None
-        # In a crowded field the best fit may be a second particle, so every image gets one full search.
+        # A pick may lie between two particles, so every image gets one full search for the better.
         self._lost = np.ones(len(spectra), bool) if halves else None
 
     def step(self, tick: Tick) -> None:
@@ -126,4 +127,4 @@ def learn_priors(estimate: Estimate, shifted: bool, group: Group) -> Priors:
 def _wants_detail(alignment: Alignment) -> bool:
     shells = len(alignment.variance)
     information = np.arange(shells) ** 3 * alignment.power[:shells] / alignment.variance
-    return bool(information[-3:].sum() > _EDGE_INFORMATION * information.sum())
+    return bool(information[-_EDGE_SHELLS:].sum() > _EDGE_INFORMATION * information.sum())

@@ -9,6 +9,7 @@ from orient_core.geometry.resampling import reframe
 from orient_core.geometry.rotations import flip_hand, random_rotations
 from orient_core.geometry.symmetry import Group, has_turns, turn_group
 from orient_core.refine.placing import GridPlacer, Priors
+from orient_core.refine.placing.placers import SHIFT_PASSES
 from orient_core.refine.placing.views import even_views
 from orient_core.refine.search.attempt import adopt_frame
 from orient_core.refine.search.numbers import COARSE, FIRST_SHIFT_SPREAD
@@ -39,9 +40,11 @@ def place_by_reference(
     if window_angstrom and reference.voxel_size:
         window_share = window_angstrom / (reference.voxel_size * len(reference.data))
     peak = np.abs(reference.data).max() or 1
-    volume, coarse = reframe(reference.data / peak, window_share, COARSE) * ball(COARSE), spectra.crop(COARSE)
+    volume = reframe(reference.data / peak, window_share, COARSE) * ball(COARSE)
+    coarse = spectra.crop(COARSE)
     # The images' filters and grey scale are unknown, so each shell takes the power that their signal has.
-    total, plane = coarse.shell_power(), disc(coarse.size)
+    total = coarse.shell_power()
+    plane = disc(coarse.size)
     own = plane.shell_means(
         np.mean(np.abs(Model(volume).slices(random_rotations(50, rng), coarse.size)) ** 2, axis=0)
     )
@@ -50,9 +53,9 @@ def place_by_reference(
     radii = np.sqrt(across[:, None, None] + across[:, None] + across[: COARSE // 2 + 1])
     passed = np.interp(radii, np.arange(len(gains)), gains) * np.clip(cycles + 0.5 - radii, 0, 1)
     model = Model(scipy.fft.irfftn(scipy.fft.rfftn(volume) * passed, volume.shape).astype(np.float32))
-    estimate, precision = random_start(len(coarse), rng), (1 / total[plane.shells]).astype(np.float32)
-    # Each pass tries only a few shifts about the best so far.
-    for _ in range(3 if shifted else 1):
+    estimate = random_start(len(coarse), rng)
+    precision = (1 / total[plane.shells]).astype(np.float32)
+    for _ in range(SHIFT_PASSES if shifted else 1):
         placer = GridPlacer(
             coarse, estimate, precision, Priors(even_views, FIRST_SHIFT_SPREAD * shifted), rng
         )

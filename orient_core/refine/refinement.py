@@ -18,6 +18,8 @@ from orient_core.solvers.interface import Iterate
 
 FEWEST_IMAGES = 10
 """Fewer leave too much of the map unseen to judge a pose by, and their poses are kept as they are."""
+# A file's own half sets are used unless one has less than this share of the images.
+_LEAST_HALF = 0.2
 
 
 def refine(
@@ -55,7 +57,8 @@ def refine_stack(
         yield Iterate(*poses, progress=1.0)
         return []
     guide = guide or Guide(estimate_diameter(stack))
-    chances, starts = np.ones((1, count)), rotations[None]
+    chances = np.ones((1, count))
+    starts = rotations[None]
     done = sorted_at = 0.4 * (classes > 1)
     if classes > 1:
         chances, starts = sort_into_classes(stack, guide, rotations, classes, rng, part(tick, 0, done))
@@ -92,7 +95,9 @@ def refine_stack(
 
 
 def deal_halves(stack: Stack, rows: Array, rng: np.random.Generator) -> Array:
-    """A file's own half sets are used unless one is over four times the other."""
-    if stack.halves is not None and 1 / 5 <= np.mean(stack.halves[rows] == 1) <= 4 / 5:
+    if (
+        stack.halves is not None
+        and min(np.mean(stack.halves[rows] == half) for half in (1, 2)) >= _LEAST_HALF
+    ):
         return stack.halves[rows]
     return rng.permutation(len(rows)) % 2 + 1

@@ -4,7 +4,7 @@ from html import escape
 
 import streamlit as st
 
-from orient_core.diagnose import answer
+from orient_core.diagnose import Diagnosis, answer
 from orient_core.pipeline.result import Result
 from orient_ui.jobs import Job
 from orient_ui.lab.runs import start_run
@@ -12,6 +12,7 @@ from orient_ui.panels.findings import GROUP_HELP, finding_rows, resolution_text
 from orient_ui.text import plain
 
 _HEADINGS = {"reliable": "✓ Reliable", "doubtful": "? Doubtful", "failed": "✕ Failed"}
+_LIVE_STEPS = 3
 
 
 def show_verdict_card(job: Job | None, result: Result) -> None:
@@ -22,7 +23,9 @@ def show_verdict_card(job: Job | None, result: Result) -> None:
             diagnosis.trust,
             f"{_HEADINGS[diagnosis.trust]} <small>{diagnosis.coverage.verdict} views</small>",
         )
-        lines = [diagnosis.sentence, *_facts(result)]
+        lines = [_cause_text(diagnosis) or diagnosis.sentence, *_facts(result)]
+    elif result.steps and job and job.active:
+        kind, heading, lines = "pending steps", "Searching", list(result.steps[-_LIVE_STEPS:])
     else:
         kind, heading = "pending", "No verdict" + " yet" * (job is None or job.active)
         lines = ["When a run ends, it is judged from its data alone: the verdict never sees the true answer."]
@@ -37,7 +40,10 @@ def show_verdict_card(job: Job | None, result: Result) -> None:
 
 def show_findings(result: Result) -> None:
     if diagnosis := result.diagnosis:
-        st.markdown(f"**Why this verdict?** {plain(diagnosis.reason)}")
+        cause = diagnosis.cause and f" The cause is `{diagnosis.cause}`. {plain(diagnosis.cause_reason)}"
+        st.markdown(f"**Why this verdict?** {plain(diagnosis.reason)}{cause or ''}")
+        if _cause_text(diagnosis):
+            st.markdown(plain(diagnosis.sentence))
         for warning in diagnosis.warnings:
             st.warning(plain(warning), icon=":material/warning:")
         if diagnosis.coverage.verdict == "clustered" and diagnosis.trust == "reliable":
@@ -48,6 +54,14 @@ def show_findings(result: Result) -> None:
         st.caption(found, help=GROUP_HELP if "Groups tested" in dict(rows) else None)
     for note in result.notes:
         st.caption(plain(note))
+    if result.steps and result.stop_reason:
+        with st.expander(f"What the search did, in {len(result.steps)} steps", key="lab-steps"):
+            st.markdown("\n".join(f"1. {plain(step)}" for step in result.steps))
+
+
+def _cause_text(diagnosis: Diagnosis) -> str:
+    """A run of common lines keeps its sentence on the views, which says more than its cause."""
+    return diagnosis.cause_reason if diagnosis.cause != "lines" else ""
 
 
 def _facts(result: Result) -> list[str]:

@@ -68,7 +68,9 @@ def resolution_text(found: MapClass) -> str:
     if found.resolution is not None:
         return f"{found.resolution:.1f} Å"
     made = found.reconstruction
-    supported = made and made.independent and found.diagnosis.trust != "failed"
+    supported = (
+        made and made.independent and made.cycles > made.shared_cycles and found.diagnosis.trust != "failed"
+    )
     return f"{made.cycles:.0f} cycles across the box" if made and supported else ""
 
 

@@ -20,7 +20,7 @@ def test_json_is_all_that_a_real_process_prints():
     answer = json.loads(done.stdout)
     assert done.stderr == ""
     assert answer["mse"] == pytest.approx(run(k=60, box=33, snr=2).mse)
-    assert set(answer["seconds"]) == {"simulate", "denoise", "detect", "init", "solve", "refine"}
+    assert set(answer["seconds"]) == {"simulate", "average", "denoise", "detect", "init", "solve", "refine"}
     expected = {
         "k": 60,
         "solver": "resync-bsgd",

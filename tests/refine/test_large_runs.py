@@ -18,7 +18,7 @@ from orient_core.pipeline.outputs import write_run
 from orient_core.pipeline.saved_run import load_run
 from orient_core.prepare import load_stack
 from orient_core.prepare.images import prepare_images, prepare_source
-from orient_core.refine import extension, reconstruct
+from orient_core.refine import large_sets, reconstruct
 from orient_core.runtime.cache import StageCache
 
 HELD, SAMPLE, COUNT = 200, 160, 700
@@ -31,7 +31,7 @@ def low_limits(monkeypatch):
         for name, value in (("MOST_HELD", HELD), ("SAMPLE_K", SAMPLE)):
             if name in vars(module):
                 monkeypatch.setattr(module, name, value)
-    monkeypatch.setattr(extension, "_CHUNK_IMAGES", (256, 256))
+    monkeypatch.setattr(large_sets, "_CHUNK_IMAGES", 256)
 
 
 def simulated(**changes):
@@ -73,6 +73,18 @@ def test_classes_and_their_symmetry_reach_the_rest():
     assert np.delete(right, result.sample).mean() > max(0.9, right[result.sample].mean() - 0.05)
     assert {each.support.symmetry for each in result.classes} == {"C1", "D2"}
     assert np.mean(result.registration().errors_deg < 15) > 0.9
+
+
+def test_the_rest_get_2d_classes_and_the_users_choice_holds_for_them():
+    settings = SMALL.replace(k=420, junk=0.2, averages=8)
+    everything = run(settings, watch=False, cache=StageCache())
+    averages, junk = everything.averages, everything.truth_classes == 0
+    dropped = np.delete(~averages.kept[averages.classes - 1], everything.sample)
+    assert averages.counts.sum() == 420 and dropped[np.delete(junk, everything.sample)].mean() > 0.8
+
+    chosen = run(settings, keep_averages="1-4", watch=False, cache=StageCache())
+    assert chosen.averages.counts.sum() == 420 and chosen.k == chosen.averages.counts[:4].sum()
+    assert np.array_equal(chosen.truth, everything.truth[chosen.averages.classes <= 4])
 
 
 def test_a_stop_keeps_the_images_that_were_placed():

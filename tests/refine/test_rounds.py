@@ -10,7 +10,8 @@ from orient_core.errors import Stopped
 from orient_core.geometry.registration import mse
 from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import random_rotations
-from orient_core.refine import FEWEST_IMAGES, measure_fit, refine, starts, symmetry
+from orient_core.refine import FEWEST_IMAGES, measure_fit, refine
+from orient_core.refine.search import groups, numbers
 from orient_core.simulate.ctf import apply_imaging
 from orient_core.simulate.molecules import build_map
 from orient_core.volume.self_rotation import propose_groups
@@ -68,7 +69,7 @@ def test_shifts_and_uneven_contrast_on_an_off_centre_map(simulate, volume):
 
 
 def test_images_left_out_of_the_search_are_placed_too(simulate, monkeypatch):
-    monkeypatch.setattr(starts, "_FEWEST_IMAGES", 130)
+    monkeypatch.setattr(numbers, "USUAL_IMAGES", 130)
     images, truth = simulate(400, snr=2)
     iterates = rounds(Stack(images))
     assert {len(iterate.rotations) for iterate in iterates} == {400}
@@ -86,9 +87,8 @@ def test_neither_grey_scale_nor_threads_matter(simulate, monkeypatch):
 
 @pytest.mark.parametrize("kind", ["noise", "one blank", "all alike"])
 def test_hopeless_images_still_give_rotations(simulate, kind, monkeypatch):
-    monkeypatch.setattr(starts, "_FAINT_ROUNDS", 3)
-    monkeypatch.setattr(starts, "_MOST_ROUNDS", dict.fromkeys(starts._MOST_ROUNDS, 2))
-    monkeypatch.setattr(symmetry, "propose_groups", partial(propose_groups, names=("C2", "D3")))
+    monkeypatch.setattr(numbers, "MOST_ROUNDS", 2)
+    monkeypatch.setattr(groups, "propose_groups", partial(propose_groups, names=("C2", "D3")))
     images, _ = simulate(FEWEST_IMAGES + 2, box=16)
     if kind == "noise":
         images = np.random.default_rng(0).standard_normal(images.shape, np.float32)

@@ -54,8 +54,16 @@ def test_side_views_that_cannot_count_the_subunits_are_not_reliable(shared_data)
 def test_a_named_group_that_the_images_contradict_is_not_reliable():
     diagnosis = run(symmetry="C2", **SMALL).diagnosis
     assert diagnosis.trust != "reliable"
-    assert "contradict C2" in diagnosis.warnings[0]
+    assert "contradict C2" in diagnosis.warnings[0] and diagnosis.cause == "symmetry"
     assert diagnosis.next_step.changes == {"symmetry": "auto"}
+
+
+def test_a_named_group_is_imposed_from_the_first_round():
+    seen = []
+    result = run(map="cage", symmetry="O", on_update=lambda each: seen.append(each.steps), **SMALL)
+    assert "from random poses, with O" in result.steps[1] and result.diagnosis.trust == "reliable"
+    assert np.mean(result.registration().errors_deg < 15) > 0.95
+    assert {len(steps) for steps in seen} == set(range(len(result.steps) + 1))
 
 
 def test_a_reference_gives_its_frame_and_hand():
@@ -67,6 +75,7 @@ def test_a_reference_gives_its_frame_and_hand():
 def test_noise_does_not_come_back_as_the_reference():
     result = run(reference="ribosome", **SMALL | {"snr": 1e-6})
     assert result.diagnosis.trust == "failed" and result.resolution is None
+    assert result.diagnosis.cause == "few"
 
 
 def test_relion_makes_our_map_from_our_poses(relion, tmp_path, monkeypatch):

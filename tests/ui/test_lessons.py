@@ -17,6 +17,7 @@ from orient_ui.compare.plan import Entrant, Heat, Plan
 from orient_ui.compare.race import run_plan
 from orient_ui.lab.sketching import molecule_so_far
 from orient_ui.learn import (
+    averaging,
     bias,
     blocks,
     building,
@@ -24,6 +25,7 @@ from orient_ui.learn import (
     defocus,
     detection,
     globe,
+    neighbours,
     outliers,
     projection,
     resolution,
@@ -223,6 +225,8 @@ RIGHT = {
         14: "Sevenfold, C7",
         15: "Up and down",
         16: "Like the ribosome",
+        17: "They blur",
+        18: "4 times",
     },
 }
 
@@ -256,6 +260,18 @@ def test_tilting_mends_the_map_and_a_wrong_group_spoils_it():
     assert likeness(bias.conjured("ring", 1600), bias.conjured("ribosome", 1600)) < 0.5
 
 
+def test_a_tight_window_leaves_a_halo_and_a_wide_one_grows_a_neighbour():
+    tight, wide = (neighbours.strengths(window) for window in (neighbours.WINDOWS[0], neighbours.WINDOWS[-1]))
+    assert tight[0] < 0.3 and wide[0] > 0.6 and wide[1] < 0.5
+
+
+def test_the_right_classes_hold_the_particles_without_the_junk():
+    kept = averaging.sorted_images()[0].kept
+    particles, junk = averaging.shares_kept(kept)
+    assert particles > 0.85 and junk < 0.1 and averaging.shares_kept(kept | True) == (1, 1)
+    assert (np.diff(kept.astype(int)) > 0).any(), "the order must not give the answer away"
+
+
 def molecule_appears(result):
     return (
         likeness(
@@ -272,7 +288,7 @@ def is_oriented(result):
     return result.mse < 0.01 and result.diagnosis.trust == "reliable"
 
 
-# What each link's label promises. Lessons 8 and 14 link to presets, which have tests of their own.
+# What each link's label promises. Lessons 8, 14, 17 and 18 link to presets, which have tests of their own.
 CLAIMS = {
     1: lambda r: r.k == 500 and is_oriented(r),
     2: lambda r: r.detection_rate > 0.98 and is_oriented(r),
@@ -291,6 +307,6 @@ CLAIMS = {
 }
 
 
-@pytest.mark.parametrize("number", LESSONS.keys() - {8, 14})
+@pytest.mark.parametrize("number", LESSONS.keys() - {8, 14, 17, 18})
 def test_a_link_to_the_lab_shows_what_its_label_claims(number):
     assert CLAIMS[number](run(LESSONS[number][1].LAB, watch=False))

@@ -12,7 +12,7 @@ from orient_core.pipeline.estimate import estimate_seconds
 from orient_core.pipeline.saved_run import load_run, run_bytes
 from orient_core.solvers.pairs import Pairs
 from orient_ui.lab.sketching import image_and_reprojection, molecule_so_far
-from orient_ui.learn import collapse, symmetry
+from orient_ui.learn import averaging, collapse, neighbours, symmetry
 from orient_ui.learn.specimen import likeness
 from orient_ui.presets import find_preset, load_presets
 
@@ -113,7 +113,18 @@ def test_symmetric():
 def test_junk():
     result = result_of("junk")
     assert np.mean((result.sorting.classes == 0) == (result.truth_classes == 0)) > 0.95
-    assert result.diagnosis.trust == "reliable"
+    assert result.diagnosis.trust == "reliable" and not result.diagnosis.warnings
+    dropped = ~result.averages.kept[result.averages.classes - 1]
+    assert (
+        dropped[result.truth_classes == 0].mean() > 0.9 and dropped[result.truth_classes == 1].mean() < 0.15
+    )
+
+
+def test_crowded():
+    result = result_of("crowded")
+    assert (result.symmetry, result.diagnosis.trust) == ("C7", "reliable")
+    assert np.mean(result.registration().errors_deg < 15) > 0.95
+    assert result.diagnosis.trust_scores["apart"] < 0.2
 
 
 def test_the_molecule_appears_in_the_rescue_and_an_image_meets_its_reprojection():
@@ -152,7 +163,9 @@ def test_synthetic_lines_give_a_molecule_too():
 
 
 def test_the_lessons_that_link_to_a_preset_use_the_tested_ones():
-    assert [find_preset(lesson.LAB).title for lesson in (collapse, symmetry)] == [
+    assert [find_preset(lesson.LAB).title for lesson in (collapse, symmetry, neighbours, averaging)] == [
         "The rescue",
         "A symmetric molecule",
+        "A crowded field",
+        "Junk among the particles",
     ]

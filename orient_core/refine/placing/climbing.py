@@ -14,7 +14,8 @@ from orient_core.volume.spectra import disc, turn_phase
 
 _F = np.float32
 # A start is within half a grid step of its peak, and the quadratic model holds about that far.
-_STEPS, _LONGEST_TURN_RAD = 6, 0.12
+_STEPS = 6
+_LONGEST_TURN_RAD = 0.12
 # A step that promises less than half of this, in nats, is far inside the pose's uncertainty.
 _LEAST_DECREMENT = 0.06
 # Keeps the float32 sums positive definite.
@@ -59,7 +60,8 @@ def climb(
     `size`, only the frequencies of a map that small count. `owners` names the image of each start, if images
     have several. Of those in a row, one that cannot come within `margin` nats of an earlier one is given up.
     """
-    plane, free = disc(size or len(model.volume)), 5 if shift_spread else 3
+    plane = disc(size or len(model.volume))
+    free = 5 if shift_spread else 3
     owners = np.arange(len(values)) if owners is None else owners
     roots = np.sqrt(precision[: len(plane.points)] * plane.shares).astype(_F)
     rotations, shifts = (np.array(x, _F, order="C") for x in start)

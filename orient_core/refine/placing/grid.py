@@ -51,7 +51,8 @@ class Search:
 
         With a `group`, only the views in one asymmetric unit are tried.
         """
-        self._basis, self._points = basis(size), disc(size).points
+        self._basis = basis(size)
+        self._points = disc(size).points
         self._whiten = np.sqrt(precision[: len(self._points)])
         views = _distinct_views(step, turn, group)
         self._count = len(views)

@@ -31,7 +31,8 @@ def junk_evidence(spectra: Spectra, precision: Array, weights: Array) -> Array:
     values = spectra.values * np.sqrt(precision, dtype=np.float32)
     shells = (plane.shells[:, None] == np.arange(plane.shells[-1] + 1)) * plane.shares[:, None]
     sizes = shells.sum(axis=0, dtype=np.float32)
-    energy, level = (values.real**2 + values.imag**2) @ shells, values.real @ shells
+    energy = (values.real**2 + values.imag**2) @ shells
+    level = values.real @ shells
     mean = np.median(level, axis=0) / sizes
     about_mean = energy - 2 * level * mean + sizes * mean**2
     signal = np.maximum(np.median(about_mean, axis=0) / sizes - 1, _LEAST_SIGNAL)

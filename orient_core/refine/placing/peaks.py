@@ -26,7 +26,8 @@ def _traces(first: Array, second: Array, group: Group) -> Array:
 
 def distinct(rotations: Array, allowed: Array, angle: float, group: Group = IDENTITY) -> Array:
     """Which of each image's (K, C, 3, 3) poses are allowed and beyond `angle` of those kept before."""
-    near, kept = _traces(rotations, rotations, group) > 1 + 2 * np.cos(angle), allowed.copy()
+    near = _traces(rotations, rotations, group) > 1 + 2 * np.cos(angle)
+    kept = allowed.copy()
     for slot in range(1, kept.shape[1]):
         kept[:, slot] &= ~(near[:, slot, :slot] & kept[:, :slot]).any(axis=1)
     return kept
@@ -37,7 +38,9 @@ class Posterior:
 
     def __init__(self, peaks: Peaks, image: Array, views: ViewPrior, group: Group = IDENTITY) -> None:
         """`image` says, in ascending order, whose each peak is."""
-        self._peaks, self._group, self._factors = peaks, group, np.linalg.cholesky(peaks.curvatures)
+        self._peaks = peaks
+        self._group = group
+        self._factors = np.linalg.cholesky(peaks.curvatures)
         widths = -np.log(np.einsum("nii->ni", self._factors)).sum(axis=1)
         logs = np.append(peaks.heights + widths + views(peaks.rotations[:, :, 2]), -np.inf)
         # A row of peaks for each image, filled up with −1.
@@ -57,11 +60,13 @@ class Posterior:
 
     def confidence(self) -> Array:
         """(K,) the probability that the true pose is within `RIGHT_WITHIN_DEG` of the heaviest peak."""
-        rotations, limit = self._peaks.rotations[self._table], np.radians(RIGHT_WITHIN_DEG)
+        rotations = self._peaks.rotations[self._table]
+        limit = np.radians(RIGHT_WITHIN_DEG)
         near = _traces(rotations[:, :1], rotations, self._group)[:, 0] > 1 + 2 * np.cos(limit)
         # A peak's squared error is a weighted sum of three χ², which is close to one scaled χ².
         covariance = np.linalg.inv(self._peaks.curvatures)[:, :3, :3]
-        mean, square = np.einsum("nii->n", covariance), np.einsum("nij,nij->n", covariance, covariance)
+        mean = np.einsum("nii->n", covariance)
+        square = np.einsum("nij,nij->n", covariance, covariance)
         inside = chdtr(mean**2 / square, limit**2 * mean / square)
         return np.sum(self._masses * near * inside[self._table], axis=1)
 
@@ -71,7 +76,10 @@ class Posterior:
         A map made from the peaks themselves would sharpen its own noise, round after round. `quantiles`
         (K, PAIRS) pick peaks, and `normals` (K, PAIRS, 5) steps.
         """
-        peaks, table, count, free = self._peaks, self._table, len(quantiles), self._factors.shape[1]
+        peaks = self._peaks
+        table = self._table
+        count = len(quantiles)
+        free = self._factors.shape[1]
         below = np.cumsum(self._masses, axis=1)
         drawn = np.take_along_axis(table, np.sum(below[:, None, :-1] < quantiles[:, :, None], axis=2), axis=1)
         steps = np.linalg.solve(self._factors[drawn].swapaxes(-1, -2), normals[..., :free, None])[..., 0]

@@ -25,6 +25,8 @@ from orient_core.volume.spectra import Spectra, disc
 _DRAWS = 8
 _MANY_IMAGES = 250
 _BATCH = 100
+SHIFT_PASSES = 3
+"""Each pass tries only a few shifts about the best so far, so an image without any needs this many."""
 # Fine shells seldom lift a peak by this much over another. One that lies half as far below the best at all
 # shells adds nothing to the posterior.
 _RIVAL_NATS = 25.0
@@ -32,6 +34,8 @@ _RIVAL_NATS = 25.0
 _POLISH_SHARPNESS = 0.4
 # The grid's cost grows as the fifth power of the map's size, and finer shells only matter off the grid.
 _WIDEST_SEARCH = 28
+# A group leaves fewer views to try, and so affords a grid that is finer by this power of its order.
+_GROUP_POWER = 0.1
 # Over the map's size, the angle between grid poses: a point on the particle's rim moves by two voxels.
 _GRID_STEP_RAD = np.radians(240)
 # In voxels of the search's map: half the width of a peak. A shift half as large again cannot be seen.
@@ -54,8 +58,7 @@ class Priors:
 
 
 def _widest_search(group: Group) -> int:
-    """A group leaves fewer views to try, and so affords a finer grid."""
-    return 4 * int(_WIDEST_SEARCH * len(group) ** (1 / 10) / 4)
+    return 4 * int(_WIDEST_SEARCH * len(group) ** _GROUP_POWER / 4)
 
 
 def _trial_shifts(
@@ -73,18 +76,15 @@ def _trial_shifts(
         # A sunflower's seeds lie evenly in a disc.
         reach = min(_FAR_SHIFT_SPREADS * spread, _LARGEST_SHIFT)
         seeds = np.arange(np.ceil(np.pi * (reach * size / (2 * _NEAR_SHIFT_VOXELS)) ** 2))
-        radii, turns, around = (
-            reach * np.sqrt((seeds + 0.5) / len(seeds)),
-            seeds * (3 - 5**0.5) / 2,
-            0 * shifts,
-        )
+        radii = reach * np.sqrt((seeds + 0.5) / len(seeds))
+        turns = seeds * (3 - 5**0.5) / 2
+        around = 0 * shifts
     else:
-        near, far = min(_NEAR_SHIFT_VOXELS / size, spread), _FAR_SHIFT_SPREADS * spread
-        radii, turns, around = (
-            rng.uniform(np.repeat([0.5 * near, near], 2), np.repeat([near, far], 2), (len(shifts), 4)),
-            np.array([0, 2, 1, 3]) / 4,
-            shifts,
-        )
+        near = min(_NEAR_SHIFT_VOXELS / size, spread)
+        far = _FAR_SHIFT_SPREADS * spread
+        radii = rng.uniform(np.repeat([0.5 * near, near], 2), np.repeat([near, far], 2), (len(shifts), 4))
+        turns = np.array([0, 2, 1, 3]) / 4
+        around = shifts
     angles = 2 * np.pi * (rng.random((len(shifts), 1)) + turns)
     steps = radii[..., None] * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
     trials = np.concatenate([shifts[:, None], around[:, None] + steps], axis=1)
@@ -98,15 +98,22 @@ class Placer:
     """
 
     def __init__(self, spectra: Spectra, estimate: Estimate, precision: Array, priors: Priors) -> None:
-        self._spectra, self._estimate, self._precision, self._priors = spectra, estimate, precision, priors
-        shares, weights = disc(spectra.size).shares, estimate.weights
+        self._spectra = spectra
+        self._estimate = estimate
+        self._precision = precision
+        self._priors = priors
+        shares = disc(spectra.size).shares
+        weights = estimate.weights
         self._energy = weights * (np.abs(spectra.values) ** 2 @ (precision * shares))
         self.baseline = shares.sum() * np.log(weights) + shares @ np.log(precision) - self._energy
         """(K,) the log likelihood of each image as noise alone."""
         self.evidence = np.zeros(len(spectra))
         """(K,) that under the map, summed over poses, less the baseline."""
-        self.as_junk, self.odds, self.gain = self.baseline, self.evidence, 0.0
-        """Once judged: (K,) the log likelihood as junk, (K,) what the map adds to it, and the mean gain."""
+        self.as_junk = self.baseline
+        """(K,) once judged, the log likelihood as junk."""
+        self.odds = self.evidence
+        """(K,) what the map adds to that."""
+        self.gain = 0.0
 
     def __call__(self, model: Model) -> Place:
         raise NotImplementedError
@@ -120,7 +127,8 @@ class Placer:
         junk = junk_evidence(self._spectra, self._precision, self._estimate.weights)
         self.odds = self.evidence + contrast_prior(self._estimate.scales) - junk
         members, gains = weigh_junk(self.odds, 1 - float(self._estimate.membership.mean()))
-        self.gain, self.as_junk = float(gains.mean()), junk + self.baseline
+        self.gain = float(gains.mean())
+        self.as_junk = junk + self.baseline
         return replace(placed, members=members), gains + self.as_junk
 
     def place_all(self, model: Model, tick: Tick = no_tick) -> tuple[Estimate, Array]:
@@ -144,13 +152,16 @@ class GridPlacer(Placer):
     ) -> None:
         super().__init__(spectra, estimate, precision, priors)
         widest = _ALL_SHIFTS_SIZE if priors.all_shifts else _widest_search(priors.group)
-        count, self._size, self._rng = len(spectra), min(spectra.size, widest), rng
+        count = len(spectra)
+        self._size = min(spectra.size, widest)
+        self._rng = rng
         draws = _DRAWS if count < _MANY_IMAGES or priors.all_shifts else _DRAWS // 2
         self._quantiles = (np.arange(draws) + rng.random((count, 1))) / draws
         self._shifts, self._shift_prior = _trial_shifts(estimate.shifts, priors, self._size, rng)
 
     def __call__(self, model: Model, sharpness: float = 1.0) -> Callable[[slice | Array], Draws]:
-        turn, step = random_rotations(1, self._rng)[0], _GRID_STEP_RAD / self._size
+        turn = random_rotations(1, self._rng)[0]
+        step = _GRID_STEP_RAD / self._size
         search = Search(
             model, self._precision, self._size, step, turn, self._priors.views, self._priors.group
         )
@@ -190,7 +201,8 @@ class PeakPlacer(Placer):
         """
         super().__init__(spectra, estimate, precision, priors)
         self._blind = blind
-        count, self._grid = len(spectra), GridPlacer(spectra, estimate, precision, priors, rng)
+        count = len(spectra)
+        self._grid = GridPlacer(spectra, estimate, precision, priors, rng)
         self._quantiles = (np.arange(PAIRS) + rng.random((count, 1))) / PAIRS
         self._normals = rng.standard_normal((count, PAIRS, 5))
         self._settled = np.zeros(count, bool) if settled is None else settled
@@ -206,44 +218,35 @@ class PeakPlacer(Placer):
         """(K,) the probability that each pose is right, if its image shows the map."""
 
     def __call__(self, model: Model) -> Place:
-        grids, priors = [(self._grid(model, _POLISH_SHARPNESS), ~self._settled)], self._priors
+        grids = [(self._grid(model, _POLISH_SHARPNESS), ~self._settled)]
+        priors = self._priors
         grids += [(self._wide(model, _POLISH_SHARPNESS / 2), self._lost)] if self._wide else []
 
         def climb_from(rows: Array, rotations: Array, shifts: Array, size: int | None = None) -> Peaks:
-            contrast, values = (self._estimate.scales, self._estimate.weights), self._spectra.values
-            start, margin = (rotations, shifts), _RIVAL_NATS if size else _RIVAL_NATS / 2
+            contrast = (self._estimate.scales, self._estimate.weights)
+            values = self._spectra.values
+            start = (rotations, shifts)
+            margin = _RIVAL_NATS if size else _RIVAL_NATS / 2
             return climb(
                 model, values, self._precision, start, contrast, priors.shift_spread, size, rows, margin
             )
 
         def find_rivals(rows: Array, found: Draws) -> tuple[Array, Array, Array]:
             """Fine shells make peaks too narrow to reach from the grid, so the first climb omits them."""
-            image, slot = np.nonzero(
-                distinct(
-                    found.rotations,
-                    np.ones(found.weights.shape, bool),
-                    np.radians(RIGHT_WITHIN_DEG),
-                    priors.group,
-                )
-            )
+            apart = np.radians(RIGHT_WITHIN_DEG)
+            image, slot = np.nonzero(distinct(found.rotations, found.weights >= 0, apart, priors.group))
             size = min(self._spectra.size, _widest_search(priors.group))
             peaks = climb_from(rows[image], found.rotations[image, slot], found.shifts[image, slot], size)
-            high = (
-                peaks.heights
-                >= np.maximum.reduceat(peaks.heights, np.flatnonzero(slot == 0))[image] - _RIVAL_NATS
-            )
+            highest = np.maximum.reduceat(peaks.heights, np.flatnonzero(slot == 0))[image]
             own = self._estimate.rotations[rows[image]]
-            high &= self._blind | (
-                angles_between(own, nearest_copies(peaks.rotations, own, priors.group))
-                > np.radians(RIGHT_WITHIN_DEG) / 3
-            )
+            is_new = angles_between(own, nearest_copies(peaks.rotations, own, priors.group)) > apart / 3
+            high = (peaks.heights >= highest - _RIVAL_NATS) & (self._blind | is_new)
             return rows[image[high]], peaks.rotations[high], peaks.shifts[high]
 
         def place(rows: slice) -> Draws:
             indices = np.arange(rows.start, rows.stop)
-            starts = [(indices, self._estimate.rotations[rows], self._estimate.shifts[rows])] * (
-                not self._blind
-            )
+            own = self._estimate[rows]
+            starts = [] if self._blind else [(indices, own.rotations, own.shifts)]
             for place_on_grid, wanted in grids:
                 if len(some := indices[wanted[rows]]):
                     starts.append(find_rivals(some, place_on_grid(some)))
@@ -275,7 +278,9 @@ def place_against(
     spectra = spectra.crop(source.spectra.size)
     priors = Priors(even_views, spread, source.group if roughly else IDENTITY)
     precision = source.precision[: spectra.values.shape[1]]
-    # Each pass tries only a few shifts about the best so far. All but the last need only one asymmetric unit.
-    for own in [replace(priors, group=source.group)] * (0 if roughly or not spread else 2) + [priors]:
+    # All passes but the last serve the shifts, and need only one asymmetric unit.
+    for own in [replace(priors, group=source.group)] * (0 if roughly or not spread else SHIFT_PASSES - 1) + [
+        priors
+    ]:
         estimate, fits = GridPlacer(spectra, estimate, precision, own, rng).place_all(source.model, tick)
     return estimate, fits

@@ -33,7 +33,8 @@ class Basis:
 
     def expand_by_parity(self, values: Array) -> Array:
         """`expand(values)[..., by_parity]`. Even orders need only the real parts, and odd ones the others."""
-        flat, (even, odd) = values.reshape(-1, values.shape[-1]), self._blocks
+        flat = values.reshape(-1, values.shape[-1])
+        (even, odd) = self._blocks
         out = np.empty((len(flat), self.matrix.shape[1]), np.float32)
         np.matmul(np.ascontiguousarray(flat.real, np.float32), even, out=out[:, : even.shape[1]])
         np.matmul(np.ascontiguousarray(flat.imag, np.float32), odd, out=out[:, even.shape[1] :])
@@ -42,7 +43,8 @@ class Basis:
     @cached_property
     def spans(self) -> Array:
         """(orders, 2) where each order's complex coefficients start and stop, when sorted by parity."""
-        places, orders = self.orders[self.by_parity[::2] // 2], np.arange(self.orders[-1] + 1)
+        places = self.orders[self.by_parity[::2] // 2]
+        orders = np.arange(self.orders[-1] + 1)
         starts = np.argmax(places == orders[:, None], axis=1)
         return np.column_stack([starts, starts + np.bincount(self.orders)])
 
@@ -57,10 +59,13 @@ class Basis:
 @lru_cache(maxsize=8)
 def basis(size: int) -> Basis:
     """The basis for `disc(size)`. The highest orders, which live outside the particle, are left out."""
-    plane, band = disc(size), size // 2 - 1
+    plane = disc(size)
+    band = size // 2 - 1
     radii, where = np.unique(np.pi * plane.radii, return_inverse=True)
     azimuths = np.arctan2(plane.points[:, 1], plane.points[:, 0])
-    columns, orders, cycles = [], [], []
+    columns = []
+    orders = []
+    cycles = []
     for order in range(min(2 * band + 1, band + _EXTRA_ORDERS)):
         zeros = jn_zeros(order, band + 1)
         zeros = zeros[zeros < np.pi * (band + 0.5), None]

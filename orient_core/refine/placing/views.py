@@ -10,7 +10,8 @@ from orient_core.refine.placing.grid import ViewPrior, hemisphere
 _ANCHORS = hemisphere(np.radians(8))[:, :, 2].astype(np.float32)
 _CONCENTRATION = 25.0
 # Imaginary even views, as a share and a number, keep a few images from closing any direction for good.
-_EVEN_SHARE, _EVEN_COUNT = 0.1, 50
+_EVEN_SHARE = 0.1
+_EVEN_COUNT = 50
 
 
 def even_views(directions: Array) -> Array:

@@ -65,8 +65,8 @@ class Descent:
         self._history.append(float(self.placer.sweep(own, tick).mean()))
         self.estimate = own.estimate
         # A strong map that was found at the coarse size has only to settle.
-        settling = size > numbers.COARSE and self.placer.gain > numbers.FAINT_GAIN
-        patience = numbers.PATIENCE - settling * (2 if size == numbers.FINE else 1)
+        settling = size == numbers.FINE and self.placer.gain > numbers.FAINT_GAIN
+        patience = numbers.PATIENCE // (1 + settling)
         self.log_likelihood = float(np.mean(self._history[-patience:]))
         earlier = self._history[-2 * patience : -patience]
         least = min(numbers.LEAST_RISE * self.placer.gain, numbers.LEAST_NATS)

@@ -31,7 +31,7 @@ def search(searcher: Searcher, poses: Estimate, symmetry: str) -> Rounds[Attempt
             break
         found = yield from _run(searcher, start, best[0] if best else None, poses)
         best[:] = [_judge(searcher, start, best[0], found) if best else found]
-        if best[0].assumed and best[0].agreement >= DISAGREE:
+        while best[0].assumed and best[0].agreement >= DISAGREE:
             best[0] = yield from release_group(searcher, best[0])
     searcher.say(
         f"Stopped: {'an' if best[0].support.confirmed else 'no'} independent search found the same map."

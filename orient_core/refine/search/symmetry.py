@@ -36,19 +36,23 @@ def bears_out(before: Attempt, trial: Attempt) -> bool:
     if is_worse(before.fits, trial.fits):
         return trial.agreement >= before.agreement
     # A subgroup fits as well as its group, but leaves the halves free to pick different copies of a pose.
-    return trial.agreement >= CLOSE and not is_worse(trial.fits, before.fits)
+    return trial.agreement >= CLOSE > before.agreement and not is_worse(trial.fits, before.fits)
 
 
 def release_group(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
     """Go on without a group that was assumed. Both halves agree on a wrong one, but the images then leave it."""
     free = yield from searcher.apart(found.estimate.spread(found.group), "C1", (FINE,))
-    if not is_worse(found.fits, free.fits) and free.agreement < CLOSE:
-        searcher.say(f"Went on without {found.symmetry}, which fits no better, so the group stands.")
-        return replace(found, assumed=False)
-    searcher.say(f"Went on without {found.symmetry}, which fits better, so the group is dropped.")
-    searcher.refuted.add(found.symmetry)
-    free = searcher.continuing(found.with_support(confirmed=False), free).with_support(confirmed=False)
-    return (yield from find_group(searcher, free))
+    if is_worse(found.fits, free.fits) or free.agreement >= CLOSE:
+        searcher.say(f"Went on without {found.symmetry}, and the map got better.")
+        # It may only have needed more rounds, and the group then comes back.
+        free = searcher.continuing(found, free).with_support(confirmed=False)
+        again = yield from find_group(searcher, free)
+        if again.symmetry != found.symmetry:
+            searcher.refuted.add(found.symmetry)
+            return again
+        found = again.with_support(confirmed=found.support.confirmed or again.support.confirmed)
+    searcher.say(f"The images fit no better without {found.symmetry}, so it stands.")
+    return replace(found, assumed=False)
 
 
 def settle_group(searcher: Searcher, found: Attempt, symmetry: str) -> Rounds[Attempt]:

@@ -38,6 +38,8 @@ class Molecule:
     examples: dict[str, Array]
     """A few images and their reprojections; empty when the run has let go of its images."""
     symmetry: str = "C1"
+    failed: bool = False
+    """The run failed, so its FSC gives no resolution."""
 
 
 def gather_molecule(result: Result, tick: Tick = no_tick) -> Molecule:
@@ -60,7 +62,9 @@ def gather_molecule(result: Result, tick: Tick = no_tick) -> Molecule:
             "Image": stack.images[rows],
             "Map": predict_images(found.density, stack, rows, rotations, shifts),
         }
-    return Molecule(found, comparison, examples, result.symmetry)
+    diagnosis = result.classes[0].diagnosis if result.classes else result.diagnosis
+    failed = diagnosis is not None and diagnosis.trust == "failed"
+    return Molecule(found, comparison, examples, result.symmetry, failed)
 
 
 def _compare(result: Result, density: DensityMap, rows: Array) -> Comparison | None:

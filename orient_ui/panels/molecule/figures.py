@@ -14,11 +14,12 @@ from orient_ui.figures.images import image_strips, image_url
 from orient_ui.panels.molecule.surface import surface_mesh
 
 TRUE_FSC, HALF_FSC = "Against the true map", "Between half sets"
-THRESHOLDS = {TRUE_FSC: 0.5, HALF_FSC: 0.143}
+MASKED_FSC = "Masked and corrected"
+THRESHOLDS = {TRUE_FSC: 0.5, HALF_FSC: 0.143, MASKED_FSC: 0.143}
 DEFAULT_LEVEL = 35
 """Per cent of a map's peak."""
 
-_FSC_COLOURS = {TRUE_FSC: theme.ORANGE, HALF_FSC: theme.BLUE}
+_FSC_COLOURS = {TRUE_FSC: theme.ORANGE, HALF_FSC: theme.BLUE, MASKED_FSC: theme.GREEN}
 _SURFACE_COLOURS = (theme.SKY, theme.ORANGE)
 _PLANES = ("x–y plane", "x–z plane", "y–z plane")
 _MESH_SIZE = 64
@@ -131,7 +132,8 @@ def fsc_figure(curves: Mapping[str, ShellCorrelation], width: float | None) -> F
                 "hovertemplate": "%{y:.2f} at %{x:.3~g}<extra></extra>",
             }
         )
-        shapes.append(level_line(f"{level:g}", level, colour, "dot"))
+        if name != MASKED_FSC:
+            shapes.append(level_line(f"{level:g}", level, colour, "dot"))
     unit = "1/Å" if width else "cycles across the box"
     layout = {
         "xaxis": {"title": {"text": f"Spatial frequency ({unit})"}, "rangemode": "tozero"},

@@ -20,6 +20,7 @@ from orient_ui.panels.molecule.content import Molecule, gather_molecule
 from orient_ui.panels.molecule.figures import (
     DEFAULT_LEVEL,
     HALF_FSC,
+    MASKED_FSC,
     THRESHOLDS,
     TRUE_FSC,
     fsc_figure,
@@ -31,6 +32,10 @@ from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
 
 _MEMORY = 400 * 2**20
+_MASKED_HELP = (
+    "A mask round the particle removes noise, but can also make two maps look alike. The masked curve is "
+    "corrected for that, by a test with random phases. The run's resolution is the poorer of the two curves'."
+)
 
 
 def show_molecule(result: Result) -> None:
@@ -164,12 +169,18 @@ def _show_slices(volumes: dict[str, Array], values: dict[str, int], version: Has
 def _show_fsc(molecule: Molecule, key: Hashable) -> None:
     found = molecule.reconstruction
     curves = ({TRUE_FSC: molecule.comparison.fsc} if molecule.comparison else {}) | {HALF_FSC: found.half_fsc}
+    curves |= {MASKED_FSC: found.masked_fsc} if found.masked_fsc else {}
     voxel = found.density.voxel_size
     width = voxel * len(found.density.data) if voxel else None
     st.markdown("**Resolution**")
     chart(partial(fsc_figure, curves, width), key="molecule-fsc", height=300, version=key, filename="fsc")
-    lines = [_describe_crossing(name, curve, width) for name, curve in curves.items()]
-    st.caption(" ".join([*lines, found.independence]))
+    if molecule.failed:
+        lines = ["The run failed, so these curves give no resolution."]
+    elif found.cycles <= found.shared_cycles:
+        lines = ["These curves give no resolution."]
+    else:
+        lines = [_describe_crossing(name, curve, width) for name, curve in curves.items()]
+    st.caption(" ".join([*lines, found.independence]), help=_MASKED_HELP if found.masked_fsc else None)
 
 
 def _describe_crossing(name: str, curve: ShellCorrelation, width: float | None) -> str:

@@ -8,7 +8,8 @@ from orient_core.geometry.resampling import resize
 from orient_core.imaging.projection import project
 
 # The bound varies little between poses, and shells past this size add little to it.
-_POSES, _LARGEST = 24, 80
+_POSES = 24
+_LARGEST = 80
 # Small enough for a finite difference, and large enough to stand above the projector's error.
 _TURN_RAD = 0.005
 _MSE_OF_GUESSING = 6.0

@@ -1,0 +1,84 @@
+"""The verdict of a refined run, its cause and its remedy."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from orient_core import Settings, run
+from orient_core.diagnose.causes import CAUSES, Circumstances, cause_of_map
+from orient_core.diagnose.refined import weigh_map
+from orient_core.diagnose.verdicts import Trust
+from orient_core.imaging.fsc import correlate_shells, masked_correlation
+from orient_core.refine.outcome import Support
+from orient_core.volume.grid import ball
+
+GOOD = Support(confirmed=True, agreement=0.95, signal=40.0, unexplained=0.0)
+USUAL = Circumstances(count=1000, junk=0.1, averages=16, diameter=200, seen_diameter=190, crowded=True)
+SETTINGS = Settings(refine=True)
+
+
+def weigh(support, lines="failed", **measured):
+    return weigh_map(support, np.ones(100, bool), np.ones(100), measured, lambda: Trust(lines, {}, False, ""))
+
+
+@pytest.mark.parametrize(
+    ("changes", "measured", "verdict"),
+    [
+        ({}, {"apart": 0.1}, "reliable"),
+        ({}, {"apart": 0.8}, "doubtful"),
+        ({"unexplained": 0.6}, {}, "doubtful"),
+        ({"shared_cycles": 9}, {"past_join": 0.8}, "doubtful"),
+        ({"shared_cycles": 9}, {"past_join": 1.5}, "reliable"),
+        ({"shared_cycles": 9, "confirmed": False}, {"past_join": 1.5}, "doubtful"),
+        ({"confirmed": False}, {}, "reliable"),
+        ({"agreement": 0.5}, {}, "doubtful"),
+        ({"agreement": 0.2}, {}, "failed"),
+        ({"agreement": None, "confirmed": False}, {}, "failed"),
+    ],
+)
+def test_halves_that_agree_are_needed_and_are_not_enough(changes, measured, verdict):
+    assert weigh(replace(GOOD, **changes), **measured).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("support", "given", "cause", "changes"),
+    [
+        ({}, {"diameter": 400}, "neighbours", {"diameter": 190}),
+        ({}, {"diameter": 400, "crowded": False}, "unknown", None),
+        ({}, {"junk": 0.7}, "junk", {"averages": 32}),
+        ({}, {"junk": 0.2, "averages": 0}, "junk", {"averages": 24}),
+        ({"blend": True}, {}, "mixture", None),
+        ({"symmetry": "D7", "rivals": ("D5",)}, {}, "symmetry", {"symmetry": "D7"}),
+        ({"signal": 3.0}, {"junk": 0.7}, "faint", None),
+        ({}, {"count": 70}, "few", None),
+        ({}, {}, "unknown", None),
+    ],
+)
+def test_a_cause_needs_evidence(support, given, cause, changes):
+    support = replace(GOOD, agreement=0.2, **support)
+    found = cause_of_map(weigh(support), support, USUAL._replace(**given), SETTINGS)
+    assert (found.name, found.remedy and found.remedy.changes) == (cause, changes)
+    assert found.name in CAUSES and found.evidence.endswith(".")
+    assert cause_of_map(weigh(GOOD), support, USUAL._replace(**given), SETTINGS) is None
+
+
+def test_a_run_of_lines_has_a_cause_only_if_it_is_not_reliable():
+    good, poor = (run(k=100, detection_rate=rate, box=16).summary() for rate in (0.8, 0.03))
+    assert (good["cause"], good["steps"], good["averages"], poor["cause"]) == (None, [], [], "lines")
+
+
+def test_faint_halves_that_were_searched_together_do_not_agree_on_what_they_never_saw():
+    result = run(k=240, box=32, snr=0.02, ctf=True, seed=1, refine=True, watch=False)
+    assert (result.diagnosis.trust, result.diagnosis.cause, result.resolution) == ("failed", "faint", None)
+    assert any("together" in step for step in result.steps)
+    if shared := result.reconstruction.shared_cycles:
+        assert "searched together" in result.reconstruction.independence
+    assert result.reconstruction.half_fsc.values[int(shared) + 3 :].mean() < 0.143
+
+
+def test_random_phases_remove_the_agreement_that_a_sharp_mask_makes():
+    rng, spots = np.random.default_rng(0), np.random.default_rng(1).random((40,) * 3) < 0.5
+    first, second = (8 * ball(40, 0.7) + rng.standard_normal((40,) * 3) for _ in range(2))
+    assert correlate_shells(first * spots, second * spots).values[14:].mean() > 0.5
+    assert abs(masked_correlation(first, second, spots).values[14:].mean()) < 0.1
