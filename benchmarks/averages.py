@@ -4,6 +4,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import starfile
 
 from benchmarks import betagal
 from benchmarks.commands import measure
@@ -72,8 +73,8 @@ def relion(report: Report) -> None:
         star = betagal.copy_for_relion(Path(data_file(betagal.PARTICLES)), folder)
         (folder / "out").mkdir()
         used = measure(["relion_refine", "--i", star.name, "--o", "out/run", *flags.split()], folder)
-        found = read_poses(folder / "out/run_it025_data.star")
-    close = _closeness(list(found.image_names() or ()), found.labels["rlnClassNumber"])
+        found = starfile.read(folder / "out/run_it025_data.star")["particles"]
+    close = _closeness(list(found["rlnImageName"]), found["rlnClassNumber"].to_numpy())
     report.note("RELION: processor time", used.processor_seconds, "s")
     report.note(f"RELION: pairs in a class whose views are within {_NEAR_DEG}°", close, "%")
 

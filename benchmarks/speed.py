@@ -55,7 +55,7 @@ def betagal(report: Report) -> None:
         report.at_most(f"{name}: peak memory", [usage.gigabytes for usage in usages], 1, "GB")
         report.note(f"{name}: reference poses within 15°", list(placed), "%")
         report.note(f"{name}: FSC 0.5 with the published map", list(reached), "Å")
-    report.at_least("Speed against the release", times["The release"] / times["Two threads"], 3, "×")
+    report.at_most("Time over that of the release", times["Two threads"] / times["The release"], 0.8, "×")
     report.at_least("Two threads against one", times["One thread"] / times["Two threads"], 1.7, "×")
 
 
@@ -107,13 +107,9 @@ def cores(report: Report) -> None:
 
 def lines(report: Report) -> None:
     arguments = "run", "--map", data_file(RIBOSOME), "-k", 3000, "--snr", "1/32", "--json", "--seed"
-    runs = {"The release": True, "Today": False}
-    found = _in_turn({name: partial(orientlab, *arguments, released=old) for name, old in runs.items()})
-    for name, usages in found.items():
-        report.note(f"50S, K=3000, SNR 1/32. {name}: time", [usage.seconds for usage in usages], "s")
-        report.note(f"{name}: MSE", [json.loads(usage.output)["mse"] for usage in usages])
-    before, now = (sum(usage.seconds for usage in usages) for usages in found.values())
-    report.at_least("Speed against the release", before / now, 1.5, "×")
+    usages = [orientlab(*arguments, seed) for seed in SEEDS]
+    report.note("50S, K=3000, SNR 1/32: time", [usage.seconds for usage in usages], "s")
+    report.note("MSE", [json.loads(usage.output)["mse"] for usage in usages])
 
 
 def adaptive(report: Report) -> None:

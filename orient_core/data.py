@@ -89,7 +89,7 @@ class Stack:
 
     @property
     def span(self) -> float:
-        """The width of the original images in pixels of these. It is more than the box if they were cropped."""
+        """The width of the original images in pixels of these. A crop makes it more than the box."""
         return self.source.box / self.zoom if self.source and self.zoom else self.box
 
     def take(self, rows: Array) -> "Stack":

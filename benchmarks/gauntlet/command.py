@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.gauntlet.probabilities import fit_weights, report_claims
 from benchmarks.gauntlet.sets import FOLDER, draw_conditions
 from benchmarks.gauntlet.sheet import write_sheet
 from benchmarks.gauntlet.trial import SOLVABLE, Outcome, is_solvable, run_trial
@@ -20,6 +21,9 @@ def main() -> None:
     parser.add_argument("seeds", nargs="?", default="0-59", help="such as 0-59 or 3,7,10-12")
     parser.add_argument("--most-junk", type=float, default=1.0, help="leave out sets with more junk")
     parser.add_argument("--solvable", action="store_true", help="leave out sets that cannot be solved")
+    parser.add_argument(
+        "--fit", action="store_true", help="also fit the weights that calibrate probabilities"
+    )
     asked = parser.parse_args()
     seeds = Indices("", "").parse("seeds", asked.seeds)
     seeds = [seed for seed in seeds if draw_conditions(seed).junk <= asked.most_junk]
@@ -31,6 +35,8 @@ def main() -> None:
         folder / "failures.png", [(_describe(each), folder / f"{each['seed']}.png") for each in failures]
     )
     print(f"\nThe failures are drawn in {folder.relative_to(ROOT) / 'failures.png'}.\n")
+    if asked.fit:
+        print(f"The weights that fit these sets best are {fit_weights(outcomes)}.\n")
     _summarise(outcomes)
 
 
@@ -54,9 +60,9 @@ def _is_failure(outcome: Outcome) -> bool:
 
 def _describe(outcome: Outcome) -> str:
     text = (
-        "{seed}: {molecule} {symmetry}, {extent:.2f} of {box}, K {count}, SNR {snr}, shift {shift}, junk {junk}, "
-        "neighbours {neighbours}, a {preference}.\nCeiling {ceiling:.0f}, placed {placed:.0f}, {found} {trust}, "
-        "lost {lost:.0f}, {seconds:.0f} s"
+        "{seed}: {molecule} {symmetry}, {extent:.2f} of {box}, K {count}, SNR {snr}, shift {shift}, "
+        "junk {junk}, neighbours {neighbours}, a {preference}.\n"
+        "Ceiling {ceiling:.0f}, placed {placed:.0f}, {found} {trust}, lost {lost:.0f}, {seconds:.0f} s"
     ).format(**outcome)
     if outcome["diameter found"]:
         text += f", {outcome['diameter found'] / outcome['diameter']:.2f} diameters"
@@ -73,6 +79,21 @@ def _summarise(outcomes: list[Outcome]) -> None:
             report.at_least(f"Solved, of {len(some)} {name}", solved, target, "%")
     report.at_most("`reliable` with under half placed", sum(each["wrongly trusted"] for each in outcomes), 0)
     report.at_most("False warnings of a mixture", sum(each["false mixture"] for each in outcomes), 2)
+    right = [each["trust"] == "reliable" for each in solvable if each["right"]]
+    report.at_least(f"`reliable`, of {len(right)} right runs", 100 * sum(right) / max(len(right), 1), 95, "%")
+    ratios = [
+        each["resolution"] / each["true resolution"]
+        for each in outcomes
+        if each["trust"] == "reliable" and each["resolution"]
+    ]
+    near = 100 * sum(abs(ratio - 1) <= 0.15 for ratio in ratios) / max(len(ratios), 1)
+    report.at_least(
+        "`reliable` runs whose resolution is within 15% of that against the true map", near, 100, "%"
+    )
+    report.note(
+        "Their resolution over that: least, median and most", np.quantile(ratios or [0], [0, 0.5, 1]).tolist()
+    )
+    report_claims(report, outcomes)
     seconds = np.quantile([each["seconds"] for each in outcomes], [0.5, 1])
     report.note("Processor time of a set: median and longest", seconds.tolist(), "s")
     report.finish()

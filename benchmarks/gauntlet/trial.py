@@ -47,6 +47,7 @@ def _outcome(seed: int, picture: Path) -> Outcome:
     fit = register_consensus(result.rotations[real], truth["rotations"][real], point_group(facts["symmetry"]))
     placed = 100 * float(np.mean(fit.errors_deg < RIGHT_DEG))
     reliable = summary["trust"] == "reliable"
+    right = result.symmetry == facts["symmetry"] and placed >= facts["ceiling"] - _NEAR_CEILING
     kept = result.sorting.classes > 0
     width = result.stack.box * (result.stack.pixel_size or 1)
     draw_strip(result, truth["volume"]).save(picture)
@@ -56,9 +57,8 @@ def _outcome(seed: int, picture: Path) -> Outcome:
         "found": result.symmetry,
         "trust": summary["trust"],
         "reason": summary["trust_reason"],
-        "solved": reliable
-        and result.symmetry == facts["symmetry"]
-        and placed >= facts["ceiling"] - _NEAR_CEILING,
+        "right": right,
+        "solved": right and reliable,
         "wrongly trusted": reliable and placed < 50,
         "false mixture": any("mixture" in warning for warning in summary["warnings"]),
         "diameter found": summary.get("diameter"),

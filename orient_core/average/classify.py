@@ -82,7 +82,7 @@ class Classifier:
     pictures: Images
     """(N, n, n) each class as an image of it would be without noise."""
     molecular: Array
-    """(N,) true for the classes that may show a molecule of some kind: those kept, and some with less detail."""
+    """(N,) true for those that may show a molecule: the kept ones, and some with less detail."""
 
     def assign(self, images: Images, stack: Stack, rng: np.random.Generator, tick: Tick) -> Matches:
         """Match other images, which `stack` describes."""

@@ -135,7 +135,7 @@ class Learner:
         ice = int(np.argmax(sizes * empty)) if empty.any() else None
         spent = empty | (sizes < _DYING * sizes.mean())
         claims = np.where(spent, 0, sizes * worth)
-        for label in np.flatnonzero(spent):
+        for label in np.flatnonzero(spent).tolist():
             donor = int(claims.argmax())
             if label == ice or sizes[donor] < 4 * _DYING * sizes.mean() or not claims[donor]:
                 continue

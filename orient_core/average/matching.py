@@ -104,7 +104,7 @@ def trial_shifts(shifts: ShiftsInPixels, pixel: float, rng: np.random.Generator)
 
 @dataclass(frozen=True, eq=False)
 class Templates:
-    """The classes as the likelihood sees them. All are equally likely, or large ones would swallow the rest."""
+    """The classes as the likelihood sees them. All are equally likely, lest large ones take all."""
 
     size: int
     coefficients: Array

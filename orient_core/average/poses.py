@@ -19,7 +19,7 @@ def in_plane_poses(averages: Averages) -> Rotations:
 
 
 def class_poses(averages: Averages, rows: Array, rotations: Rotations, group: Group = IDENTITY) -> Rotations:
-    """(N, 3, 3) the pose of each average, given those of the images at `rows`. NaN for a class without any."""
+    """(N, 3, 3) each average's pose, from those of the images at `rows`; NaN for a class without any."""
     votes = rotations @ in_plane_poses(averages)[rows].swapaxes(1, 2)
     poses = np.full((len(averages), 3, 3), np.nan)
     for number in np.unique(averages.classes[rows]):

@@ -43,7 +43,7 @@ def choose_classes(signal: Array, halves: Array, sizes: Array, diameter: float) 
         return np.quantile(values[among], level, weights=sizes[among], method="inverted_cdf")
 
     # If most classes spill, then so does the particle.
-    fit = (sizes > 0) & (spill <= _MOST_SPILL + 2 * max(typical(spill, sizes > 0, 1 - _TYPICAL), 0))
+    fit = (sizes > 0) & (spill <= _MOST_SPILL + 2 * np.maximum(typical(spill, sizes > 0, 1 - _TYPICAL), 0))
     fit &= outline >= _LEAST_OUTLINE * typical(outline, fit)
     relative = detail / typical(detail, fit)
     sharpness = detail / outline / typical(detail / outline, fit)

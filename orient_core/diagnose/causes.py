@@ -32,7 +32,7 @@ class Cause(NamedTuple):
 class Circumstances(NamedTuple):
     """What a refined run found of its images, besides the map."""
 
-    count: int
+    images: int
     junk: float
     """The share that is in 2D classes of junk, or that the map set aside."""
     averages: int
@@ -62,14 +62,14 @@ def cause_of_map(trust: Trust, support: Support, given: Circumstances, settings:
     if trust.verdict == "reliable":
         return None
     scores = trust.scores
-    particles = round(given.count * (1 - given.junk))
+    particles = round(given.images * (1 - given.junk))
     too_wide = given.crowded and given.diameter > _TOO_WIDE * given.seen_diameter
     is_faint = support.signal is not None and support.signal < _FAINT_SIGNAL
     if too_wide or (given.crowded and not is_faint and not passes("apart", scores)):
         diameter = round(min(given.seen_diameter, 0.85 * given.diameter))
         evidence = (
-            f"The map has room for a neighbour: it may be {given.diameter:.0f} across, and the particle in the "
-            f"crowded mean image is {given.seen_diameter:.0f}."
+            f"The field is crowded, and the map has room for a neighbour: its diameter is "
+            f"{given.diameter:.0f}, and the mean image shows {given.seen_diameter:.0f}."
         )
         step = Step(
             f"Use a diameter of {diameter}",
@@ -90,19 +90,19 @@ def cause_of_map(trust: Trust, support: Support, given: Circumstances, settings:
         )
     if support.blend or support.second_molecule:
         return Cause("mixture", "The images hold more than one molecule, and one map cannot explain them.")
-    if is_faint and given.count >= _FEW_PARTICLES:
+    if is_faint and given.images >= _FEW_PARTICLES:
         return Cause(
             "faint",
             f"The images differ by only {support.signal:.0f} nats of signal, where about 25 are ample.",
         )
     if (
         given.junk >= (_MUCH_JUNK if given.averages else _MUCH_UNSORTED_JUNK)
-        and given.count >= _FEW_PARTICLES
+        and given.images >= _FEW_PARTICLES
     ):
-        more = min(max(2 * given.averages, 24), given.count // 10, 200)
+        more = min(max(2 * given.averages, 24), given.images // 10, 200)
         changes = {"averages": more} | ({"keep_averages": AUTO} if settings.keep_averages != AUTO else {})
         step = Step(f"Sort into {more} 2D classes", "More classes part the particles from the junk.", changes)
         return Cause("junk", f"About {given.junk:.0%} of the images show no particle.", step)
     if particles < _FEW_PARTICLES:
-        return Cause("few", f"{given.count} images are too few for each half to find the map alone.")
+        return Cause("few", f"{given.images} images are too few for each half to find the map alone.")
     return Cause("unknown", "None of the usual causes shows in these images.")

@@ -160,7 +160,7 @@ def _find_pile(directions: Array, group: Group, junk: Array, misassigned: Array)
 
 
 def _judge(support: Array, steady: Array, junk: Array, pile: str | None) -> Trust:
-    """Poses are judged by how often the search returns to them, relative to how often it returns to its own."""
+    """By how often the search returns to the poses, relative to how often it returns to its own."""
     scores = {"kept": 1 - float(junk.mean()), "kept_images": float(len(support)), "pile": float(bool(pile))}
     if len(support):
         scores["steadiness"] = float(steady.mean())

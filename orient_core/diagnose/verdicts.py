@@ -37,7 +37,10 @@ AGREEMENT = (
 PROBABILITY = (
     "The images are too few to halve. Each has a {probability:.0%} chance of its pose, given the others' map."
 )
-STAYING = "Of {count:,} images searched anew, {junk:.0%} are junk, and {support:.0%} of the rest stay at their pose."
+STAYING = (
+    "Of {count:,} images searched anew, {junk:.0%} are junk, "
+    "and {support:.0%} of the rest stay at their pose."
+)
 
 # A finding that is 0 or 1 has levels of 0.5 and 2, so that it makes a run doubtful and no worse.
 TESTS: dict[str, tuple[Check, ...]] = {
@@ -115,7 +118,7 @@ TESTS: dict[str, tuple[Check, ...]] = {
 def apply_tests(
     kinds: tuple[str, ...], scores: dict[str, float], facts: Mapping[str, object]
 ) -> tuple[str, str]:
-    """The verdict of those tests that have a score, and the complaint of the first that decides it, if any."""
+    """The verdict of the tests that have a score, and the complaint of the first that decides it, if any."""
     checks = [check for kind in kinds for check in TESTS[kind] if check.score in scores]
     for verdict, limit in (("failed", 1), ("doubtful", 0)):
         for check in checks:

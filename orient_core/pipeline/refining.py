@@ -128,7 +128,7 @@ def _measure(work: Work, found: Reconstruction, solution: Solution) -> dict[str,
     if found.shared_cycles:
         scores["past_join"] = found.cycles / found.shared_cycles
     if work.settings.reference:
-        # A mask spreads what the halves share through a reference by a shell or two, which its test allows for.
+        # A mask spreads what the halves share by a shell or two, which the test's level allows for.
         scores["past_reference"] = found.cycles / (REFERENCE_CYCLES * box / guide.window())
     return scores
 

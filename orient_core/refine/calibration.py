@@ -1,7 +1,7 @@
 """Turn the model's confidence in each pose into a probability that holds up.
 
 The model takes its own map and noise for the truth, and so is too sure. Two independent halves are not: the
-less they agree, the fewer poses are right. `benchmarks.calibration` fits the numbers by logistic regression.
+less they agree, the fewer poses are right. `python -m benchmarks.gauntlet --fit` fits the weights.
 """
 
 import numpy as np
@@ -9,8 +9,8 @@ from scipy.special import expit, logit
 
 from orient_core.data import Array
 
-# The log odds of a right pose: a constant, and factors for the model's own log odds and the halves' agreement.
-WEIGHTS = (0.0, 0.5, 0.0)
+# The log odds of a right pose: a constant, and factors for the model's log odds and the log of agreement.
+WEIGHTS = (0.45, 0.54, 0.3)
 _LEAST_DOUBT = 1e-4
 
 

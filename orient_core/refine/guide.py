@@ -106,7 +106,7 @@ class Guide:
 
 @kernel
 def _pose_pictures(pictures: Array, classes: Array, poses: Array) -> Array:
-    """The picture of each class, turned and shifted as an image shows it. It is smooth, so pixels may snap."""
+    """Each class, turned and shifted as an image shows it. It is smooth, so the nearest pixel serves."""
     box = pictures.shape[-1]
     out = np.zeros((len(classes), box, box), np.float32)
     for i in range(len(classes)):

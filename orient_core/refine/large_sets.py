@@ -137,7 +137,7 @@ class _Maps:
         ]
         found = side_by_side(tasks, tick)
         if growing:
-            self._count += np.count_nonzero(halves)
+            self._count += int(np.count_nonzero(halves))
             self._solve()
         return found
 

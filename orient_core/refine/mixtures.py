@@ -179,5 +179,4 @@ def unexplained_share(source: Alignment, guide: Guide, rng: np.random.Generator)
     matches = np.sum(views * seen.conj(), axis=1).real / np.prod(
         np.linalg.norm([views, seen], axis=2), axis=0
     )
-    unexplained_share.last = matches, counts
     return float(np.average(matches < _EXPLAINED, weights=counts))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import replace
-from functools import partial
 from typing import cast
 
 import numpy as np
@@ -77,9 +76,12 @@ class Refinement:
         first = self._guide.start(start[self._order], self._window)
         width = self._stack.pixel_size and self._stack.pixel_size * self._window
         share = self._window / self._stack.span
-        place = partial(
-            place_by_reference, reference, width, share, spectra, self._shifted, self._rng, self._wait
-        )
+
+        def place(cycles: int) -> Estimate:
+            assert reference is not None
+            given = reference, width, share, spectra, self._shifted, self._rng, self._wait
+            return place_by_reference(*given, cycles)
+
         first = place(REFERENCE_CYCLES) if reference else first
         found = yield from self._search(spectra, first, symmetry, anchored=bool(reference))
         estimate = found.estimate
@@ -112,7 +114,7 @@ class Refinement:
     def _search(
         self, spectra: Spectra, start: Estimate, symmetry: str, anchored: bool
     ) -> Generator[Iterate, None, Attempt]:
-        """The search takes as many images of each half's good 2D classes as it needs, then places the rest."""
+        """Search as many images of each half's good 2D classes as are needed, then place the rest."""
         halves = np.split(np.arange(len(spectra)), [self._split])
         good = np.ones(len(spectra), bool) if self._guide.rivals is None else self._guide.rivals < 0
         # A class of a mixture may have few images from good classes.

@@ -64,7 +64,7 @@ class Support:
     rivals: tuple[str, ...] = ()
     """The groups of rings with other numbers of subunits, which the images fit as well."""
     shared_cycles: float = 0.0
-    """The detail at which the halves were searched together: across the window, and in the end across the box."""
+    """How far the halves were searched together: across the window, and in the end across the box."""
     second_molecule: bool = False
     """The images set aside hold another molecule."""
     unexplained: float | None = None
@@ -137,7 +137,9 @@ def by_size(solutions: Sequence[Solution]) -> list[Solution]:
 def sort_images(solutions: Sequence[Solution]) -> Sorting:
     """Of the solutions of all classes, which hold each image once."""
     count = sum(len(each.rows) for each in solutions)
-    sorting = Sorting(*np.zeros((2, count), int), *np.zeros((2, count)), np.ones(count, int))
+    classes, nearest = np.zeros((2, count), int)
+    probability, fit = np.zeros((2, count))
+    sorting = Sorting(classes, nearest, probability, fit, np.ones(count, int))
     for number, found in enumerate(solutions, 1):
         sorting.classes[found.rows] = number * (found.members >= 0.5)
         sorting.nearest[found.rows] = number

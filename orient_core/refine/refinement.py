@@ -70,7 +70,8 @@ def refine_stack(
         halves = deal_halves(stack, rows, rng)
         if len(rows) < FEWEST_IMAGES:
             own = Poses(starts[label, rows].astype(float), None)
-            solutions.append(Solution(rows, halves, own, None, *np.zeros((3, len(rows))), Support()))
+            nothing = np.zeros(len(rows))
+            solutions.append(Solution(rows, halves, own, None, nothing, nothing, nothing, Support()))
             continue
         begin = done
         done += (1 - sorted_at) * len(rows) / count

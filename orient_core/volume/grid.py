@@ -83,7 +83,7 @@ def spline_falloff(size: int) -> Array:
 
 @lru_cache(maxsize=8)
 def ball(size: int, share: float = 1.0) -> Array:
-    """(n, n, n): 1 inside a sphere that spans that `share` of the window, falling smoothly to 0 at its surface."""
+    """(n, n, n): 1 inside a sphere of that `share` of the window, falling smoothly to 0 at its surface."""
     line = ((np.arange(size, dtype=np.float32) - size // 2) / (share * size / 2)) ** 2
     radii = np.sqrt(line[:, None, None] + line[:, None] + line)
     return np.sin(np.pi / 2 * np.clip((_BALL_REACH - radii) / _BALL_EDGE, 0, 1)) ** 2

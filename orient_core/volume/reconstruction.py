@@ -67,7 +67,10 @@ class Reconstruction:
             return "Each half found its own poses without the other, so what they agree on is signal."
         width = len(self.density.data) * (self.density.voxel_size or 0)
         limit = f"{width / self.shared_cycles:.0f} Å" if width else f"{self.shared_cycles:.0f} cycles"
-        return f"The halves were searched together as far as {limit}, so only their agreement on finer detail counts."
+        return (
+            f"The halves were searched together as far as {limit}, "
+            "so only their agreement on finer detail counts."
+        )
 
     @property
     def cycles(self) -> float:

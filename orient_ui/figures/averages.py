@@ -11,14 +11,14 @@ from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, label, tabled
 from orient_ui.figures.images import image_url
 
 _FILL = 0.94
-_ON_IMAGE = {"xref": "x", "yref": "y", "layer": "below"}
+_ON_IMAGE: dict[str, object] = {"xref": "x", "yref": "y", "layer": "below"}
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 73))
 _SCALE_BARS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _CLICKABLE_POINTS = 41
 
 
 def gallery_figure(averages: Averages, kept: Array, across: int, title: str = "", hint: str = "") -> Figure:
-    """Each average with its number, count and a scale bar. A click gives the class's number as `customdata`."""
+    """Each average with its number, count and a scale bar. A click gives its number as `customdata`."""
     images, count = _inside_mask(averages.images), len(averages)
     y, x = np.divmod(np.arange(count), across)
     y, half = -y, _FILL / 2

@@ -44,7 +44,7 @@ def show_averages(result: Result) -> None:
     kept = _drafted(averages, key)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="small"):
         options: dict[str, Any] = {"options": list(_CLICKS), "format_func": _CLICKS.get, "required": True}
-        hint = "Green frames mark the classes that are kept. The best come first, each with its number of images."
+        hint = "Green frames mark the kept classes. The best come first, each with its number of images."
         bound(st.segmented_control, "A click on a class", state, "click", "lab-click", help=hint, **options)
         _show_actions(result, averages, kept)
     across = 4 if is_narrow() else 8 if len(averages) <= 24 else 12

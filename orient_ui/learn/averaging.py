@@ -94,6 +94,6 @@ def show() -> None:
     best = shares_kept(sorted_images()[0].kept)
     with st.container(key="lesson-reading"):
         st.markdown(
-            f"Your {kept.sum()} classes hold **{particles:.0%}** of the particles and **{junk:.0%}** of the junk. "
-            f"OrientLab's own choice holds {best[0]:.0%} and {best[1]:.0%}."
+            f"Your {kept.sum()} classes hold **{particles:.0%}** of the particles and "
+            f"**{junk:.0%}** of the junk. OrientLab's own choice holds {best[0]:.0%} and {best[1]:.0%}."
         )

@@ -14,7 +14,7 @@ from orient_core.refine.outcome import Support
 from orient_core.volume.grid import ball
 
 GOOD = Support(confirmed=True, agreement=0.95, signal=40.0, unexplained=0.0)
-USUAL = Circumstances(count=1000, junk=0.1, averages=16, diameter=200, seen_diameter=190, crowded=True)
+USUAL = Circumstances(images=1000, junk=0.1, averages=16, diameter=200, seen_diameter=190, crowded=True)
 SETTINGS = Settings(refine=True)
 
 
@@ -51,7 +51,7 @@ def test_halves_that_agree_are_needed_and_are_not_enough(changes, measured, verd
         ({"blend": True}, {}, "mixture", None),
         ({"symmetry": "D7", "rivals": ("D5",)}, {}, "symmetry", {"symmetry": "D7"}),
         ({"signal": 3.0}, {"junk": 0.7}, "faint", None),
-        ({}, {"count": 70}, "few", None),
+        ({}, {"images": 70}, "few", None),
         ({}, {}, "unknown", None),
     ],
 )

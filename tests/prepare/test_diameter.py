@@ -13,6 +13,7 @@ from orient_core.imaging.projection import project
 from orient_core.io import star_text
 from orient_core.pipeline.inputs import load_map, simulate_images
 from orient_core.prepare import load_stack, prepare_images
+from orient_core.volume.copies import add_copies
 from orient_core.volume.model import empty_sums, finish_sums, masked_map
 from orient_core.volume.reconstruction import reconstruct
 from orient_core.volume.spectra import Bounds, disc, recentre, reduce_images
@@ -58,7 +59,6 @@ def test_a_map_that_has_grown_a_neighbour_is_told_from_one_in_an_even_crowd():
 
 
 def test_a_bounded_map_keeps_the_particle_and_shuts_out_its_neighbour():
-    from orient_core.volume.copies import add_copies
 
     poses, plane = random_rotations(300, np.random.default_rng(0)).astype(np.float32), disc(24)
     spectra = reduce_images(project(ellipsoid(9, 9, 9) + ellipsoid(5, 5, 5, x=18), poses), 48, 24)

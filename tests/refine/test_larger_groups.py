@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+
 from orient_core.refine.search.symmetry import bears_out
 
 

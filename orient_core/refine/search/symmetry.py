@@ -40,7 +40,7 @@ def bears_out(before: Attempt, trial: Attempt) -> bool:
 
 
 def release_group(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
-    """Go on without a group that was assumed. Both halves agree on a wrong one, but the images then leave it."""
+    """Go on without a group that was assumed. The halves agree on a wrong one too, but then leave it."""
     free = yield from searcher.apart(found.estimate.spread(found.group), "C1", (FINE,))
     if is_worse(found.fits, free.fits) or free.agreement >= CLOSE:
         searcher.say(f"Went on without {found.symmetry}, and the map got better.")
