@@ -78,11 +78,11 @@ def follow_tutorial(page: Page, url: str, star: Path) -> None:
     wait_for_status(page, "Running")
     wait_for_status(page)
     keep(page, "result")
-    for tab in ("Particles", "Molecule"):
+    for tab, name in {"2D classes": "averages", "Particles": "particles", "Molecule": "molecule"}.items():
         page.get_by_role("tab", name=tab).click()
         page.wait_for_timeout(3 * _SETTLE_MS)
         page.get_by_role("tab", name=tab).evaluate("tab => tab.scrollIntoView({block: 'start'})")
-        keep(page, tab.lower())
+        keep(page, name)
     page.get_by_role("link", name="Diagnose").click()
     page.get_by_role("tab", name="What do I do?").wait_for()
     page.wait_for_timeout(3 * _SETTLE_MS)

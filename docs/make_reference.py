@@ -12,6 +12,7 @@ MODULES: dict[str, tuple[str, ...]] = {
     "orient_core": (),
     "orient_core.io": (),
     "orient_core.diagnose": (),
+    "orient_core.average": (),
     "orient_core.refine": (),
     "orient_core.sweep": (),
     "orient_core.pipeline.outputs": ("write_run",),

@@ -23,7 +23,7 @@ OTHER_VALUES = {
     **{"max_iterations": 2, "tolerance": 0.5, "stationarity": True, "refine": True},
     **{"symmetry": "C2", "classes": 2, "reference": "motor", "pixel_size": 2, "junk": 0.3, "neighbours": 1},
     **{"noise": "coloured", "mix": "spiral", "mix_share": 0.2},
-    **{"diameter": 20, "averages": 3, "keep_averages": "1-2", "junk_kind": "broken"},
+    **{"diameter": 33, "averages": 3, "keep_averages": "1-2", "junk_kind": "broken"},
 }
 KINDS = {
     "detected": {},
@@ -81,6 +81,12 @@ def test_after_any_one_change_the_cache_gives_what_a_fresh_run_does(files, kind,
             settings = base.replace(**{name: value})
         except InputError:
             continue
+        if name == "diameter" and settings.images is None:
+            # A simulation knows its pixel size, so its diameter is in Å.
+            settings = settings.replace(diameter=200)
+        if settings.keep_averages != "auto" and settings.averages == "auto":
+            # So few images get no classes unasked.
+            settings = settings.replace(averages=3)
         tried += 1
         warm, fresh = (run(settings, cache=each, watch=False) for each in (cache, StageCache()))
         assert content(warm) == content(fresh), name

@@ -9,7 +9,7 @@ from scipy.special import expit, log_expit, logit
 
 from benchmarks.gauntlet.trial import Outcome
 from benchmarks.report import Report
-from orient_core.refine.calibration import WEIGHTS, predictors
+from orient_core.refine.calibration import SOUND_AGREEMENT, WEIGHTS, predictors
 
 _EDGES = (0, 0.5, 0.7, 0.9, 0.99, 1.01)
 
@@ -29,7 +29,7 @@ def fit_weights(outcomes: Sequence[Outcome]) -> list[float]:
     """For `orient_core.refine.calibration`, by logistic regression. Report on other seeds than these."""
     rows, right = [], []
     for each in outcomes:
-        if each["claims"] and "half_agreement" in each["scores"]:
+        if each["claims"] and each["scores"].get("half_agreement", 0) >= SOUND_AGREEMENT:
             claimed, own = np.array(each["claims"]).T
             agreement = each["scores"]["half_agreement"]
             # Undo today's weights, to get the model's own confidence back.

@@ -19,6 +19,9 @@ _CTF_IMAGES = 100
 _LEAST_TRANSFER = 0.07
 # The particle ends where the mean image is this near to the floor of its moat, as a share of its height.
 _MOAT_LEVEL = 0.03
+# Neighbours make a shoulder lower than this share of that height, where the fall slows to this share.
+_HIGHEST_SHOULDER = 0.35
+_PAUSE = 0.1
 # In diameters. Smoothing on this scale joins a particle's domains, and leaves the gap to a neighbour.
 _BLUR = 1 / 30
 # A share of the densest part. Thin arms reach it, and neighbours that were averaged over do not.
@@ -55,9 +58,22 @@ def estimate_diameter(stack: Stack) -> float:
     profile = (np.bincount(rings, smooth.ravel()) / np.bincount(rings))[: box // 2 + 1]
     # Neighbours can outshine a hollow particle, but they lie further out.
     peak = int(np.argmax(profile * np.sqrt(1 - np.linspace(0, 1, len(profile)) ** 2)))
-    outside = profile[peak:] - profile[peak:].min()
+    outside = _before_shoulder(profile[peak:])
+    outside = outside - outside.min()
     radius = peak + int(np.argmax(outside <= _MOAT_LEVEL * outside[0]))
     return float(np.clip(2 * radius, min(max(box / 8, SMALLEST_DIAMETER_PIXELS), box), box))
+
+
+def _before_shoulder(profile: Array) -> Array:
+    """Shifts fill the moat. The profile then only pauses there, before it falls again past the neighbours."""
+    falls = -np.diff(profile)
+    if not len(falls) or falls.max() <= 0:
+        return profile
+    heights = (profile[:-1] - profile.min()) / np.ptp(profile)
+    pauses = (falls < _PAUSE * falls.max()) & (falls == ndimage.minimum_filter1d(falls, 5))
+    pauses &= (heights < _HIGHEST_SHOULDER) & (heights > _MOAT_LEVEL)
+    pauses[: falls.argmax()] = False
+    return profile[: pauses.argmax() + 1] if pauses.any() else profile
 
 
 def find_particle(volume: Volume, diameter: float, noise: float | None = None) -> Array:

@@ -121,11 +121,12 @@ def _measure(work: Work, found: Reconstruction, solution: Solution) -> dict[str,
     """The scores of a map."""
     guide = work.given["guide"]
     box = work.given["stack"].box
-    # The mean image of a mixture shows the size of no one molecule.
-    seen = guide.seen or guide.diameter if work.settings.classes == 1 else solution.diameter or box
+    # A diameter that the user gave may have room for a neighbour. One that was measured leaves it out.
+    seen = guide.seen if guide.seen and work.settings.classes == 1 else solution.diameter or box
     size = min(len(found.density.data), _JUDGED_SIZE)
     scores = {"apart": density_apart(resize(found.density.data, size), seen * size / box)}
-    if found.shared_cycles:
+    # Halves that agree on all the detail that the images hold have nothing finer to show.
+    if found.shared_cycles and found.cycles < len(found.half_fsc.values):
         scores["past_join"] = found.cycles / found.shared_cycles
     if work.settings.reference:
         # A mask spreads what the halves share by a shell or two, which the test's level allows for.

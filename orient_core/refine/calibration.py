@@ -10,7 +10,9 @@ from scipy.special import expit, logit
 from orient_core.data import Array
 
 # The log odds of a right pose: a constant, and factors for the model's log odds and the log of agreement.
-WEIGHTS = (0.45, 0.54, 0.3)
+WEIGHTS = (0.08, 0.64, 0.6)
+SOUND_AGREEMENT = 0.7
+"""Below this, the whole map may be wrong, however sure of it each image is."""
 _LEAST_DOUBT = 1e-4
 
 
@@ -23,4 +25,5 @@ def predictors(confidence: Array, agreement: float | None) -> Array:
 
 def calibrate(confidence: Array, agreement: float | None) -> Array:
     """(K,) probabilities, in the order of the confidences."""
-    return expit(predictors(confidence, agreement) @ WEIGHTS)
+    sound = 1.0 if agreement is None else min(agreement / SOUND_AGREEMENT, 1) ** 2
+    return max(sound, _LEAST_DOUBT) * expit(predictors(confidence, agreement) @ WEIGHTS)

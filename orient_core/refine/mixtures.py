@@ -41,7 +41,7 @@ _ALIKE = 0.8
 # and they gain less than this share of one map's gain over junk.
 _SPLIT_GAIN = 0.03
 # A class average blends nearby views, but a right map still has a view that correlates this well with it.
-_EXPLAINED = 0.75
+_EXPLAINED = 0.6
 
 
 def sort_into_classes(

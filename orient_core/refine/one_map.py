@@ -7,8 +7,8 @@ from typing import cast
 import numpy as np
 
 from orient_core.data import Array, DensityMap, Rotations, ShiftsInPixels, Stack
-from orient_core.geometry.registration import register
-from orient_core.geometry.symmetry import Group, point_group
+from orient_core.geometry.registration import register, register_consensus
+from orient_core.geometry.symmetry import IDENTITY, Group, point_group
 from orient_core.refine.guide import Guide
 from orient_core.refine.mixtures import splits_in_two, unexplained_share
 from orient_core.refine.outcome import Poses, Solution, Support
@@ -37,6 +37,17 @@ from orient_core.volume.spectra import Spectra
 _COMPARED_IMAGES = 400
 # Placing the images that a round left out costs half as much as the round, and serves only those who watch.
 _SHOWN_EVERY = 4
+
+
+def _finer_of(start: Estimate, searched: Estimate) -> Estimate:
+    """The solver's poses are finer than the grid, so they stand where the search has come to the same."""
+    fit = register_consensus(searched.rotations, start.rotations, IDENTITY, AGREEING_DEG)
+    agreeing = fit.errors_deg < AGREEING_DEG
+    if np.mean(agreeing) < CLOSE:
+        return searched
+    moved = searched.moved(fit.turn, mirrored=fit.mirrored)
+    rotations = np.where(agreeing[:, None, None, None], start.draws.rotations, moved.draws.rotations)
+    return replace(moved, draws=replace(moved.draws, rotations=rotations))
 
 
 class Refinement:
@@ -136,6 +147,8 @@ class Refinement:
                 guess = replace(start[rest], members=good[rest].astype(np.float32))
                 placed, _ = place_against(source, spectra[rest], guess, self._shifted, self._rng, self._wait)
                 estimate = estimate.replacing(rest, placed)
+        if not self._shifted and found.symmetry == "C1" and found.support.confirmed and not anchored:
+            estimate = _finer_of(start, estimate)
         return replace(found, estimate=estimate).with_support(signal=signal_nats(some))
 
     def _show(

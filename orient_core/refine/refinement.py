@@ -12,6 +12,7 @@ from orient_core.refine.guide import Guide
 from orient_core.refine.mixtures import holds_a_molecule, sort_into_classes
 from orient_core.refine.one_map import Refinement
 from orient_core.refine.outcome import Poses, Solution, Support, by_size, sort_images
+from orient_core.refine.search.numbers import CLOSE
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import serial_blas
 from orient_core.solvers.interface import Iterate
@@ -89,7 +90,8 @@ def refine_stack(
             solutions.append(replace(found, confidence=found.confidence * chances[label, rows]))
     first, *others = by_size(solutions)
     set_aside = np.flatnonzero(sort_images(solutions).classes == 0)
-    if first.support.confirmed and holds_a_molecule(stack, guide, set_aside, rng, part(tick, 1, 1)):
+    stands = first.support.confirmed or (first.support.agreement or 0) >= CLOSE
+    if stands and holds_a_molecule(stack, guide, set_aside, rng, part(tick, 1, 1)):
         say("Searched the images that were set aside, and found a second molecule.")
         first = replace(first, support=replace(first.support, second_molecule=True))
     return [first, *others]

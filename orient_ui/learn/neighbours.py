@@ -24,7 +24,7 @@ from orient_ui.presets import load_presets
 LAB = load_presets()["crowded"].settings
 WINDOWS = (1.1, 1.4, 1.7, 2.0, 2.4, 2.8)
 """In diameters."""
-_COUNT, _BOX, _DIAMETER, _SUBUNITS = 150, 72, 23, 7
+_COUNT, _BOX, _DIAMETER = 150, 72, 23
 _SNR, _ROUNDS, _RAYS = 0.25, 6, 126
 _PARTICLE_BOX = 28
 
@@ -72,13 +72,10 @@ def average_image(window: float) -> Array:
     return map_coordinates(scipy.fft.irfft(aligned(window), _RAYS), places, order=1, mode="grid-wrap")
 
 
-def strengths(window: float) -> tuple[float, float]:
-    """The density at the neighbours' distance over the ring's, and the subunits' contrast over its best."""
-    profile, inside = scipy.fft.irfft(aligned(window), _RAYS), slice(_DIAMETER // 2)
-    subunits = [np.linalg.norm(aligned(each)[inside, _SUBUNITS]) for each in (window, WINDOWS[0])]
-    return float(profile[_DIAMETER * 2 // 3 :].max() / profile[inside].max()), float(
-        subunits[0] / subunits[1]
-    )
+def strength(window: float) -> float:
+    """The highest density at the neighbours' distance, over the ring's own."""
+    profile = scipy.fft.irfft(aligned(window), _RAYS)
+    return float(profile[_DIAMETER * 2 // 3 :].max() / profile[: _DIAMETER // 2].max())
 
 
 def figure(window: float) -> Figure:
@@ -92,17 +89,16 @@ def figure(window: float) -> Figure:
 
 @cache
 def outcome() -> Outcome:
-    neighbour, subunits = strengths(WINDOWS[-1])
-    words = f"The average grows a neighbour, and the subunits keep {subunits:.0%} of their contrast."
-    return int(neighbour > 0.5 and subunits < 0.5), words
+    tight, wide = strength(WINDOWS[0]), strength(WINDOWS[-1])
+    words = f"In one place beside the ring, the density grows from {tight:.0%} to {wide:.0%} of its own."
+    return int(wide > 2 * tight), words
 
 
 def show() -> None:
     hint = "Only what lies inside the circle is used to turn each image onto the average."
     window = st.select_slider("Window, in diameters of the particle", WINDOWS, key="window", help=hint)
-    neighbour, subunits = strengths(window)
     reading = (
-        f"In the average of {_COUNT} images, the density beside the ring reaches **{neighbour:.0%}** of the "
-        f"ring's own. The seven subunits have **{subunits:.0%}** of the contrast that a tight window gives."
+        f"In the average of {_COUNT} images, the density beside the ring reaches "
+        f"**{strength(window):.0%}** of the ring's own."
     )
     show_figure(figure(window), reading, height=280, aspect=2.6)

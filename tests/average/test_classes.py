@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import starfile
 from scipy.ndimage import affine_transform
+from scipy.spatial.transform import Rotation
 
 from orient_core import Control, InputError, Settings, run
 from orient_core.average import classify_images
 from orient_core.geometry.rotations import angles_between
-from orient_core.io import read_poses
 from orient_core.pipeline.handover import POSES, STACK, handover_files, reference_poses
 from orient_core.pipeline.outputs import write_run
 from orient_core.pipeline.saved_run import load_run
@@ -122,15 +122,14 @@ def test_a_bad_choice_is_named(changes, message):
 
 def test_the_tables_angles_and_origins_put_each_image_onto_its_average(own):
     _, folder = own
-    poses, table = (
-        read_poses(folder / "averages_data.star"),
-        starfile.read(folder / "averages_data.star")["particles"],
-    )
+    table = starfile.read(folder / "averages_data.star")["particles"]
+    angles = table[["rlnAngleRot", "rlnAngleTilt", "rlnAnglePsi"]].to_numpy(copy=True)
+    rotations = Rotation.from_euler("ZYZ", angles, degrees=True).as_matrix()
     assert [int(name.split("@")[0]) for name in table["rlnImageName"]] == list(range(1, 481))
     images, averages = mrcfile.read(folder.parent / "picks.mrcs"), mrcfile.read(folder / "averages.mrcs")
     origins, total = table[["rlnOriginYAngst", "rlnOriginXAngst"]].to_numpy() / 5, np.zeros((40, 40))
     for row in np.flatnonzero(table["rlnClassNumber"] == 1):
-        turn = poses.rotations[row, :2, :2].T[::-1, ::-1]
+        turn = rotations[row, :2, :2].T[::-1, ::-1]
         total += affine_transform(images[row], turn, 20 - origins[row] - turn @ [20, 20], order=1)
     assert np.corrcoef(total[8:32, 8:32].ravel(), averages[0, 8:32, 8:32].ravel())[0, 1] > 0.95
 
@@ -145,9 +144,11 @@ def test_relion_reads_the_averages_and_classifies_their_images_again(own, relion
     _, folder = own
     monkeypatch.chdir(folder)
     assert relion("image_handler", "--i", "averages.star", "--stats").count("averages.mrcs") == 16
+    # The particles' names start at the project's folder, as they did in the input.
+    monkeypatch.chdir(folder.parent)
     flags = "--o ./again --iter 1 --K 1 --particle_diameter 150 --skip_align --oversampling 0"
-    relion("refine", "--i", "averages_data.star", *flags.split())
-    assert len(read_poses("again_it001_data.star")) == 480
+    relion("refine", "--i", folder / "averages_data.star", *flags.split())
+    assert len(starfile.read("again_it001_data.star")["particles"]) == 480
 
 
 def test_common_lines_orient_the_kept_averages(tmp_path):

@@ -11,7 +11,6 @@ from orient_core.diagnose.refined import weigh_map
 from orient_core.diagnose.verdicts import Trust
 from orient_core.imaging.fsc import correlate_shells, masked_correlation
 from orient_core.refine.outcome import Support
-from orient_core.volume.grid import ball
 
 GOOD = Support(confirmed=True, agreement=0.95, signal=40.0, unexplained=0.0)
 USUAL = Circumstances(images=1000, junk=0.1, averages=16, diameter=200, seen_diameter=190, crowded=True)
@@ -79,6 +78,7 @@ def test_faint_halves_that_were_searched_together_do_not_agree_on_what_they_neve
 
 def test_random_phases_remove_the_agreement_that_a_sharp_mask_makes():
     rng, spots = np.random.default_rng(0), np.random.default_rng(1).random((40,) * 3) < 0.5
-    first, second = (8 * ball(40, 0.7) + rng.standard_normal((40,) * 3) for _ in range(2))
+    blob = 20 * np.exp(-np.sum((np.indices(spots.shape) - 20) ** 2, axis=0) / 60)
+    first, second = (blob + rng.standard_normal(blob.shape) for _ in range(2))
     assert correlate_shells(first * spots, second * spots).values[14:].mean() > 0.5
     assert abs(masked_correlation(first, second, spots).values[14:].mean()) < 0.1

@@ -46,6 +46,11 @@ def test_the_mean_image_shows_the_diameter_in_a_crowd(axes):
     assert found == pytest.approx(2 * axes[0], rel=0.2)
 
 
+@pytest.mark.parametrize("shift", [1, 2, 4])
+def test_shifts_that_fill_the_moat_leave_a_shoulder_that_shows_it(shift):
+    assert 17 < estimate_diameter(Stack(crowd(ellipsoid(10, 8, 7), 21, noise=1, shift=shift))) < 27
+
+
 def test_a_map_corrects_it_by_a_thin_arm_but_not_by_a_neighbour():
     body, arm = ellipsoid(8, 8, 8), 0.5 * ellipsoid(14, 2, 2)
     assert measure_diameter(np.maximum(body, arm), 18) == pytest.approx(29, abs=2)
@@ -113,7 +118,7 @@ def test_a_given_diameter_is_used_as_it_is_and_counts_in_pixels_without_a_pixel_
     mrcfile.write(tmp_path / "a.mrcs", simulate_images(load_map("ribosome"), settings, 40).stack.images)
     asked = {"images": tmp_path / "a.mrcs", "averages": 2, "solver": "eig"}
     found = run(**asked).diameter
-    assert 12 < found <= 24 and run(**asked, pixel_size=3).diameter == pytest.approx(3 * found)
+    assert 10 < found < 18 and run(**asked, pixel_size=3).diameter == pytest.approx(3 * found)
     assert run(**asked, diameter=17.5).summary()["diameter"] == 17.5
 
 

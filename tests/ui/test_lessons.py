@@ -225,7 +225,7 @@ RIGHT = {
         14: "Sevenfold, C7",
         15: "Up and down",
         16: "Like the ribosome",
-        17: "They blur",
+        17: "One lump",
         18: "4 times",
     },
 }
@@ -261,8 +261,8 @@ def test_tilting_mends_the_map_and_a_wrong_group_spoils_it():
 
 
 def test_a_tight_window_leaves_a_halo_and_a_wide_one_grows_a_neighbour():
-    tight, wide = (neighbours.strengths(window) for window in (neighbours.WINDOWS[0], neighbours.WINDOWS[-1]))
-    assert tight[0] < 0.3 and wide[0] > 0.6 and wide[1] < 0.5
+    tight, wide = (neighbours.strength(window) for window in (neighbours.WINDOWS[0], neighbours.WINDOWS[-1]))
+    assert tight < 0.3 and wide > 0.6
 
 
 def test_the_right_classes_hold_the_particles_without_the_junk():
