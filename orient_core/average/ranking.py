@@ -43,16 +43,15 @@ def choose_classes(signal: Array, halves: Array, sizes: Array, diameter: float) 
         return np.quantile(values[among], level, weights=sizes[among], method="inverted_cdf")
 
     # If most classes spill, then so does the particle.
-    compact = (sizes > 0) & (
-        spill <= _MOST_SPILL + 2 * np.maximum(typical(spill, sizes > 0, 1 - _TYPICAL), 0)
-    )
+    usual_spill = np.maximum(typical(spill, sizes > 0, 1 - _TYPICAL), 0)
+    compact = (sizes > 0) & (spill <= _MOST_SPILL + 2 * usual_spill)
     fit = compact & (outline >= _LEAST_OUTLINE * typical(outline, compact))
     relative = detail / typical(detail, fit)
     sharpness = detail / outline / typical(detail / outline, fit)
     kept = fit & ((relative >= 1) | (np.minimum(relative, sharpness) >= _LEAST_DETAIL))
-    # A lighter molecule has less outline and less detail alike. A blob lacks only the detail.
+    # A lighter molecule has less outline and less detail alike, as ice has. A blob lacks only the detail.
     ratios = measure_detail(signal) / outline
-    lighter = compact & (outline >= _ECHO_NATS) & (ratios >= _LEAST_DETAIL * typical(ratios, fit))
+    lighter = compact & (ratios >= _LEAST_DETAIL * typical(ratios, fit))
     return kept, kept | lighter
 
 

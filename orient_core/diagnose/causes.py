@@ -5,7 +5,7 @@ from typing import NamedTuple
 from orient_core.diagnose.advice import Step
 from orient_core.diagnose.verdicts import Trust, passes
 from orient_core.refine.outcome import Support
-from orient_core.refine.search.numbers import FEWEST_TO_HALVE
+from orient_core.refine.search.numbers import AMPLE_SIGNAL, FEWEST_TO_HALVE
 from orient_core.settings import Settings
 from orient_core.settings.specs import AUTO
 
@@ -91,9 +91,10 @@ def cause_of_map(trust: Trust, support: Support, given: Circumstances, settings:
     if support.blend or support.second_molecule:
         return Cause("mixture", "The images hold more than one molecule, and one map cannot explain them.")
     if is_faint and given.images >= _FEW_PARTICLES:
+        share = (support.signal or 0) / AMPLE_SIGNAL
         return Cause(
             "faint",
-            f"The images differ by only {support.signal:.0f} nats of signal, where about 25 are ample.",
+            f"The images are faint: each has {share:.0%} of the signal that is ample for a search.",
         )
     if (
         given.junk >= (_MUCH_JUNK if given.averages else _MUCH_UNSORTED_JUNK)

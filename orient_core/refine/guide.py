@@ -37,7 +37,7 @@ class Guide:
     rivals: Array | None = None
     """(K,) its class if that was rejected, or else −1."""
     plain_junk: Array | None = None
-    """(K,) true where that class shows noise, a blob or an edge, and so no molecule of any kind."""
+    """(K,) true where that class shows a blob or an edge, and so no molecule of any kind."""
     pictures: Images | None = None
     """(N, n, n) the classes."""
 

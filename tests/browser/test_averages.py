@@ -3,6 +3,7 @@ from urllib.parse import parse_qs, urlsplit
 from playwright.sync_api import expect
 
 from benchmarks.driving import chart_value, click_point, wait_for_status
+from orient_core.settings import SPECS
 
 LINK = "/?k=240&box=32&snr=1&junk=0.2&averages=8&solver=eig"
 
@@ -16,7 +17,8 @@ def test_classes_are_chosen_looked_at_and_handed_to_the_solvers(page):
     expect(page.get_by_text(f"You chose {kept - 1} of 8 classes")).to_be_visible()
     page.get_by_role("button", name="Run with my choice").click()
     expect(page.get_by_text("This run used only the images that you chose")).to_be_visible()
-    assert parse_qs(urlsplit(page.url).query)["keep_averages"] == [f"1,3-{kept}"]
+    (linked,) = parse_qs(urlsplit(page.url).query)["keep_averages"]
+    assert SPECS["keep_averages"].parse("keep_averages", linked) == (1, *range(3, kept + 1))
     expect(page.locator('[data-stage="average"]')).to_contain_text("cached")
 
     page.get_by_role("radio", name="Shows its images").click()
