@@ -24,6 +24,7 @@ OTHER_VALUES = {
     **{"symmetry": "C2", "classes": 2, "reference": "motor", "pixel_size": 2, "junk": 0.3, "neighbours": 1},
     **{"noise": "coloured", "mix": "spiral", "mix_share": 0.2},
     **{"diameter": 33, "averages": 3, "keep_averages": "1-2", "junk_kind": "broken"},
+    **{"voltage": 200, "cs": 2, "amplitude_contrast": 0.07},
 }
 KINDS = {
     "detected": {},

@@ -55,6 +55,10 @@ def _remedy(diagnosis: Diagnosis) -> str:
         return f"{step.label}. {step.reason}" if step else again
     if impact is None or impact.level == "none":
         return "Nothing needs to be done about the views."
+    if diagnosis.tomography:
+        return (
+            "Judge the half maps by direction, since the tilt series adds views that these poses do not show."
+        )
     first = "Check the poses against their images; if they hold, tilt" if diagnosis.trust is None else "Tilt"
     gain = f"the stage by {impact.tilt_deg}° for new images, which raises the SCF to {impact.tilt_scf:.2f}"
     return f"{first} {gain}" + (

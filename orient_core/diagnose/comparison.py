@@ -9,7 +9,7 @@ from orient_core.data import MIN_K, Array
 from orient_core.errors import InputError
 from orient_core.geometry.registration import register_consensus
 from orient_core.io import Poses
-from orient_core.io.names import match_names
+from orient_core.io.names import match_names, match_uids
 from orient_core.io.opening import label
 
 MOVED_DEG = 15.0
@@ -47,11 +47,11 @@ class Comparison:
 
 
 def compare_poses(first: Poses, second: Poses, symmetry: str = "C1") -> Comparison:
-    """Match two files' particles by image name, and turn the second's poses onto the first's.
+    """Match two files' particles by uid or image name, and turn the second's poses onto the first's.
 
     Args:
         first: As `read_poses` gives them.
-        second: Poses of some of the same particles. Without names, rows are matched by their order.
+        second: Poses of some of the same particles. Without either, rows are matched by their order.
         symmetry: The particle's point group, on the first file's axes.
 
     Returns:
@@ -60,11 +60,7 @@ def compare_poses(first: Poses, second: Poses, symmetry: str = "C1") -> Comparis
     Raises:
         InputError: The files share hardly any particle.
     """
-    names = first.image_names(), second.image_names()
-    if names[0] and names[1]:
-        partners = match_names(names[0], names[1])
-    else:
-        partners = np.arange(len(first)) if len(first) == len(second) else np.full(len(first), -1)
+    partners = _partners(first, second)
     shared = np.flatnonzero(partners >= 0)
     if len(shared) < MIN_K:
         raise InputError(
@@ -75,3 +71,17 @@ def compare_poses(first: Poses, second: Poses, symmetry: str = "C1") -> Comparis
     fit = register_consensus(second.rotations[partners[rows]], first.rotations[rows], first.group(symmetry))
     views = first.rotations[rows, :, 2], fit.rotations[:, :, 2]
     return Comparison(rows, *views, fit.errors_deg, fit.mirrored, len(shared))
+
+
+def _partners(first: Poses, second: Poses) -> Array:
+    """For each row of the first, the same particle's in the second; −1 where it has none."""
+    mine, theirs = first.uids(), second.uids()
+    by_uid = None if mine is None or theirs is None else match_uids(mine, theirs)
+    if by_uid is not None and np.sum(by_uid >= 0) >= MIN_K:
+        return by_uid
+    # A second import gives the same images new uids.
+    names = first.image_names(), second.image_names()
+    if names[0] and names[1]:
+        return match_names(names[0], names[1])
+    in_order = by_uid is None and len(first) == len(second)
+    return np.arange(len(first)) if in_order else np.full(len(first), -1)

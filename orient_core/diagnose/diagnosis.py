@@ -59,6 +59,8 @@ class Diagnosis:
     """Why a run is not reliable: one of `CAUSES`."""
     cause_reason: str = ""
     """A sentence with the evidence for that."""
+    tomography: bool = False
+    """The poses are those of particles in tomograms, whose tilt series add other views."""
 
     @property
     def sentence(self) -> str:
@@ -80,6 +82,7 @@ class Diagnosis:
             "pile": self.pile,
             "cause": self.cause,
             "cause_reason": self.cause_reason,
+            "tomography": self.tomography,
         }
 
     @classmethod
@@ -108,6 +111,7 @@ class Diagnosis:
             values.get("pile"),
             values.get("cause"),
             str(values.get("cause_reason", "")),
+            bool(values.get("tomography")),
         )
 
 

@@ -25,6 +25,11 @@ _AXES = fibonacci_sphere(400)[:200]
 _BANDS, _SECTORS = 32, 32
 # Shells beyond this multiple of the overall resolution hold only noise in any direction.
 _REACH = 1.5
+_VOXEL_TOLERANCE = 0.005
+# A mask rises from 0 to 1. If it is scaled otherwise, this share of its upper half must be near the top.
+_PLATEAU = 0.45
+# The noise of a half map and of the full map correlates by 0.71, and that of two halves not at all.
+_SHARED_NOISE = 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +67,7 @@ def compare_halves(first: DensityMap, second: DensityMap, mask: DensityMap | Non
         The curves of all cones, with `cfar` and the resolution of each.
 
     Raises:
-        InputError: The maps differ in size, or the mask is empty.
+        InputError: The maps differ in size, or the mask is empty or a density.
     """
     one, other = (as_instance(each, "a half map", DensityMap).data for each in (first, second))
     if one.shape != other.shape:
@@ -70,6 +75,15 @@ def compare_halves(first: DensityMap, second: DensityMap, mask: DensityMap | Non
     if mask is not None and (len(mask.data) != len(one) or not mask.data.max() > 0):
         raise InputError(
             f"The mask is empty, or not {len(one)} voxels wide as the half maps are: give theirs."
+        )
+    sizes = first.voxel_size, second.voxel_size
+    if sizes[0] and sizes[1] and abs(sizes[0] / sizes[1] - 1) > _VOXEL_TOLERANCE:
+        raise InputError(
+            f"The half maps have voxels of {sizes[0]:.4g} and {sizes[1]:.4g} Å: give those of one job."
+        )
+    if mask is not None and not _is_mask(mask.data):
+        raise InputError(
+            "The mask looks like a density map: give a mask, which is 1 inside the particle and 0 outside."
         )
     window = ball(len(one)) if mask is None else np.clip(mask.data / mask.data.max(), 0, 1)
     one, other = (
@@ -91,6 +105,25 @@ def read_halves(first: str | Path, second: str | Path, mask: str | Path | None =
     if np.array_equal(maps[0].data, maps[1].data):
         raise InputError("The two half maps are the same map: give both halves.")
     return maps
+
+
+def share_their_noise(first: DensityMap, second: DensityMap) -> bool:
+    """Whether two maps of one size agree in the solvent, or in their finest detail if that is masked away."""
+    box = len(first.data)
+    radii = np.sqrt(sum((axis - box // 2) ** 2 for axis in np.ogrid[:box, :box, : box - 1]))
+    # Differences between neighbouring voxels leave out the smooth background that true halves share.
+    one, other = (np.diff(each.data)[radii > 0.45 * box].astype(float) for each in (first, second))
+    if one.any() and other.any():
+        return bool(one @ other > _SHARED_NOISE * np.linalg.norm(one) * np.linalg.norm(other))
+    return bool(correlate_shells(first.data, second.data).values[-3:].mean() > _SHARED_NOISE)
+
+
+def _is_mask(volume: Volume) -> bool:
+    inside = volume[volume > volume.max() / 2]
+    # Shrinking a sharp mask makes it ring, so its height is not its highest voxel.
+    height = np.quantile(inside, 0.95)
+    is_flat = np.mean(inside > 0.85 * height) >= _PLATEAU
+    return bool((is_flat or 0.93 < height < 1.2) and volume.min() > -height / 4)
 
 
 def _area_ratio(curves: Array) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from orient_core.data import Array, DensityMap
 from orient_core.diagnose.check import Check, check_poses
 from orient_core.diagnose.diagnosis import Diagnosis, diagnose_poses
-from orient_core.diagnose.directional import Directional, compare_halves
+from orient_core.diagnose.directional import Directional, compare_halves, share_their_noise
 from orient_core.diagnose.rebalance import drop_order, rows_left
 from orient_core.geometry.symmetry import symmetry_or_auto
 from orient_core.io import Poses
@@ -20,6 +20,10 @@ SPLITS = {"class": "rlnClassNumber", "optics-group": "rlnOpticsGroup", "half-set
 
 # A smaller class is too thin to be checked by itself.
 _SMALLEST_CLASS = 100
+_SHARED_NOISE = (
+    "The two maps share their noise, as a half map and the full map do, so their resolution and cFAR are "
+    "too good: give the two unfiltered half maps of one job."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,7 @@ class Inspection:
 
     def judge(self, rows: Array) -> Diagnosis:
         """Other rows of the file, by their views alone."""
-        return diagnose_poses(self.poses.rotations[rows], self.symmetry, self.poses.group)
+        return _diagnose(self.poses, self.poses.rotations[rows], self.symmetry)
 
     def rebalanced(self, percent: float) -> Array:
         """The rows left once this share is dropped from the commonest views, the worst fits first."""
@@ -99,13 +103,27 @@ def inspect_poses(
     Raises:
         InputError: The symmetry is unknown, the images cannot be read, or the half maps do not match.
     """
-    rows = as_instance(poses, "poses", Poses).counted_rows()
+    poses = as_instance(poses, "poses", Poses).refined_with(symmetry)
+    rows = poses.counted_rows()
     note = f"{len(poses) - len(rows):,} images in class 0 are junk, and were left out."
     rotations = poses.rotations if len(rows) == len(poses) else poses.rotations[rows]
-    diagnosis = diagnose_poses(rotations, symmetry_or_auto(symmetry), poses.group)
+    diagnosis = _diagnose(poses, rotations, symmetry_or_auto(symmetry))
     found = Inspection(poses, rows, diagnosis, notes=(*poses.notes, *[note] * (len(rows) < len(poses))))
     found = found.with_directional(compare_halves(*halves)) if halves else found
+    if halves and share_their_noise(halves[0], halves[1]):
+        warnings = (*found.diagnosis.warnings, _SHARED_NOISE)
+        found = replace(found, diagnosis=replace(found.diagnosis, warnings=warnings))
     return found.checked(tick) if check else found
+
+
+def _diagnose(poses: Poses, rotations: Array, symmetry: str) -> Diagnosis:
+    found = diagnose_poses(rotations, symmetry, poses.group)
+    if not poses.is_tomography or found.impact is None:
+        return found
+    # The stage was tilted already.
+    return replace(
+        found, tomography=True, impact=replace(found.impact, tilt_deg=0, tilt_scf=found.coverage.scf)
+    )
 
 
 def split_rows(labels: Array | None, rows: Array) -> dict[int, Array]:

@@ -15,6 +15,8 @@ Group = Array
 IDENTITY = np.eye(3)[None]
 QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
 """About z: it takes the axes of Dn from RELION's frame to cryoSPARC's."""
+# Its rows are the 2-folds of RELION's T.
+_TETRAHEDRAL_TURN = np.array([[0, 2, 2**0.5], [-(3**0.5), -1, 2**0.5], [3**0.5, -1, 2**0.5]]) / 6**0.5
 
 MAX_FOLD = 100
 MOST_COPIES = 2_000_000
@@ -35,7 +37,7 @@ _GENERATORS = {
 def symmetry_name(text: str) -> str:
     """The canonical spelling of Cn, Dn, T, O, I (RELION's I2), I1, I3 or I4."""
     name = text.strip().upper()
-    if name in (*_GENERATORS, "I2"):
+    if name in (*_GENERATORS, "I2", "T2"):
         return name.removesuffix("2")
     match = re.fullmatch(r"([CD])([0-9]{1,3})", name)
     if not match or not 1 <= int(match[2]) <= MAX_FOLD:
@@ -87,9 +89,19 @@ def cryosparc_group(symmetry: str) -> Group:
     return turn_group(point_group(symmetry), QUARTER_TURN if symmetry[0] == "D" else np.eye(3))
 
 
+def cistem_group(symmetry: str) -> Group:
+    """cisTEM's I is RELION's I1, and its T has 2-folds on x, y and z. Its I2 and T2 are RELION's I and T."""
+    turn = {"I": QUARTER_TURN, "T": _TETRAHEDRAL_TURN}.get(symmetry.strip().upper(), np.eye(3))
+    return turn_group(point_group(symmetry), turn)
+
+
 def axes_turn(symmetry: str, groups: Callable[[str], Group]) -> Array:
-    """(3, 3) takes RELION's axes for a group to those of `point_group` or `cryosparc_group`."""
-    return np.eye(3) if np.allclose(groups(symmetry), point_group(symmetry)) else QUARTER_TURN
+    """(3, 3) takes RELION's axes for a group to those of `groups`, such as `cryosparc_group`."""
+    turns = (np.eye(3), _TETRAHEDRAL_TURN)
+    fitting = (
+        turn for turn in turns if np.allclose(groups(symmetry), turn_group(point_group(symmetry), turn))
+    )
+    return next(fitting, QUARTER_TURN)
 
 
 def expand_directions(directions: Array, symmetry: str | Group, most: int | None = None) -> Array:

@@ -11,12 +11,14 @@ from orient_core.io.export import (
 )
 from orient_core.io.maps import MAP_SUFFIXES, map_bytes, read_map, write_map
 from orient_core.io.npy import read_lines
+from orient_core.io.particles import Optics
 from orient_core.io.poses import POSE_SUFFIXES, Poses, read_poses
 
 __all__ = [
     "MAP_SUFFIXES",
     "POSE_SUFFIXES",
     "SUGGESTIONS",
+    "Optics",
     "Poses",
     "bild_text",
     "csv_text",

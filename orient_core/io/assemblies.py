@@ -10,24 +10,43 @@ from orient_core.data import Array
 
 MAX_OPERATORS = 100_000
 
+_ALL_CHAINS = "*"
 _CELLS = [f"matrix[{row}][{n}]" if n < 4 else f"vector[{row}]" for row in (1, 2, 3) for n in (1, 2, 3, 4)]
 
 
 class Part(NamedTuple):
-    names: list[str]
-    """Of the chains of a PDB file, or of the subchains of an mmCIF file."""
+    names: list[str] | None
+    """Of the chains of a PDB file, or of the subchains of an mmCIF file. None stands for all."""
     moves: Array
     """(m, 3, 4)."""
 
 
+def complete_biomt(text: str) -> str:
+    """A PDB file with the headings before its BIOMT rows that some programs leave out, and gemmi needs."""
+    first = re.search(r"^REMARK 350 +(BIOMOLECULE:|APPLY THE|BIOMT1)", text, re.MULTILINE)
+    if first is None or first[1] == "BIOMOLECULE:":
+        return text
+    headings = "REMARK 350 BIOMOLECULE: 1\n"
+    headings += f"REMARK 350 APPLY THE FOLLOWING TO CHAINS: {_ALL_CHAINS}\n" * (first[1] == "BIOMT1")
+    return text[: first.start()] + headings + text[first.start() :]
+
+
 def pdb_parts(structure: Any) -> list[Part]:
     """The first assembly of a gemmi structure, or else the copies that its MTRIX records ask for."""
-    if structure.assemblies:
-        generators = structure.assemblies[0].generators
-        return [Part(each.chains, _matrices([op.transform for op in each.operators])) for each in generators]
-    wanted = _matrices([op.tr for op in structure.ncs if not op.given])
-    chains = [chain.name for chain in structure[0]] if len(structure) else []
-    return [Part(chains, np.concatenate([np.eye(3, 4)[None], wanted]))]
+    generators = structure.assemblies[0].generators if structure.assemblies else []
+    return [
+        Part(
+            None if each.chains == [_ALL_CHAINS] else each.chains,
+            _matrices([op.transform for op in each.operators]),
+        )
+        for each in generators
+    ] or ncs_parts(structure)
+
+
+def ncs_parts(structure: Any) -> list[Part]:
+    """The atoms as they are, and the copies of them that the file gives only as operators."""
+    wanted = _matrices([op.tr for op in structure.ncs if not op.given and not op.tr.is_identity()])
+    return [Part(None, np.concatenate([np.eye(3, 4)[None], wanted]))]
 
 
 def cif_parts(block: Any) -> list[Part]:

@@ -11,8 +11,9 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.errors import InputError
+from orient_core.io.names import find_stacks
 from orient_core.io.opening import label, open_input, plain_suffix, quoted
-from orient_core.io.particles import ORIGIN_ANGSTROM, ORIGIN_PIXELS, Particles
+from orient_core.io.particles import ORIGIN_ANGSTROM, ORIGIN_PIXELS, Particles, has_both_halves, leave_out
 from orient_core.io.star import Table, read_text_lines
 from orient_core.io.text import decode
 
@@ -33,7 +34,8 @@ _COLUMNS = {
     "cisTEMAmplitudeContrast": ("rlnAmplitudeContrast", 1),
 }
 _POSITION, _STACK, _SUBSET = "cisTEMPositionInStack", "cisTEMStackFilename", "cisTEMAssignedSubset"
-# A .par file's first columns. Magnification and film are not used.
+_OCCUPANCY, _ACTIVITY = "cisTEMOccupancy", "cisTEMImageActivity"
+# A .par file's first columns. Frealign has a film number, which is never negative, in place of the activity.
 _PAR = (
     _POSITION,
     *(
@@ -45,7 +47,7 @@ _PAR = (
             "XShift",
             "YShift",
             "Mag",
-            "Film",
+            "ImageActivity",
             "Defocus1",
             "Defocus2",
             "DefocusAngle",
@@ -60,6 +62,9 @@ _COMMENTS = {
     "cisTEMMicroscopeCsMM": "spherical aberration",
     "cisTEMAmplitudeContrast": "amplitude contrast",
 }
+_PAR_STACK = re.compile(
+    r"^C\s+Input (?:particle )?images?(?: stack)?[\s.]*:?\s+(\S.*\.mrcs?)\s*$", re.MULTILINE | re.IGNORECASE
+)
 _PAR_HEAD = re.compile(r"^C\s+PSI\s+THETA\s+PHI", re.MULTILINE | re.IGNORECASE)
 
 
@@ -72,25 +77,33 @@ def is_par(path: Path) -> bool:
         return plain_suffix(path) == ".par" or _PAR_HEAD.search(decode(stream.read(2**14))) is not None
 
 
-def from_cistem(table: Table, path: Path) -> Particles:
-    """Images are in the stack that the table names, or else in the one beside it that shares its name."""
+def from_cistem(table: Table, path: Path, notes: list[str] | None = None, stack: str = "") -> Particles:
+    """Images are in the stack that the table or its header names, or else in one that shares its name."""
+    unused = np.zeros(len(table), bool)
+    if table.has(_OCCUPANCY):
+        unused |= table.numbers(_OCCUPANCY)[:, 0] <= 0
+    if table.has(_ACTIVITY):
+        unused |= table.numbers(_ACTIVITY)[:, 0] < 0
+    why = "have no occupancy or are inactive, so that they are not in cisTEM's or Frealign's map"
+    table = leave_out(table, unused, why, [] if notes is None else notes)
     known = [name for name in _COLUMNS if table.has(name)]
     values = table.numbers(*known).T if known else np.empty((0, 0))
     columns: dict[str, list[str] | Array] = {
         _COLUMNS[name][0]: np.multiply(_COLUMNS[name][1], each)
         for name, each in zip(known, values, strict=True)
     }
-    stem = path.name.lower().removesuffix(".gz").removesuffix(".bz2")
-    beside = [
-        name
-        for suffix in (".mrcs", ".mrc")
-        if (path.parent / (name := Path(path.name[: len(stem)]).stem + suffix)).is_file()
-    ]
-    stacks = table.texts(_STACK) if table.has(_STACK) else beside[:1] * len(table)
+    for name in ("rlnImagePixelSize", "rlnVoltage"):
+        # cisTEM writes 0 for what it does not know.
+        if name in columns and not np.any(columns[name]):
+            del columns[name]
+    usual = _stack_beside(path, stack)
+    stacks = (
+        [name.strip() or usual for name in table.texts(_STACK)] if table.has(_STACK) else [usual] * len(table)
+    )
     if table.has(_POSITION) and stacks and all(stacks):
         places = zip(table.numbers(_POSITION)[:, 0].tolist(), stacks, strict=True)
         columns["rlnImageName"] = [f"{position:06.0f}@{stack}" for position, stack in places]
-    if table.has(_SUBSET) and np.isin(subsets := table.numbers(_SUBSET)[:, 0], (1, 2)).all():
+    if table.has(_SUBSET) and has_both_halves(subsets := table.numbers(_SUBSET)[:, 0]):
         columns["rlnRandomSubset"] = subsets.astype(int)
     if not columns:
         raise InputError(
@@ -99,20 +112,31 @@ def from_cistem(table: Table, path: Path) -> Particles:
     return Particles(
         Table("particles", line_numbers=table.line_numbers, origin=table.origin).updated(columns),
         converted=True,
+        cistem_axes=True,
     )
 
 
-def read_par(path: Path) -> Particles:
+def _stack_beside(path: Path, named: str) -> str:
+    """The stack that a header has `named`, unless only one that shares the table's name is there."""
+    length = len(path.name.lower().removesuffix(".gz").removesuffix(".bz2"))
+    names = [Path(path.name[:length]).stem + suffix for suffix in (".mrcs", ".mrc")]
+    if named and find_stacks([named], [path.parent]):
+        return named
+    return next((name for name in names if (path.parent / name).is_file()), named)
+
+
+def read_par(path: Path, notes: list[str] | None = None) -> Particles:
     table, comments, width = Table("particles", origin=label(path)), list[str](), 0
     for number, line in enumerate(read_text_lines(path), 1):
         if line[:1] in ("C", "c", "#", ""):
-            comments += [line.lower()] * (len(comments) < 200)
+            comments += [line] * (len(comments) < 200)
             continue
         # The columns have fixed widths, so a long negative number may touch the one before it.
         tokens = re.sub(r"(?<=[\d.])-", " -", line).split()
         width = width or len(tokens)
+        names = _par_columns(width)
         if (
-            len(tokens) < len(_PAR)
+            len(tokens) < len(names)
             or (width == _WITH_PHASE_SHIFT) != (len(tokens) == _WITH_PHASE_SHIFT)
             or "#" in line
             or {*line} & {*"\"'"}
@@ -121,16 +145,23 @@ def read_par(path: Path) -> Particles:
                 f"{table.origin}, line {number}: {quoted(line, 30)} is not a row of {max(width, len(_PAR))} "
                 "numbers, as Frealign writes them. Mend or remove that line."
             )
-        table.rows.append(" ".join(tokens[: len(_PAR) + (width == _WITH_PHASE_SHIFT)]))
+        table.rows.append(" ".join(tokens[: len(names)]))
         table.line_numbers.append(number)
     if not table.rows:
         raise InputError(f"{table.origin} has an empty table: give a file with particles.")
-    table.columns += [*_PAR, "cisTEMPhaseShift"][: len(_PAR) + (width == _WITH_PHASE_SHIFT)]
+    table.columns += _par_columns(width)
+    header = "\n".join(comments)
     for name, words in _COMMENTS.items():
-        if stated := re.search(rf"(?:{words})[^\d\n]*?(\d+\.?\d*)\s*$", "\n".join(comments), re.MULTILINE):
+        if stated := re.search(rf"(?:{words})[^\d\n]*?(\d+\.?\d*)\s*$", header.lower(), re.MULTILINE):
             table = table.updated({name: np.full(len(table), float(stated[1]))})
-    particles = from_cistem(table, path)
+    stack = _PAR_STACK.search(header)
+    particles = from_cistem(table, path, notes, stack[1] if stack else "")
     if width in _VERSION_8:
         pixels = dict(zip(ORIGIN_ANGSTROM, ORIGIN_PIXELS, strict=True))
         particles.table.columns[:] = [pixels.get(name, name) for name in particles.table.columns]
     return particles
+
+
+def _par_columns(width: int) -> list[str]:
+    phase = ["cisTEMPhaseShift"] * (width == _WITH_PHASE_SHIFT)
+    return [*_PAR, *phase, *[_OCCUPANCY] * (width > max(_VERSION_8))]

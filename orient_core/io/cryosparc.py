@@ -6,7 +6,7 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.errors import InputError
-from orient_core.io.particles import ORIGIN_ANGSTROM, Particles
+from orient_core.io.particles import ORIGIN_ANGSTROM, Particles, has_both_halves
 from orient_core.io.star import Table
 
 _MULTI = "alignments3D_multi"
@@ -24,12 +24,15 @@ _COLUMNS = {
     "ctf/amp_contrast": ("rlnAmplitudeContrast", 1),
     "blob/psize_A": ("rlnImagePixelSize", 1),
 }
+_MICROGRAPH = "location/micrograph_path"
+_PLACE = ("location/micrograph_shape", "location/center_x_frac", "location/center_y_frac")
 # The NumPy kinds and the shape of each field that is read.
 _FORMS = {
     **dict.fromkeys(_COLUMNS, ("fiu", ())),
     **dict.fromkeys(("uid", "blob/idx", "ctf/exp_group_id", "split", "class"), ("iu", ())),
     **dict.fromkeys(("psize_A", "class_posterior"), ("fiu", ())),
     **{"blob/path": ("SU", ()), "blob/shape": ("iu", (2,)), "pose": ("f", (3,)), "shift": ("fiu", (2,))},
+    **{_MICROGRAPH: ("SU", ()), _PLACE[0]: ("iu", (2,)), _PLACE[1]: ("f", ()), _PLACE[2]: ("f", ())},
 }
 _KINDS = {"fiu": "numbers", "f": "real numbers", "iu": "whole numbers", "SU": "text"}
 
@@ -42,7 +45,8 @@ def known_fields(dtype: np.dtype, name: str = "The file") -> list[str]:
         if not match and (field not in _FORMS or (field != "uid" and "/" not in field)):
             continue
         kinds, shape = _FORMS[match[2] if match else field]
-        if match and match[1] == _MULTI:
+        # From version 4.5 on, a particle has one half set and one pixel size for all its classes.
+        if match and match[1] == _MULTI and (match[2] not in ("split", "psize_A") or dtype[field].shape):
             classes = classes or max((*dtype[field].shape, 1)[0], 1)
             shape = (classes, *shape)
         if dtype[field].base.kind not in kinds or dtype[field].shape != shape:
@@ -72,6 +76,15 @@ def alignment_groups(dtype: np.dtype, name: str) -> list[str]:
     )
 
 
+def has_poses(dtype: np.dtype) -> bool:
+    return bool(_posed_groups(dtype))
+
+
+def is_alignment(field: str) -> bool:
+    """Whether a field belongs to a 3D pose, under any of the names that jobs give it."""
+    return field.startswith(("alignments3D", "alignments_class_"))
+
+
 def class_count(records: Array) -> int:
     groups = _posed_groups(records.dtype)
     return records.dtype[f"{_MULTI}/pose"].shape[0] if groups == [_MULTI] else len(groups)
@@ -97,7 +110,9 @@ def _by_class(records: Array, field: str) -> Array | None:
         return None
     with np.errstate(invalid="ignore"):
         values = np.stack([records[name] for name in names], axis=1).astype(float)
-    return values[:, 0] if names[0].startswith(_MULTI) else values
+    if not names[0].startswith(_MULTI):
+        return values
+    return values[:, 0] if values.ndim > 2 else np.broadcast_to(values, (len(values), class_count(records)))
 
 
 def _likeliest(records: Array) -> Array:
@@ -113,7 +128,8 @@ def labels(records: Array) -> dict[str, Array]:
         "rlnClassNumber": _likeliest(records) if class_count(records) > 1 else alignment(records, "class"),
         "rlnOpticsGroup": records["ctf/exp_group_id"] if "ctf/exp_group_id" in names else None,
     }
-    return {name: values.astype(np.int64) + 1 for name, values in found.items() if values is not None}
+    with np.errstate(invalid="ignore"):
+        return {name: values.astype(np.int64) + 1 for name, values in found.items() if values is not None}
 
 
 def as_particles(records: Array, name: str) -> Particles:
@@ -134,7 +150,14 @@ def as_particles(records: Array, name: str) -> Particles:
             if sizes is None:
                 sizes = np.asarray(columns.get("rlnImagePixelSize", 1.0))
             columns |= dict(zip(ORIGIN_ANGSTROM, shifts.T * sizes, strict=True))
+        if {_MICROGRAPH, *_PLACE} <= set(names):
+            columns["rlnMicrographName"] = [path.removeprefix(">") for path in _paths(records[_MICROGRAPH])]
+            height, width = records[_PLACE[0]].T
+            columns["rlnCoordinateX"] = np.round(records[_PLACE[1]].astype(float) * width, 2)
+            columns["rlnCoordinateY"] = np.round(records[_PLACE[2]].astype(float) * height, 2)
     columns |= labels(records)
+    if "rlnRandomSubset" in columns and not has_both_halves(np.asarray(columns["rlnRandomSubset"])):
+        del columns["rlnRandomSubset"]
     if "uid" in names:
         columns["cryosparcUid"] = records["uid"]
     return Particles(Table("particles", origin=name).updated(columns))

@@ -7,10 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 from orient_core.data import Array
 from orient_core.errors import InputError
-from orient_core.io.cryosparc import keep_known_fields, known_fields
+from orient_core.io.cryosparc import has_poses, is_alignment, keep_known_fields, known_fields
+from orient_core.io.names import match_uids
 from orient_core.io.npy import is_npy, read_npy
 from orient_core.io.opening import is_confined, label, open_input, plain_suffix, quoted
 from orient_core.io.star import MAX_ROWS
@@ -18,10 +20,6 @@ from orient_core.io.text import decode, read_bounded
 
 _PASSTHROUGH = "passthrough"
 _JOB = re.compile(r"(?<![a-z0-9])j\d+(?![a-z0-9])")
-_SLOT = re.compile(
-    r"""^[ \t]+(\w+):[ \t]*\n(?:[ \t]+\w+:[ \t]*\S.*\n)*?[ \t]+metafile:[ \t]*['"]?>?([^'"\n]+)""",
-    re.MULTILINE,
-)
 _MAX_GROUP_BYTES = 2**18
 
 
@@ -54,18 +52,34 @@ def companions(path: Path) -> list[Path]:
 def read_dataset(path: Path, *, whole: bool = False) -> tuple[Array, list[str]]:
     """The records of a .cs or .csg file, and notes. Unless `whole`, only the fields that OrientLab reads."""
     if not is_npy(path):
-        return _read_group(path, whole), []
+        return _read_group(path, whole)
     records = read_records(path, whole)
     notes: list[str] = []
     for other in companions(path) if "uid" in (records.dtype.names or ()) else ():
-        more = read_records(other, whole)
-        fields = [name for name in more.dtype.names or () if name not in (records.dtype.names or ())]
+        try:
+            more = read_records(other, whole)
+        except InputError:
+            # A job leaves a passthrough file for each of its outputs, the empty ones too.
+            notes = notes or [f"{label(other)} was not used: it is empty or cannot be read."]
+            continue
+        fields = _new_fields(records, more)
         if fields and (joined := _join(records, more, fields)) is not None:
-            return joined, [f"The file was joined with {label(other)} by uid."]
-        notes = (
-            [f"{label(other)} was not used: it does not hold all of these particles."] if fields else notes
-        )
+            note = f"The file was joined with {label(other)} by uid."
+            source = path if has_poses(records.dtype) else other
+            return joined, [note + f" The poses are those of {label(source)}." * has_poses(joined.dtype)]
+        if fields:
+            notes = [f"{label(other)} was not used: it does not hold all of these particles."]
     return records, notes
+
+
+def _new_fields(records: Array, more: Array) -> list[str]:
+    """Those that `more` may add. If the records have poses, any others are from an earlier job."""
+    posed = has_poses(records.dtype)
+    return [
+        name
+        for name in more.dtype.names or ()
+        if name not in (records.dtype.names or ()) and not (posed and is_alignment(name))
+    ]
 
 
 def dataset_bytes(path: Path, rows: Array) -> bytes:
@@ -100,40 +114,55 @@ def _same_job(own: set[str], other: set[str], strict: bool) -> bool:
 
 def _listed(path: Path) -> dict[str, Path]:
     """The file of each slot. One that is not where the list says is looked for beside it."""
+    try:
+        content = yaml.safe_load(decode(read_bounded(path, _MAX_GROUP_BYTES)).expandtabs())
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f", line {mark.line + 1}," if mark else ""
+        raise InputError(f"{label(path)}{where} is not valid YAML: export it from cryoSPARC again.") from None
+    results = content.get("results") if isinstance(content, dict) else None
     found = {}
-    for slot, written in _SLOT.findall(decode(read_bounded(path, _MAX_GROUP_BYTES))):
-        named = Path(written.strip().replace("\\", "/").replace("\0", ""))
+    for slot, entry in results.items() if isinstance(results, dict) else ():
+        written = entry.get("metafile") if isinstance(entry, dict) else None
+        if not isinstance(written, str):
+            continue
+        named = Path(written.strip().removeprefix(">").replace("\\", "/").replace("\0", ""))
         there = not is_confined() and os.path.isfile(path.parent / named)  # noqa: PTH113  It never raises.
         found[slot] = path.parent / (named if there else named.name)
     return found
 
 
-def _read_group(path: Path, whole: bool) -> Array:
+def _read_group(path: Path, whole: bool) -> tuple[Array, list[str]]:
     slots = _listed(path)
     if not slots:
         raise InputError(f"{label(path)} lists no .cs file: give the .csg file of a job's particles.")
     records = None
-    # The job's own output decides which particles there are.
+    notes: list[str] = []
+    # The job's own output decides which particles there are, and their poses.
     for file in sorted(dict.fromkeys(slots.values()), key=lambda file: _PASSTHROUGH in file.name):
         if not os.path.isfile(file):  # noqa: PTH113  Path's own raises on a long name.
             raise InputError(f"{label(path)} lists {quoted(file.name)}, which is not beside it: give both.")
         more = read_records(file, whole)
-        fields = [name for name in more.dtype.names or () if slots.get(name.partition("/")[0]) == file]
         if records is None:
-            records = more[
-                [
-                    name
-                    for name in more.dtype.names or ()
-                    if name in fields or name.partition("/")[0] not in slots
-                ]
-            ]
-        elif (records := _join(records, more, fields)) is None:
+            names = list(more.dtype.names or ())
+            records = more[[name for name in names if slots.get(name.partition("/")[0], file) == file]]
+        else:
+            # A job may keep each class in a file of its own.
+            names = _new_fields(records, more) if _PASSTHROUGH in file.name else list(more.dtype.names or ())
+            records = _join(
+                records, more, [name for name in names if slots.get(name.partition("/")[0]) == file]
+            )
+        if records is None:
             raise InputError(
                 f"{label(file)} does not hold the same particles as the "
                 f"rest of {label(path)}: export it again."
             )
+        if has_poses(records.dtype) and not notes:
+            notes.append(f"The poses are those of {label(file)}.")
     assert records is not None
-    return records
+    return records, notes
 
 
 def _join(records: Array, more: Array, fields: list[str]) -> Array | None:
@@ -141,9 +170,8 @@ def _join(records: Array, more: Array, fields: list[str]) -> Array | None:
     own = records.dtype.names or ()
     if "uid" not in own or "uid" not in (more.dtype.names or ()):
         return None
-    order = np.argsort(more["uid"])
-    rows = order[np.searchsorted(more["uid"], records["uid"], sorter=order).clip(max=len(more) - 1)]
-    if (more["uid"][rows] != records["uid"]).any():
+    rows = match_uids(records["uid"], more["uid"])
+    if (rows < 0).any():
         return None
     parts = {name: records[name] for name in own} | {name: more[name][rows] for name in fields}
     joined = np.empty(len(records), [(name, part.dtype, part.shape[1:]) for name, part in parts.items()])

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from orient_core.errors import InputError
-from orient_core.io.models import MAX_MODEL_BYTES
 from orient_core.io.mrc import open_mrc
 from orient_core.io.opening import quoted, size_text
+from orient_core.io.structures import MAX_MODEL_BYTES
 from orient_core.io.text import read_bounded
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.resources import data_home

@@ -5,6 +5,7 @@ import io
 import math
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from orient_core.io.names import split_image_name
 from orient_core.io.opening import inert_cell, label, write_output
 from orient_core.io.particles import ANGLES, ORIGIN_ANGSTROM, ORIGIN_PIXELS, PROJECT_COMMENT, Particles
 from orient_core.io.poses import Poses, to_euler
+from orient_core.io.stacks import locate_images
 from orient_core.io.star import Table
 from orient_core.runtime.arguments import as_array, as_instance, as_path, as_rotations
 
@@ -77,13 +79,37 @@ def write_poses(
 
 
 def subset_star_text(poses: Poses, rows: Array | None = None) -> str:
-    """Rows of a pose file. A STAR file's come back unchanged, in its own RELION version."""
+    """Rows of a pose file. A STAR file's come back as they were, in its own RELION version."""
     rows = np.arange(len(poses)) if rows is None else rows
     particles = poses.particles(rows)
-    if particles.table.has(*ANGLES) and not particles.converted:
+    is_relions = particles.table.has(*ANGLES) and not particles.converted
+    # RELION 3.0 has no optics groups, and takes the box from the images itself.
+    if not (is_relions and particles.optics is None):
+        particles = _with_sizes(particles, poses.path.parent)
+    has_images = particles.table.has("rlnImageName") and not particles.is_tomography
+    if is_relions and particles.optics is not None and has_images:
+        return _join(
+            particles.general, *_completed(particles.optics, particles.table, particles.header_pixel_size)
+        )
+    if is_relions:
         return _join(particles.general, particles.optics, particles.table)
     angles = dict(zip(ANGLES, to_euler(poses.rotations[rows]).T, strict=True))
-    return _star(_for_relion(replace(particles, table=particles.table.updated(angles)), None)[0])
+    particles = replace(particles, table=particles.table.updated(angles))
+    if particles.table.has(*ORIGIN_PIXELS):
+        sizes = _or(particles.pixel_sizes(), 1.0, len(particles))
+        origins = particles.table.numbers(*ORIGIN_PIXELS).T * sizes
+        particles = replace(
+            particles, table=particles.table.updated(dict(zip(ORIGIN_ANGSTROM, origins, strict=True)))
+        )
+    return _star(_for_relion(particles, None)[0])
+
+
+def _with_sizes(particles: Particles, folder: Path) -> Particles:
+    """With the box and the pixel size of its stacks, if the table lacks them and the stacks are at hand."""
+    if len(particles) and (particles.values("rlnImageSize") is None or particles.pixel_sizes() is None):
+        with suppress(InputError):
+            return locate_images(particles, folder).particles
+    return particles
 
 
 def subset_cs_bytes(poses: Poses, rows: Array | None = None) -> bytes:
@@ -216,7 +242,23 @@ def _star(particles: Particles) -> str:
             shared[name] = values.astype(int) if name == "rlnImageSize" else values
         optics = Table("optics").updated(shared | {"rlnImageDimensionality": np.full(len(kinds), 2)})
         table = table.updated({"rlnOpticsGroup": groups.ravel() + 1})
+    else:
+        optics, table = _completed(optics, table, particles.header_pixel_size)
     return _join(particles.general, optics, table)
+
+
+def _completed(optics: Table, table: Table, pixel_size: float | None) -> tuple[Table, Table]:
+    """A user's own optics groups, with the columns that RELION stops without."""
+    usual = _OPTICS | {
+        "rlnImagePixelSize": pixel_size or 1.0,
+        "rlnImageDimensionality": 2,
+        "rlnOpticsGroup": 1,
+    }
+    missing = {name: np.full(len(optics), value) for name, value in usual.items() if not optics.has(name)}
+    optics = optics.updated(missing) if missing else optics
+    if not table.has("rlnOpticsGroup"):
+        table = table.updated({"rlnOpticsGroup": optics.texts("rlnOpticsGroup")[:1] * len(table)})
+    return optics, table
 
 
 def _or(values: Array | None, default: float, count: int) -> Array:

@@ -1,17 +1,17 @@
 """Density maps: from any MRC volume to a bright cube, and back to a file."""
 
-import tempfile
 from pathlib import Path
 
-import mrcfile
 import numpy as np
+from mrcfile.dtypes import HEADER_DTYPE
+from mrcfile.mrcobject import MrcObject
 
 from orient_core.data import Array, DensityMap
 from orient_core.errors import InputError
 from orient_core.geometry.resampling import sampling_matrix
 from orient_core.io.models import MODEL_SUFFIXES, is_model, read_model
 from orient_core.io.mrc import MAX_SIDE, Mrc, neighbour_correlation, open_mrc
-from orient_core.io.opening import label, write_output
+from orient_core.io.opening import label, open_input, read_exactly, write_output
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.control import Tick, no_tick
 
@@ -21,6 +21,8 @@ MIN_SIDE = 8
 MAX_VOXELS = 1280**3
 # No real map samples one axis this many times as finely as another.
 _MOST_UNEVEN = 10
+# In place of a time stamp, so equal maps are equal files.
+_SIGNATURE = b"OrientLab"
 
 
 def read_map(
@@ -75,15 +77,25 @@ def stack_bytes(images: Array, pixel_size: float | None) -> bytes:
     return _mrc_bytes(images, pixel_size, is_stack=True)
 
 
+def is_our_map(path: Path) -> bool:
+    try:
+        with open_input(path) as stream:
+            header = read_exactly(stream, HEADER_DTYPE.itemsize, path)
+    except InputError:
+        return False
+    return bool(np.frombuffer(header, HEADER_DTYPE)["label"][0, 0] == _SIGNATURE)
+
+
 def _mrc_bytes(data: Array, spacing: float | None, is_stack: bool) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "map.mrc")
-        with mrcfile.new(path, np.asarray(data, np.float32)) as file:
-            if is_stack:
-                file.set_image_stack()
-            file.voxel_size = spacing or 1.0
-            file.header.label[0] = "OrientLab"  # In place of a time stamp, so equal maps are equal files.
-        return path.read_bytes()
+    """Made in memory, as the temporary folder may be full. mrcfile's guide builds a header in this way."""
+    file = MrcObject()
+    file._create_default_attributes()
+    file.set_data(np.asarray(data, np.float32))
+    if is_stack:
+        file.set_image_stack()
+    file.voxel_size = spacing or 1.0
+    file.header.label[0] = _SIGNATURE
+    return bytes(file.header.tobytes() + file.data.tobytes())
 
 
 def write_map(path: str | Path, density: DensityMap) -> None:

@@ -2,21 +2,18 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from orient_core.data import Array, DensityMap
 from orient_core.errors import InputError
-from orient_core.io.assemblies import Part, cif_parts, pdb_parts
-from orient_core.io.opening import byte_limit, label, open_input, plain_suffix, quoted, size_text
-from orient_core.io.text import decode
+from orient_core.io.opening import label, open_input, plain_suffix
+from orient_core.io.structures import read_assembly
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.jit import kernel
 
 MODEL_SUFFIXES = (".pdb", ".ent", ".pdb1", ".cif", ".mmcif")
-MAX_MODEL_BYTES = 2**29
 MAX_ATOMS = 2 * 10**8
 """In the whole assembly."""
 
@@ -37,8 +34,8 @@ def is_model(path: Path) -> bool:
 
 @np.errstate(all="ignore")
 def read_model(path: Path, tick: Tick = no_tick) -> DensityMap:
-    """A centred cube in which each atom of the first model, without water, counts by its electrons."""
-    copies = _copies(*_read_structure(path))
+    """A centred cube in which each atom of the assembly, without water, counts by its electrons."""
+    copies, notes = read_assembly(path)
     count = sum(len(atoms) * len(moves) for atoms, moves in copies)
     if not 0 < count <= MAX_ATOMS:
         found = f"{count:,} atoms in its assembly, over the limit of {MAX_ATOMS:,}" if count else "no atoms"
@@ -61,52 +58,7 @@ def read_model(path: Path, tick: Tick = no_tick) -> DensityMap:
         most > 1
     )
     data = gaussian_filter(volume, _BLUR, mode="constant")
-    return DensityMap((data / data.max()).astype(np.float32), voxel, path.name, (f"{note}.",))
-
-
-def _read_structure(path: Path) -> tuple[Any, list[Part], bool]:
-    """The structure, the parts of its assembly, and whether the file is mmCIF."""
-    import gemmi
-
-    with open_input(path) as stream:
-        content = stream.read((limit := byte_limit(MAX_MODEL_BYTES)) + 1)
-    if len(content) > limit:
-        raise InputError(
-            f"{label(path)} is over the limit of {size_text(limit)} for a model: give a part of it."
-        )
-    text = decode(content).encode("ascii", "replace").decode()
-    try:
-        if is_cif := re.search(r"^[ \t]*_atom_site\.", text, re.MULTILINE) is not None:
-            block = gemmi.cif.read_string(text)[0]
-            structure = gemmi.make_structure_from_block(block)
-        else:
-            structure = gemmi.read_pdb_string(text)
-        parts = cif_parts(block) if is_cif else pdb_parts(structure)
-        structure.remove_waters()
-    except (ValueError, RuntimeError, IndexError) as error:
-        raise InputError(
-            f"{label(path)} is not a valid PDB or mmCIF file ({quoted(error)}): download it again."
-        ) from None
-    return structure, parts, is_cif
-
-
-def _copies(structure: Any, parts: list[Part], is_cif: bool) -> list[tuple[Array, Array]]:
-    """For each part of the assembly: (n, 4) atoms as x, y, z and electrons, and (m, 3, 4) operators."""
-    if not len(structure):
-        return []
-
-    def atoms(names: list[str] | None = None) -> Array:
-        rows = [
-            (*atom.pos.tolist(), max(atom.element.atomic_number, 1) * (atom.occ if 0 < atom.occ < 1 else 1))
-            for chain in structure[0]
-            for residue in chain
-            if names is None or (residue.subchain if is_cif else chain.name) in names
-            for atom in residue
-        ]
-        return np.array(rows, float).reshape(-1, 4)
-
-    copies = [(found, moves) for names, moves in parts if len(found := atoms(names)) and len(moves)]
-    return copies or [(atoms(), np.eye(3, 4)[None])]
+    return DensityMap((data / data.max()).astype(np.float32), voxel, path.name, (f"{note}.", *notes))
 
 
 def _moved(atoms: Array, move: Array) -> Array:

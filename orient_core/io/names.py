@@ -79,6 +79,14 @@ def match_names(wanted: Sequence[str], offered: Sequence[str]) -> Array:
     return np.array([rows.get((index, pairs.get(file)), -1) for index, file in mine], int)
 
 
+def match_uids(wanted: Array, offered: Array) -> Array:
+    """The same for cryoSPARC's numbers of particles."""
+    wanted, offered = wanted.astype(np.uint64), offered.astype(np.uint64)
+    order = np.argsort(offered)
+    rows = order[np.searchsorted(offered, wanted, sorter=order).clip(max=len(offered) - 1)]
+    return np.where(offered[rows] == wanted, rows, -1)
+
+
 def _pair_stacks(mine: set[str], theirs: set[str]) -> dict[str, tuple[str, ...]]:
     ends: list[dict[tuple[str, ...], set[tuple[str, ...]]]] = [defaultdict(set), defaultdict(set)]
     for found, files in zip(ends, (mine, theirs), strict=True):

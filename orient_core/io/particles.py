@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +21,17 @@ ORIGIN_PIXELS = ("rlnOriginX", "rlnOriginY")
 ORIGIN_ANGSTROM = ("rlnOriginXAngst", "rlnOriginYAngst")
 IMAGE_NAMES = ("rlnImageName", "rlnReferenceImage")
 PROJECT_COMMENT = "# Image names start at "
+OPTICS = ("rlnVoltage", "rlnSphericalAberration", "rlnAmplitudeContrast")
+
+_SAMPLED_ROWS = 200
+
+
+class Optics(NamedTuple):
+    """What the user says of the microscope, in the order of `OPTICS`. It overrules a table."""
+
+    voltage: float | None = None
+    cs: float | None = None
+    amplitude_contrast: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +56,17 @@ class Particles:
     """Å, when images of different sizes were resampled to one grid, which is `box` wide."""
     converted: bool = False
     """The rows come from another program's table, and need optics groups before RELION can read them."""
+    cistem_axes: bool = False
+    """The poses were refined with cisTEM's axes for the groups I and T."""
 
     def __len__(self) -> int:
         return len(self.table)
 
     def take(self, rows: Iterable[int]) -> "Particles":
         return replace(self, table=self.table.take(rows))
+
+    def has(self, name: str) -> bool:
+        return self.table.has(name) or (self.optics is not None and self.optics.has(name))
 
     def values(self, name: str) -> Array | None:
         """(K,) a column of the particles or else of their optics groups. None when neither has it."""
@@ -77,6 +96,13 @@ class Particles:
     def image_names(self) -> list[str] | None:
         return next((self.table.texts(name) for name in IMAGE_NAMES if self.table.has(name)), None)
 
+    def uids(self) -> Array | None:
+        """(K,) cryoSPARC's numbers of the particles, in a table that was converted from its records."""
+        if self.table.has("cryosparcUid"):
+            with suppress(ValueError, OverflowError):
+                return np.array(list(map(int, self.table.texts("cryosparcUid"))), np.uint64)
+        return None
+
     def with_optics(self, values: Mapping[str, Array]) -> "Particles":
         """With (K,) values in place of what the optics groups, or else the rows, say."""
         own = {name: each for name, each in values.items() if self.optics is None or self.table.has(name)}
@@ -93,6 +119,29 @@ class Particles:
             shared[name] = known.astype(each.dtype)
             shared[name][groups] = each
         return replace(self, table=table, optics=self.optics.updated(shared))
+
+    def with_microscope(self, given: Optics | None) -> "Particles":
+        known = {
+            name: value for name, value in zip(OPTICS, given or Optics(), strict=True) if value is not None
+        }
+        values = {name: np.full(len(self), float(value)) for name, value in known.items()}
+        return self.with_optics(values) if values and len(self) else self
+
+    @cached_property
+    def is_tomography(self) -> bool:
+        """Whether the rows bear any of the marks by which programs export particles of tomograms."""
+        blocks = [block for block in (self.table, self.optics, self.general) if block is not None]
+        if any(name.startswith("rlnTomo") for block in blocks for name in block.columns):
+            return True
+        some = self.take(range(0, len(self), len(self) // _SAMPLED_ROWS + 1))
+        sources = some.table.texts("rlnMicrographName") if some.table.has("rlnMicrographName") else []
+        dimensions = some.values("rlnImageDimensionality")
+        heights = some.values("rlnCoordinateZ")
+        return (
+            any(name.lower().endswith(".tomostar") for name in sources)
+            or (dimensions is not None and bool((dimensions > 2).any()))
+            or (heights is not None and bool(np.ptp(heights) > 0))
+        )
 
     def _groups(self, optics: Table) -> Array:
         """Each particle's row in the optics table."""
@@ -113,6 +162,20 @@ class Particles:
         return rows
 
 
+def leave_out(table: Table, unused: Array, why: str, notes: list[str]) -> Table:
+    """Without the (K,) rows that the table's own program does not use."""
+    if unused.all():
+        raise InputError(f"All rows of {table.origin} {why}: give a file with particles that are in use.")
+    if unused.any():
+        notes.append(f"{unused.sum():,} rows {why}, and were left out.")
+    return table.take(np.flatnonzero(~unused).tolist()) if unused.any() else table
+
+
+def has_both_halves(subsets: Array) -> bool:
+    """RELION cannot refine a file whose half sets are anything else."""
+    return set(np.unique(subsets).tolist()) == {1, 2}
+
+
 def read_star(path: Path) -> Particles:
     """The particles of a RELION 3.0 to 5 file."""
     tables = read_tables(path)
@@ -127,7 +190,12 @@ def read_star(path: Path) -> Particles:
         )
     table = max(
         rest,
-        key=lambda t: (t.name.lower() == "particles", t.has(*ANGLES), any(map(t.has, IMAGE_NAMES)), len(t)),
+        key=lambda t: (
+            t.name.lower() == "particles",
+            t.has(*ANGLES) or t.has("angleRot"),
+            any(map(t.has, IMAGE_NAMES)),
+            len(t),
+        ),
     )
     if not table.rows:
         raise InputError(

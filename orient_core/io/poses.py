@@ -10,12 +10,12 @@ from scipy.spatial.transform import Rotation
 
 from orient_core.data import MAX_REFINED_K, Array
 from orient_core.errors import InputError
-from orient_core.geometry.symmetry import Group, axes_turn, cryosparc_group, point_group
+from orient_core.geometry.symmetry import Group, axes_turn, cistem_group, cryosparc_group, point_group
 from orient_core.io import cryosparc
 from orient_core.io.datasets import check_rows
 from orient_core.io.npy import has_fields, is_npy, read_npy
 from orient_core.io.opening import label
-from orient_core.io.particles import ANGLES, Particles
+from orient_core.io.particles import ANGLES, OPTICS, Optics, Particles
 from orient_core.io.star import Table
 from orient_core.io.tables import TABLE_SUFFIXES, read_table, take_rows
 from orient_core.runtime.arguments import as_path
@@ -23,6 +23,14 @@ from orient_core.runtime.arguments import as_path
 POSE_SUFFIXES = (*TABLE_SUFFIXES, ".npy")
 
 _SUBTOMOGRAM = ("rlnTomoSubtomogramRot", "rlnTomoSubtomogramTilt", "rlnTomoSubtomogramPsi")
+_TOMOGRAPHY = (
+    "This is a tomography file. Each pose is the particle's in its tomogram; "
+    "the tilt series adds other views."
+)
+_NO_OPTICS = (
+    "The file has defocus values, but no voltage or spherical aberration. Unless you give those, a check "
+    "does not use the CTF, and an export states 300 kV and 2.7 mm."
+)
 _UNSET_ANGLE, _LONGEST_TURN_RAD = -999, 1e6
 # No search puts this many particles, and this share of them, at exactly the same pose.
 _FEWEST_PLACEHOLDERS, _PLACEHOLDER_SHARE = 5, 0.05
@@ -40,6 +48,8 @@ class Poses:
     source: Particles | Array | None = None
     """The input's table, or its cryoSPARC records."""
     notes: tuple[str, ...] = ()
+    optics: Optics | None = None
+    """What the user said of the microscope."""
 
     def __len__(self) -> int:
         return len(self.rotations)
@@ -62,9 +72,25 @@ class Poses:
 
     def particles(self, rows: Array) -> Particles:
         """These rows of the input, as a RELION table."""
-        return (
-            Particles(Table("particles")) if self.source is None else take_rows(self.source, rows, self.path)
-        )
+        if self.source is None:
+            return Particles(Table("particles"))
+        return take_rows(self.source, rows, self.path).with_microscope(self.optics)
+
+    def uids(self) -> Array | None:
+        """(K,) cryoSPARC's numbers of the particles, which our exports of its files keep."""
+        if isinstance(self.source, np.ndarray):
+            return self.source["uid"] if "uid" in (self.source.dtype.names or ()) else None
+        return None if self.source is None else self.source.uids()
+
+    @property
+    def is_tomography(self) -> bool:
+        return isinstance(self.source, Particles) and self.source.is_tomography
+
+    def refined_with(self, symmetry: str) -> "Poses":
+        """On the axes that this spelling of a group means. I2 and T2 are RELION's in any program."""
+        if isinstance(self.source, Particles) and symmetry.strip().upper() in ("I2", "T2"):
+            return replace(self, source=replace(self.source, cistem_axes=False))
+        return self
 
     @property
     def is_cryosparc(self) -> bool:
@@ -72,6 +98,8 @@ class Poses:
 
     def group(self, symmetry: str) -> Group:
         """A point group's rotations, on the axes of the program that wrote the file."""
+        if isinstance(self.source, Particles) and self.source.cistem_axes:
+            return cistem_group(symmetry)
         return cryosparc_group(symmetry) if self.is_cryosparc else point_group(symmetry)
 
     def axes_turn(self, symmetry: str) -> Array:
@@ -101,11 +129,12 @@ class Poses:
         return dict(zip(names, self.source.table.numbers(*names).T.astype(int), strict=True)) if names else {}
 
 
-def read_poses(path: str | Path) -> Poses:
-    """Read the poses of a RELION, cryoSPARC, cisTEM or Frealign file, or of a K×3×3 .npy array.
+def read_poses(path: str | Path, optics: Optics | None = None) -> Poses:
+    """Read the poses of a RELION, cryoSPARC, cisTEM, Frealign, M or Xmipp file, or of a K×3×3 .npy array.
 
     Args:
         path: The file, which may be packed with gzip or bzip2. Its content tells its kind.
+        optics: The voltage in kV, Cs in mm and amplitude contrast, for a check or an export.
 
     Returns:
         The (K, 3, 3) `rotations`, with the file's other columns kept for export.
@@ -118,10 +147,15 @@ def read_poses(path: str | Path) -> Poses:
         return _read_array(path)
     source, notes = read_table(path)
     if isinstance(source, Particles):
-        rotations = _table_rotations(source.table, label(path), notes)
+        rotations = _table_rotations(source.table, label(path))
     else:
         rotations = _record_rotations(source, label(path), notes)
-    poses = Poses(rotations, path, source)
+    poses = Poses(rotations, path, source, optics=optics)
+    first = poses.particles(np.arange(1))
+    if poses.is_tomography:
+        notes.insert(0, _TOMOGRAPHY)
+    elif first.table.has("rlnDefocusU") and not all(first.has(name) for name in OPTICS[:2]):
+        notes.append(_NO_OPTICS)
     names = poses.image_names() if len(poses) <= _MOST_NAMES_CHECKED else None
     if names and (repeats := len(names) - len(set(names))):
         notes.append(
@@ -130,7 +164,7 @@ def read_poses(path: str | Path) -> Poses:
     return replace(poses, notes=tuple(notes))
 
 
-def _table_rotations(table: Table, name: str, notes: list[str]) -> Array:
+def _table_rotations(table: Table, name: str) -> Array:
     if missing := [column for column in ANGLES if not table.has(column)]:
         raise InputError(
             f"{name} has no 3D poses: it lacks {', '.join(missing)}. "
@@ -144,10 +178,6 @@ def _table_rotations(table: Table, name: str, notes: list[str]) -> Array:
         )
     rotations = from_euler(angles)
     if tomographic:
-        notes.append(
-            "This is a tomography file. Each pose is the particle's in its tomogram, "
-            "from both of its rotations; the tilt series adds other views."
-        )
         rotations = rotations @ from_euler(table.numbers(*_SUBTOMOGRAM))
     _refuse_placeholders(rotations, name, table.where)
     return rotations

@@ -40,6 +40,8 @@ def reconcile_sizes(particles: Particles, boxes: Array, stated: Array) -> tuple[
             f"The table gives {own[row]:.3g} Å a pixel, which was used, "
             f"but the stack's header {stated[row]:.3g} Å."
         )
+    if claimed is None and (particles.optics is not None or np.ptp(boxes) > 0):
+        particles = particles.with_optics({"rlnImageSize": boxes})
     if own is None and known.all() and np.ptp(stated) > 0:
         particles, own = particles.with_optics({"rlnImagePixelSize": stated}), stated
     particles = replace(particles, box=int(boxes.min()), header_pixel_size=float(stated[0]) or None)

@@ -171,12 +171,9 @@ def locate_images(particles: Particles, folder: Path, root: Path | None = None) 
     """The stacks behind a table that was read from `folder`."""
     if root is None and is_confined():
         root = folder
-    table, names, dimensions = (
-        particles.table,
-        particles.image_names(),
-        particles.values("rlnImageDimensionality"),
-    )
-    if table.has("rlnTomoName") or (dimensions is not None and (dimensions > 2).any()):
+    table = particles.table
+    names = particles.image_names()
+    if particles.is_tomography:
         raise InputError(
             f"{table.origin} lists subtomograms or tilt series, not single 2D "
             "images: diagnose its poses instead."

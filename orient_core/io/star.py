@@ -119,6 +119,13 @@ class Table:
             rows.append(" ".join(tokens))
         return Table(self.name, columns, rows, self.line_numbers, self.origin, unit=self.unit)
 
+    def renamed(self, names: Mapping[str, str]) -> "Table":
+        """Only those of these columns that it has, under their new names."""
+        found = [name for name in names if name in self.columns]
+        places = [self.columns.index(name) for name in found]
+        rows = [" ".join(tokens[place] for place in places) for tokens in map(split_row, self.rows)]
+        return Table("particles", [names[name] for name in found], rows, self.line_numbers, self.origin)
+
     def text(self) -> str:
         if self.is_loop:
             body = ["loop_", *(f"_{name} #{i}" for i, name in enumerate(self.columns, 1)), *self.rows]

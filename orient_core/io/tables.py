@@ -5,14 +5,14 @@ from pathlib import Path
 
 from orient_core.data import Array
 from orient_core.errors import InputError
-from orient_core.io import cistem, cryosparc
+from orient_core.io import cistem, cryosparc, warp, xmipp
 from orient_core.io.datasets import is_group_file, read_dataset
 from orient_core.io.npy import is_npy
 from orient_core.io.opening import label, open_input, plain_suffix
 from orient_core.io.particles import Particles, read_star
 from orient_core.io.text import decode
 
-TABLE_SUFFIXES = (".csg", ".star", ".par", ".cs")
+TABLE_SUFFIXES = (".csg", ".star", ".par", ".xmd", ".cs")
 """Of several files given together, the one whose suffix comes first here names the others."""
 
 Source = Particles | Array
@@ -31,9 +31,14 @@ def is_table(path: Path) -> bool:
 
 
 def read_table(path: Path) -> tuple[Source, list[str]]:
-    """The rows of a RELION, cryoSPARC, cisTEM or Frealign file, and notes."""
+    """The rows of a RELION, cryoSPARC, cisTEM, Frealign, M or Xmipp file, and notes."""
     with open_input(path) as stream:
-        head = stream.read(2)
+        head = stream.read(6)
+    if head[1:] == b"CSDAT":
+        raise InputError(
+            f"{label(path)} is in cryoSPARC's compressed CSDAT format. Convert it with cryosparc-tools: "
+            "Dataset.load(old).save(new) writes an ordinary .cs file."
+        )
     if plain_suffix(path) == ".pkl" or _is_pickle(head):
         raise InputError(
             f"{label(path)} is a Python pickle, as cryoDRGN writes, and opening one can "
@@ -46,10 +51,17 @@ def read_table(path: Path) -> tuple[Source, list[str]]:
         raise InputError(
             f"{label(path)} is not a cryoSPARC or NumPy file, despite its name: export it again."
         )
+    notes: list[str] = []
     if cistem.is_par(path):
-        return cistem.read_par(path), []
+        return cistem.read_par(path, notes), notes
     particles = read_star(path)
-    return (cistem.from_cistem(particles.table, path) if cistem.is_cistem(particles.table) else particles), []
+    if cistem.is_cistem(particles.table):
+        return cistem.from_cistem(particles.table, path, notes), notes
+    if warp.is_warp(particles.table):
+        return warp.from_warp(particles.table)
+    if xmipp.is_xmipp(particles.table):
+        return xmipp.from_xmipp(particles.table)
+    return particles, notes
 
 
 def take_rows(source: Source, rows: Array, path: Path) -> Particles:

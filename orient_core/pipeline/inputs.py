@@ -9,8 +9,9 @@ import numpy as np
 from orient_core.data import MIN_K, SAMPLE_K, Array, DensityMap, Stack
 from orient_core.errors import InputError
 from orient_core.io import Poses, fetch_entry, is_entry, read_lines, read_map, read_poses
-from orient_core.io.names import match_names, split_image_name
+from orient_core.io.names import match_names, match_uids, split_image_name
 from orient_core.io.opening import quoted
+from orient_core.io.particles import Optics
 from orient_core.io.source import on_demand, read_rows
 from orient_core.io.stacks import ImageFile
 from orient_core.pipeline.exposing import Exposure
@@ -141,6 +142,7 @@ def read_own_data(settings: Settings, tick: Tick = no_tick, streamed: bool = Fal
             pixel_size=settings.pixel_size,
             streamed=streamed,
             diameter=None if settings.diameter == AUTO else float(settings.diameter),
+            optics=Optics(settings.voltage, settings.cs, settings.amplitude_contrast),
         )
         assert stack.rows is not None
         found = Inputs(stack=stack, previews={"noisy": stack.images[:PREVIEWS].copy()}, notes=stack.notes)
@@ -158,6 +160,14 @@ def _read_truth(path: str, images: ImageFile) -> tuple[Poses, Array]:
     """The poses, and for each image its row among them or −1. Names decide wherever both files have them."""
     poses = read_poses(path)
     offered, wanted = poses.image_names(), images.particles.image_names()
+    uids = images.particles.uids(), poses.uids()
+    if not offered and uids[0] is not None and uids[1] is not None:
+        rows = match_uids(uids[0], uids[1])
+        if rows.max() < 0:
+            raise InputError(
+                f"{poses.path.name} has none of the uids of {images.path.name}: give their poses."
+            )
+        return poses, rows
     if not offered or not wanted:
         return poses, _in_order(poses, images.count, images.path)
     if (

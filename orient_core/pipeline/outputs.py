@@ -1,6 +1,5 @@
 """The files that a run gives: poses, the selection without junk, maps and the saved run."""
 
-import os
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +12,9 @@ from orient_core.io import map_bytes, star_text
 from orient_core.io.averages import averages_text
 from orient_core.io.maps import stack_bytes
 from orient_core.io.opening import write_together
+from orient_core.pipeline.ownership import checksum, is_input, spare_copy, written_with
 from orient_core.pipeline.result import Result
-from orient_core.pipeline.saved_run import RUN_SUFFIX, read_header, run_bytes
+from orient_core.pipeline.saved_run import RUN_SUFFIX, run_bytes
 from orient_core.runtime.arguments import as_instance, as_path
 from orient_core.settings import MAX_CLASSES, Settings
 
@@ -64,19 +64,18 @@ def output_names(settings: Settings) -> tuple[str, ...]:
 
 
 def earlier_outputs(folder: Path) -> tuple[str, ...]:
-    """The names that belong to a run written here before. Any other map.mrc is the user's own."""
-    try:
-        return output_names(read_header(folder / RUN).settings)
-    except InputError:
-        return OUTPUTS if os.path.exists(folder / POSES) else ()  # noqa: PTH110  It never raises.
+    """The files that a run is known to have written here before. Any other map.mrc is the user's own."""
+    return written_with(folder / RUN, OUTPUTS)
 
 
-def write_run(folder: str | Path, result: Result) -> list[Path]:
+def write_run(folder: str | Path, result: Result, overwrite: bool = False) -> list[Path]:
     """Write all of a run's files, or none. Those that an earlier run left there, and this one lacks, go.
 
     Args:
         folder: Where to write; it is made if need be.
         result: A run that has poses.
+        overwrite: Replace a file of your own that is in the way. By default it is kept, under a name like
+            `poses.before1.star`. An input of the run is always kept.
 
     Returns:
         The files written.
@@ -84,24 +83,35 @@ def write_run(folder: str | Path, result: Result) -> list[Path]:
     Raises:
         InputError: The run has no poses, or the folder cannot be written. Nothing in it has then changed.
     """
-    folder, found = as_path(folder, "folder"), as_instance(result, "result", Result).reconstruction
-    files: dict[str, bytes | None] = dict.fromkeys(earlier_outputs(folder))
-    files[RUN] = run_bytes(result)
-    files[POSES] = poses_text(result, folder).encode(errors="surrogateescape")
-    if result.sorting:
-        files[SELECTED] = selected_text(result, folder=folder).encode(errors="surrogateescape")
-    if result.averages:
-        files |= average_files(result.averages, folder)
-    if found:
-        files |= {MAP: map_bytes(found.density)} | dict(
-            zip(HALVES, map(map_bytes, found.halves or ()), strict=False)
-        )
-    for name, each in zip(CLASSES, result.classes if len(result.classes) > 1 else (), strict=False):
-        if each.reconstruction:
-            files[name] = map_bytes(each.reconstruction.density)
+    folder = as_path(folder, "folder")
+    files = _run_files(as_instance(result, "result", Result), folder)
+    files[RUN] = run_bytes(result, checksums={name: checksum(content) for name, content in files.items()})
+    replaceable = {*earlier_outputs(folder), *(files if overwrite else ())}
+    replaceable = {name for name in replaceable if not is_input(folder / name, result)}
+    changes: dict[Path, bytes | None] = {folder / name: files.get(name) for name in (*replaceable, *files)}
+    for name in files.keys() - replaceable:
+        changes |= spare_copy(folder / name)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write to {folder} ({error.strerror}): choose another folder.") from None
-    write_together({folder / name: content for name, content in files.items()})
-    return [folder / name for name in OUTPUTS if files.get(name)]
+    write_together(changes)
+    return [folder / name for name in OUTPUTS if name in files]
+
+
+def _run_files(result: Result, folder: Path) -> dict[str, bytes]:
+    """All but the saved run."""
+    if result.rotations is None:
+        return {}
+    files = {POSES: poses_text(result, folder).encode(errors="surrogateescape")}
+    if result.sorting:
+        files[SELECTED] = selected_text(result, folder=folder).encode(errors="surrogateescape")
+    if result.averages:
+        files |= average_files(result.averages, folder)
+    if found := result.reconstruction:
+        files[MAP] = map_bytes(found.density)
+        files.update(zip(HALVES, map(map_bytes, found.halves or ()), strict=False))
+    for name, each in zip(CLASSES, result.classes if len(result.classes) > 1 else (), strict=False):
+        if each.reconstruction:
+            files[name] = map_bytes(each.reconstruction.density)
+    return files

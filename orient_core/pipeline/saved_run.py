@@ -54,8 +54,11 @@ _DAMAGE = (
 Source = str | Path | bytes
 
 
-def run_bytes(result: Result, name: str = "") -> bytes:
-    """The file of a run that has poses. It holds neither images nor lines, which the settings give again."""
+def run_bytes(result: Result, name: str = "", checksums: dict[str, str] | None = None) -> bytes:
+    """The file of a run that has poses. It holds neither images nor lines, which the settings give again.
+
+    `checksums` names the files that are written beside it.
+    """
     if as_instance(result, "result", Result).rotations is None or not result.trace:
         raise InputError("This run has no poses yet, so there is nothing to save: let it reach the solver.")
     arrays = pack_arrays(result)
@@ -69,6 +72,8 @@ def run_bytes(result: Result, name: str = "") -> bytes:
         "arrays": list(arrays),
         **pack_fields(result),
     }
+    if checksums is not None:
+        fields["files"] = checksums
     members = {}
     for key, array in arrays.items():
         stream = io.BytesIO()
@@ -120,6 +125,12 @@ def read_header(source: Source, file_name: str = "") -> RunHeader:
     """A saved run's name, date, versions, settings and MSE, without reading its arrays."""
     with _opened(source, file_name) as (_, fields):
         return unpack_header(fields)
+
+
+def read_checksums(source: Source) -> dict[str, str] | None:
+    """Of the files that were written beside a saved run, by name. None if it has no such list."""
+    with _opened(source, "") as (_, fields):
+        return dict(fields["files"]) if "files" in fields else None
 
 
 def renamed_run(source: Source, name: str) -> bytes:

@@ -7,6 +7,7 @@ from orient_core.diagnose import Evidence, diagnose_run
 from orient_core.errors import InputError
 from orient_core.geometry.scoring import Truth
 from orient_core.geometry.symmetry import IDENTITY, point_group
+from orient_core.io.particles import Optics
 from orient_core.lines.detect import detect_lines
 from orient_core.lines.exact import detection_rate
 from orient_core.pipeline import averaging, inputs, refining, streaming
@@ -26,7 +27,7 @@ from orient_core.volume.self_rotation import measure_group
 _POSES = ("views", "view_strength", "seed")
 _IMAGING = ("seed", *(name for name in SIMULATION_SETTINGS if name not in MAP_SETTINGS))
 _OWN = ("images", "truth", "k", "seed", "exclude")
-_READING = (*_OWN, "contrast", "pixel_size", "diameter")
+_READING = (*_OWN, "contrast", "pixel_size", "diameter", *Optics._fields)
 _GUIDED = ("images", "diameter", "averages", "select")
 _OPTIONS = tuple(field.name for field in dataclasses.fields(Options))
 

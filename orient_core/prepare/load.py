@@ -13,7 +13,7 @@ from orient_core.imaging.ctf import CTF_COLUMNS, CtfColumns
 from orient_core.imaging.fourier import BATCH, shrink
 from orient_core.imaging.particle import even_sample
 from orient_core.io.opening import label
-from orient_core.io.particles import Particles
+from orient_core.io.particles import Optics, Particles
 from orient_core.io.source import on_demand, sample_rows
 from orient_core.io.stacks import ImageFile, ImageSet
 from orient_core.prepare.cropping import PROBE_BOX, PROBED_IMAGES, crop_width
@@ -41,12 +41,13 @@ def load_stack(
     pixel_size: float | None = None,
     streamed: bool = False,
     diameter: float | None = None,
+    optics: Optics | None = None,
 ) -> Stack:
     """A random `k` of the images of a stack or table (all when None), in file order and prepared.
 
-    Only the chosen images are read. A table may name no file outside `root`. `pixel_size`, in Å,
-    overrules the files. A large set that is `streamed` is read only as its images are used. A box
-    that is far wider than the particle is cropped, with room for the `diameter` if that is given.
+    Only the chosen images are read. A table may name no file outside `root`. `pixel_size`, in Å, and
+    `optics` overrule the files. A large set that is `streamed` is read only as its images are used.
+    A box that is far wider than the particle is cropped, with room for the `diameter` if that is given.
     """
     file = ImageFile(path, root)
     unusable, notes = file.unusable()
@@ -55,7 +56,9 @@ def load_stack(
     )
     if k is not None and k > len(rows):
         notes.append(f"K is {len(rows):,}, as the file has no more images to use.")
-    stack = load_images(file.select(rows), contrast, pixel_size, tick, streamed=streamed, diameter=diameter)
+    chosen = file.select(rows)
+    chosen = replace(chosen, particles=chosen.particles.with_microscope(optics))
+    stack = load_images(chosen, contrast, pixel_size, tick, streamed=streamed, diameter=diameter)
     return replace(stack, notes=(*file.notes, *notes, *stack.notes))
 
 
@@ -232,7 +235,9 @@ def _ctf_values(particles: Particles, notes: list[str]) -> Array | None:
     if u is None or not u.any():
         return None
     if voltage is None or cs is None or voltage.min() <= 0:
-        notes.append("The defocus values were not used, as the voltage or spherical aberration is missing.")
+        notes.append(
+            "The defocus values were not used, as the voltage or spherical aberration is missing: give both."
+        )
         return None
     columns = [u, u if v is None else v, angle, voltage, cs, 0.1 if amplitude is None else amplitude, phase]
     values = np.column_stack(np.broadcast_arrays(*(0.0 if column is None else column for column in columns)))

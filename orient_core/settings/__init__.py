@@ -12,6 +12,7 @@ from typing import Any
 
 from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, MOST_AVERAGES, held_count
 from orient_core.errors import InputError
+from orient_core.io.particles import Optics
 from orient_core.settings.specs import (
     AUTO,
     Auto,
@@ -32,7 +33,8 @@ from orient_core.solvers.registry import SOLVERS
 DEFAULT_K = 500
 MAX_STACK_BYTES = 4 * 2**30
 FILE_SETTINGS = ("images", "lines", "truth")
-OWN_SETTINGS = (*FILE_SETTINGS, "exclude", "contrast", "pixel_size")
+OPTICS_SETTINGS = Optics._fields
+OWN_SETTINGS = (*FILE_SETTINGS, "exclude", "contrast", "pixel_size", *OPTICS_SETTINGS)
 MAP_SETTINGS = ("map", "mix", "reference")
 PATH_SETTINGS = (*MAP_SETTINGS, *FILE_SETTINGS)
 SIMULATION_SETTINGS = (
@@ -213,6 +215,17 @@ class Settings:
             tuple(JUNK_KINDS),
         ),
     )
+    voltage: float | None = setting(
+        None,
+        Number("Voltage", "The microscope's voltage in kV, if the table lacks it.", 10, 3000, optional=True),
+    )
+    cs: float | None = setting(
+        None, Number("Cs", "The spherical aberration in mm, if the table lacks it.", 0, 100, optional=True)
+    )
+    amplitude_contrast: float | None = setting(
+        None,
+        Number("Amplitude contrast", "A share such as 0.07, if the table lacks it.", 0, 1, optional=True),
+    )
 
     def __post_init__(self) -> None:
         for name, spec in SPECS.items():
@@ -305,6 +318,10 @@ class Settings:
         return self.lines is None and self.detection_rate is None
 
     @property
+    def optics(self) -> Optics:
+        return Optics(self.voltage, self.cs, self.amplitude_contrast)
+
+    @property
     def makes_averages(self) -> bool:
         """Whether the run has a stage of 2D classification. With `auto`, that may still make no classes."""
         return bool(self.refine or self.keep_averages != AUTO if self.averages == AUTO else self.averages)
@@ -326,7 +343,7 @@ class Settings:
 
     def idle_notes(self) -> tuple[str, ...]:
         """Sentences on the settings that were changed, but that a run like this never reads."""
-        idle: tuple[str, ...] = ("contrast", "pixel_size") if not self.images else ()
+        idle: tuple[str, ...] = ("contrast", "pixel_size", *OPTICS_SETTINGS) if not self.images else ()
         idle += () if self.is_simulated else SIMULATION_SETTINGS
         data = (
             "simulated images"

@@ -25,7 +25,19 @@ _NUMBERS = ("mse", "measured_rate", "cost", "iterations", *TIMES, "fit", "trial"
 _WORDS = ("stop_reason", "coverage", "trust", "error", "role")
 COLUMNS = (*SPECS, *_NUMBERS, *_WORDS, "run")
 """`run` is last, so that a line that was cut short has no whole key."""
-_ADDED = (("fit", "trial", "role"), ("diameter", "averages", "keep_averages", "junk_kind", "seconds_average"))
+_ADDED = (
+    ("fit", "trial", "role"),
+    (
+        "diameter",
+        "averages",
+        "keep_averages",
+        "junk_kind",
+        "seconds_average",
+        "voltage",
+        "cs",
+        "amplitude_contrast",
+    ),
+)
 """The columns that came with each later release."""
 _KEY = re.compile(r"r[0-9a-f]{16}")
 _MAX_COLUMNS = 500

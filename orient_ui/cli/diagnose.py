@@ -15,8 +15,10 @@ from orient_core.diagnose.rebalance import MOST_PERCENT
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import MOST_COPIES, expand_directions, symmetry_or_auto
 from orient_core.io import bild_text, csv_text, read_map, read_poses, subset_cs_bytes, subset_star_text
+from orient_core.io.datasets import companions
 from orient_core.io.opening import label, write_together
 from orient_core.runtime.arguments import as_path
+from orient_core.settings import SPECS, Settings
 from orient_core.settings.specs import Choice, Number
 from orient_ui.cli.rows import print_rows
 from orient_ui.diagnose.scores import next_for_poses, score_rows, triple
@@ -35,7 +37,7 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 def diagnose(
     poses: Annotated[
-        Path, typer.Argument(metavar="POSES", help="A .star, .cs, .csg, .par or K×3×3 .npy file.")
+        Path, typer.Argument(metavar="POSES", help="A .star, .cs, .csg, .par, .xmd or K×3×3 .npy file.")
     ],
     symmetry: Annotated[str, _option("GROUP", "Expand by Cn, Dn, T, O or I first; auto guesses.")] = "C1",
     export: Annotated[
@@ -56,19 +58,27 @@ def diagnose(
     own_map: Annotated[
         Path | None, _option("FILE", "The molecule that a report shows smeared.", "--map")
     ] = None,
+    voltage: Annotated[str | None, _option("KV", SPECS["voltage"].help)] = None,
+    cs: Annotated[str | None, _option("MM", SPECS["cs"].help)] = None,
+    amplitude_contrast: Annotated[str | None, _option("SHARE", SPECS["amplitude_contrast"].help)] = None,
 ) -> None:
     """Say whether the views in a pose file harm the map, why they lie as they do, and what would help."""
-    symmetry, targets = symmetry_or_auto(symmetry), list(map(as_path, export or []))
+    symmetry_or_auto(symmetry)
+    targets = list(map(as_path, export or []))
+    optics = Settings.from_mapping(
+        {"voltage": voltage, "cs": cs, "amplitude_contrast": amplitude_contrast}
+    ).optics
     percent = Number("", "", 0, MOST_PERCENT, optional=True).parse(
         "rebalance", rebalance and rebalance.rstrip("%")
     )
     by = Choice("", "", tuple(SPLITS), optional=True).parse("split", split)
     if mask and not halves:
         raise InputError("A mask is for half maps: give them with --halves.")
+    tables = [as_path(path) for path in (poses, compare) if path]
     for target in targets:
-        _check_target(target, [as_path(path) for path in (poses, compare) if path], force)
+        _check_target(target, [*tables, *(other for table in tables for other in companions(table))], force)
     maps = read_halves(*halves, mask) if halves else ()
-    found = inspect_poses(read_poses(poses), symmetry, check=check, halves=maps)
+    found = inspect_poses(read_poses(poses, optics), symmetry, check=check, halves=maps)
     # Loaded here, so that the other commands start without them.
     from orient_ui.diagnose import answer_figures
     from orient_ui.diagnose.subject import Subject
@@ -176,4 +186,7 @@ def _rows(subject: "Subject") -> list[tuple[str, object]]:
     rows += [("Warning", text) for text in diagnosis.warnings]
     if suggested := diagnosis.suggested_symmetry:
         return [*rows, ("Next", f"Run again with --symmetry {suggested}.")]
-    return [*rows, ("Next", diagnosis.trust is None and next_for_poses(coverage))]
+    return [
+        *rows,
+        ("Next", diagnosis.trust is None and not diagnosis.tomography and next_for_poses(coverage)),
+    ]

@@ -43,7 +43,7 @@ def run(
         result = run_experiment(settings, on_update=show, watch=bool(folder) or sys.stderr.isatty())
     written: list[Path] = []
     try:
-        written = write_run(folder, result) if folder else []
+        written = write_run(folder, result, overwrite=force) if folder else []
     finally:
         # A full disk must not cost the result too.
         if as_json:

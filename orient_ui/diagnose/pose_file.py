@@ -10,8 +10,9 @@ import streamlit as st
 from orient_core.data import DensityMap
 from orient_core.diagnose import Inspection, inspect_poses, read_halves
 from orient_core.geometry.symmetry import symmetry_or_auto
-from orient_core.io import MAP_SUFFIXES, POSE_SUFFIXES, Poses, read_map, read_poses
+from orient_core.io import MAP_SUFFIXES, POSE_SUFFIXES, Optics, Poses, read_map, read_poses
 from orient_core.pipeline.versions import source_key
+from orient_core.settings import OPTICS_SETTINGS, SPECS, Settings
 from orient_ui.diagnose.subject import Subject
 from orient_ui.jobs import with_progress
 from orient_ui.panels.file_input import file_input, offer_file
@@ -29,7 +30,7 @@ _CHECK_MEMORY = 400 * 2**20
 
 
 def file_choices() -> dict[str, Any]:
-    return kept_values("diagnose.file", symmetry="C1", checked=None)
+    return kept_values("diagnose.file", symmetry="C1", checked=None, **dict.fromkeys(OPTICS_SETTINGS, ""))
 
 
 def follow_address() -> bool:
@@ -39,17 +40,26 @@ def follow_address() -> bool:
     for name in ("poses", *_MAPS):
         offer_file(name, st.query_params.get(name))
     file_choices()["symmetry"] = st.query_params.get("symmetry", "C1")
+    file_choices().update({name: st.query_params.get(name, "") for name in OPTICS_SETTINGS})
     return True
 
 
 def ask_for_files() -> dict[str, str]:
-    """Draw the controls, and return the paths that were given, with the symmetry."""
-    hint = "A .star, .cs, .csg, .par or .npy file. Add its image stacks to check the poses against them."
+    """Draw the controls, and return the paths that were given, with the symmetry and the optics."""
+    hint = (
+        "A .star, .cs, .csg, .par, .xmd or .npy file. Add its image stacks to check the poses against them."
+    )
     given = {"poses": file_input("Poses", "poses", POSE_SUFFIXES, hint)}
     hint = "Cn, Dn, T, O or I: the poses are expanded by this group. auto guesses it from them."
     symmetry = bound(st.text_input, "Symmetry", file_choices(), "symmetry", "diagnose-symmetry", help=hint)
     with st.expander("Half maps and your map"):
         given |= {name: file_input(label, name, MAP_SUFFIXES, hint) for name, (label, hint) in _MAPS.items()}
+    with st.expander("Microscope"):
+        for name in OPTICS_SETTINGS:
+            options = {"help": SPECS[name].help, "placeholder": "as in the file"}
+            given[name] = bound(
+                st.text_input, SPECS[name].label, file_choices(), name, f"diagnose-{name}", **options
+            ).strip()
     return {name: path for name, path in given.items() if path} | {"symmetry": symmetry.strip() or "C1"}
 
 
@@ -61,7 +71,9 @@ def file_subject(given: dict[str, str]) -> Subject | None:
         [given.get(name) for name in ("half1", "half2", "mask")] if {"half1", "half2"} <= given.keys() else []
     )
     versions = tuple(source_key(path) for path in (given["poses"], *halves) if path)
-    key = (versions, symmetry_or_auto(given["symmetry"]))
+    symmetry_or_auto(given["symmetry"])
+    optics = Settings.from_mapping({name: given.get(name) for name in OPTICS_SETTINGS}).optics
+    key = (versions, given["symmetry"].upper(), optics)
     found = _inspect(key, given["poses"], halves)
     if file_choices()["checked"] == key:
         found = _checked(key, found)
@@ -78,13 +90,15 @@ def ask_for_check(subject: Subject) -> None:
 
 
 @st.cache_resource(max_entries=2, ttl=3600, show_spinner="Reading the poses")
-def read_cached(key: Hashable, path: str) -> Poses:
-    return read_poses(Path(path))
+def read_cached(key: Hashable, path: str, optics: Optics | None = None) -> Poses:
+    return read_poses(Path(path), optics)
 
 
 @st.cache_resource(max_entries=4, ttl=3600, show_spinner="Judging the views")
-def _inspect(key: tuple[tuple[Hashable, ...], str], path: str, halves: list[Any]) -> Inspection:
-    return inspect_poses(read_cached(key[0][0], path), key[1], halves=read_halves(*halves) if halves else ())
+def _inspect(key: tuple[tuple[Hashable, ...], str, Optics], path: str, halves: list[Any]) -> Inspection:
+    return inspect_poses(
+        read_cached(key[0][0], path, key[2]), key[1], halves=read_halves(*halves) if halves else ()
+    )
 
 
 @st.cache_resource(max_entries=4, ttl=3600, show_spinner=False)

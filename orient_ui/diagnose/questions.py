@@ -79,7 +79,9 @@ def show_why(subject: Subject) -> None:
         )
     if subject.poses is None:
         return
-    if not subject.has_image_files():
+    if subject.diagnosis.tomography:
+        st.caption("Particles of tomograms are not single images, so only their poses are judged.")
+    elif not subject.has_image_files():
         st.caption(
             "A check needs the images. Upload the stacks with the file, or give its path in its project."
         )
@@ -89,7 +91,9 @@ def show_why(subject: Subject) -> None:
         open_in_lab(Settings().replace(**orient_images(str(subject.poses.path), len(subject)).changes))
     left, right = st.columns([1, 3], gap="medium")
     with left:
-        hint = "Other poses of the same particles. They are matched by image name and turned onto these."
+        hint = (
+            "Other poses of the same particles. They are matched by uid or image name, and turned onto these."
+        )
         other = file_input("Compare with", "other-poses", POSE_SUFFIXES, hint)
     if other:
         with right:
@@ -118,7 +122,8 @@ def show_remedy(subject: Subject) -> None:
         values.update(
             key=subject.key, tilt=impact.tilt_deg if impact else 0, added=next(iter(_ADDED)), percent=30
         )
-    _plan_tilt(subject, values)
+    if not subject.diagnosis.tomography:
+        _plan_tilt(subject, values)
     _rebalance(subject, values)
 
 

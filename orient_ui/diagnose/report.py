@@ -39,7 +39,7 @@ def report_html(subject: Subject, more: dict[str, Figure] | None = None) -> str:
     if subject.check:
         why.append(figures.check_figure(subject.check, views.directions, views.group))
     remedy = [
-        figures.tilt_figure(sampling, tilt, None),
+        *[figures.tilt_figure(sampling, tilt, None)] * (not diagnosis.tomography),
         *[figures.tilted_figure(sampling, tilt, None)] * bool(tilt),
     ]
     sections = dict(zip(QUESTIONS, (matter, why, remedy), strict=True)) | {

@@ -24,7 +24,8 @@ def gallery_figure(averages: Averages, kept: Array, across: int, title: str = ""
     y, half = -y, _FILL / 2
     pictures = [
         _ON_IMAGE
-        | {"source": image_url(image, -0.35 * image.max(), image.max()), "opacity": 1 if keep else 0.45}
+        # A dropped class is dimmer, so that its white labels stay readable in either theme.
+        | {"source": image_url(image, -0.35 * image.max(), image.max() * (1 if keep else 2))}
         | {"x": left - half, "y": top + half, "sizex": _FILL, "sizey": _FILL}
         for image, keep, left, top in zip(images, kept, x.tolist(), y.tolist(), strict=True)
     ]

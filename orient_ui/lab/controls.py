@@ -8,7 +8,7 @@ import streamlit as st
 
 from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K
 from orient_core.io import SUGGESTIONS
-from orient_core.settings import OWN_SETTINGS, SPECS, Settings
+from orient_core.settings import OPTICS_SETTINGS, OWN_SETTINGS, SPECS, Settings
 from orient_core.simulate.molecules import builtin_maps
 from orient_core.solvers.registry import SOLVERS
 from orient_ui.lab.form import EMDB, OWN, UPLOAD, detects_lines, has_only_lines
@@ -85,7 +85,11 @@ def own_data_step(values: dict[str, Any]) -> None:
                 type="primary",
             )
         with controls:
-            values.update(own_data_controls(Settings.from_mapping(given | {"pixel_size": None}), values))
+            values.update(
+                own_data_controls(
+                    Settings.from_mapping(given | dict.fromkeys(("pixel_size", *OPTICS_SETTINGS))), values
+                )
+            )
 
 
 def main_controls(values: dict[str, Any]) -> None:

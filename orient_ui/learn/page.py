@@ -34,8 +34,8 @@ from orient_ui.shell.widgets import bound, kept_values
 LESSONS = {
     1: ("Projection", projection),
     2: ("Slices", slices),
-    3: ("Common lines", detection),
-    4: ("Three images", three_images),
+    3: ("Lines", detection),
+    4: ("Triples", three_images),
     5: ("Outliers", outliers),
     6: ("One step", step),
     7: ("Blocks", blocks),
@@ -48,7 +48,7 @@ LESSONS = {
     14: ("Symmetry", symmetry),
     15: ("Tilt", tilting),
     16: ("Bias", bias),
-    17: ("Neighbours", neighbours),
+    17: ("Crowds", neighbours),
     18: ("Averages", averaging),
 }
 """A lesson's number is its address, and so never changes."""

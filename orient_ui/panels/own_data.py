@@ -51,9 +51,12 @@ def own_data_controls(settings: Settings, draft: dict[str, Any] | None = None) -
             text = f"Choose images ({count - len(values['exclude']):,} of {count:,})"
             if st.button(text, "own-gallery", "Untick images to leave them out.", width="stretch"):
                 _gallery(data, values["exclude"])
-    with st.expander("Contrast, pixel size, true poses"):
+    with st.expander("Contrast, microscope, true poses"):
         setting_input("contrast", values, "own", disabled=is_lines)
-        setting_input("pixel_size", draft, "own", disabled=is_lines, placeholder="as in the file")
+        for names in (("pixel_size", "voltage"), ("cs", "amplitude_contrast")):
+            for name, column in zip(names, st.columns(2), strict=True):
+                with column:
+                    setting_input(name, draft, "own", disabled=is_lines, placeholder="as in the file")
         hint = "Optional: poses of all or some of the images. They are used only to score the run."
         truth = file_input("True poses", "own-truth", POSE_SUFFIXES, hint)
     exclude = tuple(sorted(values["exclude"]))

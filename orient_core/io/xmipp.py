@@ -1,0 +1,44 @@
+"""Xmipp's metadata files as RELION tables. The two programs share their angles, shifts and symmetry axes."""
+
+import numpy as np
+
+from orient_core.io.particles import ANGLES, ORIGIN_PIXELS, Particles, leave_out
+from orient_core.io.star import Table
+
+_NAMES = {
+    **dict(zip(("angleRot", "angleTilt", "anglePsi"), ANGLES, strict=True)),
+    **dict(zip(("shiftX", "shiftY"), ORIGIN_PIXELS, strict=True)),
+    "image": "rlnImageName",
+    "micrograph": "rlnMicrographName",
+    "xcoor": "rlnCoordinateX",
+    "ycoor": "rlnCoordinateY",
+    "zcoor": "rlnCoordinateZ",
+    "samplingRate": "rlnImagePixelSize",
+    "ctfDefocusU": "rlnDefocusU",
+    "ctfDefocusV": "rlnDefocusV",
+    "ctfDefocusAngle": "rlnDefocusAngle",
+    "ctfVoltage": "rlnVoltage",
+    "ctfSphericalAberration": "rlnSphericalAberration",
+    "ctfQ0": "rlnAmplitudeContrast",
+}
+
+
+def is_xmipp(table: Table) -> bool:
+    return (table.has("angleRot") or table.has("image")) and not table.has("rlnAngleRot")
+
+
+def from_xmipp(table: Table) -> tuple[Particles, list[str]]:
+    notes: list[str] = []
+    if table.has("enabled"):
+        table = leave_out(table, table.numbers("enabled")[:, 0] <= 0, "are disabled in Xmipp", notes)
+    own = table.renamed(_NAMES)
+    if table.has("flip") and own.has(*ANGLES):
+        # A mirrored match is the view from the other side.
+        flipped = np.isin(np.char.lower(table.texts("flip")), ("1", "true"))
+        _, tilt, psi = own.numbers(*ANGLES).T
+        signs = np.where(flipped, -1, 1)
+        changes = {ANGLES[1]: tilt + 180 * flipped, ANGLES[2]: signs * psi}
+        if own.has(ORIGIN_PIXELS[0]):
+            changes[ORIGIN_PIXELS[0]] = signs * own.numbers(ORIGIN_PIXELS[0])[:, 0]
+        own = own.updated(changes)
+    return Particles(own, converted=True), notes
