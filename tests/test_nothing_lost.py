@@ -18,7 +18,7 @@ from orient_core.pipeline.outputs import write_run
 from orient_core.pipeline.saved_run import load_run, run_bytes, save_run
 from orient_core.refine.outcome import GroupScore, Support
 
-WORDS = st.text("aZ9Åα<\"=", min_size=1, max_size=20)
+WORDS = st.text('aZ9Åα<"=', min_size=1, max_size=20)
 SHARES = st.floats(0.01, 1)
 GROUPS = st.sampled_from(["C1", "D7", "O"])
 DIAGNOSES = {

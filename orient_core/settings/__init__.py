@@ -217,10 +217,13 @@ class Settings:
     )
     voltage: float | None = setting(
         None,
-        Number("Voltage", "The microscope's voltage in kV, if the table lacks it.", 10, 3000, optional=True),
+        Number(
+            "Voltage in kV", "The microscope's voltage in kV, if the table lacks it.", 10, 3000, optional=True
+        ),
     )
     cs: float | None = setting(
-        None, Number("Cs", "The spherical aberration in mm, if the table lacks it.", 0, 100, optional=True)
+        None,
+        Number("Cs in mm", "The spherical aberration in mm, if the table lacks it.", 0, 100, optional=True),
     )
     amplitude_contrast: float | None = setting(
         None,

@@ -88,7 +88,10 @@ def show_why(subject: Subject) -> None:
     elif st.button(
         "Orient the images afresh", help="Solve these images in the Lab, without the file's poses."
     ):
-        open_in_lab(Settings().replace(**orient_images(str(subject.poses.path), len(subject)).changes))
+        optics = subject.poses.optics._asdict() if subject.poses.optics else {}
+        open_in_lab(
+            Settings().replace(**orient_images(str(subject.poses.path), len(subject)).changes, **optics)
+        )
     left, right = st.columns([1, 3], gap="medium")
     with left:
         hint = (
