@@ -18,14 +18,21 @@ from orient_core.geometry.sphere import fibonacci_sphere
 from orient_core.io.datasets import dataset_bytes
 from orient_core.io.names import split_image_name
 from orient_core.io.opening import inert_cell, label, write_output
-from orient_core.io.particles import ANGLES, ORIGIN_ANGSTROM, ORIGIN_PIXELS, PROJECT_COMMENT, Particles
+from orient_core.io.particles import (
+    ANGLES,
+    OPTICS,
+    ORIGIN_ANGSTROM,
+    ORIGIN_PIXELS,
+    PROJECT_COMMENT,
+    Particles,
+)
 from orient_core.io.poses import Poses, to_euler
 from orient_core.io.stacks import locate_images
 from orient_core.io.star import Table
 from orient_core.runtime.arguments import as_array, as_instance, as_path, as_rotations
 
 # RELION needs these in every optics group, so usual values stand in for unknown ones.
-_OPTICS = {"rlnVoltage": 300.0, "rlnSphericalAberration": 2.7, "rlnAmplitudeContrast": 0.1}
+_OPTICS = dict(zip(OPTICS, (300.0, 2.7, 0.1), strict=True))
 
 
 def star_text(
@@ -82,17 +89,9 @@ def subset_star_text(poses: Poses, rows: Array | None = None) -> str:
     """Rows of a pose file. A STAR file's come back as they were, in its own RELION version."""
     rows = np.arange(len(poses)) if rows is None else rows
     particles = poses.particles(rows)
-    is_relions = particles.table.has(*ANGLES) and not particles.converted
-    # RELION 3.0 has no optics groups, and takes the box from the images itself.
-    if not (is_relions and particles.optics is None):
-        particles = _with_sizes(particles, poses.path.parent)
-    has_images = particles.table.has("rlnImageName") and not particles.is_tomography
-    if is_relions and particles.optics is not None and has_images:
-        return _join(
-            particles.general, *_completed(particles.optics, particles.table, particles.header_pixel_size)
-        )
-    if is_relions:
-        return _join(particles.general, particles.optics, particles.table)
+    if particles.table.has(*ANGLES) and not particles.converted:
+        return _own_star(particles, poses.path.parent)
+    particles = _with_sizes(particles, poses.path.parent)
     angles = dict(zip(ANGLES, to_euler(poses.rotations[rows]).T, strict=True))
     particles = replace(particles, table=particles.table.updated(angles))
     if particles.table.has(*ORIGIN_PIXELS):
@@ -102,6 +101,17 @@ def subset_star_text(poses: Poses, rows: Array | None = None) -> str:
             particles, table=particles.table.updated(dict(zip(ORIGIN_ANGSTROM, origins, strict=True)))
         )
     return _star(_for_relion(particles, None)[0])
+
+
+def _own_star(particles: Particles, folder: Path) -> str:
+    """RELION's own rows, with what its optics groups lack. RELION 3.0 has none, and needs none."""
+    if particles.optics is None:
+        return _join(particles.general, None, particles.table)
+    particles = _with_sizes(particles, folder)
+    optics, table = particles.optics, particles.table
+    if optics is not None and table.has("rlnImageName") and not particles.is_tomography:
+        optics, table = _completed(optics, table, particles.header_pixel_size)
+    return _join(particles.general, optics, table)
 
 
 def _with_sizes(particles: Particles, folder: Path) -> Particles:
