@@ -5,14 +5,12 @@ from typing import NamedTuple
 from orient_core.diagnose.advice import Step
 from orient_core.diagnose.verdicts import Trust, passes
 from orient_core.refine.outcome import Support
-from orient_core.refine.search.numbers import AMPLE_SIGNAL, FEWEST_TO_HALVE
+from orient_core.refine.search.numbers import AMPLE_SIGNAL, FAINT_GAIN, FEWEST_TO_HALVE
 from orient_core.settings import Settings
 from orient_core.settings.specs import AUTO
 
 CAUSES = ("neighbours", "junk", "mixture", "symmetry", "faint", "few", "lines", "unknown")
 
-# Nats an image. The search seldom succeeds below this, however many images it has.
-_FAINT_SIGNAL = 14.0
 # Below this many particles, the halves fail on images that would be clear enough.
 _FEW_PARTICLES = 150
 # The search copes with less junk than this share, provided that 2D classes sort it out first.
@@ -40,6 +38,8 @@ class Circumstances(NamedTuple):
     seen_diameter: float
     """The one that was used and that of the mean image, in the unit of the setting."""
     crowded: bool
+    gain: float = 0.0
+    """Nats by which the map explains a typical kept image better than junk would."""
 
 
 def cause_of_lines(trust: Trust, count: int, settings: Settings) -> Cause | None:
@@ -64,7 +64,8 @@ def cause_of_map(trust: Trust, support: Support, given: Circumstances, settings:
     scores = trust.scores
     particles = round(given.images * (1 - given.junk))
     too_wide = given.crowded and given.diameter > _TOO_WIDE * given.seen_diameter
-    is_faint = support.signal is not None and support.signal < _FAINT_SIGNAL
+    # Either alone can mislead: a wide window dilutes the signal, and a wrong map gains little on any images.
+    is_faint = (support.signal or AMPLE_SIGNAL) < AMPLE_SIGNAL and given.gain < FAINT_GAIN
     if too_wide or (given.crowded and not is_faint and not passes("apart", scores)):
         diameter = round(min(given.seen_diameter, 0.85 * given.diameter))
         evidence = (
@@ -88,22 +89,22 @@ def cause_of_map(trust: Trust, support: Support, given: Circumstances, settings:
         return Cause(
             "symmetry", "The ring is seen only from the side, which hides its number of subunits.", step
         )
-    if support.blend or support.second_molecule:
-        return Cause("mixture", "The images hold more than one molecule, and one map cannot explain them.")
+    mixture = Cause("mixture", "The images hold more than one molecule, and one map cannot explain them.")
+    if support.second_molecule:
+        return mixture
     if is_faint and given.images >= _FEW_PARTICLES:
         share = (support.signal or 0) / AMPLE_SIGNAL
-        return Cause(
-            "faint",
-            f"The images are faint: each has {share:.0%} of the signal that is ample for a search.",
-        )
-    if (
-        given.junk >= (_MUCH_JUNK if given.averages else _MUCH_UNSORTED_JUNK)
-        and given.images >= _FEW_PARTICLES
-    ):
+        evidence = f"The images are faint: each has {share:.0%} of the signal that is ample for a search."
+        return Cause("faint", evidence)
+    much_junk = _MUCH_JUNK if given.averages else _MUCH_UNSORTED_JUNK
+    if given.junk >= much_junk and given.images >= _FEW_PARTICLES:
         more = min(max(2 * given.averages, 24), given.images // 10, 200)
         changes = {"averages": more} | ({"keep_averages": AUTO} if settings.keep_averages != AUTO else {})
         step = Step(f"Sort into {more} 2D classes", "More classes part the particles from the junk.", changes)
-        return Cause("junk", f"About {given.junk:.0%} of the images show no particle.", step)
+        return Cause("junk", f"At least {given.junk:.0%} of the images show no particle.", step)
+    # Junk that got into the map makes it a blend too, so this comes after it.
+    if support.blend:
+        return mixture
     if particles < _FEW_PARTICLES:
         return Cause("few", f"{given.images} images are too few for each half to find the map alone.")
     return Cause("unknown", "None of the usual causes shows in these images.")

@@ -193,7 +193,8 @@ def diagnose_class(
     counted = evidence.rotations[rows if len(rows) >= MIN_K else ...]
     coverage = measure_coverage(counted, group)
     impact = measure_impact(counted[:, :, 2], point_group(group), coverage)
-    warnings, step = revise_for_refinement(settings, support)
+    blend = support.blend and not (cause and cause.name in ("junk", "faint", "neighbours"))
+    warnings, step = revise_for_refinement(settings, replace(support, blend=blend))
     scores = {name: float(value) for name, value in trust.scores.items()}
     if cause and cause.remedy and is_new(settings, cause.remedy):
         step = cause.remedy

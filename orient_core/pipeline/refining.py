@@ -143,6 +143,7 @@ def _circumstances(work: Work, solution: Solution) -> Circumstances:
     some = stack.images[even_sample(np.arange(len(stack)), _JUDGED_IMAGES)]
     used, seen = (stack.diameter_unit * each for each in (solution.diameter, guide.seen or guide.diameter))
     averages = len(work.given.get("averages") or ())
-    return Circumstances(
-        len(solution.rows), junk, averages, used, seen, is_crowded(some, measure_particle(some))
-    )
+    crowded = is_crowded(some, measure_particle(some))
+    odds = solution.odds[solution.members >= 0.5]
+    gain = float(np.median(odds)) if len(odds) else 0.0
+    return Circumstances(len(solution.rows), junk, averages, used, seen, crowded, gain)

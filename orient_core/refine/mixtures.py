@@ -20,8 +20,8 @@ from orient_core.refine.search.numbers import (
     FAINT_GAIN,
     FEWEST_TO_HALVE,
     FINE,
-    FIRST_SHIFT_SPREAD,
     FOLDS,
+    WIDEST_SHIFT_SPREAD,
 )
 from orient_core.refine.search.symmetry import find_group
 from orient_core.runtime.control import Tick, part
@@ -41,7 +41,7 @@ _ALIKE = 0.8
 # and they gain less than this share of one map's gain over junk.
 _SPLIT_GAIN = 0.03
 # A class average blends nearby views, but a right map still has a view that correlates this well with it.
-_EXPLAINED = 0.6
+_EXPLAINED = 0.7
 
 
 def sort_into_classes(
@@ -166,7 +166,7 @@ def unexplained_share(source: Alignment, guide: Guide, rng: np.random.Generator)
     like = source.spectra
     averages = reduce_images(guide.pictures, like.window, like.size, numbers, unit=like.unit)
     precision = source.precision
-    priors = Priors(even_views, FIRST_SHIFT_SPREAD, source.group)
+    priors = Priors(even_views, WIDEST_SHIFT_SPREAD, source.group)
     found = random_start(len(numbers), rng)
     for _ in range(2):
         placer = PeakPlacer(averages, found, FOLDS * precision, priors, rng, lost=np.ones(len(numbers), bool))

@@ -107,10 +107,8 @@ class Refinement:
         # A wrong group splits the images too, by the copy that each one shows.
         if not (hopeless or support.contradicted):
             unexplained = unexplained_share(found.source, self._guide, self._rng)
-            # A blend explains the 2D classes of neither molecule.
-            blend = unexplained != 0 and splits_in_two(
-                spectra, estimate, group, self._shifted, self._rng, self._wait
-            )
+            sound = unexplained == 0 and found.agreement >= CLOSE
+            blend = not sound and splits_in_two(spectra, estimate, group, self._shifted, self._rng, self._wait)
             support = replace(support, blend=blend, unexplained=unexplained)
         support = replace(support, shared_cycles=support.shared_cycles * self._stack.box / self._window)
         if not (self._guide.given or hopeless):

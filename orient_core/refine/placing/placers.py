@@ -209,18 +209,17 @@ class PeakPlacer(Placer):
         # An image with no shift to start from needs the wide search at far smaller spreads.
         least = (_NEAR_SHIFT_VOXELS / 2 if blind else 1 / _FAR_SHIFT_SPREADS) / _ALL_SHIFTS_SIZE
         self._lost = np.zeros(count, bool) if lost is None or priors.shift_spread < least else lost
-        self._wide = (
-            GridPlacer(spectra, estimate, precision, replace(priors, all_shifts=True), rng)
-            if self._lost.any()
-            else None
-        )
+        # At a wrong pose an image seems faint, and so faint a template would fit no better at the right one.
+        usual = replace(estimate, scales=np.maximum(estimate.scales, 1))
+        anywhere = replace(priors, all_shifts=True)
+        self._wide = GridPlacer(spectra, usual, precision, anywhere, rng) if self._lost.any() else None
         self.confidence = np.zeros(count)
         """(K,) the probability that each pose is right, if its image shows the map."""
 
     def __call__(self, model: Model) -> Place:
         grids = [(self._grid(model, _POLISH_SHARPNESS), ~self._settled)]
         priors = self._priors
-        grids += [(self._wide(model, _POLISH_SHARPNESS / 2), self._lost)] if self._wide else []
+        grids += [(self._wide(model, _POLISH_SHARPNESS), self._lost)] if self._wide else []
 
         def climb_from(rows: Array, rotations: Array, shifts: Array, size: int | None = None) -> Peaks:
             contrast = (self._estimate.scales, self._estimate.weights)

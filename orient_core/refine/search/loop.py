@@ -53,7 +53,7 @@ def _propose(searcher: Searcher, best: list[Attempt], symmetry: str) -> Iterator
         # A wrong one of these is found twice as easily as the right one, so all must be compared.
         yield from (Start(_AFRESH, group, owed=group != SHELL_GROUPS[0]) for group in SHELL_GROUPS)
     for restart in range(RESTARTS):
-        if restart and best[0].agreement < DISAGREE:
+        if best[0].agreement < DISAGREE:
             return
         # A group leaves a search few ways to go wrong, but the group itself may be what is wrong.
         group = symmetry if named else best[0].symmetry
