@@ -4,33 +4,36 @@ from typing import Any
 
 from benchmarks.report import SEEDS, Report, data_file, in_workers, run_sections
 from orient_core import Settings, run
-from orient_core.pipeline.inputs import load_map
 from orient_core.runtime.cache import StageCache
 
 _USUAL = Settings(k=400, box=48, snr=0.3, ctf=True, shift=2, refine=True)
 _MAPS = ("maps/emd_1832.map", "maps/emd_1080.map", "maps/emd_1883.map")
 _FAULTS: dict[str, dict[str, Any]] = {
-    "neighbours": {"neighbours": 2, "diameter": "wide"},
     "junk": {"junk": 0.75, "averages": 0, "k": 600, "snr": 0.15},
-    "mixture": {"mix": "ribosome"},
+    "mixture": {"snr": 0.08},
     "symmetry": {"symmetry": "C3"},
-    "faint": {"snr": 0.02},
-    "few": {"k": 50},
+    "faint": {"snr": 0.015},
+    "few": {"k": 40, "snr": 0.05},
     "lines": {"snr": 0.1, "refine": False},
 }
+# Files of crowded particles, each with a diameter that has room for a neighbour.
+_CROWDS = {"apoferritin": 200, "crowded/neighbours": 380, "crowded/false-trust": 380}
 _RANKS = {"failed": 0, "doubtful": 1, "reliable": 2}
+# Other seeds than those that the rules were set on.
+_SEEDS = range(3, 9)
+
+
+def _faulty(cause: str, seed: int) -> Settings:
+    if cause == "neighbours":
+        name, diameter = list(_CROWDS.items())[seed % len(_CROWDS)]
+        return Settings(images=data_file(f"{name}/particles.star"), diameter=diameter, refine=True, seed=seed)
+    first, second = (data_file(_MAPS[(seed + step) % len(_MAPS)]) for step in (0, 2))
+    return _USUAL.replace(**_FAULTS[cause], map=first, mix=second if cause == "mixture" else None, seed=seed)
 
 
 def _trial(cause: str, seed: int) -> tuple[str | None, bool]:
     """The cause that the run names, and whether its next step gives a better verdict."""
-    changes: dict[str, Any] = {**_FAULTS[cause], "map": data_file(_MAPS[seed]), "seed": seed}
-    if "diameter" in changes:
-        changes["diameter"] = round(
-            2.4
-            * (run(_USUAL.replace(**changes | {"diameter": "auto"}), refine=False, averages=1).diameter or 0)
-        )
-        changes["diameter"] = min(changes["diameter"], round(1.4 * _width(changes["map"])))
-    result = run(_USUAL, **changes, watch=False)
+    result = run(_faulty(cause, seed), watch=False)
     assert result.diagnosis and result.diagnosis.next_step
     if result.diagnosis.trust == "reliable":
         return None, False
@@ -39,16 +42,12 @@ def _trial(cause: str, seed: int) -> tuple[str | None, bool]:
     return result.diagnosis.cause, _RANKS[str(after.trust)] > _RANKS[str(result.diagnosis.trust)]
 
 
-def _width(name: str) -> float:
-    density = load_map(name)
-    return len(density.data) * (density.voxel_size or 1)
-
-
 def named(report: Report) -> None:
-    trials = [(cause, seed) for cause in _FAULTS for seed in SEEDS]
+    causes = "neighbours", *_FAULTS
+    trials = [(cause, seed) for cause in causes for seed in _SEEDS]
     found = dict(zip(trials, in_workers(_trial, trials), strict=True))
-    for cause in _FAULTS:
-        own = [found[cause, seed] for seed in SEEDS]
+    for cause in causes:
+        own = [found[cause, seed] for seed in _SEEDS]
         words = [f"{name}{' (remedied)' * helped}" if name else "solved all the same" for name, helped in own]
         report.note(f"Built to fail by `{cause}`", ", ".join(words))
     failed = {trial: each for trial, each in found.items() if each[0]}

@@ -78,7 +78,8 @@ def cause_of_map(trust: Trust, support: Support, given: Circumstances, settings:
             {"diameter": diameter},
         )
         return Cause("neighbours", evidence, step)
-    if support.contradicted:
+    # On faint images a map without symmetry may win by fitting what is not the particle.
+    if support.contradicted and not is_faint:
         return Cause("symmetry", f"The images do not have the symmetry {support.symmetry} that was named.")
     if support.rivals:
         step = Step(

@@ -193,8 +193,10 @@ def diagnose_class(
     counted = evidence.rotations[rows if len(rows) >= MIN_K else ...]
     coverage = measure_coverage(counted, group)
     impact = measure_impact(counted[:, :, 2], point_group(group), coverage)
-    blend = support.blend and not (cause and cause.name in ("junk", "faint", "neighbours"))
-    warnings, step = revise_for_refinement(settings, replace(support, blend=blend))
+    # Such images can also look like a blend, or contradict a true group.
+    misled = cause is not None and cause.name in ("junk", "faint", "neighbours")
+    told = replace(support, blend=False, contradicted=False) if misled else support
+    warnings, step = revise_for_refinement(settings, told)
     scores = {name: float(value) for name, value in trust.scores.items()}
     if cause and cause.remedy and is_new(settings, cause.remedy):
         step = cause.remedy

@@ -34,7 +34,7 @@ from orient_core.volume.spectra import Spectra, disc, recentre, reduce_images
 _FEW_MOVES = 0.004
 _MOST_ROUNDS = 25
 # A second molecule holds at least this share of the images, and is looked for in at most so many.
-_LEAST_SPECIES = 0.1
+LEAST_SPECIES = 0.1
 _MOST_SUSPECTS = 500
 # Two maps of one molecule may gain by sharing out the images by defocus, but their FSC stays above this,
 _ALIKE = 0.8
@@ -135,13 +135,13 @@ def splits_in_two(
     gain = np.mean(logsumexp(two.logs, axis=0) - logsumexp(one.logs, axis=0))
     alike = correlate_shells(*(each.model.volume for each in two.maps)).values[2:-1].mean()
     gains = gain > _SPLIT_GAIN * max(odds.mean(), FAINT_GAIN)
-    return bool(two.shares[:2].min() >= _LEAST_SPECIES and alike < _ALIKE and gains)
+    return bool(two.shares[:2].min() >= LEAST_SPECIES and alike < _ALIKE and gains)
 
 
 def holds_a_molecule(stack: Stack, guide: Guide, rows: Array, rng: np.random.Generator, tick: Tick) -> bool:
     """Whether two halves of these images, searched apart, come to the same poses. Junk does not."""
     rows = rows if guide.plain_junk is None else rows[~guide.plain_junk[rows]]
-    if not max(_LEAST_SPECIES * len(stack), FEWEST_TO_HALVE / 3) <= len(rows) < len(stack):
+    if not max(LEAST_SPECIES * len(stack), FEWEST_TO_HALVE / 3) <= len(rows) < len(stack):
         return False
     rows = rng.permutation(rows)[:_MOST_SUSPECTS]
     own = replace(guide.take(rows), diameter=estimate_diameter(stack.take(rows)), seen=None, rivals=None)
@@ -176,7 +176,6 @@ def unexplained_share(source: Alignment, guide: Guide, rng: np.random.Generator)
     roots = np.sqrt(precision[: len(plane.points)])
     views = source.model.slices(found.rotations, plane.size) * roots
     seen = recentre(averages.crop(plane.size).values, plane.points, found.shifts) * roots
-    matches = np.sum(views * seen.conj(), axis=1).real / np.prod(
-        np.linalg.norm([views, seen], axis=2), axis=0
-    )
+    lengths = np.linalg.norm([views, seen], axis=2)
+    matches = np.sum(views * seen.conj(), axis=1).real / lengths.prod(axis=0)
     return float(np.average(matches < _EXPLAINED, weights=counts))

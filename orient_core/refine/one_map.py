@@ -10,7 +10,7 @@ from orient_core.data import Array, DensityMap, Rotations, ShiftsInPixels, Stack
 from orient_core.geometry.registration import register, register_consensus
 from orient_core.geometry.symmetry import IDENTITY, Group, point_group
 from orient_core.refine.guide import Guide
-from orient_core.refine.mixtures import splits_in_two, unexplained_share
+from orient_core.refine.mixtures import LEAST_SPECIES, splits_in_two, unexplained_share
 from orient_core.refine.outcome import Poses, Solution, Support
 from orient_core.refine.placing import place_against
 from orient_core.refine.polishing import POLISH_SIZES, Polishing
@@ -107,8 +107,10 @@ class Refinement:
         # A wrong group splits the images too, by the copy that each one shows.
         if not (hopeless or support.contradicted):
             unexplained = unexplained_share(found.source, self._guide, self._rng)
-            sound = unexplained == 0 and found.agreement >= CLOSE
-            blend = not sound and splits_in_two(spectra, estimate, group, self._shifted, self._rng, self._wait)
+            sound = unexplained is not None and unexplained < LEAST_SPECIES and found.agreement >= CLOSE
+            blend = not sound and splits_in_two(
+                spectra, estimate, group, self._shifted, self._rng, self._wait
+            )
             support = replace(support, blend=blend, unexplained=unexplained)
         support = replace(support, shared_cycles=support.shared_cycles * self._stack.box / self._window)
         if not (self._guide.given or hopeless):

@@ -62,8 +62,7 @@ class Polishing:
         self._last_move = np.inf
         self._like: Alignment | None = halves[0].alignment if halves else None
         self._settled: Array | None = np.concatenate([each._settled for each in halves]) if halves else None
-        # A pick may lie between two particles, so every image gets one full search for the better.
-        self._lost = np.ones(len(spectra), bool) if halves else None
+        self._lost = _worst_fits(np.concatenate([each.placer.odds for each in halves])) if halves else None
 
     def step(self, tick: Tick) -> None:
         if self._last_move == np.inf:
@@ -77,8 +76,7 @@ class Polishing:
         self.placer.sweep(self.alignment, part(tick, 0.2, 1))
         self.estimate = self.alignment.estimate
         self._count += 1
-        odds = self.placer.odds
-        self._lost = odds < np.quantile(odds, _LOST_SHARE) if self._count == 1 and not self._rounds else None
+        self._lost = _worst_fits(self.placer.odds) if self._count == 1 and not self._rounds else None
         self._settled = (self.placer.confidence > SURE) | (self.estimate.membership < 1 - SURE)
         if not self._rounds and self.size < self.spectra.size and _wants_detail(self.alignment):
             self.widen(next(size for size in POLISH_SIZES if size > self.size))
@@ -122,6 +120,10 @@ class Polishing:
 def learn_priors(estimate: Estimate, shifted: bool, group: Group) -> Priors:
     views = learn_views(estimate.rotations[estimate.kept, :, 2], group)
     return Priors(views, shift_spread(estimate, shifted), group)
+
+
+def _worst_fits(odds: Array) -> Array:
+    return odds < np.quantile(odds, _LOST_SHARE)
 
 
 def _wants_detail(alignment: Alignment) -> bool:

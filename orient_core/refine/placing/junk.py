@@ -39,9 +39,7 @@ def junk_evidence(spectra: Spectra, precision: Array, weights: Array) -> Array:
     variances = 1 + weights[:, None] * np.outer(_STRENGTHS, signal).astype(np.float32)[:, None]
     left = np.array([energy, about_mean], np.float32)[:, None]
     scores = weights[:, None] * (energy - left / variances) - sizes * np.log(variances)
-    bands = np.searchsorted(_BAND_EDGES, np.arange(len(sizes)), "right")[:, None] == np.arange(
-        len(_BAND_EDGES) + 1
-    )
+    bands = np.eye(len(_BAND_EDGES) + 1)[np.searchsorted(_BAND_EDGES, np.arange(len(sizes)), "right")] > 0
     options = (scores.reshape(-1, len(sizes)) @ bands).reshape(2 * len(_STRENGTHS), len(weights), -1)
     best = options.max(axis=0)
     evidence = np.sum(best + np.log(np.exp(np.maximum(options - best, -50)).mean(axis=0)), axis=1)
@@ -49,9 +47,8 @@ def junk_evidence(spectra: Spectra, precision: Array, weights: Array) -> Array:
         return evidence
     rivals = spectra.rivals[:, : len(precision)]
     width = rivals.shape[1]
-    gains = (rivals.conj() * (2 * spectra.values[:, :width] - rivals)).real @ (precision * plane.shares)[
-        :width
-    ]
+    weighting = (precision * plane.shares)[:width]
+    gains = (rivals.conj() * (2 * spectra.values[:, :width] - rivals)).real @ weighting
     return np.logaddexp(evidence, weights * gains - _RIVAL_COST)
 
 

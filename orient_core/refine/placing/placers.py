@@ -278,8 +278,7 @@ def place_against(
     priors = Priors(even_views, spread, source.group if roughly else IDENTITY)
     precision = source.precision[: spectra.values.shape[1]]
     # All passes but the last serve the shifts, and need only one asymmetric unit.
-    for own in [replace(priors, group=source.group)] * (0 if roughly or not spread else SHIFT_PASSES - 1) + [
-        priors
-    ]:
+    earlier = [replace(priors, group=source.group)] * (0 if roughly or not spread else SHIFT_PASSES - 1)
+    for own in (*earlier, priors):
         estimate, fits = GridPlacer(spectra, estimate, precision, own, rng).place_all(source.model, tick)
     return estimate, fits

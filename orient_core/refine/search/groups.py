@@ -90,8 +90,5 @@ def score_groups(
         smeared = turn_group(point_group(_ALL_TURNS), place.frame)
         if not nearly and is_worse(predict(smeared, place.centre), fits[place]):
             return place, scores, []
-    return (
-        None,
-        scores,
-        list(dict.fromkeys([max(close, key=lambda each: each.score), close[0]] if close else [])),
-    )
+    hinted = [max(close, key=lambda each: each.score), close[0]] if close else []
+    return None, scores, list(dict.fromkeys(hinted))

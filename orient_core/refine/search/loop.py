@@ -69,9 +69,8 @@ def _run(searcher: Searcher, start: Start, best: Attempt | None, poses: Estimate
         found = yield from searcher.together(joint, start.symmetry)
         found = replace(found, assumed=bool(best and best.assumed))
         # Halves that had nearly agreed alone are a witness too.
-        witness = (
-            best.estimate if best and not best.support.shared_cycles and best.agreement >= AGREE else None
-        )
+        if best and not best.support.shared_cycles and best.agreement >= AGREE:
+            witness = best.estimate
     else:
         second = slice(searcher.split, None)
         poses = poses if searcher.anchored else poses.replacing(second, searcher.random_start()[second])
@@ -96,14 +95,8 @@ def _judge(searcher: Searcher, start: Start, best: Attempt, found: Attempt) -> A
         winner = winner.with_support(confirmed=confirmed)
     if best.symmetry == found.symmetry:
         winner = replace(winner, assumed=best.assumed and found.assumed)
-    outcome = (
-        "the same map as"
-        if same
-        else "a better map than"
-        if winner.fits is found.fits
-        else "no better map than"
-    )
-    searcher.say(f"That is {outcome} the best so far.")
+    other = "a better map than" if winner.fits is found.fits else "no better map than"
+    searcher.say(f"That is {'the same map as' if same else other} the best so far.")
     return winner.with_support(groups=winner.support.groups or best.support.groups or found.support.groups)
 
 

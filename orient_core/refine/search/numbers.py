@@ -8,10 +8,8 @@ SHELL_GROUPS = ("O", "I", "T")  # A shell shows its group only once that is impo
 
 # Images.
 FEWEST_TO_HALVE = 60  # Half of fewer leaves too much of Fourier space empty to hold a map.
-USUAL_IMAGES = (
-    1000  # These are enough if each has the ample signal; half the signal needs four times as many.
-)
-AMPLE_SIGNAL = 25.0
+USUAL_IMAGES = 1000  # These are enough, if each has the ample signal.
+AMPLE_SIGNAL = 25.0  # Half as much needs four times as many images.
 FEWEST_WITH_GROUP = 320  # A group multiplies the images, but they must still cover its asymmetric unit.
 
 # Rounds.
