@@ -1,7 +1,7 @@
 """Impact, tilt and the check of poses: `python -m benchmarks.answers [SECTION ...]`."""
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,10 +12,12 @@ from scipy.stats import spearmanr
 from benchmarks.report import SEEDS, Report, data_file, run_sections, timed
 from orient_core import Settings, run
 from orient_core.data import Array, DensityMap, Stack
-from orient_core.diagnose import Inspection, compare_halves, diagnose_poses, inspect_poses
+from orient_core.diagnose import Diagnosis, Inspection, compare_halves, diagnose_poses, inspect_poses
 from orient_core.diagnose.impact import LEVELS, Impact
 from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import random_rotations
+from orient_core.geometry.symmetry import IDENTITY
+from orient_core.imaging.fsc import ShellCorrelation
 from orient_core.imaging.projection import project
 from orient_core.io import read_map, read_poses, write_map, write_poses
 from orient_core.io.particles import Particles
@@ -25,7 +27,14 @@ from orient_core.simulate.noise import add_noise, noise_deviation
 from orient_core.volume.reconstruction import reconstruct
 
 RIBOSOME = "maps/ribosome_50s.mrc"
-_STRENGTHS = (0, -3, -30, 1, 2, 3, 4, 6, 8)
+_MOLECULES = (RIBOSOME, "maps/emd_1883.map", "maps/emd_1066.map.gz")
+# The number of clumps, and how tightly the views gather in each. A negative strength gives side views.
+_PREFERENCES = (
+    *((1, strength) for strength in (0, -30, 1.5, 2.5, 3.5, 5, 8)),
+    *((2, strength) for strength in (1.5, 3, 5, 10)),
+    *((4, strength) for strength in (2, 5, 12, 40)),
+)
+_MOST_SIMULATED = 15_000
 
 
 def watson(count: int, strength: float, seed: int) -> Array:
@@ -42,37 +51,87 @@ def impact_of(rotations: Array) -> Impact:
     return impact
 
 
+def clumped(count: int, strength: float, clumps: int, seed: int) -> Array:
+    """Poses whose views gather about this many random axes. The axes depend only on their number."""
+    rng = np.random.default_rng(seed)
+    axes = random_rotations(clumps, np.random.default_rng(100 + clumps))[:, :, 2]
+    pool = random_rotations(60 * count, rng)
+    weights = np.exp(strength * (pool[:, :, 2] @ axes.T) ** 2).sum(axis=1)
+    return pool[rng.choice(len(pool), count, replace=False, p=weights / weights.sum())]
+
+
+def _against_truth(truth: Array, poses: Array, deviation: float, seed: int) -> tuple[Array, Diagnosis]:
+    """The cycles up to which the map has an FSC of 0.5 with the truth in each cone, and its diagnosis."""
+    images = project(truth, poses, len(truth))
+    add_noise(images, deviation, seed)
+    found = reconstruct(Stack(images), poses)
+    assert found.halves is not None
+    curves = compare_halves(found.density, DensityMap(truth)).curves
+    cycles = np.array([ShellCorrelation(curve).crossing(0.5) or len(curve) for curve in curves])
+    return cycles, diagnose_poses(poses).with_views(poses[:, :, 2], IDENTITY, compare_halves(*found.halves))
+
+
+def _molecule(name: str, snr: float) -> tuple[Array, float]:
+    truth = resize(read_map(data_file(name)).data, 40)
+    return truth, noise_deviation(project(truth, watson(200, 0, 0), 40), snr)
+
+
 def impact(report: Report) -> None:
-    for name, strength, wanted in (("Even", 0, "none"), ("Side", -200, "none"), ("exp(8 z²)", 8, "severe")):
-        report.equal(
-            f"{name} views: impact", [impact_of(watson(2000, strength, s)).level for s in SEEDS], wanted
+    for name, power, wanted in (("Even", 0, "none"), ("Side", -200, "none"), ("exp(8 z²)", 8, "severe")):
+        levels = [impact_of(watson(2000, power, seed)).level for seed in SEEDS]
+        report.equal(f"{name} views: impact", levels, wanted)
+    harms: dict[str, list[tuple[int, float]]] = {"one clump": [], "several clumps": []}
+    for name, seed in product(_MOLECULES, SEEDS):
+        truth, deviation = _molecule(name, 0.07)
+        even = np.quantile(_against_truth(truth, watson(1000, 0, seed + 20), deviation, seed + 20)[0], 0.02)
+        for clumps, strength in _PREFERENCES:
+            cycles, found = _against_truth(truth, clumped(1000, strength, clumps, seed), deviation, seed)
+            assert found.impact is not None
+            harm = 100 * float(1 - np.quantile(cycles, 0.02) / even)
+            harms["one clump" if clumps == 1 else "several clumps"].append(
+                (LEVELS.index(found.impact.level), harm)
+            )
+    for kind, pairs in harms.items():
+        medians = []
+        for rank, level in enumerate(LEVELS):
+            lost = np.quantile(own := [harm for each, harm in pairs if each == rank], [0, 0.5, 1]).tolist()
+            medians.append(lost[1])
+            report.note(
+                f"{kind}, {len(own)} sets with `{level}`: detail lost; least, median, most", lost, "%"
+            )
+        report.at_least(
+            f"{kind}: least rise of the median from level to level", min(np.diff(medians)), 0, "%"
         )
-    truth, found, reached = resize(read_map(data_file(RIBOSOME)).data, 40), [], []
-    for strength in _STRENGTHS:
-        cycles, scores = [], []
-        for seed in SEEDS:
-            images = project(truth, poses := watson(1000, strength, seed), 40)
-            add_noise(images, noise_deviation(images, 0.1), seed)
-            halves = reconstruct(Stack(images), poses).halves
-            assert halves is not None
-            directional = compare_halves(*halves)
-            cycles.append(np.quantile(directional.cycles, 0.02))
-            scores.append((directional.cfar, directional.even_cfar))
-        found.append(impact_of(poses))
-        reached.append(float(np.mean(cycles)))
-        cfar, even = np.mean(scores, axis=0)
-        text = (
-            f"{found[-1].level}, {found[-1].worst_sampling:.2f}; {reached[-1]:.1f} cycles; "
-            f"{cfar:.2f} ({even:.2f})"
-        )
-        report.note(f"exp({strength} z²): impact, worst sampling; worst resolution; cFAR (even)", text)
-    ranked = [(LEVELS.index(each.level), cycles) for each, cycles in zip(found, reached, strict=True)]
-    wrong = sum((a[0] - b[0]) * (a[1] - b[1]) > 0 for a, b in combinations(ranked, 2))
-    report.at_most("Pairs in which the greater impact has the better resolution", wrong, 0)
-    report.note(
-        "Rank correlation of worst sampling and resolution",
-        spearmanr([e.worst_sampling for e in found], reached)[0],
-    )
+        report.note(f"{kind}: rank correlation of impact and loss", spearmanr(*zip(*pairs, strict=True))[0])
+
+
+def more(report: Report) -> None:
+    """Add as many particles as advised, and measure the worst direction against the truth."""
+    ratios: dict[str, list[float]] = {"untilted": [], "tilted": []}
+    for name, seed, (clumps, strength) in product(_MOLECULES, SEEDS, ((1, 2.5), (1, 4), (2, 5), (3, 10))):
+        truth, deviation = _molecule(name, 0.03)
+        poses = clumped(500, strength, clumps, seed)
+        today, found = _against_truth(truth, poses, deviation, seed)
+        assert found.impact is not None
+        plans = {
+            "untilted": (found.impact.more_untilted, 0),
+            "tilted": (found.impact.more_tilted, found.impact.tilt_deg),
+        }
+        for kind, (count, tilt_deg) in plans.items():
+            if count and count <= _MOST_SIMULATED:
+                new = tilted(clumped(count, strength, clumps, seed + 10), tilt_deg, seed)
+                after = _against_truth(truth, np.concatenate([poses, new]), deviation, seed)[0]
+                ratios[kind].append(float(np.quantile(after, 0.02) / np.quantile(today, 0.98)))
+    for kind, found_ratios in ratios.items():
+        name = f"{len(found_ratios)} sets, {kind}: worst detail over the earlier best; least, median, most"
+        report.note(name, np.quantile(found_ratios, [0, 0.5, 1]).tolist())
+
+
+def tilted(poses: Array, tilt_deg: float, seed: int) -> Array:
+    """As a tilted stage shows particles that lie at any angle to its axis."""
+    spins = np.random.default_rng(seed).uniform(0, 360, len(poses))
+    stage = Rotation.from_euler("ZY", np.column_stack([spins, 0 * spins + tilt_deg]), degrees=True)
+    return np.asarray(poses @ stage.as_matrix())
 
 
 def tilt(report: Report) -> None:
@@ -80,11 +139,7 @@ def tilt(report: Report) -> None:
         gaps = []
         for seed in SEEDS:
             advice = impact_of(watson(count, strength, seed))
-            spins = np.random.default_rng(seed).uniform(0, 360, count)
-            stage = Rotation.from_euler(
-                "ZY", np.column_stack([spins, 0 * spins + advice.tilt_deg]), degrees=True
-            )
-            again = watson(count, strength, seed + 10) @ stage.as_matrix()
+            again = tilted(watson(count, strength, seed + 10), advice.tilt_deg, seed)
             gaps.append(abs(diagnose_poses(again).coverage.scf - advice.tilt_scf))
         report.at_most(
             f"exp({strength} z²), K={count}, advised {advice.tilt_deg}°: error of the SCF", gaps, 0.03
@@ -145,4 +200,4 @@ def check(report: Report) -> None:
 
 
 if __name__ == "__main__":
-    run_sections("Answers on views", (impact, tilt, check))
+    run_sections("Answers on views", (impact, more, tilt, check))

@@ -31,6 +31,8 @@ DIAGNOSES = {
     "suggested_symmetry": st.none() | GROUPS,
     "cfar": st.none() | SHARES,
     "even_cfar": st.none() | SHARES,
+    "resolution_ratio": st.none() | SHARES,
+    "resolution_range": st.none() | st.tuples(SHARES, SHARES),
     "pile": st.sampled_from([None, "junk", "misassigned"]),
     "cause": st.sampled_from([None, *CAUSES]),
     "cause_reason": WORDS,

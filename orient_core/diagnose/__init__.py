@@ -1,11 +1,12 @@
 """Judge a run or a pose file without ground truth."""
 
 from orient_core.diagnose.answers import answer
+from orient_core.diagnose.clumps import find_clumps
 from orient_core.diagnose.comparison import compare_poses
 from orient_core.diagnose.coverage import Coverage, measure_coverage
 from orient_core.diagnose.diagnosis import Diagnosis, diagnose_poses, diagnose_run
 from orient_core.diagnose.directional import compare_halves, read_halves
-from orient_core.diagnose.impact import Sampling
+from orient_core.diagnose.fourier_sampling import Sampling
 from orient_core.diagnose.inspection import Inspection, inspect_poses
 from orient_core.diagnose.trust import Evidence
 
@@ -20,6 +21,7 @@ __all__ = [
     "compare_poses",
     "diagnose_poses",
     "diagnose_run",
+    "find_clumps",
     "inspect_poses",
     "measure_coverage",
     "read_halves",

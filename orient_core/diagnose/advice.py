@@ -41,12 +41,18 @@ _MOST_SUGGESTED_K = 5000
 
 @dataclass(frozen=True)
 class Step:
-    """A run worth trying."""
+    """What is worth doing next."""
 
     label: str
     reason: str
     changes: dict[str, Any] = field(default_factory=dict)
-    """For `Settings.replace`."""
+    """For `Settings.replace`. Empty if the step is no run of ours."""
+
+
+HAND_OVER = Step(
+    "Take it to RELION or cryoSPARC",
+    "They refine these particles and poses at the full size of the images.",
+)
 
 
 def suggest_step(
@@ -64,7 +70,8 @@ def suggest_step(
         "A result that is real comes back with another seed.",
         {"seed": (settings.seed + 1) % 2**32},
     )
-    step = next((step for step in steps if is_new(settings, step)), again)
+    finished = trust == "reliable" and settings.images and settings.refine
+    step = next((step for step in steps if is_new(settings, step)), HAND_OVER if finished else again)
     # Other images or another seed give other 2D classes, to which the chosen numbers mean nothing.
     if settings.keep_averages != AUTO and step.changes.keys() & {"seed", "k"}:
         return replace(step, changes=step.changes | {"keep_averages": AUTO})

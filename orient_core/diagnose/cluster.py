@@ -10,6 +10,14 @@ from orient_core.volume.maps import predict_images
 _MOST_AVERAGED = 200
 
 
+def middle_pose(rotations: Rotations, group: Group) -> Array:
+    """The one of (K, 3, 3) poses that has most of the others near its view."""
+    rotations = rotations[:: -(-len(rotations) // _MOST_AVERAGED)]
+    copies = (group[:, None] @ rotations)[..., 2]
+    likeness = np.einsum("gka,ja->gkj", copies, rotations[:, :, 2]).max(axis=0).clip(0)
+    return rotations[np.sum(likeness**8, axis=0).argmax()]
+
+
 def average_cluster(
     stack: Stack,
     density: DensityMap,
@@ -17,15 +25,18 @@ def average_cluster(
     rotations: Rotations,
     shifts: ShiftsInPixels | None,
     group: Group,
+    pose: Array | None = None,
 ) -> Array:
-    """(2, n, n) the mean of these rows' images, each turned to match, and the same mean of reprojections."""
+    """(2, n, n) the mean of these rows' images, each turned to match, and the same mean of reprojections.
+
+    They are turned to a (3, 3) `pose`, by default that of the image in their middle.
+    """
     rows = rows[:: -(-len(rows) // _MOST_AVERAGED)]
+    pose = middle_pose(rotations[rows], group) if pose is None else pose
     copies = group[:, None] @ rotations[rows]
-    likeness = np.abs(np.einsum("gka,ja->gkj", copies[..., 2], rotations[rows, :, 2]))
-    middle = int(np.sum(likeness.max(axis=0) ** 8, axis=0).argmax())
-    nearest = copies[likeness[..., middle].argmax(axis=0), np.arange(len(rows))]
+    nearest = copies[np.abs(copies[..., 2] @ pose[:, 2]).argmax(axis=0), np.arange(len(rows))]
     # An opposite view comes out as a mirror image, which this turns back.
-    left, _, right = np.linalg.svd(nearest[:, :, :2].swapaxes(1, 2) @ nearest[middle, :, :2])
+    left, _, right = np.linalg.svd(nearest[:, :, :2].swapaxes(1, 2) @ pose[:, :2])
     grid = np.mgrid[: stack.box, : stack.box][::-1].reshape(2, -1) - stack.box // 2
     places = left @ right @ grid + stack.box // 2 + (0 if shifts is None else shifts[rows, :, None])
     means = [

@@ -22,6 +22,7 @@ from orient_core.diagnose.advice import (
 from orient_core.diagnose.causes import CAUSES, Circumstances, cause_of_lines, cause_of_map
 from orient_core.diagnose.constraint import hides_uneven_views
 from orient_core.diagnose.coverage import Coverage, measure_coverage
+from orient_core.diagnose.directional import Directional
 from orient_core.diagnose.impact import Impact, measure_impact
 from orient_core.diagnose.refined import weigh_map
 from orient_core.diagnose.trust import Evidence, Trust, weigh_evidence
@@ -61,10 +62,23 @@ class Diagnosis:
     """A sentence with the evidence for that."""
     tomography: bool = False
     """The poses are those of particles in tomograms, whose tilt series add other views."""
+    resolution_ratio: float | None = None
+    """With half maps: the detail that their worst direction reaches, as a share of the best one's."""
+    resolution_range: tuple[float, float] | None = None
+    """Those of the best and the worst direction in Å, if the voxel size is known."""
 
     @property
     def sentence(self) -> str:
         return PILE_SENTENCES.get(self.pile) or SENTENCES[self.coverage.verdict, self.trust]
+
+    def with_views(self, directions: Array, group: Group, halves: Directional | None = None) -> Diagnosis:
+        """With the impact of the (K, 3) views that the coverage is of, and what their `halves` measure."""
+        found = replace(self, **halves.scores()) if halves else self
+        impact = measure_impact(directions, group, self.coverage, found.resolution_ratio, found.cfar)
+        if self.tomography:
+            # The stage was tilted already.
+            impact = Impact(impact.level, impact.worst_sampling, 0, self.coverage.scf)
+        return replace(found, impact=impact)
 
     def summary(self) -> dict[str, Any]:
         return self.coverage.summary() | {
@@ -76,9 +90,11 @@ class Diagnosis:
             "warnings": list(self.warnings),
             "next_step": self.next_step and asdict(self.next_step),
             "suggested_symmetry": self.suggested_symmetry,
-            **(self.impact.summary() if self.impact else {"impact": None, "tilt": None}),
+            **(self.impact.summary() if self.impact else dict.fromkeys(("impact", "tilt", "more_particles"))),
             "cfar": self.cfar,
             "even_cfar": self.even_cfar,
+            "resolution_ratio": self.resolution_ratio,
+            "resolution_range": self.resolution_range and list(self.resolution_range),
             "pile": self.pile,
             "cause": self.cause,
             "cause_reason": self.cause_reason,
@@ -93,9 +109,11 @@ class Diagnosis:
             raise ValueError("unknown trust")
         if values.get("cause") not in (None, *CAUSES) or values.get("pile") not in (None, *PILE_SENTENCES):
             raise ValueError("unknown cause")
-        cfar, even_cfar = (
-            None if values.get(key) is None else float(values[key]) for key in ("cfar", "even_cfar")
+        cfar, even_cfar, ratio = (
+            None if values.get(key) is None else float(values[key])
+            for key in ("cfar", "even_cfar", "resolution_ratio")
         )
+        span = values.get("resolution_range")
         return cls(
             coverage,
             values["trust"],
@@ -112,6 +130,8 @@ class Diagnosis:
             values.get("cause"),
             str(values.get("cause_reason", "")),
             bool(values.get("tomography")),
+            ratio,
+            (float(span[0]), float(span[1])) if span else None,
         )
 
 
@@ -172,6 +192,7 @@ def diagnose_class(
     number: int,
     support: Support,
     measured: dict[str, float],
+    halves: Directional | None,
     given: Circumstances,
     settings: Settings,
     tick: Tick = no_tick,
@@ -192,7 +213,6 @@ def diagnose_class(
     group = support.evident if support.symmetry == "C1" and not settings.reference else support.symmetry
     counted = evidence.rotations[rows if len(rows) >= MIN_K else ...]
     coverage = measure_coverage(counted, group)
-    impact = measure_impact(counted[:, :, 2], point_group(group), coverage)
     # Such images can also look like a blend, or contradict a true group.
     misled = cause is not None and cause.name in ("junk", "faint", "neighbours")
     told = replace(support, blend=False, contradicted=False) if misled else support
@@ -202,8 +222,9 @@ def diagnose_class(
         step = cause.remedy
     step = step or suggest_step(settings, coverage, trust.verdict, count=len(evidence.rotations))
     found = Diagnosis(coverage, trust.verdict, trust.reason, scores, trust.symmetric, tuple(warnings), step)
-    return replace(
-        found, impact=impact, cause=cause and cause.name, cause_reason=cause.evidence if cause else ""
+    found = replace(found, cause=cause and cause.name, cause_reason=cause.evidence if cause else "")
+    return found.with_views(
+        counted[:, :, 2], point_group(group), None if trust.verdict == "failed" else halves
     )
 
 

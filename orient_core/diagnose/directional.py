@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
 from orient_core.data import Array, DensityMap, Volume
-from orient_core.diagnose.impact import CONE_DEG
+from orient_core.diagnose.fourier_sampling import CONE_DEG
 from orient_core.errors import InputError
 from orient_core.geometry.resampling import resize
 from orient_core.geometry.sphere import fibonacci_sphere
@@ -25,6 +26,7 @@ _AXES = fibonacci_sphere(400)[:200]
 _BANDS, _SECTORS = 32, 32
 # Shells beyond this multiple of the overall resolution hold only noise in any direction.
 _REACH = 1.5
+_STRAY_CONES = 4
 _VOXEL_TOLERANCE = 0.005
 # A mask rises from 0 to 1. If it is scaled otherwise, this share of its upper half must be near the top.
 _PLATEAU = 0.45
@@ -53,6 +55,29 @@ class Directional:
         """(n,) up to which the halves agree in each cone."""
         crossings = (ShellCorrelation(curve).crossing(HALF_MAP_LEVEL) for curve in self.curves)
         return np.maximum([self.curves.shape[1] if each is None else each for each in crossings], 1.0)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The cycles of the worst direction and of the best, without the few cones that chance sets apart."""
+        worst, best = self.cycles[list(self.extremes)]
+        return float(worst), float(best)
+
+    @property
+    def extremes(self) -> tuple[int, int]:
+        """The cones of those two directions."""
+        order = np.argsort(self.cycles, kind="stable")
+        return int(order[_STRAY_CONES]), int(order[-1 - _STRAY_CONES])
+
+    def scores(self) -> dict[str, Any]:
+        """As the fields of a `Diagnosis`."""
+        worst, best = self.span
+        width = self.width_angstrom
+        return {
+            "cfar": self.cfar,
+            "even_cfar": self.even_cfar,
+            "resolution_ratio": worst / best,
+            "resolution_range": (width / best, width / worst) if width else None,
+        }
 
 
 def compare_halves(first: DensityMap, second: DensityMap, mask: DensityMap | None = None) -> Directional:

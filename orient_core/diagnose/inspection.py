@@ -11,6 +11,7 @@ from orient_core.diagnose.check import Check, check_poses
 from orient_core.diagnose.diagnosis import Diagnosis, diagnose_poses
 from orient_core.diagnose.directional import Directional, compare_halves, share_their_noise
 from orient_core.diagnose.rebalance import drop_order, rows_left
+from orient_core.geometry.resampling import resize
 from orient_core.geometry.symmetry import symmetry_or_auto
 from orient_core.io import Poses
 from orient_core.runtime.arguments import as_instance
@@ -20,6 +21,7 @@ SPLITS = {"class": "rlnClassNumber", "optics-group": "rlnOpticsGroup", "half-set
 
 # A smaller class is too thin to be checked by itself.
 _SMALLEST_CLASS = 100
+_SHOWN_SIZE = 64
 _SHARED_NOISE = (
     "The two maps share their noise, as a half map and the full map do, so their resolution and cFAR are "
     "too good: give the two unfiltered half maps of one job."
@@ -37,6 +39,8 @@ class Inspection:
     check: Check | None = None
     directional: Directional | None = None
     notes: tuple[str, ...] = ()
+    density: DensityMap | None = None
+    """The mean of the half maps that were given, made small."""
 
     @property
     def symmetry(self) -> str:
@@ -70,13 +74,14 @@ class Inspection:
             self.diagnosis, trust=trust.verdict, reason=trust.reason, trust_scores=trust.scores, pile=pile
         )
         found = replace(self, diagnosis=diagnosis, check=check, notes=notes)
-        if self.directional or not check.reconstruction.halves:
+        if self.directional or not check.reconstruction.halves or trust.verdict == "failed":
             return found
         own = compare_halves(*check.reconstruction.halves)
         return found.with_directional(replace(own, axes=own.axes @ self.poses.axes_turn(self.symmetry).T))
 
     def with_directional(self, directional: Directional) -> "Inspection":
-        diagnosis = replace(self.diagnosis, cfar=directional.cfar, even_cfar=directional.even_cfar)
+        directions = self.poses.rotations[self.rows, :, 2]
+        diagnosis = self.diagnosis.with_views(directions, self.poses.group(self.symmetry), directional)
         return replace(self, diagnosis=diagnosis, directional=directional)
 
 
@@ -109,7 +114,10 @@ def inspect_poses(
     rotations = poses.rotations if len(rows) == len(poses) else poses.rotations[rows]
     diagnosis = _diagnose(poses, rotations, symmetry_or_auto(symmetry))
     found = Inspection(poses, rows, diagnosis, notes=(*poses.notes, *[note] * (len(rows) < len(poses))))
-    found = found.with_directional(compare_halves(*halves)) if halves else found
+    if halves:
+        found = found.with_directional(compare_halves(*halves))
+        one, other = (resize(half.data, _SHOWN_SIZE) for half in halves[:2])
+        found = replace(found, density=DensityMap((one + other) / 2))
     if halves and share_their_noise(halves[0], halves[1]):
         warnings = (*found.diagnosis.warnings, _SHARED_NOISE)
         found = replace(found, diagnosis=replace(found.diagnosis, warnings=warnings))
@@ -118,11 +126,10 @@ def inspect_poses(
 
 def _diagnose(poses: Poses, rotations: Array, symmetry: str) -> Diagnosis:
     found = diagnose_poses(rotations, symmetry, poses.group)
-    if not poses.is_tomography or found.impact is None:
+    if not poses.is_tomography:
         return found
-    # The stage was tilted already.
-    return replace(
-        found, tomography=True, impact=replace(found.impact, tilt_deg=0, tilt_scf=found.coverage.scf)
+    return replace(found, tomography=True).with_views(
+        rotations[:, :, 2], poses.group(found.coverage.symmetry)
     )
 
 

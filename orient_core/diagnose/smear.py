@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from orient_core.data import Volume
-from orient_core.diagnose.impact import Sampling
+from orient_core.diagnose.fourier_sampling import Sampling
 from orient_core.geometry.resampling import resize
 
 _SIZE = 48

@@ -138,11 +138,14 @@ class Table:
 
 def read_tables(path: Path) -> list[Table]:
     """Every table of a STAR file, each row checked against its columns."""
-    name = label(path)
+    return parse_tables(read_text_lines(path), label(path))
+
+
+def parse_tables(lines: Iterable[str], name: str) -> list[Table]:
     tables: list[Table] = []
     block: str | None = None
     table: Table | None = None
-    for number, line in enumerate(read_text_lines(path), 1):
+    for number, line in enumerate(lines, 1):
         tokens = split_row(line)
         if not tokens:
             continue

@@ -107,12 +107,10 @@ def judge(work: Work, evidence: Evidence) -> Products:
         measured = _measure(work, found, solution) if found else {}
         given = _circumstances(work, solution)
         support = solution.support
+        halves = compare_halves(*found.halves) if found and found.halves else None
         diagnosis = diagnose_class(
-            evidence, sorting, number, support, measured, given, work.settings, work.tick
+            evidence, sorting, number, support, measured, halves, given, work.settings, work.tick
         )
-        if found and found.halves and diagnosis.trust != "failed":
-            directional = compare_halves(*found.halves)
-            diagnosis = replace(diagnosis, cfar=directional.cfar, even_cfar=directional.even_cfar)
         classes.append(MapClass(float(np.mean(sorting.classes == number)), support, found, diagnosis))
     return {"classes": tuple(classes), "diagnosis": diagnose_classes([each.diagnosis for each in classes])}
 

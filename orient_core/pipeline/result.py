@@ -1,6 +1,7 @@
 """What a run has produced so far."""
 
 from dataclasses import asdict, dataclass, field, replace
+from datetime import datetime
 from typing import Any
 
 from orient_core.average import Averages
@@ -120,6 +121,13 @@ class Result:
     """The 2D classes. They cover all images, also when `keep_averages` leaves the run only some."""
     steps: tuple[str, ...] = ()
     """What refinement has tried and decided, in short sentences."""
+    flipped: bool = False
+    """The poses and maps were put into the other hand after the run, by `flip_run`."""
+    tables: dict[str, bytes] = field(default_factory=dict)
+    """For a run that has no `stack` any more: the STAR files that name its images, by their file names."""
+    created: datetime | None = None
+    versions: dict[str, str] = field(default_factory=dict)
+    """For a run that was opened from a file: when it was saved, and by which programs."""
 
     @property
     def k(self) -> int | None:

@@ -74,6 +74,10 @@ class RunHeader:
     k: int
     mse: float | None
     stop_reason: StopReason
+    symmetry: str = "C1"
+    trust: str | None = None
+    resolution: float | None = None
+    """In Å. Runs of earlier releases have it only once they are loaded."""
 
 
 def clean_name(name: str) -> str:
@@ -105,6 +109,8 @@ def pack_fields(result: Result) -> dict[str, Any]:
         ],
         "symmetry": result.symmetry,
         "steps": result.steps,
+        "flipped": result.flipped,
+        "resolution": result.resolution,
         "diameter": result.diameter,
         "mean_image_width": result.mean_image and result.mean_image.width,
         "mean_image_in_angstrom": result.mean_image and result.mean_image.in_angstrom,
@@ -163,6 +169,9 @@ def unpack_header(fields: dict[str, Any]) -> RunHeader:
         SPECS["k"].parse("k", int(fields["k"])),
         _optional(fields["mse"]),
         StopReason(fields["stop_reason"]),
+        symmetry_name(fields.get("symmetry", "C1")),
+        clean_name((fields.get("diagnosis") or {}).get("trust") or "") or None,
+        _positive(fields.get("resolution")),
     )
 
 
@@ -215,6 +224,9 @@ def unpack_result(fields: dict[str, Any], arrays: dict[str, Array]) -> Result:
         truth_groups=groups,
         sample=_sample(arrays["sample"], header.k) if "sample" in arrays else None,
         steps=_sentences(fields.get("steps", [])),
+        created=header.created,
+        versions=header.versions,
+        flipped=bool(fields.get("flipped")),
         diameter=_positive(fields.get("diameter")),
         mean_image=_mean_image(fields, arrays) if "mean_image" in arrays else None,
         averages=_averages(fields, arrays) if "averages" in arrays else None,

@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy as shallow_copy
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -21,7 +22,6 @@ from numpy.lib import format as npy_format
 
 from orient_core.data import Array
 from orient_core.errors import InputError
-from orient_core.io.export import star_text
 from orient_core.io.opening import byte_limit, label, quoted, size_text, write_output
 from orient_core.pipeline.result import Result
 from orient_core.pipeline.run_fields import (
@@ -34,6 +34,7 @@ from orient_core.pipeline.run_fields import (
     unpack_header,
     unpack_result,
 )
+from orient_core.pipeline.tables import CLASSIFIED, POSES, keep_tables
 from orient_core.runtime.arguments import as_instance, as_path
 from orient_core.version import __version__
 
@@ -45,6 +46,7 @@ _MAX_FIRST_BYTES = 2**27
 
 _HEADER = "run.json"
 _MAX_HEADER_BYTES = 2**22
+_MAX_ROW_BYTES = 2**14
 _MAX_MEMBERS = 64
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, SyntaxError, TokenError),
@@ -67,8 +69,9 @@ def run_bytes(result: Result, name: str = "", checksums: dict[str, str] | None =
         "format": FORMAT,
         "format_version": 1,
         "name": clean_name(name),
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": {"orientlab": __version__, "python": platform.python_version(), **libraries},
+        "created": (result.created or datetime.now(UTC)).isoformat(timespec="seconds"),
+        "versions": result.versions
+        or {"orientlab": __version__, "python": platform.python_version(), **libraries},
         "arrays": list(arrays),
         **pack_fields(result),
     }
@@ -79,9 +82,7 @@ def run_bytes(result: Result, name: str = "", checksums: dict[str, str] | None =
         stream = io.BytesIO()
         np.save(stream, array, allow_pickle=False)
         members[f"{key}.npy"] = stream.getvalue()
-    if result.rotations is not None and result.stack is not None and result.stack.source is not None:
-        table = star_text(result.rotations, result.stack, result.shifts, columns=result.star_columns())
-        members["poses.star"] = table.encode(errors="surrogateescape")
+    members |= keep_tables(result)
     # Earlier releases open whatever version 1 can hold.
     if result.sample is not None or sum(map(len, members.values())) > _MAX_FIRST_BYTES - _MAX_HEADER_BYTES:
         fields["format_version"] = FORMAT_VERSION
@@ -118,7 +119,11 @@ def load_run(source: Source, file_name: str = "") -> Result:
     with _opened(source, file_name) as (archive, fields):
         present = [key for key in ARRAY_SHAPES if key in fields["arrays"]]
         check_shapes({key: _array_header(archive, key)[0] for key in present}, unpack_header(fields).k)
-        return unpack_result(fields, {key: _read_array(archive, key) for key in present})
+        result = unpack_result(fields, {key: _read_array(archive, key) for key in present})
+        rows = max(result.k or 0, len(result.averages.classes) if result.averages else 0)
+        most = _MAX_HEADER_BYTES + rows * _MAX_ROW_BYTES
+        names = [name for name in (POSES, CLASSIFIED) if name in archive.namelist()]
+        return replace(result, tables={name: _read_member(archive, name, most) for name in names})
 
 
 def read_header(source: Source, file_name: str = "") -> RunHeader:
@@ -180,7 +185,7 @@ def _opened(source: Source, file_name: str) -> Iterator[tuple[zipfile.ZipFile, d
                 if sum(member.file_size for member in members) > most:
                     raise too_large
                 fields = json.loads(
-                    _read_header(archive),
+                    _read_member(archive, _HEADER, _MAX_HEADER_BYTES),
                     parse_float=_finite,
                     parse_constant=_finite,
                 )
@@ -222,11 +227,11 @@ def _open_member(archive: zipfile.ZipFile, member: str) -> IO[bytes]:
     return archive.open(member)
 
 
-def _read_header(archive: zipfile.ZipFile) -> bytes:
-    if archive.getinfo(_HEADER).file_size > _MAX_HEADER_BYTES:
-        raise ValueError(_HEADER)
-    with _open_member(archive, _HEADER) as stream:
-        return stream.read(_MAX_HEADER_BYTES + 1)
+def _read_member(archive: zipfile.ZipFile, member: str, most: int) -> bytes:
+    if archive.getinfo(member).file_size > most:
+        raise ValueError(member)
+    with _open_member(archive, member) as stream:
+        return stream.read(most + 1)
 
 
 def _array_header(archive: zipfile.ZipFile, key: str) -> tuple[tuple[int, ...], bool, np.dtype, int]:

@@ -54,6 +54,7 @@ class Polishing:
         self.size: int = halves[0].size if halves else POLISH_SIZES[0]
         self.done = self.converged = False
         self.alignment: Alignment
+        self.placer: PeakPlacer
         self._shifted = shifted
         self._rng = rng.spawn(1)[0]
         self._folds = folds

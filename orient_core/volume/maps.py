@@ -27,9 +27,26 @@ def flip_map(density: DensityMap) -> DensityMap:
     Raises:
         InputError: `density` is not a `DensityMap`.
     """
-    as_instance(density, "density", DensityMap)
+    return mirror_map(as_instance(density, "density", DensityMap), np.array([True, False, False]))
+
+
+def mirror_map(density: DensityMap, axes: Array) -> DensityMap:
+    """Mirrored about its centre along those of z, y and x that the (3,) `axes` mark."""
     size = len(density.data)
-    return replace(density, data=density.data[(2 * (size // 2) - np.arange(size)) % size])
+    volume = density.data
+    for axis in np.flatnonzero(axes):
+        volume = volume.take((2 * (size // 2) - np.arange(size)) % size, axis)
+    return replace(density, data=volume)
+
+
+def surface_level(volume: Array) -> float:
+    """The density that best parts a map's particle from the solvent about it, by Otsu's method."""
+    counts, edges = np.histogram(volume.clip(0), 128)
+    values = counts * (edges[1:] + edges[:-1]) / 2
+    below = np.cumsum(counts)[:-1]
+    above = counts.sum() - below
+    gaps = np.cumsum(values)[:-1] * counts.sum() - values.sum() * below
+    return float(edges[1 + np.argmax(gaps**2 / np.maximum(below * above.astype(float), 1))])
 
 
 def move_map(density: DensityMap, registration: Registration) -> DensityMap:

@@ -17,8 +17,8 @@ import streamlit as st
 from streamlit.components.v1 import declare_component
 
 from orient_core.data import Array
-from orient_ui.chart.encoding import encode
 from orient_ui.figures import Figure
+from orient_ui.figures.encoding import encode
 
 __all__ = ["Figure", "Pick", "chart", "preload_html"]
 

@@ -7,6 +7,7 @@ import typer
 
 from orient_core.errors import InputError
 from orient_ui.cli.diagnose import diagnose
+from orient_ui.cli.export import export
 from orient_ui.cli.run import run
 from orient_ui.cli.serve import serve
 from orient_ui.cli.sweep import sweep
@@ -20,7 +21,7 @@ cli = typer.Typer(
     },
 )
 cli.callback(invoke_without_command=True)(serve)
-for command in (run, diagnose, sweep):
+for command in (run, export, diagnose, sweep):
     cli.command()(command)
 
 

@@ -21,11 +21,11 @@ from orient_core.runtime.arguments import as_path
 from orient_core.settings import SPECS, Settings
 from orient_core.settings.specs import Choice, Number
 from orient_ui.cli.rows import print_rows
-from orient_ui.diagnose.scores import next_for_poses, score_rows, triple
 from orient_ui.figures import Figure
+from orient_ui.report.scores import next_for_poses, score_rows, triple
 
 if TYPE_CHECKING:
-    from orient_ui.diagnose.subject import Subject
+    from orient_ui.report.subject import Subject
 
 _EXPORTS = (".star", ".cs", ".csv", ".bild", ".png", ".svg", ".html")
 _MOST_PARTS = 200
@@ -80,11 +80,18 @@ def diagnose(
     maps = read_halves(*halves, mask) if halves else ()
     found = inspect_poses(read_poses(poses, optics), symmetry, check=check, halves=maps)
     # Loaded here, so that the other commands start without them.
-    from orient_ui.diagnose import answer_figures
-    from orient_ui.diagnose.subject import Subject
+    from orient_ui.report import figures
+    from orient_ui.report.subject import Subject
 
-    subject = Subject.of_file(None, found, read_map(own_map) if own_map else None)
+    named = {"--halves": halves, "--mask": mask, "--map": own_map, "--voltage": voltage, "--cs": cs}
+    named["--amplitude-contrast"] = amplitude_contrast
+    flags = [
+        (flag, *(value if isinstance(value, tuple) else (value,))) for flag, value in named.items() if value
+    ]
+    words = tuple(str(word) for flag in flags for word in flag)
+    subject = Subject.of_file(None, found, read_map(own_map) if own_map else None, words)
     summary, rows, more, kept = found.diagnosis.summary(), _rows(subject), dict[str, Figure](), None
+    summary["clumps"] = [each.summary() for each in subject.clumps if each.crowded]
     if percent is not None:
         after = found.judge(kept := found.rebalanced(percent))
         summary["rebalanced"] = _brief(after)
@@ -93,12 +100,16 @@ def diagnose(
         parts = _judge_parts(found, by)
         summary["parts"] = {str(value): _brief(each) for value, each in parts.items()}
         rows += [(f"{by} {value}", _brief_text(each)) for value, each in parts.items()]
-        more |= {f"By {by}": answer_figures.split_figure(subject, by)} if by in subject.labels else {}
+        more |= (
+            {f"The viewing directions of each {by}.": figures.split_figure(subject, by)}
+            if by in subject.labels
+            else {}
+        )
     if compare:
         moves = compare_poses(found.poses, read_poses(compare), found.symmetry)
         summary["comparison"] = moves.summary()
         rows.append(("Compared", moves.sentence))
-        more[moves.sentence] = answer_figures.moves_figure(moves, subject.views.group)
+        more[moves.sentence] = figures.moves_figure(moves, subject.views.group)
     write_together({target: _exported(target.suffix.lower(), subject, kept, more) for target in targets})
     if as_json:
         print(json.dumps(summary | {"notes": list(found.notes), "files": list(map(str, targets))}))
@@ -140,7 +151,7 @@ def _exported(suffix: str, subject: "Subject", kept: Array | None, more: dict[st
     poses, (directions, rows, group) = subject.poses, subject.views
     assert poses is not None
     if suffix == ".html":
-        from orient_ui.diagnose.report import report_html
+        from orient_ui.report.document import report_html
 
         return report_html(subject, more).encode(errors="replace")
     if suffix == ".star":
@@ -162,6 +173,8 @@ def _exported(suffix: str, subject: "Subject", kept: Array | None, more: dict[st
 
 
 def _rows(subject: "Subject") -> list[tuple[str, object]]:
+    from orient_ui.report.captions import clumps_text
+
     diagnosis, coverage = subject.diagnosis, subject.diagnosis.coverage
     rows: list[tuple[str, object]] = [
         *zip(QUESTIONS, answer(diagnosis), strict=True),
@@ -169,13 +182,15 @@ def _rows(subject: "Subject") -> list[tuple[str, object]]:
         ("Coverage", coverage.verdict),
         ("Impact", diagnosis.impact and diagnosis.impact.level),
         ("Trust", diagnosis.trust and f"{diagnosis.trust}. {diagnosis.reason}"),
+        ("Clumps", subject.clumps[0].crowded and clumps_text(subject)),
         ("Moments", f"{triple(coverage.moments)} (even: 0.33 each)"),
         ("Gram spectrum", f"{triple(coverage.gram)} (even: 0.67 each)"),
     ]
     for row in score_rows(coverage):
         rows.append((row.name, f"{row.value} (even: {row.even})" + f", flagged: {row.limit}" * row.flagged))
     if found := subject.directional:
-        worst, best, width = found.cycles.min(), found.cycles.max(), found.width_angstrom
+        worst, best = found.span
+        width = found.width_angstrom
         span = (
             f"{width / best:.1f} to {width / worst:.1f} Å" if width else f"{best:.0f} to {worst:.0f} cycles"
         )

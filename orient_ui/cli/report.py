@@ -12,7 +12,7 @@ from orient_core.diagnose.advice import Step
 from orient_core.pipeline.result import Result
 from orient_core.settings import SPECS
 from orient_ui.cli.rows import print_rows
-from orient_ui.panels.findings import finding_rows
+from orient_ui.report.findings import finding_rows
 
 
 @contextmanager
@@ -61,7 +61,7 @@ def print_result(result: Result, written: list[Path]) -> None:
         ("Cause", diagnosis.cause and f"{diagnosis.cause}. {diagnosis.cause_reason}"),
         ("Verdict", diagnosis.sentence),
         ("Impact", diagnosis.trust != "failed" and _impact_text(diagnosis)),
-        ("Next", diagnosis.next_step and _step_text(diagnosis.next_step)),
+        ("Next", diagnosis.next_step and _step_text(diagnosis.next_step, bool(written))),
         ("Seconds", f"{sum(result.seconds.values()):.2f}" + (f" ({times})" if times else "")),
         *(("Warning", warning) for warning in diagnosis.warnings),
         *(("Note", note) for note in result.notes),
@@ -70,7 +70,10 @@ def print_result(result: Result, written: list[Path]) -> None:
     print_rows(rows)
 
 
-def _step_text(step: Step) -> str:
+def _step_text(step: Step, written: bool) -> str:
+    if not step.changes:
+        how = "give them selected.star" if written else "run again with --out DIR, for the files"
+        return f"{step.label}: {how}. {step.reason}"
     flags = []
     for name, value in step.changes.items():
         flag = "-k" if name == "k" else f"--{name.replace('_', '-')}"

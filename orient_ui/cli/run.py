@@ -9,12 +9,12 @@ from typing import Annotated, Any
 import typer
 
 from orient_core.pipeline.experiment import run as run_experiment
-from orient_core.pipeline.outputs import write_run
 from orient_core.runtime.arguments import as_path
 from orient_core.settings import DEFAULTS, OWN_SETTINGS, SIMULATION_SETTINGS, SPECS, Settings
 from orient_core.settings.specs import Auto, Choice, Flag, Integer, Number, PointGroup, Selection
 from orient_ui.cli.outputs import check_outputs
 from orient_ui.cli.report import print_result, stage_bars
+from orient_ui.report import export_run
 
 _PANELS = {
     "Simulation": (*SIMULATION_SETTINGS, "detection_rate"),
@@ -27,7 +27,9 @@ _PANELS = {
 def run(
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Write poses.star, the saved run and, with --refine, the maps."),
+        typer.Option(
+            metavar="DIR", help="Write poses.star, the saved run and, with --refine, the maps and a report."
+        ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite files in --out.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
@@ -43,7 +45,7 @@ def run(
         result = run_experiment(settings, on_update=show, watch=bool(folder) or sys.stderr.isatty())
     written: list[Path] = []
     try:
-        written = write_run(folder, result, overwrite=force) if folder else []
+        written = export_run(folder, result, overwrite=force) if folder else []
     finally:
         # A full disk must not cost the result too.
         if as_json:

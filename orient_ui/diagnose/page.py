@@ -1,5 +1,6 @@
 """The Diagnose page: three answers, and a tab for the views and for each answer."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -7,18 +8,18 @@ import streamlit as st
 
 from orient_core.diagnose import answer
 from orient_core.diagnose.advice import Step
-from orient_core.diagnose.answers import QUESTIONS
+from orient_core.diagnose.answers import QUESTIONS, is_told
 from orient_core.diagnose.inspection import split_rows
 from orient_ui.chart import chart
-from orient_ui.diagnose.answer_figures import split_figure
 from orient_ui.diagnose.pose_file import ask_for_check, file_choices
 from orient_ui.diagnose.questions import show_matter, show_remedy, show_why
-from orient_ui.diagnose.report import report_html
 from orient_ui.diagnose.source import choose_subject
-from orient_ui.diagnose.subject import Subject
 from orient_ui.diagnose.views_tab import plot_controls, show_views
 from orient_ui.lab.runs import open_in_lab
-from orient_ui.panels.verdict import badge, badges
+from orient_ui.panels.verdict import badge, badges, step_button
+from orient_ui.report.document import report_html
+from orient_ui.report.figures import split_figure
+from orient_ui.report.subject import Subject
 from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
@@ -36,7 +37,7 @@ def show_page() -> None:
         with st.container():
             subject, split = _split(subject)
         plot_controls(subject)
-        hint = "The answers and their plots, as one file that works offline."
+        hint = "The verdicts, figures and methods, as one file that prints well and works offline."
         options: dict[str, Any] = {
             "help": hint,
             "icon": ":material/download:",
@@ -99,9 +100,10 @@ def _show_answers(subject: Subject) -> None:
         )
     elif subject.poses and not subject.check and subject.has_image_files():
         step = _CHECK
-    told = diagnosis.impact and diagnosis.trust != "failed" and not suggested
+    elif step and not step.changes:
+        step = replace(step, label="Download all")
     marks = (
-        badge("Impact", diagnosis.impact.level) if told and diagnosis.impact else "",
+        badge("Impact", diagnosis.impact.level) if diagnosis.impact and is_told(diagnosis) else "",
         badges(diagnosis),
         "",
     )
@@ -110,7 +112,8 @@ def _show_answers(subject: Subject) -> None:
         with words, st.container(gap="xxsmall"):
             for question, mark, text in zip(QUESTIONS, marks, answer(diagnosis), strict=True):
                 st.markdown(f":primary[**{question}**] {mark} {plain(text)}")
-        clicked = step and action.button(plain(step.label), "next-step", plain(step.reason), width="stretch")
+        with action:
+            clicked = step and step_button(step, subject.result)
         for warning in diagnosis.warnings:
             st.warning(plain(warning), icon=":material/warning:")
     if not (clicked and step):

@@ -13,9 +13,9 @@ from orient_core.geometry.symmetry import symmetry_or_auto
 from orient_core.io import MAP_SUFFIXES, POSE_SUFFIXES, Optics, Poses, read_map, read_poses
 from orient_core.pipeline.versions import source_key
 from orient_core.settings import OPTICS_SETTINGS, SPECS, Settings
-from orient_ui.diagnose.subject import Subject
 from orient_ui.jobs import with_progress
 from orient_ui.panels.file_input import file_input, offer_file
+from orient_ui.report.subject import Subject
 from orient_ui.shell.tab import poll, show_progress, start_job, tab_job
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
@@ -27,6 +27,8 @@ _MAPS = {
     "map": ("Map", "Optional: your molecule, to show how these views would smear it."),
 }
 _CHECK_MEMORY = 400 * 2**20
+_AS_ADDRESSED = "the files in the address"
+_KEPT_CHECKS = 4
 
 
 def file_choices() -> dict[str, Any]:
@@ -40,6 +42,7 @@ def follow_address() -> bool:
     for name in ("poses", *_MAPS):
         offer_file(name, st.query_params.get(name))
     file_choices()["symmetry"] = st.query_params.get("symmetry", "C1")
+    file_choices()["checked"] = _AS_ADDRESSED if "check" in st.query_params else None
     file_choices().update({name: st.query_params.get(name, "") for name in OPTICS_SETTINGS})
     return True
 
@@ -64,6 +67,7 @@ def ask_for_files() -> dict[str, str]:
 
 
 def file_subject(given: dict[str, str]) -> Subject | None:
+    """It adds `check` to what was `given` once a check is asked for."""
     if "poses" not in given:
         st.info("Give a RELION, cryoSPARC or cisTEM pose file in the sidebar.", icon=":material/upload_file:")
         return None
@@ -75,12 +79,18 @@ def file_subject(given: dict[str, str]) -> Subject | None:
     optics = Settings.from_mapping({name: given.get(name) for name in OPTICS_SETTINGS}).optics
     key = (versions, given["symmetry"].upper(), optics)
     found = _inspect(key, given["poses"], halves)
-    if file_choices()["checked"] == key:
+    if file_choices()["checked"] in (key, _AS_ADDRESSED):
+        file_choices()["checked"] = key
+        given["check"] = "1"
         found = _checked(key, found)
     for note in found.notes:
         st.info(plain(note))
+    flags = ["--halves", given["half1"], given["half2"]] if halves else []
+    for name in (*["mask"] * bool(halves), "map", *OPTICS_SETTINGS):
+        flags += [f"--{name.replace('_', '-')}", given[name]] if name in given else []
+    own_map = given.get("map")
     return _subject(
-        (key, found.check is not None, given.get("map") and source_key(given["map"])), found, given.get("map")
+        (key, found.check is not None, own_map and source_key(own_map)), found, own_map, tuple(flags)
     )
 
 
@@ -102,13 +112,22 @@ def _inspect(key: tuple[tuple[Hashable, ...], str, Optics], path: str, halves: l
 
 
 @st.cache_resource(max_entries=4, ttl=3600, show_spinner=False)
-def _subject(key: Hashable, _found: Inspection, map_path: str | None) -> Subject:
+def _subject(key: Hashable, _found: Inspection, map_path: str | None, flags: tuple[str, ...]) -> Subject:
     """Kept, as a subject remembers what is slow to measure."""
     own: DensityMap | None = read_map(map_path) if map_path else None
-    return Subject.of_file(key, _found, own)
+    return Subject.of_file(key, _found, own, flags)
+
+
+@st.cache_resource(max_entries=_KEPT_CHECKS, ttl=6 * 3600, show_spinner=False)
+def _finished_check(key: Hashable) -> list[Inspection]:
+    """Holds the check once it has ended. A reload ends the tab's jobs, and must not repeat it."""
+    return []
 
 
 def _checked(key: Hashable, found: Inspection) -> Inspection:
+    finished = _finished_check(key)
+    if finished:
+        return finished[0]
     job = tab_job("check")
     if (
         job is None
@@ -120,4 +139,7 @@ def _checked(key: Hashable, found: Inspection) -> Inspection:
         poll(job, partial(show_progress, job, "Checking the poses against their images"))
     elif job.error:
         st.error(plain(job.error), icon=":material/error:")
-    return job.snapshot if isinstance(job.snapshot, Inspection) else found
+    elif isinstance(job.snapshot, Inspection):
+        finished.append(job.snapshot)
+        return job.snapshot
+    return found

@@ -7,24 +7,26 @@ import streamlit as st
 
 from orient_core.diagnose import Diagnosis, compare_poses
 from orient_core.diagnose.advice import orient_images
+from orient_core.diagnose.answers import more_text
 from orient_core.diagnose.comparison import Comparison
-from orient_core.diagnose.impact import TILTS_DEG
+from orient_core.diagnose.fourier_sampling import TILTS_DEG
+from orient_core.diagnose.impact import more_particles
 from orient_core.diagnose.rebalance import MOST_PERCENT
 from orient_core.io import POSE_SUFFIXES
 from orient_core.pipeline.versions import source_key
 from orient_core.settings import Settings
 from orient_ui.chart import chart
-from orient_ui.diagnose import answer_figures as figures
 from orient_ui.diagnose.pose_file import read_cached
 from orient_ui.diagnose.selection import export_buttons
-from orient_ui.diagnose.subject import Subject
 from orient_ui.figures.mollweide import mollweide_figure
 from orient_ui.lab.runs import open_in_lab
 from orient_ui.panels.file_input import file_input
+from orient_ui.report import captions, figures
+from orient_ui.report.subject import Subject
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
 
-_CFAR_HELP = "The worst direction's area under the FSC, over the best one's. Noise alone keeps it below 1."
+_CFAR_HELP = "The cFAR is the worst direction's area under the FSC, over the best one's."
 _ADDED = {"Instead of these": None, "Add half as many": 0.5, "Add as many": 1.0, "Add twice as many": 2.0}
 
 
@@ -33,50 +35,55 @@ def _draw(name: str, subject: Subject, figure: Any, *state: object, height: int 
 
 
 def show_matter(subject: Subject) -> None:
+    whose, volume, sampling = subject.to_smear()
     left, right = st.columns([2, 3], gap="medium")
     with left:
         _draw("sampling", subject, lambda: figures.sampling_figure(subject.sampling), height=200)
-        st.caption(
-            "Each image fills one plane of Fourier space. The map is blurred along any dark direction."
-        )
+        st.caption(captions.SAMPLING)
     with right:
-        _draw(
-            "smear", subject, lambda: figures.smear_figure(subject.molecule(), subject.sampling), height=200
-        )
-        whose = (
-            "Your molecule"
-            if subject.own_map or (subject.result and subject.result.density)
-            else "A built-in molecule"
-        )
-        st.caption(f"{whose} and a single point, as these views would smear them. The noise is an example.")
+        _draw("smear", subject, partial(figures.smear_figure, volume, sampling), height=200)
+        st.caption(captions.smear_caption(whose))
     if (found := subject.directional) is None:
         how = "Give two half maps in the sidebar, or check the poses," if subject.poses else "Refine the run"
-        st.caption(f"{how} to see the resolution in each direction.")
+        st.caption(_why_no_halves(subject) or f"{how} to see the resolution in each direction.")
         return
     left, right = st.columns([2, 3], gap="medium")
     with left:
         _draw("resolution", subject, partial(figures.resolution_figure, found), height=200)
-        st.markdown(
-            f"**cFAR {found.cfar:.2f}**; even views would score about {found.even_cfar:.2f}.", help=_CFAR_HELP
-        )
+        st.caption(captions.resolution_caption(found), help=_CFAR_HELP)
     with right:
-        _draw("cones", subject, partial(figures.cones_figure, found))
+        _draw("cones", subject, partial(figures.cones_figure, found), height=200)
+        st.caption(captions.CONES)
+
+
+def _why_no_halves(subject: Subject) -> str:
+    if subject.part is not None:
+        return "Half maps hold all the images, so they give no resolution for one part."
+    return "Poses that failed give no resolution." * (subject.diagnosis.trust == "failed")
+
+
+def _show_clumps(subject: Subject) -> None:
+    left, right = st.columns([2, 3], gap="medium")
+    with left:
+        _draw("numbered", subject, partial(figures.numbered_figure, subject), height=200)
+        st.markdown(f"{captions.clumps_text(subject)} {plain(subject.diagnosis.reason)}")
+    with right:
+        if subject.density is None:
+            how = "Check the poses, or give a map," if subject.poses else "Run it with images"
+            st.caption(f"{how} to see which face of the molecule these views look at.")
+            return
+        height = 230 if len(subject.clumps) == 1 else 330
+        _draw("clumps", subject, partial(figures.clumps_figure, subject), height=height)
+        st.caption(captions.clumps_caption(subject))
 
 
 def show_why(subject: Subject) -> None:
-    if subject.diagnosis.reason:
-        st.markdown(plain(subject.diagnosis.reason))
+    _show_clumps(subject)
     if subject.check:
         views = subject.views
-        _draw(
-            "check",
-            subject,
-            partial(figures.check_figure, subject.check, views.directions, views.group),
-            height=190,
-        )
-        st.caption(
-            "A true preference is crowded among the confirmed images. Each plot is scaled by its own count."
-        )
+        figure = partial(figures.check_figure, subject.check, views.directions, views.group)
+        _draw("check", subject, figure, height=190)
+        st.caption(captions.CHECK)
     if subject.poses is None:
         return
     if subject.diagnosis.tomography:
@@ -150,6 +157,8 @@ def _plan_tilt(subject: Subject, values: dict[str, Any]) -> None:
         _draw(
             "tilted", subject, partial(figures.tilted_figure, sampling, tilt, added), tilt, added, height=210
         )
+    counts = (more_particles(sampling, subject.diagnosis.coverage.k, each) for each in (0, tilt))
+    st.caption(f"{more_text(next(counts), next(counts), tilt)} {captions.MORE_ERROR}")
 
 
 def _rebalance(subject: Subject, values: dict[str, Any]) -> None:
@@ -165,7 +174,7 @@ def _rebalance(subject: Subject, values: dict[str, Any]) -> None:
         rows = subject.rebalanced(percent)
         values.update(asked=(subject.key, percent), rows=rows, after=subject.judge(rows))
     with scores:
-        lines = ["| | Images | SCF | Impact |", "|---|--:|--:|--:|"]
+        lines = ["| | Images | SCF | Worst direction |", "|---|--:|--:|--:|"]
         st.markdown("\n".join([*lines, _row("Before", subject.diagnosis), _row("After", values["after"])]))
         with st.container(horizontal=True, gap="xsmall"):
             export_buttons(subject, values["rows"], "rebalanced", ("star", "cs"))
@@ -181,5 +190,5 @@ def _rebalance(subject: Subject, values: dict[str, Any]) -> None:
 
 
 def _row(name: str, diagnosis: Diagnosis) -> str:
-    level = diagnosis.impact.level if diagnosis.impact else "–"
-    return f"| {name} | {diagnosis.coverage.k:,} | {diagnosis.coverage.scf:.2f} | {level} |"
+    worst = f"{diagnosis.impact.worst_sampling:.0%} of even" if diagnosis.impact else "–"
+    return f"| {name} | {diagnosis.coverage.k:,} | {diagnosis.coverage.scf:.2f} | {worst} |"

@@ -8,8 +8,8 @@ import streamlit as st
 
 from orient_core.data import Array
 from orient_core.errors import InputError
-from orient_ui.diagnose.subject import Subject
 from orient_ui.figures.thumbnails import thumbnail_urls
+from orient_ui.report.subject import Subject
 from orient_ui.text import plain
 
 _SHOWN = 18

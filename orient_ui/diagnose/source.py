@@ -1,18 +1,16 @@
 """Choose what to diagnose: the Lab's run, an example, or a pose file."""
 
 import weakref
-from dataclasses import replace
 
 import streamlit as st
 
-from orient_core.diagnose import diagnose_poses
 from orient_core.pipeline.experiment import run
 from orient_core.pipeline.result import Result
 from orient_core.settings import Settings
 from orient_ui.diagnose.pose_file import ask_for_files, file_subject, follow_address
-from orient_ui.diagnose.subject import Subject
 from orient_ui.jobs import Job
 from orient_ui.lab.runs import current_result, lab_job
+from orient_ui.report.subject import Subject
 from orient_ui.shell.classroom import memory_needed
 from orient_ui.shell.frame import visit_number
 from orient_ui.shell.tab import poll, queue_text, start_job, tab_job
@@ -55,12 +53,18 @@ def choose_subject() -> Subject | None:
                 )
             elif source == FILE:
                 given = ask_for_files()
-    if st.query_params.to_dict() != (address := given if "poses" in given else {}):
-        st.query_params.from_dict(address)
+    try:
+        return _subject_of(source, job, values["example"], given)
+    finally:
+        if st.query_params.to_dict() != (address := given if "poses" in given else {}):
+            st.query_params.from_dict(address)
+
+
+def _subject_of(source: str, job: Job | None, example: str, given: dict[str, str]) -> Subject | None:
     if source == LAB:
         return _from_job(job, current_result())
     if source == EXAMPLE:
-        job = _example_job(EXAMPLES[values["example"]])
+        job = _example_job(EXAMPLES[example])
         return _from_job(job, job.snapshot)
     return file_subject(given)
 
@@ -85,17 +89,18 @@ def _from_job(job: Job | None, result: Result | None) -> Subject | None:
     if job and job.active:
         poll(job, lambda: _show_progress(job))
     elif result is not None and result.rotations is not None:
-        key = (result.settings, hash(result.rotations.tobytes()), result.lines is None)
-        # A run that was stopped has poses but no verdict on them.
-        diagnosis = result.diagnosis or diagnose_poses(result.rotations, result.symmetry)
-        if diagnosis.impact is None:
-            diagnosis = replace(diagnosis, impact=diagnose_poses(result.rotations, result.symmetry).impact)
-        return Subject(key, diagnosis, result=result)
+        return _run_subject(repr(Subject.key_of(result)), result)
     elif job and job.error:
         st.error(plain(job.error), icon=":material/error:")
     else:
         st.info("The run was stopped before it had poses. Run it again in the Lab, or pick an example.")
     return None
+
+
+@st.cache_resource(max_entries=3, ttl=900, show_spinner=False)
+def _run_subject(key: str, _result: Result) -> Subject:
+    """Kept, as a subject remembers what is slow to measure."""
+    return Subject.of_run(_result)
 
 
 def _show_progress(job: Job) -> None:

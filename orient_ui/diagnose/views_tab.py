@@ -12,9 +12,9 @@ from orient_core.geometry.sphere import default_smoothing
 from orient_ui.chart import Figure, chart
 from orient_ui.diagnose import figures
 from orient_ui.diagnose.figures import Cloud
-from orient_ui.diagnose.scores import score_rows, triple
 from orient_ui.diagnose.selection import show_selection
-from orient_ui.diagnose.subject import Subject
+from orient_ui.report.scores import score_rows, triple
+from orient_ui.report.subject import Subject
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
 

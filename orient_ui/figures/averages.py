@@ -8,12 +8,11 @@ from orient_core.data import Array
 from orient_core.pipeline.result import MeanImage
 from orient_ui import theme
 from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, label, tabled
-from orient_ui.figures.images import image_url
+from orient_ui.figures.images import image_url, scale_bar
 
 _FILL = 0.94
 _ON_IMAGE: dict[str, object] = {"xref": "x", "yref": "y", "layer": "below"}
 _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 73))
-_SCALE_BARS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _CLICKABLE_POINTS = 41
 
 
@@ -30,7 +29,7 @@ def gallery_figure(averages: Averages, kept: Array, across: int, title: str = ""
         for image, keep, left, top in zip(images, kept, x.tolist(), y.tolist(), strict=True)
     ]
     width = images.shape[-1] * (averages.pixel_size or 1)
-    bar = max(each for each in _SCALE_BARS if each <= max(width / 2.5, 1))
+    bar = scale_bar(width)
     corners = half * np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j, -1 - 1j, np.nan])
     ends = -0.4 - 0.4j + np.array([0, _FILL * bar / width, np.nan])
     numbers, places, font = np.arange(1, count + 1), x + 1j * y, {"color": "#ffffff", "size": 11}

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 from PIL import Image
@@ -11,6 +12,7 @@ from orient_core.data import Array
 from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, label
 
 _FILL = 0.96
+_SCALE_BARS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 
 def image_strips(rows: Mapping[str, Array | Sequence[Array]]) -> Figure:
@@ -51,6 +53,35 @@ def image_strips(rows: Mapping[str, Array | Sequence[Array]]) -> Figure:
         "margin": {"l": 24, "r": 0, "t": 0, "b": 0},
     }
     return {"data": markers, "layout": layout}
+
+
+def picture_grid(rows: Mapping[str, Sequence[str]], headings: Sequence[str]) -> Figure:
+    """The same for pictures that are data URLs, under a heading for each column."""
+    figure = image_strips({name: np.zeros((len(urls), 1, 1)) for name, urls in rows.items()})
+    layout = figure["layout"]
+    for picture, url in zip(layout["images"], chain(*rows.values()), strict=True):
+        picture["source"] = url
+    layout["annotations"] += [
+        label(text, place, 0.5, yanchor="bottom") for place, text in enumerate(headings)
+    ]
+    layout["margin"]["t"] = 22 + 16 * max(text.count("<br>") for text in headings)
+    return figure
+
+
+def scale_bar(width: float) -> int:
+    """A round length that suits an image of this width."""
+    return max(each for each in _SCALE_BARS if each <= max(width / 2.5, 1))
+
+
+def add_scale_bar(figure: Figure, row: int, width: float, unit: str) -> None:
+    """On the first image of a row of `image_strips`, whose images are `width` units across."""
+    bar = scale_bar(width)
+    y = -row - 0.42
+    line = {"type": "line", "x0": -0.42, "x1": -0.42 + _FILL * bar / width, "y0": y, "y1": y}
+    figure["layout"].setdefault("shapes", []).append(line | {"line": {"color": "#ffffff", "width": 3}})
+    font = {"color": "#ffffff", "size": 11, "shadow": "0 0 3px #000, 0 0 2px #000"}
+    text = label(f"{bar} {unit}", -0.44, y, xanchor="left", yanchor="bottom", font=font)
+    figure["layout"]["annotations"].append(text)
 
 
 def image_url(image: Array, low: float, high: float) -> str:

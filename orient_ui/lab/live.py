@@ -49,6 +49,7 @@ def show_live() -> None:
         result.bound,
         result.truth is None,
         result.stage,
+        result.flipped,
         replaying,
     )
     left, right = st.columns([1, 2.6], gap="xsmall")
@@ -75,9 +76,11 @@ def show_live() -> None:
 
 def _sampled(result: Result) -> Result:
     """Plots show a large run's sample. It is kept, so that the molecule need not read its images again."""
-    memo = kept_values("lab.sampled", rows=None, result=None)
-    if memo["rows"] is not result.sample:
-        memo.update(rows=result.sample, result=result.sample is not None and result.sampled())
+    memo = kept_values("lab.sampled", rows=None, result=None, flipped=False)
+    if memo["rows"] is not result.sample or memo["flipped"] != result.flipped:
+        memo.update(
+            rows=result.sample, flipped=result.flipped, result=result.sample is not None and result.sampled()
+        )
     if not memo["result"]:
         return result
     later = ("stage", "stop_reason", "reconstruction", "classes", "diagnosis")
@@ -134,7 +137,14 @@ def _show_projections(result: Result, version: object) -> None:
     options = view()
     picked = options["picked"]
     version = (
-        (result.settings, tuple(result.previews), bool(result.trace), result.k)
+        (
+            result.settings,
+            tuple(result.previews),
+            bool(result.trace),
+            result.k,
+            result.diameter,
+            _sharpness(result),
+        )
         if picked is None
         else (version, picked)
     )
@@ -144,6 +154,11 @@ def _show_projections(result: Result, version: object) -> None:
     ):
         options["picked"] = None
         st.rerun()
+
+
+def _sharpness(result: Result) -> int | None:
+    """Changes while the 2D classes sharpen."""
+    return hash(result.averages.detail.tobytes()) if result.averages else None
 
 
 def _show_molecule(result: Result, version: object) -> None:

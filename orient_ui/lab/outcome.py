@@ -7,8 +7,10 @@ import streamlit as st
 from orient_core.diagnose import Diagnosis, answer
 from orient_core.pipeline.result import Result
 from orient_ui.jobs import Job
+from orient_ui.lab.plots import has_truth
 from orient_ui.lab.runs import start_run
-from orient_ui.panels.findings import GROUP_HELP, finding_rows, resolution_text
+from orient_ui.panels.verdict import step_button
+from orient_ui.report.findings import GROUP_HELP, finding_rows, resolution_text
 from orient_ui.text import plain
 
 _HEADINGS = {"reliable": "✓ Reliable", "doubtful": "? Doubtful", "failed": "✕ Failed"}
@@ -33,7 +35,7 @@ def show_verdict_card(job: Job | None, result: Result) -> None:
     st.html(f'<div class="verdict {kind}" role="status"><b>{heading}</b>{text}</div>')
     step = diagnosis and diagnosis.next_step
     with st.container():
-        if step and st.button(plain(step.label), "next-step", plain(step.reason), width="stretch"):
+        if step and step_button(step, result):
             start_run(result.settings.replace(**step.changes))
             st.rerun()
 
@@ -49,14 +51,18 @@ def show_findings(result: Result) -> None:
         if diagnosis.coverage.verdict == "clustered" and diagnosis.trust == "reliable":
             answers = answer(diagnosis)
             st.markdown(f"**Does it matter?** {plain(answers.matters)} {plain(answers.remedy)}")
-    if rows := finding_rows(result):
-        found = " &ensp;".join(f"**{name}:** {plain(value)}." for name, value in rows)
-        st.caption(found, help=GROUP_HELP if "Groups tested" in dict(rows) else None)
+    rows = dict(finding_rows(result))
+    tested = rows.pop("Groups tested", None)
+    steps = result.steps if result.stop_reason else ()
+    if rows:
+        st.caption(" &ensp;".join(f"**{name}:** {plain(value)}." for name, value in rows.items()))
     for note in result.notes:
         st.caption(plain(note))
-    if result.steps and result.stop_reason:
-        with st.expander(f"What the search did, in {len(result.steps)} steps", key="lab-steps"):
-            st.markdown("\n".join(f"1. {plain(step)}" for step in result.steps))
+    if steps or tested:
+        with st.expander("For experts: what the search did", key="lab-steps"):
+            st.markdown("\n".join(f"1. {plain(step)}" for step in steps))
+            if tested:
+                st.caption(f"**Groups tested:** {plain(tested)}. {GROUP_HELP}")
 
 
 def _cause_text(diagnosis: Diagnosis) -> str:
@@ -71,9 +77,14 @@ def _facts(result: Result) -> list[str]:
         facts.append(
             f"{len(result.classes)} classes: {', '.join(f'{each.share:.0%}' for each in result.classes)}."
         )
-    elif result.classes and (resolution := resolution_text(result.classes[0])):
+    # Without a truth these stand in the headline.
+    scored = has_truth(result.settings)
+    if scored and len(result.classes) == 1 and (resolution := resolution_text(result.classes[0])):
         facts.append(f"Resolution {resolution}.")
-    if result.sorting and result.sorting.junk >= 0.005:
+    impact = result.diagnosis.impact
+    if impact and impact.level != "none" and result.diagnosis.trust == "reliable":
+        facts.append(f"Their impact on the map is {impact.level}.")
+    if scored and result.sorting and result.sorting.junk >= 0.005:
         facts.append(f"Junk {result.sorting.junk:.0%}.")
     if count:
         facts.append(f"⚠ See the warning{'s' * (count > 1)} below.")

@@ -16,9 +16,9 @@ from orient_ui.figures.averages import gallery_figure
 from orient_ui.figures.curves import Curve, curves_figure, error_histogram
 from orient_ui.figures.images import image_strips
 from orient_ui.figures.mollweide import mollweide_figure
-from orient_ui.figures.shading import surface_url
+from orient_ui.figures.particles import particle_strips
 from orient_ui.figures.views import Views, class_views, estimated_views, true_views
-from orient_ui.lab.sketching import image_and_reprojection, molecule_so_far
+from orient_ui.lab.sketching import image_and_reprojection, molecule_picture
 from orient_ui.theme import MUTED, solver_colour, solver_label
 
 _ACROSS = 3
@@ -66,16 +66,16 @@ def projections_figure(result: Result, picked: int | None) -> Figure:
             else "A saved run keeps no images:<br>press Run to see them."
         )
         return _panel("Projection images", gone if result.trace else "not yet")
-    if list(rows) == ["noisy"]:
-        images = result.previews["noisy"]
-        rows = {
-            name: some
-            for name, some in (("prepared", images[:_ACROSS]), ("", images[_ACROSS : 2 * _ACROSS]))
-            if len(some)
-        }
-    figure = image_strips(rows)
+    own = bool(result.settings.images)
+    figure = particle_strips(result, _ACROSS) if own else image_strips(rows)
     figure["layout"]["annotations"].append(
-        label("Projection images", (_ACROSS - 1) / 2, 0.5, yanchor="bottom", font={"size": 14})
+        label(
+            "Your images" if own else "Projection images",
+            (_ACROSS - 1) / 2,
+            0.5,
+            yanchor="bottom",
+            font={"size": 14},
+        )
     )
     figure["layout"]["margin"] |= {"t": 22, "l": 20}
     return figure
@@ -89,11 +89,11 @@ def molecule_figure(result: Result, turns: int) -> Figure:
         if result.stop_reason
         else "The molecule so far"
     )
-    if (volume := molecule_so_far(result, turns)) is None:
+    if (picture := molecule_picture(result, turns)) is None:
         return _panel(title, "A map needs images,<br>and this run has none." if result.trace else "not yet")
     figure = _panel(title, "")
     place = {"xref": "x", "yref": "y", "x": -1.1, "y": 1.1, "sizex": 2.2, "sizey": 2.2, "layer": "below"}
-    figure["layout"]["images"] = [place | {"source": surface_url(volume)}]
+    figure["layout"]["images"] = [place | {"source": picture}]
     # A picture reports no clicks, so a see-through marker stands in for it.
     figure["data"][0] |= {
         "x": [0],

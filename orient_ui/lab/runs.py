@@ -8,7 +8,9 @@ from typing import Any, NoReturn
 import streamlit as st
 
 from orient_core.pipeline.experiment import run
+from orient_core.pipeline.hand import flip_run
 from orient_core.pipeline.result import Result
+from orient_core.pipeline.tables import keep_tables
 from orient_core.pipeline.versions import setting_key
 from orient_core.runtime.control import Control
 from orient_core.settings import PATH_SETTINGS, Settings
@@ -16,6 +18,7 @@ from orient_core.solvers.driver import StopReason, TracePoint
 from orient_ui.jobs import Job, State
 from orient_ui.lab.form import set_controls
 from orient_ui.panels.history import record_run
+from orient_ui.panels.history.store import record_hand
 from orient_ui.shell.classroom import image_count, memory_needed
 from orient_ui.shell.internals import uninterrupted
 from orient_ui.shell.tab import hold_result, start_job, tab_job
@@ -96,6 +99,15 @@ def show_result(result: Result) -> None:
     hold_result("lab", result, shrink=_without_bulk)
 
 
+@uninterrupted()
+def flip_current() -> None:
+    """The run in its other hand becomes the Lab's, and takes its place in the history."""
+    if (result := current_result()) and result.rotations is not None:
+        flipped = flip_run(result)
+        hold_result("lab", flipped, shrink=_without_bulk)
+        record_hand(visitor_id(), flipped)
+
+
 def open_in_lab(run: Settings | Result, *, start: bool = True) -> NoReturn:
     """Go to the Lab and show a result, or run settings, or only fill the controls. Not for a callback."""
     if isinstance(run, Result):
@@ -132,6 +144,5 @@ def _without_bulk(result: Result) -> Result:
         return result
     note = "The server let go of this run's map, images and lines to save memory: run it again to use them."
     averages = result.averages and replace(result.averages, stack=None)
-    return replace(
-        result, density=None, stack=None, lines=None, averages=averages, notes=(*result.notes, note)
-    )
+    kept = replace(result, tables=keep_tables(result), averages=averages, notes=(*result.notes, note))
+    return replace(kept, density=None, stack=None, lines=None)

@@ -16,8 +16,10 @@ from orient_core.imaging.particle import even_sample
 from orient_core.imaging.projection import project
 from orient_core.pipeline.result import Result
 from orient_core.refine.guide import Guide
-from orient_core.volume.maps import flip_map, predict_images, reproject, turn_map
+from orient_core.volume.maps import flip_map, predict_images, reproject
 from orient_core.volume.sketch import Sketch
+from orient_ui.figures.shading import surface_url
+from orient_ui.figures.solid import Solid, particle_share
 
 TURNS = 6
 _SIZE, _IMAGES, _KEPT = 32, 400, 64
@@ -25,22 +27,32 @@ _lock = threading.Lock()
 _sketches: OrderedDict[Hashable, tuple[weakref.ref[Array], Sketch]] = OrderedDict()
 
 
+def molecule_picture(result: Result, turns: int) -> str | None:
+    """The final map, or else the molecule so far, as a data URL."""
+    if (found := result.reconstruction) is None:
+        volume = molecule_so_far(result, turns)
+        return None if volume is None else surface_url(volume)
+    turn, mirrored = _viewpoint(result, turns)
+    density = flip_map(found.density) if mirrored else found.density
+    return Solid.of(density.data, particle_share(result)).url(turn)
+
+
 def molecule_so_far(result: Result, turns: int) -> Volume | None:
-    """The largest class, held still in the truth's frame if there is one, then turned for the viewer."""
-    if result.rotations is None:
+    """A coarse map of the largest class at its present poses, turned for the viewer."""
+    if result.rotations is None or (sketch := _sketch(result)) is None:
         return None
-    fit = result.registration()
-    mirrored = fit is not None and fit.mirrored
-    view = Rotation.from_euler("zx", [360 * turns / TURNS, -60], degrees=True).as_matrix()
-    turn = view if fit is None else view @ fit.turn
-    if (sketch := _sketch(result)) is None:
-        if (found := result.reconstruction) is None:
-            return None
-        return turn_map(resize((flip_map(found.density) if mirrored else found.density).data, 40), turn, 1)
+    turn, mirrored = _viewpoint(result, turns)
     rotations, group = result.rotations, point_group(result.symmetry)
     rotations, group = (flip_hand(rotations), flip_hand(group)) if mirrored else (rotations, group)
     some = slice(None) if result.sorting is None else np.flatnonzero(result.sorting.classes[sketch.rows] == 1)
     return sketch.solve(sketch.sums(turn @ rotations, result.shifts, turn_group(group, turn), some))
+
+
+def _viewpoint(result: Result, turns: int) -> tuple[Array, bool]:
+    """The turn, and whether to mirror first. With a truth, the molecule is held still in its frame."""
+    fit = result.registration()
+    view = Rotation.from_euler("zx", [360 * turns / TURNS, -60], degrees=True).as_matrix()
+    return (view, False) if fit is None else (view @ fit.turn, fit.mirrored)
 
 
 def image_and_reprojection(result: Result, row: int) -> tuple[Array, Array] | None:

@@ -7,6 +7,8 @@ from orient_core.pipeline.versions import is_streamed
 from orient_core.settings import Settings
 from orient_core.solvers.driver import StopReason
 from orient_ui.jobs import Job, State
+from orient_ui.lab.plots import has_truth
+from orient_ui.report.findings import diameter_text, kept_text, resolution_text
 from orient_ui.shell.tab import queue_text
 from orient_ui.text import figure_text
 
@@ -37,26 +39,55 @@ def stages_html(result: Result) -> str:
 
 
 def figures_html(job: Job | None, result: Result, replaying: bool = False) -> str:
-    last = result.trace[-1] if result.trace else None
-    rounds = result.refine_rounds
-    sampled = result.k == SAMPLE_K and result.sample is None and is_streamed(result.settings)
-    cells = {
-        "status": ("Status", "Replay" if replaying else _status(job, result)),
-        "mse": ("MSE", "no truth" if last and last.mse is None else figure_text(result.mse)),
-        "rate": _rate(result.settings, result.detection_rate, known=result.truth is not None or not last),
-        "passes": (
-            "Passes + rounds" if rounds else "Passes",
-            f"{result.iterations}{f' + {rounds}' * bool(rounds)}",
-        ),
-        "count": ("Images", f"{result.k:,}{' <small>(a sample)</small>' * sampled}" if result.k else "–"),
-    }
-    if result.classes:
-        cells["symmetry"] = "Symmetry", ", ".join(each.support.symmetry for each in result.classes)
+    cells = {"status": ("Status", "Replay" if replaying else _status(job, result))}
+    cells |= _scored_cells(result) if has_truth(result.settings) else _found_cells(result)
     html = (
         f'<div><small>{name}</small><b id="lab-{key}">{value}</b></div>'
         for key, (name, value) in cells.items()
     )
     return f'<div class="figures" data-state="{job.state if job else "none"}">{"".join(html)}</div>'
+
+
+def _scored_cells(result: Result) -> dict[str, tuple[str, str]]:
+    cells = {
+        "mse": ("MSE", figure_text(result.mse)),
+        "rate": _rate(result.settings, result.detection_rate),
+        "passes": _passes(result),
+        "count": _count(result),
+    }
+    return cells | ({"symmetry": _symmetry(result)} if result.classes else {})
+
+
+def _found_cells(result: Result) -> dict[str, tuple[str, str]]:
+    """Without a truth, the figures that a microscopist would report."""
+    diameter = {"diameter": ("Diameter", diameter_text(result) or "–")}
+    if not result.settings.refine:
+        return {"passes": _passes(result), "count": _count(result)} | (diameter if result.diameter else {})
+    resolution = resolution_text(result.classes[0]) if result.classes else ""
+    return {
+        "resolution": ("Resolution", resolution.replace(" across the box", "") or "–"),
+        "symmetry": _symmetry(result),
+        **({"kept": ("Particles kept", kept_text(result))} if result.sorting else {"count": _count(result)}),
+        **diameter,
+    }
+
+
+def _passes(result: Result) -> tuple[str, str]:
+    rounds = result.refine_rounds
+    return (
+        ("Passes + rounds", f"{result.iterations} + {rounds}")
+        if rounds
+        else ("Passes", f"{result.iterations}")
+    )
+
+
+def _count(result: Result) -> tuple[str, str]:
+    sampled = result.k == SAMPLE_K and result.sample is None and is_streamed(result.settings)
+    return "Images", f"{result.k:,}{' <small>(a sample)</small>' * sampled}" if result.k else "–"
+
+
+def _symmetry(result: Result) -> tuple[str, str]:
+    return "Symmetry", ", ".join(each.support.symmetry for each in result.classes) or "–"
 
 
 def _stage_titles(result: Result) -> dict[str, str]:
@@ -95,8 +126,8 @@ def _status(job: Job | None, result: Result) -> str:
     return queue_text(job) or job.state.capitalize()
 
 
-def _rate(settings: Settings, measured: float | None, *, known: bool) -> tuple[str, str]:
-    shown = "no truth" if not known else "–" if measured is None else f"{measured:.2f}"
+def _rate(settings: Settings, measured: float | None) -> tuple[str, str]:
+    shown = "–" if measured is None else f"{measured:.2f}"
     if settings.detection_rate is None:
         return "Detection rate, measured", shown
     # Some of the random lines are right by chance.

@@ -1,13 +1,17 @@
 """The verdict in a few lines."""
 
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from orient_core.diagnose import Diagnosis
+from orient_core.diagnose.advice import Step
 from orient_core.pipeline.result import Result
+from orient_ui.report import run_zip
 from orient_ui.text import plain
 
+_ZIP = "orientlab.zip"
 _BADGES = {
     "even": ("green", "check_circle"),
     "clustered": ("orange", "bubble_chart"),
@@ -40,6 +44,21 @@ def show_diagnosis(diagnosis: Diagnosis, detail: str = "") -> dict[str, Any] | N
         for warning in diagnosis.warnings:
             st.warning(plain(warning), icon=":material/warning:")
     return step.changes if step and clicked else None
+
+
+def step_button(step: Step, result: Result | None) -> bool:
+    """Whether it was clicked. A step that leads to another program downloads the run's files instead."""
+    if result is None or step.changes:
+        return st.button(plain(step.label), "next-step", plain(step.reason), width="stretch")
+    hint = f"{plain(step.reason)} This downloads all the files, and a README on how to go on."
+    zip_button(result, plain(step.label), "next-step", hint, width="stretch")
+    return False
+
+
+def zip_button(result: Result, label: str, key: str, hint: str, **options: Any) -> None:
+    icon = ":material/download:"
+    content = partial(run_zip, result)
+    st.download_button(label, content, _ZIP, "application/zip", key, hint, "ignore", icon=icon, **options)
 
 
 def badges(diagnosis: Diagnosis) -> str:

@@ -2,7 +2,7 @@ import mrcfile
 import numpy as np
 from playwright.sync_api import expect
 
-from benchmarks.driving import chart_selector, chart_value
+from benchmarks.driving import chart_value
 from orient_core.data import DensityMap
 from orient_core.volume.maps import flip_map
 
@@ -22,12 +22,13 @@ def test_the_map_is_made_on_demand_and_downloads_in_either_hand(page, tmp_path):
     assert chart_value(page, "molecule-fsc", "traces.map(trace => trace.y[2] > 0.9)") == [True, True]
     expect(page.get_by_text("not refined independently")).to_be_visible()
 
-    shown, surface = download(page, tmp_path / "shown.mrc"), page.locator(chart_selector("molecule-surface"))
+    shown = download(page, tmp_path / "shown.mrc")
     assert shown.data.shape == (40, 40, 40) and shown.voxel_size > 0
-    draws = surface.get_attribute("data-draws")
     page.get_by_text("Flip hand").click()
-    expect(surface).not_to_have_attribute("data-draws", draws)
-    np.testing.assert_array_equal(download(page, tmp_path / "flipped.mrc").data, flip_map(shown).data)
+    expect(page.get_by_role("switch", name="Align to the truth")).not_to_be_checked()
+    # It is made anew from the mirrored poses, so rounding differs.
+    flipped = download(page, tmp_path / "flipped.mrc").data
+    np.testing.assert_allclose(flipped, flip_map(shown).data, atol=0.01 * flipped.max())
 
 
 def test_a_run_without_images_says_how_to_get_a_map(page):

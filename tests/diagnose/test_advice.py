@@ -6,7 +6,7 @@ import pytest
 
 import orient_core
 from orient_core.diagnose import Diagnosis, measure_coverage
-from orient_core.diagnose.advice import SENTENCES, list_warnings, suggest_step
+from orient_core.diagnose.advice import HAND_OVER, SENTENCES, list_warnings, suggest_step
 from orient_core.settings import Settings
 from orient_core.simulate.views import draw_rotations
 
@@ -21,12 +21,13 @@ def test_each_pair_has_a_sentence_of_its_own():
     "values",
     [{}, {"refine": True}, {"detection_rate": 0.1}, {"lines": "a.npy"}, {"images": "a.mrcs", "refine": True}],
 )
-def test_the_next_step_is_always_a_valid_new_run(values):
+def test_the_next_step_is_a_valid_new_run_unless_the_work_is_done(values):
     settings = Settings(**values)
     for views, trust in itertools.product(("uniform", "side"), TRUSTS):
         coverage = measure_coverage(draw_rotations(500, views, 0, np.random.default_rng(0)))
         step = suggest_step(settings, coverage, trust)
-        assert settings.replace(**step.changes) != settings
+        finished = trust == "reliable" and settings.images and settings.refine
+        assert step is HAND_OVER if finished else settings.replace(**step.changes) != settings
         assert (step.changes == {"refine": True}) == (not values)
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from orient_core import run
-from orient_ui.chart.encoding import encode
+from orient_ui.figures.encoding import encode
+from orient_ui.figures.molecule import surfaces_figure
+from orient_ui.figures.surface import surface_mesh
 from orient_ui.panels.molecule.content import gather_molecule
-from orient_ui.panels.molecule.figures import surfaces_figure
-from orient_ui.panels.molecule.surface import surface_mesh
 
 
 @pytest.fixture(scope="module")

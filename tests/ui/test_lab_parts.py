@@ -15,8 +15,8 @@ from orient_core.settings import SPECS, Settings
 from orient_core.solvers.driver import TracePoint
 from orient_core.solvers.registry import SOLVERS
 from orient_ui import theme
-from orient_ui.chart.encoding import encode
 from orient_ui.figures.curves import Curve, curves_figure, error_histogram
+from orient_ui.figures.encoding import encode
 from orient_ui.figures.images import image_strips
 from orient_ui.figures.mollweide import mollweide_figure
 from orient_ui.lab.form import EMDB, UPLOAD, Incomplete, as_draft, drafted_settings

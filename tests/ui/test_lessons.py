@@ -12,9 +12,9 @@ from orient_core.geometry.rotations import angles_between, flip_hand, random_rot
 from orient_core.lines.exact import exact_lines
 from orient_core.simulate.molecules import build_map
 from orient_core.solvers.pairs import Pairs
-from orient_ui.chart.encoding import encode
 from orient_ui.compare.plan import Entrant, Heat, Plan
 from orient_ui.compare.race import run_plan
+from orient_ui.figures.encoding import encode
 from orient_ui.lab.sketching import molecule_so_far
 from orient_ui.learn import (
     averaging,

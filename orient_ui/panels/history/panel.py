@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -13,20 +12,15 @@ from orient_core.io.opening import size_text
 from orient_core.pipeline.result import Result
 from orient_core.pipeline.run_fields import MAX_NAME
 from orient_core.pipeline.saved_run import MAX_RUN_BYTES, RUN_SUFFIX, load_run
-from orient_core.settings import SPECS
 from orient_core.solvers.driver import StopReason
 from orient_ui import theme
-from orient_ui.chart import Figure, chart
-from orient_ui.figures.curves import Curve, curves_figure
-from orient_ui.panels.history.describe import age_text, differing, run_text, value_text
+from orient_ui.panels.history.comparison import LETTERS, show_comparison
+from orient_ui.panels.history.describe import age_text, run_text
 from orient_ui.panels.history.store import Entry, History, run_id
 from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.visitor import visitor_id
 from orient_ui.shell.widgets import bound, kept_values
-from orient_ui.text import figure_text, plain
-
-_LETTERS = "ABCDEF"
-_AXES = {"iteration": "Iteration", "seconds": "Time"}
+from orient_ui.text import plain
 
 
 def show_history(current: Result | None) -> Result | None:
@@ -43,12 +37,12 @@ def show_history(current: Result | None) -> Result | None:
         with listing:
             chosen = _choose(entries, shown)
         with listing.container():
-            for letter, entry in zip(_LETTERS, chosen, strict=False):
+            for letter, entry in zip(LETTERS, chosen, strict=False):
                 if _run_controls(history, entry, letter):
                     with errors_as_messages():
                         opened = load_run(entry.path)
         with listing.container(), errors_as_messages():
-            _compare(chosen)
+            show_comparison(chosen, _state())
     else:
         listing.info("Each run that ends appears here, also after a restart.", icon=":material/history:")
     if current and shown and all(entry.id != shown for entry in entries):
@@ -80,7 +74,7 @@ def _choose(entries: Sequence[Entry], shown: str | None) -> list[Entry]:
     state, ids = _state(), [entry.id for entry in entries]
     wanted = ids[:2] if state["chosen"] is None else state["chosen"]
     places = [place for place, identity in enumerate(ids) if identity in wanted]
-    letters = dict(zip(places, _LETTERS, strict=False))
+    letters = dict(zip(places, LETTERS, strict=False))
     # A tick is a row number, so the table starts afresh, from the chosen runs, when the rows change.
     key = f"history-table-{hash((*ids, state['uploads']))}"
 
@@ -93,6 +87,9 @@ def _choose(entries: Sequence[Entry], shown: str | None) -> list[Entry]:
             "Name": entry.header.name,
             "Run": run_text(entry.header.settings, entry.header.k),
             "MSE": entry.header.mse,
+            "Resolution": entry.header.resolution,
+            "Group": entry.header.symmetry if entry.header.settings.refine else None,
+            "Verdict": entry.header.trust,
             "Made": age_text(entry.header.created),
             "State": ", ".join(
                 ["kept"] * entry.kept
@@ -102,20 +99,24 @@ def _choose(entries: Sequence[Entry], shown: str | None) -> list[Entry]:
         }
         for place, entry in enumerate(entries)
     )
+    empty = [name for name in ("MSE", "Resolution", "Group") if table[name].isna().all()]
     st.dataframe(
-        table,
+        table.drop(columns=empty),
         key=key,
         hide_index=True,
         height=min(len(table), 6) * 35 + 38,
         on_select=remember,
         selection_mode="multi-row",
         selection_default={"selection": {"rows": places}},
-        column_config={"MSE": st.column_config.NumberColumn(format="%.2e")},
+        column_config={
+            "MSE": st.column_config.NumberColumn(format="%.2e"),
+            "Resolution": st.column_config.NumberColumn(format="%.1f Å"),
+        },
         placeholder="–",
     )
     hint = st.container()
-    if not 0 < len(places) <= len(_LETTERS):
-        hint.caption(f"Tick up to {len(_LETTERS)} runs to name, open, download or compare them.")
+    if not 0 < len(places) <= len(LETTERS):
+        hint.caption(f"Tick up to {len(LETTERS)} runs to name, open, download or compare them.")
     return [entries[place] for place in letters]
 
 
@@ -124,7 +125,7 @@ def _run_controls(history: History, entry: Entry, letter: str) -> bool:
     header = entry.header
     values = {"name": header.name, "kept": entry.kept}
     with st.container(horizontal=True, vertical_alignment="center", key=f"history-run-{letter}"):
-        st.html(f'<b style="color: {theme.PALETTE[_LETTERS.index(letter)]}">{letter}</b>', width=14)
+        st.html(f'<b style="color: {theme.PALETTE[LETTERS.index(letter)]}">{letter}</b>', width=14)
         bound(
             st.text_input,
             f"Name of run {letter}",
@@ -165,50 +166,6 @@ def _run_controls(history: History, entry: Entry, letter: str) -> bool:
             args=(history.delete, entry),
         )
     return clicked
-
-
-def _compare(chosen: Sequence[Entry]) -> None:
-    if not chosen:
-        return
-    curves, differences = st.columns([3, 2], gap="medium")
-    with curves:
-        options = {"options": list(_AXES), "format_func": _AXES.get, "horizontal": True}
-        x = bound(st.radio, "Against", _state(), "x", "history-x", label_visibility="collapsed", **options)
-        version = (x, *((entry.id, entry.header.name) for entry in chosen))
-        chart(partial(_overlay, chosen, x), key="history-overlay", height=280, version=version)
-    with differences:
-        headers = dict(zip(_LETTERS, (entry.header for entry in chosen), strict=False))
-        names = differing([header.settings for header in headers.values()])
-        columns = {
-            letter: [
-                *(plain(value_text(name, getattr(header.settings, name))) for name in names),
-                figure_text(header.mse),
-                plain(header.versions.get("orientlab", "–")),
-            ]
-            for letter, header in headers.items()
-        }
-        st.caption(
-            "Settings that differ"
-            if names
-            else "No settings differ"
-            if len(chosen) > 1
-            else "Tick another run to compare"
-        )
-        st.table(
-            pd.DataFrame(columns, [*(SPECS[name].label for name in names), "MSE", "OrientLab"]),
-            border="horizontal",
-        )
-
-
-def _overlay(chosen: Sequence[Entry], x: str) -> Figure:
-    """The MSE, or the cost if some run has no truth."""
-    curves = [
-        Curve(f"{letter} {entry.header.name[:24]}".strip(), load_run(entry.path).trace, colour)
-        for letter, entry, colour in zip(_LETTERS, chosen, theme.PALETTE, strict=False)
-    ]
-    return curves_figure(
-        curves, x=x, y="cost" if any(entry.header.mse is None for entry in chosen) else "mse"
-    )
 
 
 def _upload(history: History) -> None:

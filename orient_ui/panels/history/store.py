@@ -9,12 +9,13 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
 from orient_core.errors import InputError
 from orient_core.io.opening import size_text, write_output
+from orient_core.pipeline.hand import flip_run
 from orient_core.pipeline.result import Result
 from orient_core.pipeline.run_fields import RunHeader
 from orient_core.pipeline.saved_run import RUN_SUFFIX, load_run, read_header, renamed_run, run_bytes
@@ -44,7 +45,8 @@ class Entry:
 
 
 def run_id(result: Result) -> str:
-    """The same for a run that is repeated, or saved and opened again."""
+    """The same for a run that is repeated, flipped, or saved and opened again."""
+    result = flip_run(result) if result.flipped else result
     assert result.rotations is not None
     values = ", ".join(f"{name}={value!r}" for name, value in identifying(result.settings.to_dict()).items())
     text = f"(Settings({values}), {len(result.trace)})".encode()
@@ -59,6 +61,14 @@ def record_run(visitor: str, result: Result) -> None:
         History(visitor).add(result)
     except InputError as error:
         logging.getLogger("orientlab").warning("The run was not added to the history: %s", error)
+
+
+def record_hand(visitor: str, result: Result) -> None:
+    """Keep the history's copy of a run in the hand that was chosen for it."""
+    try:
+        History(visitor).replace(result)
+    except InputError as error:
+        logging.getLogger("orientlab").warning("The history keeps the run's other hand: %s", error)
 
 
 class History:
@@ -82,6 +92,15 @@ class History:
     def add(self, result: Result) -> str:
         return self._store(run_id(result), run_bytes(result))
 
+    def replace(self, result: Result) -> None:
+        """Under its name, date and place in the list. A run that the history lacks is not added."""
+        identity = run_id(result)
+        with _changing():
+            for entry in (each for each in self.entries()[0] if each.id == identity):
+                _rewrite(
+                    entry.path, run_bytes(replace(result, created=entry.header.created), entry.header.name)
+                )
+
     def add_file(self, content: bytes, file_name: str) -> str:
         """Add a saved run, once it has proved readable."""
         return self._store(run_id(load_run(content, file_name)), content)
@@ -96,9 +115,7 @@ class History:
         """Naming a run keeps it too."""
         with _changing():
             path = self.keep(entry, True) if name.strip() else entry.path
-            status = path.stat()
-            write_output(path, renamed_run(path, name))
-            os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+            _rewrite(path, renamed_run(path, name))
 
     def delete(self, entry: Entry) -> None:
         with _changing():
@@ -116,6 +133,12 @@ class History:
             recent.parent.mkdir(parents=True, exist_ok=True)
             write_output(recent, content)
         return identity
+
+
+def _rewrite(path: Path, content: bytes) -> None:
+    status = path.stat()
+    write_output(path, content)
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
 
 def _make_room(folder: Path, below: str, budget: int, size: int, count: int | None, replaced: Path) -> None:

@@ -9,9 +9,9 @@ from orient_core.io import map_bytes
 from orient_core.pipeline.outputs import CLASSES
 from orient_core.pipeline.result import MapClass, Result
 from orient_ui.chart import chart
-from orient_ui.panels.findings import GROUP_HELP, groups_text, resolution_text
-from orient_ui.panels.molecule.figures import DEFAULT_LEVEL, surfaces_figure
+from orient_ui.figures.molecule import DEFAULT_LEVEL, surfaces_figure
 from orient_ui.panels.verdict import badges
+from orient_ui.report.findings import GROUP_HELP, groups_text, resolution_text
 from orient_ui.text import plain
 
 _ACROSS = 3
@@ -38,6 +38,6 @@ def _show_class(index: int, found: MapClass) -> None:
     chart(figure, key=f"class-{index}", height=240, version=hash(density.data.tobytes()), filename="class")
     st.caption(plain(" ".join([found.diagnosis.reason, *found.diagnosis.warnings])))
     if tested := groups_text(found.support):
-        st.caption(plain(f"Groups tested: {tested}."), help=GROUP_HELP)
+        st.expander("For experts").caption(plain(f"Groups tested: {tested}. {GROUP_HELP}"))
     name, icon = CLASSES[index], ":material/download:"
     st.download_button(name, partial(map_bytes, density), name, icon=icon, on_click="ignore")

@@ -14,6 +14,7 @@ from orient_core.pipeline.result import Result
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.volume.maps import move_map, predict_images, slide_onto
 from orient_core.volume.reconstruction import Reconstruction, reconstruct
+from orient_ui.figures.solid import particle_share, surface_share
 from orient_ui.figures.views import class_views
 
 _EXAMPLES = 8
@@ -40,6 +41,9 @@ class Molecule:
     symmetry: str = "C1"
     failed: bool = False
     """The run failed, so its FSC gives no resolution."""
+    level: float = 0.35
+    """The share of the map's peak at which its surface suits it."""
+    flipped: bool = False
 
 
 def gather_molecule(result: Result, tick: Tick = no_tick) -> Molecule:
@@ -64,7 +68,8 @@ def gather_molecule(result: Result, tick: Tick = no_tick) -> Molecule:
         }
     diagnosis = result.classes[0].diagnosis if result.classes else result.diagnosis
     failed = diagnosis is not None and diagnosis.trust == "failed"
-    return Molecule(found, comparison, examples, result.symmetry, failed)
+    level = surface_share(found.density.data, particle_share(result))
+    return Molecule(found, comparison, examples, result.symmetry, failed, level, result.flipped)
 
 
 def _compare(result: Result, density: DensityMap, rows: Array) -> Comparison | None:

@@ -1,23 +1,20 @@
 """The Molecule tab: lay out the map of a run that has ended."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import streamlit as st
 
 from orient_core.data import Array, DensityMap
-from orient_core.geometry.rotations import flip_hand
 from orient_core.geometry.symmetry import point_group
 from orient_core.imaging.fsc import ShellCorrelation
 from orient_core.io import map_bytes
 from orient_core.pipeline.result import Result
-from orient_core.volume.maps import flip_map
 from orient_ui.chart import chart
 from orient_ui.figures.images import image_strips
-from orient_ui.jobs import Job, with_progress
-from orient_ui.panels.molecule.content import Molecule, gather_molecule
-from orient_ui.panels.molecule.figures import (
+from orient_ui.figures.molecule import (
     DEFAULT_LEVEL,
     HALF_FSC,
     MASKED_FSC,
@@ -27,6 +24,8 @@ from orient_ui.panels.molecule.figures import (
     slices_figure,
     surfaces_figure,
 )
+from orient_ui.jobs import Job, with_progress
+from orient_ui.panels.molecule.content import Molecule, gather_molecule
 from orient_ui.shell.tab import poll, show_progress, start_job, tab_job
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
@@ -38,8 +37,8 @@ _MASKED_HELP = (
 )
 
 
-def show_molecule(result: Result) -> None:
-    """The map is made in the background the first time that it is asked for."""
+def show_molecule(result: Result, more: Callable[[], None] = lambda: None) -> None:
+    """The map is made in the background when it is first asked for. `more` draws further controls."""
     if result.rotations is None or (result.stack is None and result.reconstruction is None):
         st.info(_why_no_map(result), icon=":material/info:")
         return
@@ -50,7 +49,7 @@ def show_molecule(result: Result) -> None:
     if job.active:
         poll(job, partial(show_progress, job, "Making the map from the images and their poses"))
     elif isinstance(job.snapshot, Molecule):
-        _show(job.snapshot, key, refined=result.reconstruction is not None)
+        _show(job.snapshot, key, more, refined=result.reconstruction is not None)
     else:
         st.warning(plain(job.error or "The reconstruction did not finish."), icon=":material/warning:")
         if st.button("Reconstruct", help="Make the map again."):
@@ -73,8 +72,14 @@ def _start(result: Result, key: Hashable) -> Job:
     return start_job("molecule", task, share=key, memory=_MEMORY)
 
 
-def _show(molecule: Molecule, key: Hashable, *, refined: bool) -> None:
-    values = kept_values("molecule.view", level=DEFAULT_LEVEL, flip=False, align=True, plane=0)
+def _show(molecule: Molecule, key: tuple[Hashable, ...], more: Callable[[], None], *, refined: bool) -> None:
+    values = kept_values("molecule.view", run=None, level=DEFAULT_LEVEL, align=True, plane=0, flipped=False)
+    if values["run"] != key[1]:
+        values.update(run=key[1], level=int(np.clip(5 * round(20 * molecule.level), 10, 90)), align=True)
+    elif values["flipped"] != molecule.flipped:
+        # Aligning would undo the flip that was just asked for.
+        values["align"] = False
+    values["flipped"] = molecule.flipped
     comparison = molecule.comparison
     controls = st.container(horizontal=True, vertical_alignment="bottom", gap="medium")
     with controls:
@@ -85,18 +90,14 @@ def _show(molecule: Molecule, key: Hashable, *, refined: bool) -> None:
                 "Turn, and mirror if need be, onto the true map. Off, the map is in the frame of poses.star."
             )
             bound(st.toggle, "Align to the truth", values, "align", "molecule-align", help=hint)
-        hint = "Mirror the map in z. Projections cannot tell a molecule from its mirror image."
-        bound(st.toggle, "Flip hand", values, "flip", "molecule-flip", help=hint)
+        more()
+        _offer_download(molecule.reconstruction.density)
 
     density, group = molecule.reconstruction.density, point_group(molecule.symmetry)
     if comparison and values["align"]:
         density, group = comparison.aligned, comparison.group
-    if values["flip"]:
-        density, group = flip_map(density), flip_hand(group)
     volumes = {"Reconstruction": density.data} | ({"True map": comparison.truth} if comparison else {})
-    version = (key, values["align"], values["flip"])
-    with controls:
-        _offer_download(density)
+    version = (key, values["align"])
 
     chart(
         partial(surfaces_figure, volumes, values["level"] / 100, group),
@@ -134,7 +135,7 @@ def _offer_download(density: DensityMap) -> None:
         key="molecule-download",
         icon=":material/download:",
         on_click="ignore",
-        help=f"The reconstruction as shown: {len(density.data)}³ voxels {voxels}.",
+        help=f"In the frame and hand of poses.star: {len(density.data)}³ voxels {voxels}.",
     )
 
 

@@ -1,5 +1,7 @@
 """What refinement found, in words for the terminal and the page alike."""
 
+import numpy as np
+
 from orient_core.pipeline.result import MapClass, Result
 from orient_core.refine.outcome import Support
 from orient_core.settings.specs import AUTO
@@ -20,6 +22,14 @@ def finding_rows(result: Result) -> list[tuple[str, str]]:
 def diameter_text(result: Result) -> str:
     unit = "Å" if result.mean_image and result.mean_image.in_angstrom else "pixels"
     return f"{result.diameter:.0f} {unit}" if result.diameter else ""
+
+
+def kept_text(result: Result) -> str:
+    """The images that are no junk, of all that the run was given."""
+    if result.sorting is None:
+        return ""
+    given = len(result.averages.classes) if result.averages else len(result.sorting.classes)
+    return f"{np.count_nonzero(result.sorting.classes):,} of {given:,}"
 
 
 def _particle_rows(result: Result) -> list[tuple[str, str]]:

@@ -28,7 +28,7 @@ def score_rows(coverage: Coverage) -> list[ScoreRow]:
     rows = []
     for score in coverage.scores:
         name, meaning = _MEANINGS[score.name]
-        form = ".1%" if score.name == "unsampled" else ".3f"
+        form = {"unsampled": ".1%", "scf": ".2f"}.get(score.name, ".3f")
         value, even, limit = (format(number, form) for number in (score.value, score.even, score.limit))
         side = "below" if score.name == "scf" else "above"
         rows.append(ScoreRow(name, value, even, f"{side} {limit}", score.flagged, meaning))

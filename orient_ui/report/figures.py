@@ -3,24 +3,24 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy.ndimage import zoom
+from scipy.ndimage import gaussian_filter, zoom
 
 from orient_core.data import Array, Volume
 from orient_core.diagnose.check import Check
 from orient_core.diagnose.comparison import Comparison
 from orient_core.diagnose.directional import Directional
-from orient_core.diagnose.impact import HARMLESS_SCF, TILTS_DEG, Sampling
+from orient_core.diagnose.fourier_sampling import HARMLESS_SCF, TILTS_DEG, Sampling
 from orient_core.diagnose.inspection import split_rows
 from orient_core.diagnose.smear import smear
-from orient_core.geometry.sphere import between_axes, mollweide_grid
+from orient_core.geometry.sphere import between_axes, mollweide, mollweide_grid, to_angles
 from orient_core.geometry.symmetry import Group
 from orient_core.volume.reconstruction import HALF_MAP_LEVEL
 from orient_ui import theme
-from orient_ui.diagnose.subject import Subject
 from orient_ui.figures import Figure, Trace, label
-from orient_ui.figures.images import image_strips
+from orient_ui.figures.images import image_strips, image_url, picture_grid
 from orient_ui.figures.mollweide import mollweide_figure
 from orient_ui.figures.views import Views
+from orient_ui.report.subject import Subject
 
 _LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
 _MARGIN = {"l": 50, "r": 8, "t": 28, "b": 42}
@@ -69,8 +69,9 @@ def smear_figure(volume: Volume, sampling: Sampling) -> Figure:
 
 def resolution_figure(found: Directional) -> Figure:
     width = found.width_angstrom
-    values = width / found.cycles if width else found.cycles
-    low, high = np.quantile(values, [0.01, 0.99]) * [0.9, 1.1]
+    cycles = found.cycles.clip(*found.span)
+    values = width / cycles if width else cycles
+    low, high = 0.9 * values.min(), 1.1 * values.max()
     scale = {"cmin": low, "cmax": high, "reversescale": bool(width)}
     title, unit = "Resolution by direction: dark is worse", "Å" if width else "cycles"
     return _field(title, lambda points: between_axes(found.axes, values, points), unit, scale)
@@ -78,18 +79,18 @@ def resolution_figure(found: Directional) -> Figure:
 
 def cones_figure(found: Directional) -> Figure:
     x = np.arange(found.curves.shape[1]) / (found.width_angstrom or 1)
-    order = np.argsort(found.cycles)
+    worst, best = found.extremes
 
     def line(y: Array, name: str, colour: str, width: float = 2.5) -> Trace:
         style = {"line": {"color": colour, "width": width}, "showlegend": bool(name), "hoverinfo": "x+y"}
         return {"type": "scatter", "mode": "lines", "name": name, "x": x[1:], "y": y[1 : len(x)]} | style
 
-    data = [line(curve, "", theme.GRID, 1) for curve in found.curves[:: len(order) // _CONES_DRAWN]]
+    data = [line(curve, "", theme.GRID, 1) for curve in found.curves[:: len(found.curves) // _CONES_DRAWN]]
     data += [
-        line(found.curves[order[-1]], "Best", theme.GREEN),
+        line(found.curves[best], "Best", theme.GREEN),
         line(found.overall.values, "All", theme.BLUE),
     ]
-    data.append(line(found.curves[order[0]], "Worst direction", theme.RED))
+    data.append(line(found.curves[worst], "Worst direction", theme.RED))
     unit = "1/Å" if found.width_angstrom else "cycles across the box"
     axes: dict[str, object] = {"xaxis": {"title": {"text": f"Spatial frequency ({unit})"}}}
     axes["yaxis"] = {"title": {"text": "FSC in a cone"}, "range": [-0.2, 1.05]}
@@ -122,7 +123,7 @@ def tilt_figure(sampling: Sampling, tilt: int, added: float | None) -> Figure:
         # In the margin, as the curves may lie anywhere about this level.
         "annotations": [
             label(
-                "harmless<br>above",
+                "usual<br>limit",
                 1,
                 HARMLESS_SCF,
                 xref="paper",
@@ -152,6 +153,43 @@ def check_figure(check: Check, directions: Array, group: Group) -> Figure:
         for name, some in kinds.items()
     }
     return mollweide_figure(panels, waiting="none")
+
+
+def numbered_figure(subject: Subject) -> Figure:
+    """The views, with each clump's number at its middle."""
+    figure = mollweide_figure({"Viewing directions": subject.views}, points=False)
+    style = {"font": {"color": "#000000"}, "bgcolor": "rgba(255,255,255,0.85)", "borderpad": 2}
+    for number, clump in enumerate(subject.clumps, 1):
+        places = zip(*mollweide(*to_angles(subject.clump_ends(clump))), strict=True)
+        figure["layout"]["annotations"] += [label(f"<b>{number}</b>", x, y, **style) for x, y in places]
+    return figure
+
+
+def clumps_figure(subject: Subject) -> Figure | None:
+    """For each clump: its mean image, the map's projection and the face that it looks at."""
+    solid = subject.solid
+    if solid is None:
+        return None
+    means = [subject.cluster_means(each.rows, each.pose) for each in subject.clumps]
+    rows: dict[str, list[str]] = {}
+    if any(pair is not None for pair in means):
+        pairs = [np.zeros((2, 2, 2)) if pair is None else _smoothed(pair) for pair in means]
+        for place, name in enumerate(("Mean image", "Projection")):
+            rows[name] = [image_url(pair[place], *np.percentile(pair, [0.2, 99.9])) for pair in pairs]
+    rows["Face"] = [solid.url(each.pose.T) for each in subject.clumps]
+    headings = [
+        f"<b>{number}: {each.share:.0%}</b><br>even: {each.even_share:.0%}"
+        for number, each in enumerate(subject.clumps, 1)
+    ]
+    if len(headings) >= len(rows):
+        return picture_grid(rows, headings)
+    # A few clumps get larger pictures in a row each.
+    names = [heading.replace("<br>", ", ") for heading in headings]
+    return picture_grid(dict(zip(names, zip(*rows.values(), strict=True), strict=True)), list(rows))
+
+
+def _smoothed(pair: Array) -> Array:
+    return gaussian_filter(pair, (0, *[pair.shape[-1] / 100] * 2))
 
 
 def moves_figure(comparison: Comparison, group: Group) -> Figure:

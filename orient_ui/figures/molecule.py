@@ -11,7 +11,7 @@ from orient_core.imaging.fsc import ShellCorrelation
 from orient_ui import theme
 from orient_ui.figures import Figure, Trace, label, level_line
 from orient_ui.figures.images import image_strips, image_url
-from orient_ui.panels.molecule.surface import surface_mesh
+from orient_ui.figures.surface import surface_mesh
 
 TRUE_FSC, HALF_FSC = "Against the true map", "Between half sets"
 MASKED_FSC = "Masked and corrected"
