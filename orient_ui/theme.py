@@ -7,7 +7,7 @@ import zlib
 
 from plotly.colors import make_colorscale, sequential
 
-from orient_core.solvers.registry import SOLVERS
+from orient_core.solvers.registry import GROUPS, SOLVERS
 
 TEXT, MUTED, GRID, BACKGROUND, ACCENT = "@text", "@muted", "@grid", "@background", "@accent"
 
@@ -37,6 +37,16 @@ def solver_label(name: str) -> str:
     """The solver's name for a menu, which says when the method is not the paper's."""
     solver = SOLVERS[name]
     return solver.label if solver.from_paper else f"{solver.label} (ours)"
+
+
+def solver_menu() -> dict[str, str]:
+    """Each solver's entry, with its group and its use, in the order of the groups."""
+    groups = {name: group for group, names in GROUPS.items() for name in names if name in SOLVERS}
+    groups |= {name: "Your own" for name in SOLVERS if name not in groups}
+    return {
+        name: f"{solver_label(name)} · {group}{SOLVERS[name].use and ': '}{SOLVERS[name].use}"
+        for name, group in groups.items()
+    }
 
 
 def faded(colour: str, opacity: float) -> str:

@@ -17,6 +17,8 @@ class Solver:
     """Its typical work, in full passes over the pairs, for time estimates."""
     from_paper: bool = True
     max_k: int | None = None
+    use: str = ""
+    """A few words on when to choose it."""
 
     def too_many(self, count: int) -> str:
         return (
@@ -27,32 +29,96 @@ class Solver:
 _STEPS = ("schedule", "step", "decay")
 _BLOCKS = ("rho", *_STEPS)
 
+GROUPS = {
+    "First choice": ("resync-bsgd", "resync"),
+    "Hard data": ("resync-norm", "robust"),
+    "Variant": ("resync-sgd", "resync-bcd"),
+    "Baseline": ("lud-pgd", "lud-irls", "ls-pgd", "sdr-admm", "eig"),
+}
+"""The order of a menu. A solver that is in no group comes last."""
+
 SOLVERS: dict[str, Solver] = {
-    "eig": Solver(eig.solve, "Eigenvectors", "The spectral start alone: quick and rough.", passes=0),
-    "ls-pgd": Solver(
-        pgd.solve_ls, "LS-PGD", "Least squares by projected gradient; outliers bias it.", passes=40
+    "eig": Solver(
+        eig.solve,
+        "Eigenvectors",
+        "The spectral start alone: quick and rough.",
+        passes=0,
+        use="a rough answer at once",
     ),
-    "lud-pgd": Solver(pgd.solve_lud, "LUD-PGD", "Unsquared deviations by projected gradient.", passes=80),
+    "ls-pgd": Solver(
+        pgd.solve_ls,
+        "LS-PGD",
+        "Least squares by projected gradient; outliers bias it.",
+        passes=40,
+        use="to see what outliers do",
+    ),
+    "lud-pgd": Solver(
+        pgd.solve_lud,
+        "LUD-PGD",
+        "Unsquared deviations by projected gradient.",
+        passes=80,
+        use="quick, with many right lines",
+    ),
     "lud-irls": Solver(
-        irls.solve, "LUD-IRLS", "Unsquared deviations by reweighted least squares.", passes=400
+        irls.solve,
+        "LUD-IRLS",
+        "Unsquared deviations by reweighted least squares.",
+        passes=400,
+        use="the classic robust method",
     ),
     "sdr-admm": Solver(
-        sdr.solve, "SDR-ADMM", "The semidefinite relaxation; slow at large K.", ("alpha",), 20_000, max_k=5000
+        sdr.solve,
+        "SDR-ADMM",
+        "The semidefinite relaxation; slow at large K.",
+        ("alpha",),
+        20_000,
+        max_k=5000,
+        use="few images, and no start",
     ),
-    "resync": Solver(resync.solve_full, "ReSync", "Riemannian subgradient on all lines.", _STEPS),
+    "resync": Solver(
+        resync.solve_full,
+        "ReSync",
+        "Riemannian subgradient on all lines.",
+        _STEPS,
+        use="steadier, for few images",
+    ),
     "resync-sgd": Solver(
-        resync.solve_sgd, "ReSync-SGD", "All images move by a share ρ of lines.", _BLOCKS, 350
+        resync.solve_sgd,
+        "ReSync-SGD",
+        "All images move by a share ρ of lines.",
+        _BLOCKS,
+        350,
+        use="to study sampled lines",
     ),
     "resync-bcd": Solver(
-        resync.solve_bcd, "ReSync-BCD", "A share ρ of images moves by all lines.", _BLOCKS, 200
+        resync.solve_bcd,
+        "ReSync-BCD",
+        "A share ρ of images moves by all lines.",
+        _BLOCKS,
+        200,
+        use="to study sampled images",
     ),
     "resync-bsgd": Solver(
-        resync.solve_bsgd, "ReSync-BSGD", "Independent blocks of ρK images: the paper's method.", _BLOCKS, 60
+        resync.solve_bsgd,
+        "ReSync-BSGD",
+        "Independent blocks of ρK images: the paper's method.",
+        _BLOCKS,
+        60,
+        use="fast on most data",
     ),
     "resync-norm": Solver(
-        resync_norm.solve, "ReSync-norm", "ReSync with views kept spread, for low SNR.", ("alpha", *_STEPS)
+        resync_norm.solve,
+        "ReSync-norm",
+        "ReSync with views kept spread, for low SNR.",
+        ("alpha", *_STEPS),
+        use="faint images with even views",
     ),
     "robust": Solver(
-        robust.solve, "Robust", "Ours: learns to ignore wrong lines altogether.", passes=300, from_paper=False
+        robust.solve,
+        "Robust",
+        "Ours: learns to ignore wrong lines altogether.",
+        passes=300,
+        from_paper=False,
+        use="nearly all lines are wrong",
     ),
 }

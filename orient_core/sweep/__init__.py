@@ -1,5 +1,6 @@
 """Run many settings: plan them from TOML, share their stages, and keep each result as it comes."""
 
+from orient_core.sweep.answers import answer_sweep
 from orient_core.sweep.plan import Sweep
 from orient_core.sweep.proposals import importances
 from orient_core.sweep.runner import estimate_sweep, run_sweep
@@ -13,6 +14,7 @@ __all__ = [
     "Search",
     "Study",
     "Sweep",
+    "answer_sweep",
     "estimate_sweep",
     "importances",
     "read_results",

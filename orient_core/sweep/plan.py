@@ -10,7 +10,7 @@ from orient_core.errors import InputError
 from orient_core.io.opening import quoted
 from orient_core.runtime.arguments import as_instance
 from orient_core.settings import DEFAULT_K, DEFAULTS, SPECS, Settings, setting_name
-from orient_core.sweep.space import FINALISTS, FRESH_SEEDS, Search
+from orient_core.sweep.space import FINALISTS, FRESH_SEEDS, GAIN_SEEDS, Search
 
 MAX_RUNS = 100_000
 
@@ -59,10 +59,10 @@ class Sweep:
         combinations = math.prod(map(len, self.vary.values()))
         if not self.search:
             return combinations
-        checks = (
-            min(FINALISTS, self.search.trials) * FRESH_SEEDS * combinations // len(self.vary.get("seed", [0]))
+        checks = min(FINALISTS, self.search.trials) * FRESH_SEEDS + 2 * GAIN_SEEDS * self.search.tunes_method
+        return int(
+            self.search.trials * combinations + checks * combinations // len(self.vary.get("seed", [0]))
         )
-        return int(self.search.trials * combinations + checks)
 
     def runs(self) -> list[Values]:
         """In the order of the lists, the last one changing fastest. For a search, those at its edges."""

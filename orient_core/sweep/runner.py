@@ -71,10 +71,10 @@ def run_sweep(
             on_note(note)
         total = len(sweep) if sweep.search else len(plan)
         on_start(max(total - len(rows), 0), total)
-        usable, order, pool = {row.key: row for row in known if not row.error}, list[str](), None
+        usable, order, pool = {row.key: row for row in known if not row.error}, dict[str, None](), None
         grid: Batch = {key: (values, {}) for key, values in plan.items()}
         for batch in batches(sweep, rows, sources) if sweep.search else [grid]:
-            order += batch
+            order |= dict.fromkeys(batch)
             missing = {key: values for key, (values, _) in batch.items() if key not in rows}
             reused = [
                 Row(key, missing.pop(key), usable[key].figures) for key in list(missing) if key in usable

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from orient_core.settings import SPECS
+from orient_core.sweep.conditions import CONDITIONS, at_defaults
 from orient_core.sweep.plan import Sweep, Values
 from orient_core.sweep.proposals import propose
 from orient_core.sweep.sources import Source
-from orient_core.sweep.space import FRESH_SEEDS
-from orient_core.sweep.study import CHECK, TRIAL, Study
+from orient_core.sweep.space import FRESH_SEEDS, GAIN_SEEDS
+from orient_core.sweep.study import CHECK, DEFAULTS_TRIAL, GAIN, TRIAL, Study
 from orient_core.sweep.table import Row, run_key
 
 Batch = dict[str, tuple[Values, dict[str, Any]]]
@@ -33,6 +34,16 @@ def batches(sweep: Sweep, rows: Mapping[str, Row], sources: Mapping[str, Source]
     def place_of(row: Row) -> dict[str, Any]:
         return {name: row.values[name] for name in search.ranges}
 
+    def gain_batch(*places: tuple[int, Mapping[str, Any]]) -> Batch:
+        seeds = gain_seeds(sweep)
+        return batch(((number, {**place, "seed": seed}) for seed in seeds for number, place in places), GAIN)
+
+    stored = Study(list(rows.values()), search.minimise)
+    ended = len(stored.trials) >= search.trials and stored.winner() is not None
+    # A search that an earlier release finished has no runs of the defaults, and stays as it is.
+    weighs = search.tunes_method and (
+        not ended or any(row.figures.get("role") == GAIN for row in stored.rows)
+    )
     size = min(max(search.trials // _BATCHES, _SMALLEST_BATCH), _LARGEST_BATCH)
     for first in range(1, search.trials + 1, size):
         numbers, trials = (
@@ -48,6 +59,9 @@ def batches(sweep: Sweep, rows: Mapping[str, Row], sources: Mapping[str, Source]
             break
         yield batch(sorted(places.items()), TRIAL)
     finalists = Study(list(rows.values()), search.minimise).finalists()
+    if weighs and finalists and not CONDITIONS & search.ranges.keys():
+        # They come early, so that a search which is cut short is not taken for one of those.
+        yield gain_batch((DEFAULTS_TRIAL, at_defaults(place_of(finalists[0].rows[0]))))
     yield batch(
         (
             (each.number, place_of(each.rows[0]) | {"seed": seed})
@@ -56,29 +70,39 @@ def batches(sweep: Sweep, rows: Mapping[str, Row], sources: Mapping[str, Source]
         ),
         CHECK,
     )
+    winner = Study(list(rows.values()), search.minimise).winner()
+    if winner and weighs:
+        place = place_of(winner.rows[0])
+        yield gain_batch((DEFAULTS_TRIAL, at_defaults(place)), (winner.number, place))
 
 
 def fresh_seeds(sweep: Sweep) -> list[int]:
+    return _unused_seeds(sweep)[:FRESH_SEEDS]
+
+
+def gain_seeds(sweep: Sweep) -> list[int]:
+    return _unused_seeds(sweep)[FRESH_SEEDS : FRESH_SEEDS + GAIN_SEEDS]
+
+
+def _unused_seeds(sweep: Sweep) -> list[int]:
     used = sweep.vary.get("seed") or [sweep.settings.get("seed", 0)]
-    return [
-        seed
-        for seed in range(_FIRST_FRESH_SEED, _FIRST_FRESH_SEED + FRESH_SEEDS + len(used))
-        if seed not in used
-    ][:FRESH_SEEDS]
+    count = FRESH_SEEDS + GAIN_SEEDS + len(used)
+    return [seed for seed in range(_FIRST_FRESH_SEED, _FIRST_FRESH_SEED + count) if seed not in used]
 
 
 def own_values(sweep: Sweep, row: Row) -> list[Values]:
     """The runs of a search that a row may stand for: none unless it is a trial within the ranges."""
-    if not 0 < row.figures.get("trial", 0) <= sweep.search.trials or not sweep.search.holds(row.values):
+    search = sweep.search
+    role = row.figures.get("role")
+    place = {name: row.values[name] for name in search.ranges}
+    is_defaults = role == GAIN and row.figures.get("trial") == DEFAULTS_TRIAL and place == at_defaults(place)
+    if not (is_defaults or (0 < row.figures.get("trial", 0) <= search.trials and search.holds(row.values))):
         return []
-    place = {name: row.values[name] for name in sweep.search.ranges}
-    if row.figures.get("role") != CHECK:
+    if role not in (CHECK, GAIN):
         return sweep.runs_at(place)
-    return (
-        sweep.runs_at(place | {"seed": row.values["seed"]})
-        if row.values["seed"] in fresh_seeds(sweep)
-        else []
-    )
+    seed = row.values["seed"]
+    seeds = fresh_seeds(sweep) if role == CHECK else gain_seeds(sweep)
+    return sweep.runs_at(place | {"seed": seed}) if seed in seeds else []
 
 
 def found_plan(sweep: Sweep, sources: Mapping[str, Source], found: Iterable[Row]) -> dict[str, Values]:

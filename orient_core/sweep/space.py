@@ -8,11 +8,14 @@ from typing import Any
 from orient_core.errors import InputError
 from orient_core.settings import SPECS, setting_name
 from orient_core.settings.specs import Choice, Integer, Number
+from orient_core.sweep.conditions import CONDITIONS
 
 MAX_TRIALS = 2000
 GOALS = ("error", "time", "both")
 FINALISTS, FRESH_SEEDS = 3, 3
 """The best few trials are run again on seeds that the search never saw, as the very best was also lucky."""
+GAIN_SEEDS = 5
+"""The winner was chosen on those, so it meets the defaults on yet others."""
 _LOG_RATIO = 30
 _TRIALS = Integer("Trials", "", 1, MAX_TRIALS)
 _GOAL = Choice("Minimise", "", GOALS)
@@ -54,6 +57,10 @@ class Search:
             else values[name] in own
             for name, own in self.ranges.items()
         )
+
+    @property
+    def tunes_method(self) -> bool:
+        return bool(self.ranges.keys() - CONDITIONS)
 
     def edges(self) -> list[dict[str, Any]]:
         """Places that have every name and both ends of every range, with the other settings first or last."""

@@ -47,12 +47,15 @@ def chart(
     pick: Literal["click", "lasso"] | None = None,
     version: Hashable = None,
     filename: str | None = None,
+    about: str = "A plot.",
+    least_width: int | None = None,
 ) -> Pick | None:
     """Draw a figure: a plain dict (fast), a `go.Figure`, or a function that makes either.
 
     With `version`, the function is called only when that changes. With `aspect` (width over height) the chart
     shrinks below `height` on a narrow screen. The zoom is kept until `layout.uirevision` changes. `frames`
     get a play button and a slider. A click is returned once, and a lasso until it is cleared.
+    `about` is a sentence for a screen reader. With less room than `least_width`, the whole figure shrinks.
     """
     memo = st.session_state.setdefault("chart.memo", {})
     if version is None or memo.get(key, (None,))[0] != version:
@@ -61,6 +64,8 @@ def chart(
         "figure": memo[key][1] if version is not None else memo.pop(key)[1],
         "height": height,
         "aspect": aspect,
+        "leastWidth": least_width,
+        "about": about,
         "pick": pick,
         "filename": filename or key,
         "library": _library_url(),

@@ -2,6 +2,7 @@
 
 const NEEDS_WEBGL = /3d$|gl$|^(iso)?surface$|^volume$|^cone$/;
 const MAX_PICKED = 20000;
+const USUAL_FONT = 15;
 
 function readTheme(element) {
   const style = getComputedStyle(element);
@@ -10,10 +11,14 @@ function readTheme(element) {
     "@text": read("text-color"),
     "@background": read("background-color"),
     "@accent": read("primary-color"),
-    "@muted": "#868b94",
+    "@muted": isDark(read("background-color")) ? "#a3a8b0" : "#666b73",
     "@grid": "rgba(134,139,148,0.2)",
     font: read("font"),
   };
+}
+
+function isDark(colour) {
+  return parseInt(colour.slice(1, 3), 16) < 128;
 }
 
 function parseFigure(source, theme) {
@@ -138,11 +143,16 @@ function hasWebGL() {
   return window.orientlabWebGL;
 }
 
+// A plot is drawn at its usual size and then magnified, so that its text and marks grow with the page's.
 function fit(view) {
-  const { height, aspect } = view.data;
-  const width = view.root.clientWidth;
+  const { height, aspect, leastWidth } = view.data;
+  const room = view.root.clientWidth;
+  const page = parseFloat(getComputedStyle(document.documentElement).fontSize) / USUAL_FONT;
+  const scale = room && leastWidth ? Math.min(page, room / leastWidth) : page;
+  const width = Math.floor(room / scale);
   const fitted = aspect && width ? Math.min(height, Math.round(width / aspect)) : height;
-  view.plot.style.height = `${fitted}px`;
+  Object.assign(view.plot.style, { width: `${width}px`, height: `${fitted}px`, transform: scale === 1 ? "" : `scale(${scale})` });
+  view.frameBox.style.height = `${Math.round(fitted * scale)}px`;
   return { width, height: fitted };
 }
 
@@ -155,10 +165,12 @@ async function draw(view) {
   const theme = readTheme(view.root);
   const size = fit(view);
   if (!size.width || view.gone) return;
-  if (view.source !== view.data.figure || view.text !== theme["@text"]) {
-    [view.source, view.text] = [view.data.figure, theme["@text"]];
-    view.figure = parseFigure(view.source, theme);
-    view.frame = (view.figure.frames?.length ?? 0) - 1;
+  // Plotly widens the ranges of a figure to fit its room, so another room needs the figure as it came.
+  const look = `${theme["@text"]} ${size.width}`;
+  if (view.source !== view.data.figure || view.look !== look) {
+    view.figure = parseFigure(view.data.figure, theme);
+    if (view.source !== view.data.figure) view.frame = (view.figure.frames?.length ?? 0) - 1;
+    [view.source, view.look] = [view.data.figure, look];
     view.shown = null;
   }
   const state = `${view.frame} ${size.width} ${size.height} ${view.data.pick}`;
@@ -197,7 +209,8 @@ async function schedule(view) {
 
 function mount(parent) {
   const root = parent.appendChild(document.createElement("div"));
-  const view = { root, plot: root.appendChild(document.createElement("div")) };
+  const frameBox = root.appendChild(Object.assign(document.createElement("div"), { className: "chart-frame", role: "figure" }));
+  const view = { root, frameBox, plot: frameBox.appendChild(document.createElement("div")) };
   view.plot.className = "chart";
   view.watcher = new ResizeObserver(() => requestAnimationFrame(() => schedule(view)));
   view.watcher.observe(root);
@@ -212,6 +225,7 @@ export default function (host) {
     Object.assign(view, { key: host.key, buttons: null, shown: null, exportSize: null });
   }
   Object.assign(view, { host, data: host.data });
+  view.frameBox.ariaLabel = host.data.about;
   fit(view);
   schedule(view);
   return () => {

@@ -14,7 +14,8 @@ from orient_core.errors import InputError
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.parallel import thread_count
 from orient_core.settings import SPECS
-from orient_core.sweep import Row, Study, Sweep, importances, read_sweep, run_sweep
+from orient_core.sweep import Row, Study, Sweep, answer_sweep, read_sweep, run_sweep
+from orient_core.sweep.conditions import CONDITIONS
 from orient_core.sweep.store import RESULTS
 from orient_core.sweep.study import error_of, time_of
 from orient_ui.cli.rows import print_rows
@@ -78,6 +79,10 @@ def _print_summary(plan: Sweep, rows: list[Row], computed: int, path: Path) -> N
         [
             ("Runs", f"{len(rows):,}: {counts}"),
             *(_search_rows(plan, rows) if plan.search else _best_row(rows, names)),
+            *(
+                ("Answer", text)
+                for text in answer_sweep(rows, plan.search.minimise if plan.search else "error")
+            ),
             *(("Failed", f"{_describe(row, names)}: {row.error}") for row in failed[:_SHOWN_FAILURES]),
             ("Results", path),
         ]
@@ -89,6 +94,9 @@ def _describe(row: Row, names: Iterable[str]) -> str:
 
 
 def _best_row(rows: list[Row], names: list[str]) -> list[tuple[str, str]]:
+    """Easier data always do better, so a sweep of conditions has no best run."""
+    if CONDITIONS & set(names):
+        return []
     best = min(rows, key=lambda row: error_of([row]))
     title, figure = ("Best fit", "fit") if best.figures.get("mse") is None else ("Lowest MSE", "mse")
     return (
@@ -113,5 +121,4 @@ def _search_rows(plan: Sweep, rows: list[Row]) -> list[tuple[str, str]]:
             f"trial {best.number} of {len(study.trials)}, {_describe(best.rows[0], plan.search.ranges)}",
         ),
         ("Confirmed", f"{figures(best.checks)} on fresh seeds; {figures(best.rows)} in the search"),
-        ("What matters", ", ".join(f"{name} {share:.0%}" for name, share in importances(study).items())),
     ]

@@ -15,8 +15,6 @@ from orient_ui.figures.curves import Curve, curves_figure
 from orient_ui.figures.images import image_strips
 from orient_ui.figures.mollweide import mollweide_figure
 
-_STROKES = "━━", "┅┅"
-
 
 def colours(heat: Heat) -> list[str]:
     """Each solver's own colour, unless the race is between filter ratios."""
@@ -33,7 +31,8 @@ def legend_html(heat: Heat) -> str:
     """One legend for all plots, which are too narrow for one each."""
     keys = (
         '<span style="white-space:nowrap;margin-right:1rem">'
-        f'<b style="color:{colour}">{_STROKES[_is_dotted(entrant)]}</b> '
+        f'<i class="stroke" '
+        f'style="border-top:0.2rem {"dotted" if _is_dotted(entrant) else "solid"} {colour}"></i> '
         f"{escape(entrant.label)}</span>"
         for entrant, colour in zip(heat.entrants, colours(heat), strict=True)
     )

@@ -21,6 +21,7 @@ from orient_ui.compare.plan import Plan
 from orient_ui.compare.race import Race, time_plan
 from orient_ui.compare.results import show_race
 from orient_ui.panels.history.describe import setting_text
+from orient_ui.shell.browser import pixels
 from orient_ui.shell.classroom import check_duration, image_count, memory_needed
 from orient_ui.shell.frame import visit_number
 from orient_ui.shell.internals import uninterrupted
@@ -129,11 +130,12 @@ def _show_sidebar() -> Plan | None:
     values, plan = form_values(), None
     with st.container():
         main_controls(values)
+    button = st.container(key="compare-action")
     action = st.container(gap="xsmall")
     with st.expander("Advanced"):
         advanced_controls(values)
     with action:
-        pressed = st.button("Run", key="compare-run", type="primary", width="stretch")
+        pressed = button.button("Run", key="compare-run", type="primary", width="stretch")
         with errors_as_messages():
             drafted = drafted_plan(values)
             seconds = check_plan(drafted)
@@ -159,7 +161,7 @@ def _show_paper_figures() -> Plan | None:
     chosen = None
     with st.container(key="paper-figures", horizontal=True, gap="xsmall"):
         for name, figure in FIGURES.items():
-            with st.container(gap="xxsmall", width=220):
+            with st.container(gap="xxsmall", width=pixels(220)):
                 st.caption(f"The paper's **{figure.title}**")
                 buttons = st.container(horizontal=True, gap="xxsmall", wrap=False)
             for size, words in (("quick", "Quick"), ("paper", "Paper's K")):

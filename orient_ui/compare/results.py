@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,11 @@ from orient_ui.compare import figures
 from orient_ui.compare.floor import FLOOR
 from orient_ui.compare.plan import Heat
 from orient_ui.compare.race import Race
-from orient_ui.compare.table import choose_target
+from orient_ui.compare.table import choose_target, tabulate
 from orient_ui.compare.table_panel import show_table
+from orient_ui.compare.verdict import result_text
 from orient_ui.jobs import Job, State
-from orient_ui.shell.browser import is_narrow
+from orient_ui.shell.browser import is_narrow, pixels
 from orient_ui.shell.tab import job_buttons, queue_text
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import figure_text, plain
@@ -33,10 +35,14 @@ def show_race(job: Job, race: Race) -> None:
     view = kept_values("compare.view", log=True, points=False, heat=None)
     with FLOOR.drawing():
         _show_status(job, race, view)
-        overview, choice, detail, maps = (st.container(gap="xsmall") for _ in range(4))
-        target = show_table(job, race)
+        result, legend, overview, choice, detail, table, maps = (st.container(gap="xsmall") for _ in range(7))
+        with table:
+            target = show_table(job, race)
         with choice:
             heat = _choose_heat(race, view)
+        with result:
+            _show_result(job, race, heat, target)
+        legend.html(figures.legend_html(race.plan.heats[0]))
         heats = race.plan.heats
         side_by_side = len(heats) > 1 and not heat.data.has_images
         with overview:
@@ -54,11 +60,19 @@ def show_race(job: Job, race: Race) -> None:
 def _show_status(job: Job, race: Race, view: dict[str, Any]) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         with st.container(key="compare-status"):
-            st.markdown(f"**{race.plan.title}** · {plain(_describe(race))}  \n:gray[{_progress(job, race)}]")
+            st.markdown(f"**{race.plan.title}** · {plain(_describe(race))}  \n{_progress(job, race)}")
         bound(st.toggle, "Log time", view, "log", "compare-log", help="A logarithmic time axis.")
         bound(st.toggle, "Points", view, "points", "compare-points", help="A dot for each viewing direction.")
         job_buttons(job, "compare", step=False)
-    st.html(figures.legend_html(race.plan.heats[0]))
+
+
+def _show_result(job: Job, race: Race, heat: Heat, target: float | None) -> None:
+    text = result_text([row for row in tabulate(race, target) if row.data == heat.label])
+    ended = all(race.lane(entrant).finished for entrant in heat.entrants)
+    lead = f"{heat.label}: " * (len(race.plan.heats) > 1) + "So far, " * (bool(text) and not ended)
+    waiting = "The result will stand here." if job.active else "The race was stopped before any run ended."
+    text = text.replace("No method", "no method") if lead else text
+    st.html(f'<p class="result" role="status">{escape(lead + (text or waiting))}</p>')
 
 
 def _describe(race: Race) -> str:
@@ -100,10 +114,24 @@ def _show_ladder(race: Race) -> None:
         if images:
             titles = ["Clean", *(heat.label for heat in race.plan.heats)]
             strip = partial(figures.images_figure, titles, [previews[0]["clean"][0], *images])
-            chart(strip, key="compare-images", height=170, aspect=4, version=(race.plan, len(images)))
+            chart(
+                strip,
+                key="compare-images",
+                about="One image without noise, and at each SNR of the race.",
+                least_width=400,
+                height=170,
+                aspect=4,
+                version=(race.plan, len(images)),
+            )
     with right:
         version = race.plan, race.finished
-        chart(partial(figures.ladder_figure, race), key="compare-ladder", height=230, version=version)
+        chart(
+            partial(figures.ladder_figure, race),
+            key="compare-ladder",
+            about="Each method's final MSE against the SNR.",
+            height=230,
+            version=version,
+        )
 
 
 def _show_curves(race: Race, heats: Sequence[Heat], wanted: float | None, log_time: bool) -> None:
@@ -117,7 +145,9 @@ def _show_curves(race: Race, heats: Sequence[Heat], wanted: float | None, log_ti
                 chart(
                     figure,
                     key=f"compare-{x}-{index}" + f"-of-{len(heats)}" * several,
-                    height=255 if several else 240,
+                    about=f"{heat.label}: each MSE against the {'time' if x == 'seconds' else 'passes'}.",
+                    least_width=200,
+                    height=255 if several else 220,
                     version=(_version(race, heat), target, log_x),
                 )
 
@@ -142,9 +172,15 @@ def _show_maps(race: Race, heat: Heat, points: bool) -> None:
         def figure() -> Any:
             return figures.views_figure(title, views(), top, points=points)
 
-        with st.container(width=round(grow * _MAP["width"])):
+        with st.container(width=pixels(round(grow * _MAP["width"]))):
             height = round(grow * _MAP["height"])
-            chart(figure, key=f"compare-map-{index}", height=height, version=(heat, version, top, points))
+            chart(
+                figure,
+                key=f"compare-map-{index}",
+                about=f"A map of the viewing directions: {title}.",
+                height=height,
+                version=(heat, version, top, points),
+            )
 
     with st.container(horizontal=True, gap="xsmall", vertical_alignment="center"):
         show(
@@ -157,6 +193,12 @@ def _show_maps(race: Race, heat: Heat, points: bool) -> None:
             lane = race.lane(entrant)
             title = f"{entrant.label}, MSE {figure_text(lane.mse)}" if lane.trace else entrant.label
             show(index, title, lambda lane=lane: lane.directions, len(lane.trace))
-        with st.container(width=130):
+        with st.container(width=pixels(130)):
             key = f"compare-scale-{len(heat.entrants)}"
-            chart(partial(figures.scale_figure, top), key=key, height=110, version=top)
+            chart(
+                partial(figures.scale_figure, top),
+                key=key,
+                about="The colour scale of the maps.",
+                height=110,
+                version=top,
+            )

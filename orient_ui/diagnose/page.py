@@ -52,7 +52,14 @@ def show_page() -> None:
         if split:
             count = len(split_rows(subject.labels[split], subject.rows))
             figure, height = partial(split_figure, subject, split), 170 * min(-(-count // 3), 4)
-            chart(figure, key="diagnose-split", height=height, version=(subject.key, split), filename="split")
+            chart(
+                figure,
+                key="diagnose-split",
+                about=f"A map of the viewing directions for each {split}.",
+                height=height,
+                version=(subject.key, split),
+                filename="split",
+            )
     panels = dict(zip(("Views", *QUESTIONS), (show_views, show_matter, show_why, show_remedy), strict=True))
     for tab, show in zip(
         st.tabs(list(panels), key="diagnose-tabs", on_change="rerun"), panels.values(), strict=True

@@ -27,11 +27,34 @@ from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
 
 _CFAR_HELP = "The cFAR is the worst direction's area under the FSC, over the best one's."
+_ABOUT = {
+    "sampling": "A map of how much data each direction of Fourier space gets.",
+    "smear": "The molecule and a point as these views would smear them, above what even views give.",
+    "resolution": "A map of the resolution in each direction.",
+    "cones": "The FSC of the half maps in the best direction, in the worst, and in all together.",
+    "numbered": "A map of the viewing directions, with a number on each clump.",
+    "clumps": "For each clump of views: its mean image, the map's projection and the face that it looks at.",
+    "check": "Maps of the views of the confirmed images, of the misassigned ones and of junk.",
+    "moves": "Maps of where the images that moved came from, and where they went.",
+    "tilts": "The SCF to expect against the tilt of the stage.",
+    "tilted": "A map of the viewing directions to expect at the chosen tilt.",
+    "left": "A map of the viewing directions that are left after rebalancing.",
+}
+# In pixels, for figures whose titles stand side by side.
+_LEAST_WIDTHS = {"smear": 520, "check": 480, "moves": 480, "sampling": 300, "resolution": 330}
 _ADDED = {"Instead of these": None, "Add half as many": 0.5, "Add as many": 1.0, "Add twice as many": 2.0}
 
 
 def _draw(name: str, subject: Subject, figure: Any, *state: object, height: int = 230) -> None:
-    chart(figure, key=f"diagnose-{name}", height=height, version=(subject.key, *state), filename=name)
+    chart(
+        figure,
+        key=f"diagnose-{name}",
+        about=_ABOUT[name],
+        least_width=_LEAST_WIDTHS.get(name),
+        height=height,
+        version=(subject.key, *state),
+        filename=name,
+    )
 
 
 def show_matter(subject: Subject) -> None:

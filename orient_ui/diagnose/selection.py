@@ -9,6 +9,7 @@ import streamlit as st
 from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_ui.figures.thumbnails import thumbnail_urls
+from orient_ui.panels.thumbnails import show_thumbnails
 from orient_ui.report.subject import Subject
 from orient_ui.text import plain
 
@@ -65,8 +66,8 @@ def _show_means(subject: Subject, rows: Array) -> None:
             how = "Check the poses" if subject.poses else "Refine the run"
             st.caption(f"{how} to see the mean of these images beside its reprojection.")
             return
-        for url, name in zip(thumbnail_urls(means), ("Mean image", "Reprojection"), strict=True):
-            st.image(url, name, width=140)
+        with st.container(width="content"):
+            show_thumbnails(thumbnail_urls(means), "A mean of images", ("Mean image", "Reprojection"), 9.3)
         st.caption("In a true view the two match and show detail. Junk or wrong poses give a blur.")
 
 
@@ -77,8 +78,6 @@ def _show_images(subject: Subject, rows: Array) -> None:
     except InputError as error:
         st.caption(plain(f"No images to show. {error}"))
         return
-    with st.container(horizontal=True, gap="xsmall"):
-        for url, row in zip(urls, subject.file_rows(some), strict=True):
-            st.image(url, str(row), width=90)
+    show_thumbnails(urls, "An image in the lasso, with its row", subject.file_rows(some).tolist(), 6)
     if len(some) < len(rows):
         st.caption(f"{len(some)} of the {len(rows):,} images, smoothed, with their rows counted from 0.")

@@ -15,6 +15,7 @@ from orient_ui.diagnose.figures import Cloud
 from orient_ui.diagnose.selection import show_selection
 from orient_ui.report.scores import score_rows, triple
 from orient_ui.report.subject import Subject
+from orient_ui.shell.browser import is_compact
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
 
@@ -36,7 +37,7 @@ _POINTS = {
 
 
 def show_views(subject: Subject) -> None:
-    plot, scores = st.columns([13, 7], gap="medium")
+    plot, scores = st.columns([1, 0.85 if is_compact() else 0.54], gap="medium")
     with plot:
         rows = _show_plot(subject, _choices())
     with scores:
@@ -112,6 +113,7 @@ def _show_plot(subject: Subject, values: dict[str, Any]) -> Array | None:
         pick = chart(
             draw[view],
             key=_chart_key(subject, view),
+            about=f"{view} plot of {len(rows):,} views, which are {subject.diagnosis.coverage.verdict}.",
             height=340,
             aspect=1.9 if view in ("Mollweide", "Replay") else 1.4,
             pick="lasso" if flat else None,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from orient_ui.figures.views import Views
 MAX_POINTS = 1500
 _PITCH_X, _PITCH_Y = 2 * HALF_WIDTH + 0.6, 2 * HALF_HEIGHT + 0.75
 _SCALE_TOPS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 128, 256)
+_SHARED_TOP = 3
 
 
 def mollweide_figure(
@@ -43,7 +45,7 @@ def mollweide_figure(
     """
     columns = columns or len(panels)
     rows = -(-len(panels) // columns)
-    data, notes, peak = [], [], 0.0
+    data, notes, peaks = [], [], []
     for place, (title, views) in enumerate(panels.items()):
         directions, images = _expanded(views) if isinstance(views, Views) else (views, None)
         centre = (place % columns * _PITCH_X, -(place // columns) * _PITCH_Y)
@@ -65,17 +67,23 @@ def mollweide_figure(
         if directions is None:
             notes.append(label(waiting, *centre, font={"color": theme.MUTED}))
         else:
-            peak = max(peak, float(np.nanmax(shading["z"])))
+            peaks.append(float(np.nanmax(shading["z"])))
     # The scale moves in steps, so that colours hold still while an estimate settles.
-    top = top or next((step for step in _SCALE_TOPS if step >= 0.95 * peak), peak)
+    peak = max(peaks, default=0)
+    # On a scale that reached a cluster's peak, the even views beside it would look empty.
+    shown_peak = min(peak, max(min(peaks, default=0), _SHARED_TOP))
+    top = top or next((step for step in _SCALE_TOPS if step >= 0.95 * shown_peak), shown_peak)
     across = [-HALF_WIDTH - 0.1, (columns - 0.5) * _PITCH_X - 0.2]
     down = [-(rows - 1) * _PITCH_Y - HALF_HEIGHT - 0.08, HALF_HEIGHT + 0.5]
-    bar = {
+    bar: dict[str, Any] = {
         "title": {"text": "density ÷ even", "side": "right", "font": {"size": 13}},
         "thickness": 10,
         "len": 0.8,
         "y": 0.45,
     }
+    if 0.95 * peak > top:
+        bar |= {"tickvals": sorted({0, 1, top / 2, top}) if top <= 8 else [0, top / 2, top]}
+        bar |= {"ticktext": [f"{'≥ ' * (tick == top)}{tick:g}" for tick in bar["tickvals"]]}
     layout = {
         "xaxis": HIDDEN_AXIS | {"range": across},
         "yaxis": HIDDEN_AXIS | {"range": down, "scaleanchor": "x"},
@@ -88,7 +96,7 @@ def mollweide_figure(
         "annotations": notes,
         "showlegend": False,
         "hovermode": "closest",
-        "margin": {"l": 0, "r": 70, "t": 4, "b": 0},
+        "margin": {"l": 0, "r": 76, "t": 4, "b": 0},
     }
     return {"data": data, "layout": layout}
 

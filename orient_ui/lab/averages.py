@@ -19,6 +19,7 @@ from orient_ui.figures.thumbnails import thumbnail_urls
 from orient_ui.lab.form import averages_key, draft
 from orient_ui.lab.runs import start_run, view
 from orient_ui.links import solvers_query
+from orient_ui.panels.thumbnails import show_thumbnails
 from orient_ui.shell.browser import is_narrow
 from orient_ui.shell.uploads import store_files
 from orient_ui.shell.visitor import visitor_id
@@ -52,6 +53,7 @@ def show_averages(result: Result) -> None:
     pick = chart(
         lambda: gallery_figure(averages, kept, across),
         key="lab-gallery",
+        about=f"The {len(averages)} 2D class averages, of which {kept.sum()} are kept.",
         height=22 + rows * _TILE,
         aspect=across / (rows + 0.3),
         pick="click",
@@ -128,6 +130,6 @@ def _show_members(averages: Averages, number: int) -> None:
         return
     some = even_sample(rows, _SHOWN)
     st.markdown(f"**Class {number}:** {len(some)} of its {len(rows):,} images, smoothed")
-    with st.container(horizontal=True, gap="xsmall", key="lab-members"):
-        for url in thumbnail_urls(shrink(averages.stack.images[some], _THUMBNAIL)):
-            st.image(url, width=80)
+    with st.container(key="lab-members"):
+        urls = thumbnail_urls(shrink(averages.stack.images[some], _THUMBNAIL))
+        show_thumbnails(urls, f"An image of class {number}")

@@ -14,11 +14,13 @@ from orient_core.solvers.registry import SOLVERS
 from orient_ui.lab.form import EMDB, OWN, UPLOAD, detects_lines, has_only_lines
 from orient_ui.lab.runs import view
 from orient_ui.panels.own_data import own_data_controls
+from orient_ui.shell.browser import pixels
 from orient_ui.shell.classroom import map_choices
 from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.visitor import save_uploads
 from orient_ui.shell.widgets import bound, setting_input
 from orient_ui.text import plain
+from orient_ui.theme import solver_menu
 
 _OTHER_SOURCES = {UPLOAD: "Upload a map…", EMDB: "From EMDB or the PDB…", OWN: "My own images or lines…"}
 _RATE_HELP = (
@@ -96,7 +98,7 @@ def main_controls(values: dict[str, Any]) -> None:
     own = values["source"] == OWN
     with st.container(horizontal=True, wrap=False, gap="xsmall"):
         hint = f"{SPECS['snr'].help} Write it like 1/32 or 0.03."
-        setting_input("snr", values, "setting", disabled=own, help=hint, width=80)
+        setting_input("snr", values, "setting", disabled=own, help=hint, width=pixels(80))
         if own:
             hint = "Take this many at random. Empty: all of them."
             bound(st.text_input, "Images K", values, "own_count", "lab-own", help=hint, placeholder="all")
@@ -114,7 +116,8 @@ def main_controls(values: dict[str, Any]) -> None:
             and not own
         ):
             bound(st.text_input, "Rate by hand", values, "rate", "lab-rate", label_visibility="collapsed")
-    setting_input("solver", values, "setting", help=_SOLVER_HELP)
+    menu = solver_menu()
+    setting_input("solver", values, "setting", help=_SOLVER_HELP, options=list(menu), format_func=menu.get)
     options = {"label": "Refine afterwards (ours)", "help": _REFINE_HELP, "disabled": has_only_lines(values)}
     setting_input("refine", values, "setting", **options)
 

@@ -73,7 +73,14 @@ def _show_examples(result: Result) -> None:
     else:
         figure = image_strips({name: images[:across] for name, images in rows.items()})
     count = len(figure["data"])
-    chart(figure, key="lab-images", height=140 * count, aspect=(across + 0.25) / count, filename="images")
+    chart(
+        figure,
+        key="lab-images",
+        about="The first images of the run, in a row for each step of their treatment.",
+        height=140 * count,
+        aspect=(across + 0.25) / count,
+        filename="images",
+    )
     if settings.detection_rate is not None:
         use = "Only refinement uses these images" if settings.refine else "These images are only for show"
         st.caption(f"{use}: with the rate set by hand, the solver gets synthetic lines.")

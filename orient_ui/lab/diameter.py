@@ -23,6 +23,7 @@ def show_diameter(result: Result) -> None:
     pick = chart(
         lambda: mean_image_figure(mean, used, wanted),
         key="lab-mean-image",
+        about=f"The mean of the images, with a circle of the diameter {used:.0f}.",
         height=222,
         pick="click",
         version=(result.settings, used, wanted),

@@ -23,11 +23,30 @@ from orient_ui.lab.runs import PACES, current_result, earlier_runs, lab_job, vie
 from orient_ui.lab.sketching import TURNS
 from orient_ui.lab.status import figures_html, stages_html
 from orient_ui.presets import find_preset
-from orient_ui.shell.browser import is_narrow
+from orient_ui.shell.browser import is_compact, is_narrow
 from orient_ui.shell.tab import job_buttons
 from orient_ui.shell.widgets import bound, kept_values
 
 _UPPER, _LOWER = 185, 250
+# The rows of each layout, with the widths of their panels.
+_WIDE: list[dict[str, float]] = [
+    {"projections": 1, "views": 2.6},
+    {"curve": 1.65, "molecule": 1, "verdict": 1.25},
+]
+_COMPACT: list[dict[str, float]] = [
+    {"views": 1},
+    {"curve": 1.3, "verdict": 1},
+    {"projections": 1.3, "molecule": 1},
+]
+_NARROW: list[dict[str, float]] = [
+    {name: 1} for name in ("verdict", "views", "curve", "molecule", "projections")
+]
+_CURVES_ABOUT = {
+    "mse": "The curve of the error of the poses, which falls as they improve.",
+    "cost": "The curve of the solver's cost, or of the fit of refinement.",
+    "errors": "A histogram of the angular errors of the images.",
+    "theta": "The curve of the stationarity, which falls as the solver settles.",
+}
 _AXES = {"iteration": "Passes", "seconds": "Time"}
 
 
@@ -52,26 +71,39 @@ def show_live() -> None:
         result.flipped,
         replaying,
     )
-    left, right = st.columns([1, 2.6], gap="xsmall")
-    with right.container(key="lab-views"):
+    places = _lay_out()
+    with places["views"]:
         _show_views(result, version)
-    with left.container(key="lab-projections"):
+    with places["projections"]:
         _show_projections(result, version)
-    left, middle, right = st.columns([1.65, 1, 1.25], gap="xsmall")
-    with left.container(key="lab-curve"):
+    with places["curve"]:
         name, earlier = options["curve"], earlier_runs()
         figure = partial(curve_figure, result, whole, name, options["x"], earlier)
+        version_of_curve = version, name, options["x"], tuple(earlier)
+        about = _CURVES_ABOUT[name]
         chart(
-            figure,
-            key="lab-curve-plot",
-            height=_LOWER,
-            version=(version, name, options["x"], tuple(earlier)),
-            filename=name,
+            figure, key="lab-curve-plot", about=about, height=_LOWER, version=version_of_curve, filename=name
         )
-    with middle.container(key="lab-molecule"):
+    with places["molecule"]:
         _show_molecule(result, version)
-    with right.container(key="lab-verdict", gap="xsmall"):
+    with places["verdict"]:
         show_verdict_card(job, whole)
+
+
+def _lay_out() -> dict[str, Any]:
+    """A container for each panel."""
+    rows = _NARROW if is_narrow() else _COMPACT if is_compact() else _WIDE
+    places = {}
+    for row in rows:
+        for name, column in zip(row, st.columns(list(row.values()), gap="xsmall"), strict=True):
+            key = f"lab-{name}" if rows is _WIDE else f"lab-{name}-{len(rows)}"
+            places[name] = column.container(key=key, gap="xsmall")
+    return places
+
+
+def _views_about(result: Result) -> str:
+    verdict = f" The estimated ones are {result.diagnosis.coverage.verdict}." if result.diagnosis else ""
+    return f"Equal-area maps of the viewing directions.{verdict}"
 
 
 def _sampled(result: Result) -> Result:
@@ -110,7 +142,7 @@ def _curves(settings: Settings) -> dict[str, str]:
 def _show_views(result: Result, version: object) -> None:
     options, narrow = view(), is_narrow()
     count = len(result.classes) if len(result.classes) > 1 else 1 + has_truth(result.settings)
-    height, aspect = (200 * count, 1.9 / count) if narrow else (_UPPER, None)
+    height, aspect = (215 * count, 1.9 / count) if narrow else (_UPPER, None)
     figure = partial(views_figure, result, options["points"], narrow)
     version = version, options["points"], narrow
     # Until there are views, their place shows the 2D classes as they sharpen.
@@ -123,6 +155,8 @@ def _show_views(result: Result, version: object) -> None:
     pick = chart(
         figure,
         key="lab-views-plot",
+        about="The 2D class averages." if gallery else _views_about(result),
+        least_width=None if narrow else 250 * count,
         height=height,
         aspect=aspect,
         pick="click",
@@ -150,7 +184,13 @@ def _show_projections(result: Result, version: object) -> None:
     )
     figure = partial(projections_figure, result, picked)
     if chart(
-        figure, key="lab-projections-plot", height=_UPPER, pick="click", version=version, filename="images"
+        figure,
+        key="lab-projections-plot",
+        about="The first few images of the run, or the one that was picked beside its reprojection.",
+        height=_UPPER,
+        pick="click",
+        version=version,
+        filename="images",
     ):
         options["picked"] = None
         st.rerun()
@@ -165,7 +205,13 @@ def _show_molecule(result: Result, version: object) -> None:
     options = view()
     figure, version = partial(molecule_figure, result, options["turns"]), (version, options["turns"])
     if chart(
-        figure, key="lab-molecule-plot", height=_LOWER, pick="click", version=version, filename="molecule"
+        figure,
+        key="lab-molecule-plot",
+        about="The surface of the map that the poses give.",
+        height=_LOWER,
+        pick="click",
+        version=version,
+        filename="molecule",
     ):
         options["turns"] = (options["turns"] + 1) % TURNS
         st.rerun()

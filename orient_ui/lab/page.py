@@ -25,7 +25,7 @@ from orient_ui.lab.live import show_live, show_options
 from orient_ui.lab.outcome import show_findings
 from orient_ui.lab.runs import current_result, lab_job, start_run, view
 from orient_ui.presets import find_preset, load_presets
-from orient_ui.shell.browser import is_narrow
+from orient_ui.shell.browser import is_narrow, is_phone
 from orient_ui.shell.classroom import image_count
 from orient_ui.shell.tab import errors_as_messages, poll
 from orient_ui.shell.visitor import check_allowed
@@ -38,6 +38,7 @@ _ABOUT = (
     "of [Zhang, Gou, Liu, Wang and Ye (arXiv 2411.14021)](https://arxiv.org/abs/2411.14021), "
     "and builds its 3D map."
 )
+_BRIEFLY = "OrientLab finds the direction of each cryo-EM image, and builds the 3D map."
 _NO_BREAK = "\u00a0"
 _WORTH_SAYING_SECONDS, _LONG_SECONDS = 4, 60
 
@@ -59,7 +60,11 @@ def show_lab() -> None:
     job, result = lab_job(), current_result() or Result(Settings())
     with about, st.container(horizontal=True, vertical_alignment="center", key="lab-about", wrap=False):
         preset = find_preset(result.settings)
-        st.markdown(f":primary[**{preset.title}.**] {preset.watch}" if preset else _ABOUT, width="stretch")
+        usual = _BRIEFLY if is_narrow() else _ABOUT
+        st.markdown(f":primary[**{preset.title}.**] {preset.watch}" if preset else usual, width="stretch")
+        with st.container(width="content"):
+            if is_phone():
+                _run_button("lab-run-here", help="The settings are behind » at the top left.")
         hint = "Orient the particles of your own project."
         st.button("Use your own data", "lab-bring", hint, bring_own_data, (values,), icon=":material/upload:")
     if job and job.snapshot:
@@ -114,9 +119,7 @@ def _show_sidebar(problem: InputError | None) -> InputError | None:
     with changes:
         show_changes(values, settings)
     with action:
-        # A flag outlasts a rerun that is cut short, where the button's own value would not.
-        asking: dict[str, Any] = {"on_click": view().update, "kwargs": {"asked": True}}
-        st.button("Run", key="lab-run", type="primary", width="stretch", **asking)
+        _run_button("lab-run", width="stretch")
     with forecast:
         if view().pop("asked", False) and settings:
             bringing = view()["bringing"]
@@ -126,6 +129,11 @@ def _show_sidebar(problem: InputError | None) -> InputError | None:
         elif settings:
             _show_forecast(settings, seconds)
     return problem
+
+
+def _run_button(key: str, **options: Any) -> None:
+    # A flag outlasts a rerun that is cut short, where the button's own value would not.
+    st.button("Run", key, type="primary", on_click=view().update, kwargs={"asked": True}, **options)
 
 
 def _show_forecast(settings: Settings, seconds: float) -> None:
@@ -180,5 +188,3 @@ def _show_messages(problem: InputError | None) -> None:
         messages.append(("error", job.error))
     for kind, text in messages:
         (st.error if kind == "error" else st.info)(plain(text), icon=f":material/{kind}:")
-    if is_narrow():
-        st.caption("The settings and the Run button are behind » at the top left.")

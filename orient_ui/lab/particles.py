@@ -13,6 +13,7 @@ from orient_core.pipeline.result import Result
 from orient_ui import theme
 from orient_ui.chart import Figure, chart
 from orient_ui.figures.thumbnails import thumbnail_urls
+from orient_ui.panels.thumbnails import show_thumbnails
 from orient_ui.shell.widgets import bound, kept_values
 
 _SHOWN, _THUMBNAIL, _BINS = 10, 32, 60
@@ -64,9 +65,7 @@ def _show_sample(result: Result, rows: Array) -> None:
         return
     some = rows[np.linspace(0, len(rows) - 1, min(len(rows), _SHOWN)).astype(int)]
     urls = thumbnail_urls(shrink(result.stack.images[some], _THUMBNAIL))
-    with st.container(horizontal=True, gap="xsmall"):
-        for url, fit in zip(urls, result.sorting.fit[some], strict=True):
-            st.image(url, str(round(fit)), width=80)
+    show_thumbnails(urls, "An image, with its fit", [round(fit) for fit in result.sorting.fit[some]])
 
 
 def _show_fits(fit: Array, kept: Array, version: Hashable) -> None:
@@ -90,4 +89,11 @@ def _show_fits(fit: Array, kept: Array, version: Hashable) -> None:
         }
         return {"data": bars, "layout": layout}
 
-    chart(figure, key="lab-fits", height=170, version=version, filename="fits")
+    chart(
+        figure,
+        key="lab-fits",
+        about=f"A histogram of how well the images fit the map, of which {kept.sum():,} are kept.",
+        height=170,
+        version=version,
+        filename="fits",
+    )

@@ -1,4 +1,4 @@
-"""Lesson 18: averaging brings a particle out of noise, and the reader picks the good classes."""
+"""Averaging brings a particle out of noise, and the reader picks the good classes."""
 
 from dataclasses import replace
 from functools import cache
@@ -77,11 +77,20 @@ def outcome() -> Outcome:
 
 
 def show() -> None:
-    chart(figure, key="lesson-figure", height=140, aspect=4.2, version="averaging")
+    chart(
+        figure,
+        key="lesson-figure",
+        about="Averages of ever more images, in which the particle grows clearer.",
+        least_width=380,
+        height=140,
+        aspect=4.2,
+        version="averaging",
+    )
     kept = kept_values("learn.averaging", kept=np.ones(_CLASSES, bool))["kept"]
     pick = chart(
         lambda: gallery_figure(sorted_images()[0], kept, _CLASSES // 2, "Click a class to drop or keep it."),
         key="lesson-gallery",
+        about=f"{_CLASSES} class averages, of which you keep {kept.sum()}.",
         height=220,
         aspect=2.6,
         pick="click",

@@ -1,10 +1,10 @@
-"""Lesson 16: pure noise, aligned to a reference, gives the reference back."""
+"""Pure noise, aligned to a reference, gives the reference back."""
 
 from functools import cache
 
 import numpy as np
 import streamlit as st
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, zoom
 
 from orient_core.data import Array, DensityMap, Volume
 from orient_core.geometry.resampling import resize
@@ -17,7 +17,8 @@ from orient_core.settings import Settings
 from orient_core.volume.sketch import Sketch
 from orient_core.volume.spectra import reduce_images
 from orient_ui import theme
-from orient_ui.figures import Figure
+from orient_ui.figures import Figure, label
+from orient_ui.figures.images import image_url
 from orient_ui.figures.shading import surface_url
 from orient_ui.learn import drawing as draw
 from orient_ui.learn.controls import Outcome, choice, show_figure
@@ -58,13 +59,26 @@ def _outline(reference: str) -> Volume:
 
 
 def figure(reference: str | None, count: int) -> Figure:
+    """Every map is drawn on the scale of an aligned one. On its own scale, even noise has a surface."""
+    volume, aligned = (
+        gaussian_filter(conjured(each, count), _BLUR) for each in (reference, reference or "ribosome")
+    )
+    peak = float(np.percentile(aligned, 99.9))
+    outline = reference and surface_url(gaussian_filter(_outline(reference), _BLUR), theme.ORANGE)
     pictures = {
-        "One of the images": _noise()[0][count - 1],
-        "The reference" if reference else "No reference": reference
-        and surface_url(gaussian_filter(_outline(reference), _BLUR), theme.ORANGE),
-        "The map": surface_url(gaussian_filter(conjured(reference, count), _BLUR)),
+        "One image": _noise()[0][count - 1],
+        "The reference": outline,
+        "The map": surface_url(volume) if reference else None,
+        "A slice of the map": image_url(zoom(volume[len(volume) // 2], 4), -peak, peak),
     }
-    return draw.gallery(pictures)
+    found = draw.gallery(pictures)
+    if reference is None:
+        style = {"font": {"color": theme.MUTED}}
+        empty = ((2, "none"), (3, "no shape"))
+        found["layout"]["annotations"] += [
+            label(text, 0, 0, **style, **draw.within(panel)) for panel, text in empty
+        ]
+    return found
 
 
 @cache
@@ -83,10 +97,13 @@ def show() -> None:
     count = right.select_slider(
         "Images of pure noise", _COUNTS, _COUNTS[-1], key="noise-images", help="None holds a molecule."
     )
-    reading = "Without a reference the images go in at random poses, and their map is noise too."
+    reading = (
+        "Without a reference the images go in at random poses, and their noise cancels. The slice is flat: "
+        "no shape appears."
+    )
     if reference:
         reading = (
             "No image holds a molecule, yet the map has a correlation of "
             f"**{likeness(conjured(reference, count), _outline(reference)):.2f}** with the reference."
         )
-    show_figure(figure(reference, count), reading, height=280, aspect=2.6)
+    show_figure(figure(reference, count), reading, height=220, aspect=3.3)

@@ -1,4 +1,4 @@
-"""Lesson 7: the cells of the pair matrix that each method reads, and the theorem's rate."""
+"""The cells of the pair matrix that each method reads, and the theorem's rate."""
 
 from fractions import Fraction
 from functools import cache

@@ -1,4 +1,4 @@
-"""Lesson 11: a map grows from images whose poses are known."""
+"""A map grows from images whose poses are known."""
 
 from functools import cache
 

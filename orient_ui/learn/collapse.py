@@ -1,4 +1,4 @@
-"""Lesson 8: four answers to collapse, on two specimens. The runs take seconds, so they are a shared job."""
+"""Four answers to collapse, on two specimens. The runs take seconds, so they are a shared job."""
 
 from functools import cache, partial
 from typing import Any
@@ -94,7 +94,14 @@ def _show_views(job: Job | None, heat: Heat, chosen: Entrant) -> None:
     views = partial(mollweide_figure, panels, columns=1 if is_narrow() else 2, **options)
     height, aspect = (360, 1.0) if is_narrow() else (225, 3.1)
     version = chosen, len(lane.trace), truth is None
-    chart(views, key="lesson-views", height=height, aspect=aspect, version=version)
+    chart(
+        views,
+        key="lesson-views",
+        about="The true viewing directions beside the estimated ones.",
+        height=height,
+        aspect=aspect,
+        version=version,
+    )
 
 
 def _reading(job: Job | None, heat: Heat, chosen: Entrant) -> str:

@@ -11,6 +11,8 @@ from orient_ui.figures import Figure
 from orient_ui.shell.widgets import kept_values
 
 _SNRS = [2.0**-power for power in range(9)]
+# The panels of a figure need this many pixels for their titles.
+_LEAST_WIDTH = 500
 
 Outcome = tuple[int, str]
 """The place of the right answer to a lesson's question, and a sentence that shows it. Both are computed."""
@@ -40,6 +42,13 @@ def choice(label: str, options: Iterable[str], key: str, hint: str) -> int:
 
 def show_figure(figure: Figure, reading: str, *, height: int = 460, aspect: float | None = 1.1) -> None:
     """The lesson's figure, and under it a sentence that reads it out."""
-    chart(figure, key="lesson-figure", height=height, aspect=aspect)
+    chart(
+        figure,
+        key="lesson-figure",
+        about=reading.replace("**", "").replace("$", ""),
+        least_width=_LEAST_WIDTH,
+        height=height,
+        aspect=aspect,
+    )
     with st.container(key="lesson-reading"):
         st.markdown(reading)

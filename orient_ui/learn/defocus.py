@@ -1,4 +1,4 @@
-"""Lesson 13: what the contrast transfer function does to an image, and how its signs are mended."""
+"""What the contrast transfer function does to an image, and how its signs are mended."""
 
 from functools import cache
 

@@ -1,4 +1,4 @@
-"""Lesson 3: the search for one common line, and how noise makes it jump."""
+"""The search for one common line, and how noise makes it jump."""
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -147,7 +147,13 @@ def show() -> None:
     pair = middle.slider(
         "Pair", 1, PAIRS, _FIRST_PAIR, key="pair", help="Two other views of the same molecule."
     )
-    right.button("New noise", icon=":material/casino:", on_click=_new_noise, help="Draw the noise again.")
+    right.button(
+        "New noise",
+        "lesson-noise",
+        icon=":material/casino:",
+        on_click=_new_noise,
+        help="Draw the noise again.",
+    )
     search = search_pair(pair - 1, snr, st.session_state.get("noise-seed", 0))
     reading = (
         f"This line is **{'right' if search.right else 'wrong'}**, with correlation "

@@ -1,4 +1,4 @@
-"""Lesson 10: from a direction on the sphere to its place on a Mollweide plot."""
+"""From a direction on the sphere to its place on a Mollweide plot."""
 
 from functools import cache
 

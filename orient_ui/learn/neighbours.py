@@ -1,4 +1,4 @@
-"""Lesson 17: a window that is too wide aligns the images on their neighbours, and the average grows one."""
+"""A window that is too wide aligns the images on their neighbours, and the average grows one."""
 
 from functools import cache
 

@@ -1,4 +1,4 @@
-"""Lesson 5: least squares and LUD on the same lines, as more of them go wrong."""
+"""Least squares and LUD on the same lines, as more of them go wrong."""
 
 from functools import cache
 

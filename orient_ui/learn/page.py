@@ -1,4 +1,4 @@
-"""The Learn page: a lesson's words beside its figure, with the lesson's number in the address."""
+"""The Learn page: a lesson's words beside its figure, with the lesson's title in the address."""
 
 from typing import Any
 
@@ -51,7 +51,7 @@ LESSONS = {
     17: ("Crowds", neighbours),
     18: ("Averages", averaging),
 }
-"""A lesson's number is its address, and so never changes."""
+"""Links of earlier releases name a lesson by this number, so it never changes. No reader sees it."""
 ROUTES = {
     "structure": ("How cryo-EM finds a structure", (1, 18, 9, 2, 3, 4, 10, 11, 12, 13, 14, 15, 17, 16)),
     "optimisation": ("The optimisation", (1, 2, 3, 4, 5, 6, 7, 8)),
@@ -126,6 +126,11 @@ def _show_live(number: int) -> None:
         LESSONS[number][1].show()
 
 
+def find_lesson(address: str | None) -> int | None:
+    wanted = (address or "").strip().lower()
+    return next((number for number in LESSONS if wanted in (str(number), read_text(number).address)), None)
+
+
 def _go_to(number: int) -> None:
     kept_values("learn")["lesson"] = number
 
@@ -135,10 +140,10 @@ def _choose_lesson() -> tuple[str, int]:
     state = kept_values("learn", lesson=1, route="structure", address=None)
     asked, notice = (st.query_params.get("lesson"), st.query_params.get("route")), st.container()
     if asked not in ((None, None), state["address"]):
-        if asked[0] in [str(number) for number in LESSONS]:
-            state["lesson"] = int(str(asked[0]))
+        if named := find_lesson(asked[0]):
+            state["lesson"] = named
         elif asked[0] is not None:
-            notice.warning(f"This link names no lesson: they are numbered 1 to {len(LESSONS)}.")
+            notice.warning("This link names no lesson: pick one from the menu.")
         routes = (asked[1], *ROUTES)
         state["route"] = next(
             name
@@ -166,7 +171,7 @@ def _choose_lesson() -> tuple[str, int]:
         number = bound(st.pills, "Lesson", state, "lesson", f"lesson-menu-{route}", **options)
     # Only a lesson that is on both routes needs to say when it is on the second.
     shared = route != "structure" and number in ROUTES["structure"][1]
-    state["address"] = str(number), route if shared else None
+    state["address"] = read_text(number).address, route if shared else None
     if asked != state["address"]:
-        st.query_params.from_dict({"lesson": str(number)} | ({"route": route} if shared else {}))
+        st.query_params.from_dict({"lesson": state["address"][0]} | ({"route": route} if shared else {}))
     return route, number

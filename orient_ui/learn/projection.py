@@ -1,4 +1,4 @@
-"""Lesson 1: a molecule, its projection, and the same with noise."""
+"""A molecule, its projection, and the same with noise."""
 
 from functools import cache, lru_cache
 

@@ -1,4 +1,4 @@
-"""Lesson 12: the resolution at which two half maps stop agreeing."""
+"""The resolution at which two half maps stop agreeing."""
 
 from functools import cache
 

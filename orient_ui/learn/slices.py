@@ -1,4 +1,4 @@
-"""Lesson 2: two central slices and the line that they share."""
+"""Two central slices and the line that they share."""
 
 from dataclasses import dataclass
 from functools import cache, lru_cache

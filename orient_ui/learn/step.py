@@ -1,4 +1,4 @@
-"""Lesson 6: one image's pose through the three stages of a ReSync step."""
+"""One image's pose through the three stages of a ReSync step."""
 
 from functools import cache
 

@@ -1,4 +1,4 @@
-"""Lesson 14: a right group multiplies the images, and a wrong one blurs the map."""
+"""A right group multiplies the images, and a wrong one blurs the map."""
 
 from functools import cache
 

@@ -1,5 +1,6 @@
 """A lesson's words: Markdown with a title, a body, and the sections Formulas, Predict, Try, Terms and Lab."""
 
+import re
 from dataclasses import dataclass
 from functools import cache
 
@@ -17,6 +18,11 @@ class LessonText:
     formulas: str = ""
     question: str = ""
     options: tuple[str, ...] = ()
+
+    @property
+    def address(self) -> str:
+        """The title as it stands in a link."""
+        return "-".join(re.findall(r"\w+", self.title.lower()))
 
 
 @cache

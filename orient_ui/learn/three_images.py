@@ -1,4 +1,4 @@
-"""Lesson 4: two slices swing about their common line until a third one locks them."""
+"""Two slices swing about their common line until a third one locks them."""
 
 from functools import cache
 

@@ -1,4 +1,4 @@
-"""Lesson 15: preferred views smear a map, and a tilted stage mends it."""
+"""Preferred views smear a map, and a tilted stage mends it."""
 
 from functools import cache
 

@@ -1,4 +1,4 @@
-"""Lesson 9: an image as a sum of waves."""
+"""An image as a sum of waves."""
 
 from functools import cache
 

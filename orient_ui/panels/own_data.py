@@ -15,6 +15,8 @@ from orient_core.prepare.load import looks_raw, read_images
 from orient_core.settings import Settings
 from orient_ui.figures.thumbnails import thumbnail_urls
 from orient_ui.panels.file_input import file_input, offer_file
+from orient_ui.panels.thumbnails import show_thumbnails
+from orient_ui.shell.browser import pixels
 from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.widgets import kept_values, setting_input
 
@@ -94,7 +96,7 @@ def _gallery(path: str, exclude: set[int]) -> None:
         count = _open(source_key(path), path).count
         pages = -(-count // _PAGE)
         with st.container(horizontal=True, vertical_alignment="bottom"):
-            page = st.number_input(f"Page (of {pages:,})", 1, pages, key="own-page", width=150)
+            page = st.number_input(f"Page (of {pages:,})", 1, pages, key="own-page", width=pixels(150))
             rows = np.arange((page - 1) * _PAGE, min(page * _PAGE, count))
             st.button("Tick page", on_click=exclude.difference_update, args=(rows.tolist(),))
             st.button("Untick page", on_click=exclude.update, args=(rows.tolist(),))
@@ -103,8 +105,8 @@ def _gallery(path: str, exclude: set[int]) -> None:
                 st.rerun()
         with st.container(horizontal=True):
             for row, url in zip(rows.tolist(), _page(key, path, rows), strict=True):
-                with st.container(width=118, gap=None):
-                    st.image(url, width=118)
+                with st.container(width=pixels(118), gap=None):
+                    show_thumbnails([url], f"Image {row}", rem=7.8)
                     st.session_state[f"own-tick-{row}"] = row not in exclude
                     flip = exclude.symmetric_difference_update
                     st.checkbox(str(row), key=f"own-tick-{row}", on_change=flip, args=([row],))

@@ -1,31 +1,54 @@
-"""What only the browser knows or can do: its width, and keeping a cookie."""
+"""What only the browser knows or can do: the room on its screen, and keeping a cookie."""
 
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import streamlit as st
 
-_SCRIPT = """export default function ({ data, setStateValue }) {
-  if (data.cookie) document.cookie = `${data.cookie}; Max-Age=31536000; Path=/; SameSite=Strict`;
-  const screen = (window.orientlabScreen ??= matchMedia("(max-width: 700px)"));
-  screen.onchange = () => screen.matches === data.narrow || setStateValue("narrow", screen.matches);
-  screen.onchange();
-}"""
+_SCRIPT = Path(__file__).with_name("browser.js").read_text(encoding="utf-8")
+_USUAL = {"room": "wide", "phone": False, "scale": 1}
+_LARGEST_SCALE = 3
 
 
 def is_narrow() -> bool:
-    """Whether the screen is as narrow as a phone's, where panels go under one another."""
-    return bool(st.session_state.get("browser.narrow"))
+    """Whether the page has as little room as on a phone, where panels go under one another."""
+    return bool(_screen()["room"] == "narrow")
 
 
-def talk_to_browser(cookie: str | None) -> None:
-    """Set the cookie, given as `name=value`, and rerun the page whenever `is_narrow` changes."""
+def is_compact() -> bool:
+    """Whether it has less room than on a laptop."""
+    return bool(_screen()["room"] != "wide")
+
+
+def is_phone() -> bool:
+    """Whether the side bar starts closed."""
+    return bool(_screen()["phone"])
+
+
+def pixels(usual: int) -> int:
+    """A length that grows with the window, as text and figures do."""
+    scale = _screen()["scale"]
+    return round(usual * min(max(scale, 1), _LARGEST_SCALE)) if isinstance(scale, int | float) else usual
+
+
+def talk_to_browser(cookie: str | None, runs: bool = True) -> None:
+    """Set the cookie, given as `name=value`, and rerun the page whenever its room changes.
+
+    `runs` says that the page has a Run button for the keyboard to skip to.
+    """
 
     def note() -> None:
-        st.session_state["browser.narrow"] = st.session_state["browser"].get("narrow", is_narrow())
+        reported = st.session_state["browser"].get("screen")
+        st.session_state["browser.screen"] = _USUAL | reported if isinstance(reported, dict) else _screen()
 
-    _component()(key="browser", data={"cookie": cookie, "narrow": is_narrow()}, on_narrow_change=note)
+    data = {"cookie": cookie, "screen": _screen(), "runs": runs}
+    _component()(key="browser", data=data, on_screen_change=note)
+
+
+def _screen() -> dict[str, Any]:
+    return dict(st.session_state.get("browser.screen", _USUAL))
 
 
 @cache

@@ -1,5 +1,6 @@
 """What every page has round it. Each page stands alone, as a deep link runs it without app.py."""
 
+from base64 import b64encode
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,6 +24,7 @@ PAGES = {
     "Tune": ("pages/4_Tune.py", "tune"),
 }
 _STYLE = (Path(__file__).parent / "frame.css").read_text(encoding="utf-8")
+_LOGO_URL = f"data:image/svg+xml;base64,{b64encode((ASSETS / 'logo.svg').read_bytes()).decode()}"
 
 
 @contextmanager
@@ -36,14 +38,13 @@ def frame(title: str) -> Iterator[None]:
         st.session_state.update({"frame.title": title, "frame.visit": visit_number() + 1})
     with st.container(key="navigation", horizontal=True, vertical_alignment="center", gap=None):
         st.html(f"<style>{_STYLE}</style>")
-        st.image(logo, width=26)
-        brand = f'<span class="brand">OrientLab</span>{preload_html()}'
+        brand = f'<span class="brand"><img src="{_LOGO_URL}" alt="">OrientLab</span>{preload_html()}'
         st.html(brand, width="content", unsafe_allow_javascript=True)
         for name, (script, icon) in PAGES.items():
             if (SITE / script).exists():
                 with st.container(key="here" if name == title else None, width="content"):
                     st.page_link(script, label=name, icon=f":material/{icon}:")
-        talk_to_browser(new_cookie())
+        talk_to_browser(new_cookie(), runs=title in ("Lab", "Compare", "Tune"))
     with errors_as_messages():
         yield
 

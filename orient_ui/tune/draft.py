@@ -19,6 +19,7 @@ GRID, SEARCH = "Grid", "Search"
 _FIRST_TRIALS = 40
 OWN_DATA = OWN_SETTINGS
 VARIABLE = tuple(name for name in SPECS if name not in ("seed", "keep_averages", *OWN_DATA))
+FIRST_SEARCHED = ("step", "decay")
 
 _FIRST_VALUES: dict[str, Any] = {
     "map": ["ribosome", "motor"],
@@ -66,6 +67,16 @@ def ready_made() -> dict[str, ReadyMade]:
         )
         for table in tables
     }
+
+
+@cache
+def ready_sweep(title: str) -> Sweep:
+    return sweep_of(draft_of(title))
+
+
+def question_of(sweep: Sweep) -> str:
+    """Empty unless it is a ready-made one."""
+    return next((each.question for title, each in ready_made().items() if ready_sweep(title) == sweep), "")
 
 
 def is_typed(name: str) -> bool:

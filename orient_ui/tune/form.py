@@ -1,6 +1,6 @@
 """The sidebar: what to vary, what to hold, and the button that starts it."""
 
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -8,14 +8,17 @@ import streamlit as st
 from orient_core.errors import InputError
 from orient_core.settings import DEFAULTS, SPECS
 from orient_core.sweep import Sweep
+from orient_core.sweep.conditions import CONDITIONS
 from orient_core.sweep.space import GOALS
 from orient_ui.lab.runs import current_result
 from orient_ui.panels.history.describe import setting_text, value_text
+from orient_ui.shell.browser import pixels
 from orient_ui.shell.classroom import map_choices
 from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.widgets import bound, setting_input
 from orient_ui.text import duration_text, plain
 from orient_ui.tune.draft import (
+    FIRST_SEARCHED,
     GRID,
     MAX_SEEDS,
     OWN_DATA,
@@ -25,6 +28,7 @@ from orient_ui.tune.draft import (
     is_typed,
     menu,
     ready_made,
+    ready_sweep,
     sweep_of,
 )
 from orient_ui.tune.jobs import check_sweep, shown_sweep, start_sweep
@@ -78,29 +82,32 @@ def show_form() -> Sweep | None:
             **ask,
         )
     draft["ready"] = draft["loaded"] = next(
-        (title for title in ready_made() if sweep == _ready_sweep(title)), None
+        (title for title in ready_made() if sweep == ready_sweep(title)), None
     )
     with picker:
-        if title := bound(st.selectbox, "Ready-made sweep", draft, "ready", "tune-ready", **options):
-            st.caption(ready_made()[title].question)
+        bound(st.selectbox, "Ready-made sweep", draft, "ready", "tune-ready", **options)
     return sweep
 
 
-@cache
-def _ready_sweep(title: str) -> Sweep:
-    return sweep_of(draft_of(title))
-
-
 def _varied(draft: dict[str, Any]) -> None:
-    hint = "A grid runs every combination of some values. A search tries ever better values within ranges."
+    def begin_search() -> None:
+        """Easier data always do better, so a search is for the method's settings alone."""
+        if draft["mode"] == SEARCH:
+            draft["varied"] = [name for name in draft["varied"] if name not in CONDITIONS] or [
+                *FIRST_SEARCHED
+            ]
+
+    hint = "A grid runs every combination of some values. A search tries ever better settings within ranges."
     options: dict[str, Any] = {"options": [GRID, SEARCH], "required": True, "width": "stretch", "help": hint}
-    searching = bound(st.segmented_control, "Method", draft, "mode", "tune-mode", **options) == SEARCH
-    options = {
-        "options": VARIABLE,
-        "format_func": lambda name: SPECS[name].label,
-        "help": "The settings to tune.",
-    }
-    names = bound(st.multiselect, "Vary", draft, "varied", "tune-varied", **options)
+    options |= {"on_change": begin_search, "label_visibility": "collapsed"}
+    searching = bound(st.segmented_control, "Grid or search", draft, "mode", "tune-mode", **options) == SEARCH
+    with st.container():
+        # A stored search may still have conditions among its ranges.
+        if not searching or CONDITIONS & set(draft["varied"]):
+            hint = "What the data are like. A sweep of these shows the boundary from which the method works."
+            _choose_varied(draft, "Vary the data", "conditions", hint)
+    _choose_varied(draft, "Vary the method", "settings", "What you can tune. A sweep of these has a best.")
+    names = draft["varied"]
     kind, fields = "ranges" if searching else "lists", st.container()
     for name in names:
         spec, key = SPECS[name], f"tune-{kind}-{name}"
@@ -148,8 +155,19 @@ def _varied(draft: dict[str, Any]) -> None:
                 "tune-minimise",
                 options=GOALS,
                 help=hint,
-                width=90,
+                width=pixels(90),
             )
+
+
+def _choose_varied(draft: dict[str, Any], label: str, kind: str, hint: str) -> None:
+    offered = [name for name in VARIABLE if (name in CONDITIONS) == (kind == "conditions")]
+    values = {kind: [name for name in draft["varied"] if name in offered]}
+
+    def take() -> None:
+        draft["varied"] = [name for name in draft["varied"] if name not in offered] + values[kind]
+
+    options = {"options": offered, "format_func": lambda name: SPECS[name].label, "placeholder": "nothing"}
+    bound(st.multiselect, label, values, kind, f"tune-varied-{kind}", help=hint, on_change=take, **options)
 
 
 def _fixed(draft: dict[str, Any]) -> None:

@@ -11,9 +11,11 @@ from orient_core.sweep.store import RESULTS
 from orient_ui.jobs import Job
 from orient_ui.shell.classroom import check_duration, image_count, is_classroom, memory_needed
 from orient_ui.shell.internals import uninterrupted
+from orient_ui.shell.server import manager
 from orient_ui.shell.tab import hold_result
 from orient_ui.shell.visitor import check_allowed, visitor_id
 from orient_ui.shell.widgets import kept_values
+from orient_ui.tune.first import is_first
 from orient_ui.tune.results import Results
 from orient_ui.tune.running import job_of, launch
 from orient_ui.tune.shelf import Shelf, Stored
@@ -65,10 +67,12 @@ def check_sweep(sweep: Sweep) -> float:
 def start_sweep(sweep: Sweep, stored: Stored | None = None) -> None:
     """Store a new sweep and run it, or extend or resume a `stored` one. Runs on screen are not repeated."""
     check_sweep(sweep)
-    known = current_results(tune_job()).rows if shown_sweep() and not stored else ()
+    known = current_results(tune_job()).rows if (shown_sweep() or is_first(tune_job())) and not stored else ()
     memory = max(memory_needed(each, image_count(each)) for each in set(_valid_runs(sweep)))
     stored = stored or Shelf(visitor_id()).add(sweep)
     launch(stored, sweep, visitor_id(), memory, known)
+    if (before := tune_job()) and is_first(before):
+        manager().discard(before)
     show_stored(stored)
 
 

@@ -10,6 +10,7 @@ from orient_core.pipeline.run_fields import MAX_NAME, clean_name
 from orient_core.settings import SPECS
 from orient_core.sweep import Sweep
 from orient_ui.panels.history.describe import age_text
+from orient_ui.shell.browser import pixels
 from orient_ui.shell.frame import visit_number
 from orient_ui.shell.internals import uninterrupted
 from orient_ui.shell.tab import errors_as_messages
@@ -17,6 +18,7 @@ from orient_ui.shell.visitor import visitor_id
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
 from orient_ui.tune.draft import draft_from, draft_of, ready_made
+from orient_ui.tune.first import start_first
 from orient_ui.tune.jobs import show_stored, shown_sweep, start_sweep, tune_job
 from orient_ui.tune.running import delete, job_of
 from orient_ui.tune.shelf import Shelf, Stored
@@ -35,13 +37,20 @@ def library_state() -> dict[str, Any]:
 
 @uninterrupted()
 def follow_link() -> None:
-    """On entering the page, open the sweep in its address, or else the visitor's latest."""
+    """On entering the page, open the sweep in its address, or the visitor's latest, or the first."""
     state, shelf, shown = library_state(), Shelf(visitor_id()), shown_sweep()
     if shown and not shown.folder.exists():
         show_stored(None)
-    if state["visit"] == visit_number():
-        return
-    state["visit"], asked = visit_number(), st.query_params.get("sweep")
+    if state["visit"] != visit_number():
+        state["visit"] = visit_number()
+        _open_addressed(shelf)
+    if not (shown_sweep() or tune_job()):
+        start_first()
+
+
+def _open_addressed(shelf: Shelf) -> None:
+    shown = shown_sweep()
+    asked = st.query_params.get("sweep")
     if asked and not (shown and shown.id == asked):
         attempt(lambda: _open(shelf.find(asked)))
     elif not (shown or tune_job()) and (latest := shelf.all()[:1]):
@@ -111,7 +120,7 @@ def _show_entry(stored: Stored) -> None:
         age_text(stored.changed),
         "running" * bool(job and job.active),
     )
-    st.caption(plain(", ".join(filter(None, facts))), width=230)
+    st.caption(plain(", ".join(filter(None, facts))), width=pixels(230))
     is_shown = stored == shown_sweep()
     st.button(
         "On screen" if is_shown else "Open",
@@ -120,7 +129,7 @@ def _show_entry(stored: Stored) -> None:
         attempt,
         (_open, stored),
         disabled=is_shown,
-        width=100,
+        width=pixels(100),
     )
 
 
@@ -128,9 +137,20 @@ def _offer_deletion(stored: Stored) -> None:
     state, key = library_state(), f"tune-delete-{stored.id}"
     if state["doomed"] == stored:
         st.button(
-            "Really delete", key, "Its results go for good.", delete, (stored,), type="primary", width=120
+            "Really delete",
+            key,
+            "Its results go for good.",
+            delete,
+            (stored,),
+            type="primary",
+            width=pixels(120),
         )
     else:
         st.button(
-            "Delete", key, "Remove it and its results.", state.update, kwargs={"doomed": stored}, width=120
+            "Delete",
+            key,
+            "Remove it and its results.",
+            state.update,
+            kwargs={"doomed": stored},
+            width=pixels(120),
         )

@@ -2,16 +2,22 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
 from orient_core.sweep import Sweep
+from orient_core.sweep.conditions import CONDITIONS, conditions_of
 from orient_ui.jobs import Job, State
 from orient_ui.lab.runs import open_in_lab
+from orient_ui.panels.history.describe import setting_text
+from orient_ui.shell.browser import pixels
 from orient_ui.shell.tab import errors_as_messages, job_buttons, poll, queue_text
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import figure_text, plain
+from orient_ui.tune.draft import question_of
 from orient_ui.tune.files import show_files
+from orient_ui.tune.first import first_question, first_sweep, is_first
 from orient_ui.tune.jobs import current_results, shown_sweep, start_sweep, tune_job
 from orient_ui.tune.library import attempt, library_state, show_library, sweep_title, write_link
 from orient_ui.tune.results import Point, Results
@@ -36,6 +42,8 @@ def show_sweep(sweep: Sweep | None) -> None:
         messages.error(plain(error), icon=":material/error:")
 
     def results() -> Results:
+        if is_first(job) and job and job.snapshot is None:
+            return Results.awaiting(first_sweep())
         return current_results(job) if subject or sweep is None else Results.awaiting(sweep)
 
     views = _SEARCH if results().minimise else _GRID
@@ -46,18 +54,12 @@ def show_sweep(sweep: Sweep | None) -> None:
             else ("Table", "Curves", "Phase diagram")[min(len(results().axes), 2)]
         )
         stays = (state["view"] in views and fitting == "Phase diagram") or (
-            state["view"] == _LIBRARY and not subject
+            state["view"] == _LIBRARY and is_first(job)
         )
         state.update(subject=subject, view=state["view"] if stays else fitting)
     with status:
         if subject:
             poll(job, partial(_show_status, job), 0.5)
-        else:
-            st.info(
-                "Tune runs a solver with many settings, and shows where it works best. Nothing has run yet: "
-                "choose the settings in the side bar and press **Run the sweep**.",
-                icon=":material/tune:",
-            )
     with menu:
         options = {"options": [*views, _LIBRARY, _FILES], "required": True, "label_visibility": "collapsed"}
         view = bound(st.segmented_control, "View", state, "view", f"tune-view-{len(views)}", **options)
@@ -73,9 +75,8 @@ def show_sweep(sweep: Sweep | None) -> None:
 def _show_status(job: Job | None) -> None:
     results, stored, active = current_results(job), shown_sweep(), job is not None and job.active
     done, failed = len(results.rows), [row.error for row in results.rows if row.error]
-    best = results.best()
     # A search that runs out of places to try ends early, and one that was extended has checks to spare.
-    whole = not active and (stored.finished if stored else True)
+    whole = not active and (stored.finished if stored else done >= results.total)
     total = done if whole else max(done, results.total)
     state = (
         (job and (queue_text(job) or _STATES.get(job.state)))
@@ -93,9 +94,13 @@ def _show_status(job: Job | None) -> None:
                 st.rerun()
         else:
             job_buttons(job, "tune", step=False)
-        hint = "Copy the best settings to the Lab, and run them."
-        clicked = st.button("Use the best", icon=":material/trophy:", disabled=best is None, help=hint)
-    st.markdown(_best_text(results, best, active))
+    with st.container(key="tune-answer", gap="xxsmall"):
+        question = question_of(stored.sweep) if stored else first_question() if is_first(job) else ""
+        answers = results.answers or ["Results fill in as runs end."] * (active and not results.bests)
+        lead = f":primary[**{question}**] " * bool(question) + "So far: " * (active and bool(results.answers))
+        if not results.minimise:
+            st.markdown(lead + plain(" ".join(answers)))
+        best, clicked = _show_best(results, active, lead * bool(results.minimise))
     with st.container():
         if job and job.error:
             st.error(plain(job.error), icon=":material/error:")
@@ -108,12 +113,46 @@ def _show_status(job: Job | None) -> None:
             open_in_lab(best.typical().settings())
 
 
+def _show_best(results: Results, active: bool, lead: str) -> tuple[Point | None, bool]:
+    """Returns the best settings, and whether the user asked for them. Conditions alone have no best."""
+    if not (results.minimise or results.axes.keys() - CONDITIONS):
+        return None, False
+    with st.container(horizontal=True, vertical_alignment="center"):
+        words = st.container(width="stretch")
+        best = results.best(_choose_conditions(results))
+        hint = "Copy the best settings to the Lab, and run them."
+        clicked = st.button("Use the best", icon=":material/trophy:", disabled=best is None, help=hint)
+    answers = plain(" ".join(results.answers)) if results.minimise else ""
+    words.markdown(f"{lead}{_best_text(results, best, active)} {answers}")
+    return best, clicked
+
+
+def _choose_conditions(results: Results) -> dict[str, Any] | None:
+    options = {} if results.minimise else {_given_text(each): each for each in results.bests}
+    if len(options) < 2:
+        return None
+    state = kept_values("tune.given", text=None)
+    shown = {"placeholder": "Other conditions", "label_visibility": "collapsed", "width": pixels(200)}
+    state["text"] = state["text"] if state["text"] in options else None
+    text = bound(
+        st.selectbox, "Best for these conditions", state, "text", "tune-given", options=options, **shown
+    )
+    return conditions_of(options[text].place) if text else None
+
+
+def _given_text(point: Point) -> str:
+    return ", ".join(setting_text(name, value) for name, value in conditions_of(point.place).items())
+
+
 def _best_text(results: Results, best: Point | None, active: bool) -> str:
     title = "Best, confirmed on fresh seeds" if results.minimise else "Best so far" if active else "Best"
     if best is None and (leaders := results.study.finalists()):
         title, best = "Leading, not yet confirmed", Point(leaders[0].place, leaders[0].rows)
     if best is None:
-        return "Results fill in as runs end." if active else "No run has a score, so none is the best."
+        return "" if active else "No run has a score, so none is the best."
+    if not results.minimise and (given := _given_text(best)):
+        title += f" at {plain(given)}"
+        best = Point({name: value for name, value in best.place.items() if name not in CONDITIONS}, best.rows)
     error = f"{'MSE' if results.quality == 'mse' else 'fit'} {figure_text(best.mean(results.quality))}"
     blind = " Without a truth, the highest fit is the best." * (results.quality == "fit")
     seconds = best.mean("seconds" if results.minimise else "solver_seconds")

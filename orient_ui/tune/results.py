@@ -10,6 +10,8 @@ from typing import Any
 
 from orient_core.settings import SPECS
 from orient_core.sweep import Row, Study, Sweep
+from orient_core.sweep.answers import answer_search, best_settings, boundary_text, works
+from orient_core.sweep.study import error_of
 from orient_ui.panels.history.describe import setting_text
 
 _FLOOR = 1e-16
@@ -125,23 +127,30 @@ class Results:
     def at(self, held: Mapping[str, Any]) -> list[Point]:
         return [point for point in self.points if held.items() <= point.place.items()]
 
-    def best(self) -> Point | None:
-        """Without a failed seed: the quickest point within 2% of the lowest MSE, or 0.1% of the best fit.
-
-        For a search it is the winner on fresh seeds, with those runs.
-        """
+    @cached_property
+    def bests(self) -> list[Point]:
+        """The best settings for each of a grid's conditions, or a search's winner on fresh seeds."""
         if self.minimise:
             winner = self.study.winner()
-            return Point(winner.place, winner.checks) if winner else None
-        sign, slack = (1, 1.02) if self.quality == "mse" else (-1, 0.999)
-        scored = [
-            (sign * mean, point)
-            for point in self.points
-            if not point.failed and (mean := point.mean(self.quality))
-        ]
-        lowest = min((mean for mean, _ in scored), default=0.0)
-        close = [point for mean, point in scored if mean <= slack * lowest]
-        return min(close, key=lambda point: point.mean("solver_seconds") or 0, default=None)
+            return [Point(winner.place, winner.checks)] if winner else []
+        return [Point(place, tuple(rows)) for _, (place, rows) in best_settings(self.rows)]
+
+    def best(self, given: Mapping[str, Any] | None = None) -> Point | None:
+        """For these conditions, or else for the hardest under which the best settings work."""
+        if given:
+            return next((point for point in self.bests if given.items() <= point.place.items()), None)
+        working = [point for point in self.bests if works(point.rows)]
+        if working:
+            return max(working, key=lambda point: error_of(point.rows))
+        scored = self.bests or [point for point in self.points if not self.minimise and not point.failed]
+        return min(scored, key=lambda point: error_of(point.rows), default=None)
+
+    @cached_property
+    def answers(self) -> list[str]:
+        """All but the best settings."""
+        if self.minimise:
+            return answer_search(self.study)
+        return [text] if (text := boundary_text(self.rows, setting_text)) else []
 
 
 def pareto_front(pairs: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:

@@ -34,6 +34,7 @@ def show_search(results: Results) -> None:
         chart(
             partial(importance_figure, results),
             key="tune-importance",
+            about="Bars of how much each searched setting mattered.",
             height=_HEIGHT,
             version=results,
             filename="importance",

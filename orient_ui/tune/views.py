@@ -15,6 +15,7 @@ from orient_ui.lab.runs import open_in_lab
 from orient_ui.panels.history import show_reproduce
 from orient_ui.panels.history.describe import value_text
 from orient_ui.panels.history.reproduce import for_own_machine
+from orient_ui.shell.browser import pixels
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.tune.figures import pareto_figure, phase_figure, spread_figure
 from orient_ui.tune.jobs import shown_sweep
@@ -23,6 +24,13 @@ from orient_ui.tune.results import METRICS, Results, is_numeric
 _HEIGHT = 400
 _MAX_VALUES = 100
 _PICK = "Click one to open it in the Lab, with its middle seed."
+_ABOUT = {
+    "phase": "A grid of the result for each pair of values. The Table view holds the same figures.",
+    "curves": "Curves of the result against one setting. The Table view holds the same figures.",
+    "pareto": "The error of each combination against its time. The Table view holds the same figures.",
+    "progress": "The result of each trial in turn, and the best so far.",
+    "slice": "The result of each trial against one of its settings.",
+}
 _FORMATS = {"mse": "%.2e", "solver_seconds": "%.2f", "seconds": "%.2f", "iterations": "%d"}
 
 
@@ -143,7 +151,13 @@ def plot_points(
     # The snapshot itself is part of the version: it compares by identity.
     version = (results, repr(choices))
     pick = chart(
-        figure, key=f"tune-{view}", height=height, pick="click", version=version, filename=f"sweep-{view}"
+        figure,
+        key=f"tune-{view}",
+        about=_ABOUT[view.partition("-")[0]],
+        height=height,
+        pick="click",
+        version=version,
+        filename=f"sweep-{view}",
     )
     keys = [point["customdata"] for point in pick.points] if pick else []
     if row := next((row for row in results.rows if row.key in keys), None):
@@ -168,7 +182,7 @@ def _menu(label: str, name: str, options: Sequence[Any], text: Callable[[Any], s
         options=options,
         format_func=text,
         help=hint,
-        width=170,
+        width=pixels(170),
     )
 
 

@@ -32,6 +32,10 @@ def test_a_race_ends_with_curves_maps_and_a_table(page):
         )
         assert chart_value(page, key, "traces.map(t => t.y.at(-1))")[0] == float(rows[0]["mse"])
     expect(page.locator("[class*=st-key-compare-map-] .chart[data-draws]")).to_have_count(7)
+    expect(page.locator(".result")).to_contain_text("LS-PGD never got there")
+    expect(page.locator(".st-key-compare-table")).to_be_in_viewport(ratio=0.8)
+    strokes = page.locator(".stroke").evaluate_all("all => all.map(each => each.style.borderTopStyle)")
+    assert strokes[:3] == ["solid", "dotted", "solid"]
     page.reload()
     expect(page.locator(".st-key-compare-status")).to_contain_text("Done: 6 of 6")
     assert download_table(page) == rows and rows[1]["schedule"] == "adaptive"

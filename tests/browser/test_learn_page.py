@@ -14,7 +14,7 @@ def test_every_lesson_is_typeset_and_drawn_and_links_to_the_lab(page):
         for number in order:
             text = read_text(number)
             expect(page.get_by_role("heading", name=text.title)).to_be_visible()
-            expect(page).to_have_url(page.url.partition("?")[0] + f"?lesson={number}")
+            expect(page).to_have_url(page.url.partition("?")[0] + f"?lesson={text.address}")
             link = page.get_by_role("link", name=text.link)
             assert (
                 read_link(dict(parse_qsl(urlsplit(link.get_attribute("href")).query)))

@@ -21,6 +21,9 @@ def lab_settings(page, rate):
 
 def test_a_sweep_fills_in_and_its_points_open_in_the_lab(page, tmp_path):
     page.goto("/Tune")
+    answer = page.locator(".st-key-tune-answer")
+    expect(answer).to_contain_text("How many images does it take")
+    expect(answer).to_contain_text("K 50 with rate 0.5")
 
     enter(page, "K values", "50, 2")
     expect(page.get_by_text("k must be a whole number")).to_be_visible()
@@ -37,10 +40,9 @@ def test_a_sweep_fills_in_and_its_points_open_in_the_lab(page, tmp_path):
     page.locator(chart_selector("tune-phase")).click(position={"x": 150, "y": 300})
     assert lab_settings(page, 0.1)["k"] == ["50"]
     page.get_by_role("link", name="Tune").click()
-    page.get_by_role("button", name="Use the best").click()
-    assert lab_settings(page, 0.5)["k"] == ["100"]
+    expect(answer).to_contain_text("None is enough with rate 0.1")
+    expect(page.get_by_role("button", name="Use the best")).to_have_count(0)
 
-    page.get_by_role("link", name="Tune").click()
     page.get_by_text("Export and open").click()
     with page.expect_download() as download:
         page.get_by_role("button", name="Download sweep.toml").click()
@@ -52,7 +54,7 @@ def test_a_sweep_fills_in_and_its_points_open_in_the_lab(page, tmp_path):
 
 def test_a_classroom_offers_no_folder_and_refuses_a_large_sweep(visit, classroom):
     page = visit(f"{classroom.url}/Tune")
-    expect(page.get_by_text("Nothing has run yet")).to_be_visible()
+    expect(page.get_by_text("How many images does it take")).to_be_visible()
     enter(page, "K values", "100, 9000")
     expect(page.get_by_text("On a shared server k is at most")).to_be_visible()
     expect(page.get_by_role("button", name="Run the sweep")).to_be_disabled()
@@ -102,7 +104,7 @@ def test_a_sweep_outlives_a_reload_and_a_restart_and_is_extended_renamed_and_del
         expect(page.locator(".st-key-tune-status")).to_contain_text("**mine**")
         page.get_by_role("button", name="Delete").click()
         page.get_by_role("button", name="Really delete").click()
-        expect(page.get_by_text("Nothing has run yet")).to_be_visible()
+        expect(page.get_by_text("How many images does it take")).to_be_visible()
         assert not list(tmp_path.glob("sweeps/local/*"))
         page.goto("about:blank")
 
@@ -110,14 +112,18 @@ def test_a_sweep_outlives_a_reload_and_a_restart_and_is_extended_renamed_and_del
 def test_a_search_shows_its_progress_and_confirms_its_winner(visit, classroom):
     page = visit(f"{classroom.url}/Tune")
     page.get_by_role("radio", name="Search").click()
-    enter(page, "K range", "80, 20")
-    expect(page.get_by_text("The range of k is reversed")).to_be_visible()
-    enter(page, "K range", "20, 80")
+    enter(page, "Step range", "1, 0.01")
+    expect(page.get_by_text("The range of step is reversed")).to_be_visible()
+    expect(page.get_by_text("Vary the data")).to_have_count(0)
+    enter(page, "Step range", "0.01, 1")
     page.get_by_label("Trials", exact=True).fill("8")
     page.keyboard.press("Enter")
-    expect(page.get_by_text("25 runs, about")).to_be_visible()
+    expect(page.get_by_text("35 runs, about")).to_be_visible()
     page.get_by_role("button", name="Run the sweep").click()
     expect(page.get_by_text("Best, confirmed on fresh seeds")).to_be_visible()
-    for key in ("progress", "importance", "slice-k", "slice-detection_rate"):
+    expect(page.locator(".st-key-tune-answer")).to_contain_text("5 seeds that the search never used")
+    for key in ("progress", "importance", "slice-step", "slice-decay"):
         expect(page.locator(chart_selector(f"tune-{key}"))).to_be_in_viewport()
     expect(visit(page.url).get_by_text("There is no such sweep here")).to_be_visible()
+    page.get_by_role("button", name="Use the best").click()
+    page.wait_for_url(re.compile("decay="))

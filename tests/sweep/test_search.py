@@ -47,7 +47,7 @@ def test_the_winner_is_confirmed_on_seeds_that_the_search_never_saw(rows):
         and best.rows[0].figures["mse"]
         < min(row.figures["mse"] for row in rows if row.values["step"] < 0.01) / 5
     )
-    assert Study(rows[:-1]).winner() is None
+    assert Study([row for row in rows if row is not best.checks[-1]]).winner() is None
     assert next(iter(importances(study))) == "step"
 
 

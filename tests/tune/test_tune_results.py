@@ -21,6 +21,7 @@ def results():
 
 def test_the_best_point_has_no_failed_seed_and_opens_its_middle_one(results):
     assert results.axes == {"k": (100, 400), "solver": ("resync", "eig")}
+    assert results.best({"k": 100}).place == {"k": 100, "solver": "resync"}
     best = results.best()
     assert best.place == {"k": 400, "solver": "resync"} and best.typical().values["seed"] == 2
     assert best.mean("mse") == pytest.approx(1e-3)

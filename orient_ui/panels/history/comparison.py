@@ -44,7 +44,13 @@ def show_comparison(chosen: Sequence[Entry], state: dict[str, Any]) -> None:
     with curves:
         options = {"options": list(_AXES), "format_func": _AXES.get, "horizontal": True}
         x = bound(st.radio, "Against", state, "x", "history-x", label_visibility="collapsed", **options)
-        chart(partial(overlay, compared.curves, x), key="history-overlay", height=280, version=(x, version))
+        chart(
+            partial(overlay, compared.curves, x),
+            key="history-overlay",
+            about="The curves of the chosen runs on top of each other.",
+            height=280,
+            version=(x, version),
+        )
     with differences:
         settings = [entry.header.settings for entry in chosen]
         names = differing(settings)

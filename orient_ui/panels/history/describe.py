@@ -8,7 +8,15 @@ from typing import Any
 from orient_core.settings import FILE_SETTINGS, PATH_SETTINGS, SPECS, Settings
 from orient_ui.theme import solver_label
 
-_SHORT = {"detection_rate": "rate", "rho": "ρ", "alpha": "α", "snr": "SNR", "k": "K"}
+_SHORT = {
+    "detection_rate": "rate",
+    "rho": "ρ",
+    "alpha": "α",
+    "snr": "SNR",
+    "k": "K",
+    "averages": "2D classes",
+    "keep_averages": "kept 2D classes",
+}
 _MAX_TEXT = 60
 
 

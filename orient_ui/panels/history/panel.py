@@ -17,6 +17,7 @@ from orient_ui import theme
 from orient_ui.panels.history.comparison import LETTERS, show_comparison
 from orient_ui.panels.history.describe import age_text, run_text
 from orient_ui.panels.history.store import Entry, History, run_id
+from orient_ui.shell.browser import pixels
 from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.visitor import visitor_id
 from orient_ui.shell.widgets import bound, kept_values
@@ -125,7 +126,7 @@ def _run_controls(history: History, entry: Entry, letter: str) -> bool:
     header = entry.header
     values = {"name": header.name, "kept": entry.kept}
     with st.container(horizontal=True, vertical_alignment="center", key=f"history-run-{letter}"):
-        st.html(f'<b style="color: {theme.PALETTE[LETTERS.index(letter)]}">{letter}</b>', width=14)
+        st.html(f'<b style="color: {theme.PALETTE[LETTERS.index(letter)]}">{letter}</b>', width=pixels(14))
         bound(
             st.text_input,
             f"Name of run {letter}",

@@ -35,7 +35,14 @@ def _show_class(index: int, found: MapClass) -> None:
         return
     density, group = found.reconstruction.density, point_group(found.support.symmetry)
     figure = partial(surfaces_figure, {"": density.data}, DEFAULT_LEVEL / 100, group)
-    chart(figure, key=f"class-{index}", height=240, version=hash(density.data.tobytes()), filename="class")
+    chart(
+        figure,
+        key=f"class-{index}",
+        about=f"The surface of the map of class {index + 1}.",
+        height=240,
+        version=hash(density.data.tobytes()),
+        filename="class",
+    )
     st.caption(plain(" ".join([found.diagnosis.reason, *found.diagnosis.warnings])))
     if tested := groups_text(found.support):
         st.expander("For experts").caption(plain(f"Groups tested: {tested}. {GROUP_HELP}"))

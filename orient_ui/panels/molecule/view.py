@@ -26,6 +26,7 @@ from orient_ui.figures.molecule import (
 )
 from orient_ui.jobs import Job, with_progress
 from orient_ui.panels.molecule.content import Molecule, gather_molecule
+from orient_ui.shell.browser import pixels
 from orient_ui.shell.tab import poll, show_progress, start_job, tab_job
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
@@ -84,7 +85,7 @@ def _show(molecule: Molecule, key: tuple[Hashable, ...], more: Callable[[], None
     controls = st.container(horizontal=True, vertical_alignment="bottom", gap="medium")
     with controls:
         hint = "The density at which the surface is drawn, as a share of each map's peak."
-        _percent_slider("Surface level", values, "level", range(10, 91, 5), help=hint, width=220)
+        _percent_slider("Surface level", values, "level", range(10, 91, 5), help=hint, width=pixels(220))
         if comparison:
             hint = (
                 "Turn, and mirror if need be, onto the true map. Off, the map is in the frame of poses.star."
@@ -102,6 +103,7 @@ def _show(molecule: Molecule, key: tuple[Hashable, ...], more: Callable[[], None
     chart(
         partial(surfaces_figure, volumes, values["level"] / 100, group),
         key="molecule-surface",
+        about="The surface of the map in 3D, beside the true one if that is known.",
         height=380,
         aspect=0.95 * len(volumes),
         version=(version, values["level"]),
@@ -116,7 +118,15 @@ def _show(molecule: Molecule, key: tuple[Hashable, ...], more: Callable[[], None
     if molecule.examples:
         st.markdown("**Images beside their reprojections**")
         figure = partial(image_strips, molecule.examples)
-        chart(figure, key="molecule-images", height=270, aspect=3.9, version=key, filename="reprojections")
+        chart(
+            figure,
+            key="molecule-images",
+            about="Some images, each above the map's projection at its pose.",
+            height=270,
+            aspect=3.9,
+            version=key,
+            filename="reprojections",
+        )
         st.caption("Below each image is the map as seen from the pose found for it.")
 
 
@@ -160,6 +170,7 @@ def _show_slices(volumes: dict[str, Array], values: dict[str, int], version: Has
         chart(
             partial(slices_figure, volumes, offset),
             key="molecule-slices",
+            about="Three slices through the map, at right angles to each other.",
             height=160 * len(volumes),
             aspect=3 / len(volumes),
             version=(version, offset),
@@ -174,7 +185,14 @@ def _show_fsc(molecule: Molecule, key: Hashable) -> None:
     voxel = found.density.voxel_size
     width = voxel * len(found.density.data) if voxel else None
     st.markdown("**Resolution**")
-    chart(partial(fsc_figure, curves, width), key="molecule-fsc", height=300, version=key, filename="fsc")
+    chart(
+        partial(fsc_figure, curves, width),
+        key="molecule-fsc",
+        about="The Fourier shell correlation, which falls from 1 to 0 at the map's resolution.",
+        height=300,
+        version=key,
+        filename="fsc",
+    )
     if molecule.failed:
         lines = ["The run failed, so these curves give no resolution."]
     elif found.cycles <= found.shared_cycles:
