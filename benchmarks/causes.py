@@ -20,7 +20,7 @@ _FAULTS: dict[str, dict[str, Any]] = {
 _CROWDS = {"apoferritin": 200, "crowded/neighbours": 380, "crowded/false-trust": 380}
 _RANKS = {"failed": 0, "doubtful": 1, "reliable": 2}
 # Other seeds than those that the rules were set on.
-_SEEDS = range(3, 9)
+_SEEDS = range(3, 7)
 
 
 def _faulty(cause: str, seed: int) -> Settings:

@@ -106,9 +106,9 @@ def check_poses(poses: Poses, symmetry: str = "C1", rows: Array | None = None, t
     order = rng.permutation(len(rows))
     guide = Guide(estimate_diameter(stack))
     with serial_blas():
-        measured = guide.measured(stack.images, order, point_estimate(given[order]), guide.window(), group)
+        measured = guide.measure(stack.images, order, point_estimate(given[order]), group)[0]
     # Wrong poses make a blurred map, which may be smaller than the particle.
-    guide = max(guide, measured, key=lambda each: each.diameter)
+    guide = Guide(max(guide.diameter, measured))
     window = guide.window()
     spectra = guide.reduce(stack.images, order, window, FINE, None)
     estimate = point_estimate(given[order])

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.fft
 from scipy import ndimage
 from scipy.spatial.distance import pdist
+from scipy.special import ndtri
 
 from orient_core.data import Array, Stack, Volume
 from orient_core.imaging.ctf import transfer
@@ -36,6 +37,11 @@ _LEAST_SHRINKAGE = 0.9
 # In diameters from the middle: beyond the ends of a long particle, and short of the middle of a neighbour.
 _APART = 0.7
 _MOST_OUTLINE_POINTS = 1500
+# A spot outside the particle counts if it stands this many deviations above the solvent, and has this share
+# of the densest part. A particle has outgrown its window if such spots make it this many times as long.
+_SPOT_SIGMAS = 7.0
+_SPOT_LEVEL = 0.07
+_OUTGROWN = 1.3
 
 
 def mean_image(stack: Stack) -> Array:
@@ -114,6 +120,22 @@ def measure_diameter(volume: Volume, guess: float) -> float:
     reach = np.linalg.norm(outline, axis=1).max()
     length = pdist(even_sample(outline, _MOST_OUTLINE_POINTS)).max()
     return float(max(length + 1, 2 * reach / SUPPORT_PER_DIAMETER + 1, _LEAST_SHRINKAGE * guess))
+
+
+def outgrown_diameter(volume: Volume, guess: float) -> float:
+    """The diameter that holds every clear spot of a centred map, if that is far more than the `guess`; or 0.
+
+    Arms that a window cut off are faint in the map, and need not touch the particle.
+    """
+    smooth = ndimage.gaussian_filter(volume, _BLUR * SUPPORT_PER_DIAMETER * guess)
+    radii = np.linalg.norm(np.indices(volume.shape) - len(volume) // 2, axis=0)
+    within = radii < 0.45 * len(volume)
+    solvent = smooth[within & (radii > _APART * guess)]
+    middle = np.median(solvent)
+    deviation = np.median(np.abs(solvent - middle)) / ndtri(0.75)
+    spots = within & (smooth - middle > max(_SPOT_SIGMAS * deviation, _SPOT_LEVEL * smooth.max()))
+    reach = max(2 * radii[spots].max(initial=0) / SUPPORT_PER_DIAMETER + 1, measure_diameter(volume, guess))
+    return float(reach) if reach > _OUTGROWN * guess else 0.0
 
 
 def density_apart(volume: Volume, diameter: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from orient_core.data import Array, Images, Rotations, ShiftsInPixels
 from orient_core.geometry.symmetry import Group
-from orient_core.imaging.diameter import SUPPORT_PER_DIAMETER, measure_diameter
+from orient_core.imaging.diameter import SUPPORT_PER_DIAMETER, measure_diameter, outgrown_diameter
 from orient_core.refine.search.numbers import COARSE, FINE, USUAL_IMAGES
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.jit import kernel
@@ -62,21 +62,21 @@ class Guide:
         """The pixels to cut from each image."""
         return max(round(SUPPORT_PER_DIAMETER * self.diameter * (_POLISH_ROOM if polishing else 1)), COARSE)
 
-    def measured(self, images: Images, rows: Array, estimate: Estimate, window: int, group: Group) -> "Guide":
-        """With the diameter of a wide map of posed images, whose shifts are in that `window`.
+    def measure(self, images: Images, rows: Array, estimate: Estimate, group: Group) -> tuple[float, float]:
+        """The diameter in a wide map of posed images, and that of all its arms if they outgrow the window.
 
         The poses owe nothing to the neighbours, which so are averaged away.
         """
         kept = np.flatnonzero(estimate.kept)[:USUAL_IMAGES]
         wide = round(_MEASURING_ROOM * self.window())
-        shifts = estimate[kept].draws.shifts * window
-        spectra = reduce_images(
-            images, wide, round(_MEASURING_ROOM * FINE / 2) * 2, rows[kept], centres=shifts[:, 0]
-        )
+        shifts = estimate[kept].draws.shifts * self.window()
+        size = round(_MEASURING_ROOM * FINE / 2) * 2
+        spectra = reduce_images(images, wide, size, rows[kept], centres=shifts[:, 0])
         alignment = Alignment(spectra, estimate[kept].with_shifts(shifts / wide), 2, group=group)
         volume = solve_map(alignment.sums, alignment.power).volume
         voxel = wide / spectra.size
-        return replace(self, diameter=voxel * measure_diameter(volume, self.diameter / voxel))
+        guess = self.diameter / voxel
+        return voxel * measure_diameter(volume, guess), voxel * outgrown_diameter(volume, guess)
 
     def reduce(
         self,

@@ -61,9 +61,8 @@ class Extension:
         runs = np.array_split(self._rest, -(-len(self._rest) // _RUN))
         # Wider images come in smaller chunks.
         count = -(-len(self._rest) * max(self._whole.box**2 // 128**2, 1) // _CHUNK_IMAGES)
-        for done, chosen in enumerate(
-            np.array_split(self._rng.permutation(len(runs)), min(count, len(runs)))
-        ):
+        chunks = np.array_split(self._rng.permutation(len(runs)), min(count, len(runs)))
+        for done, chosen in enumerate(chunks):
             rows = np.concatenate([runs[run] for run in np.sort(chosen)])
             share = part(tick, done / count, (done + 1) / count)
             images = read_rows(self._whole.images, rows, part(share, 0, 0.2))
@@ -88,9 +87,8 @@ class Extension:
         spectra = reduce_images(self._sample.images, guide.window(), FINE, centres=guide.centres)
         order = self._rng.permutation(len(solution.rows))
         estimate = _estimate(solution, solution.poses, spectra.window)[order]
-        return Alignment(
-            spectra[solution.rows[order]], estimate, FOLDS, group=point_group(solution.support.symmetry)
-        )
+        group = point_group(solution.support.symmetry)
+        return Alignment(spectra[solution.rows[order]], estimate, FOLDS, group=group)
 
     def _sort(self, maps: list[Alignment], images: Images, guide: Guide, tick: Tick) -> Array:
         """(classes, K) the probability of each, for images that are no junk."""

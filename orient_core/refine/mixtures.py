@@ -68,9 +68,8 @@ def sort_into_classes(
         left = np.sort(ranks[max(min(len(taken), len(ranks) - 2 * FOLDS), 0) :])
         placed, _ = place_against(best.alignment, spectra, first, shifted, rng, wait)
         estimates.append(replace(placed, members=placed.membership * np.isin(np.arange(len(spectra)), taken)))
-    contest = _Contest(spectra, estimates, shifted, rng).play(
-        _MOST_ROUNDS, part(tick, count / (count + 1), 1)
-    )
+    contest = _Contest(spectra, estimates, shifted, rng)
+    contest.play(_MOST_ROUNDS, part(tick, count / (count + 1), 1))
     rotations = np.array([own.estimate.rotations for own in contest.maps])
     back = np.argsort(order)
     return softmax(contest.logs[:-1], axis=0)[:, back], rotations[:, back]
@@ -96,9 +95,8 @@ class _Contest:
         labels = None
         for done in range(most_rounds):
             tasks = [partial(self._fit, index) for index in range(len(self.maps))]
-            fits, junk = zip(
-                *side_by_side(tasks, part(tick, 1 - 0.8**done, 1 - 0.8 ** (done + 1))), strict=True
-            )
+            share = part(tick, 1 - 0.8**done, 1 - 0.8 ** (done + 1))
+            fits, junk = zip(*side_by_side(tasks, share), strict=True)
             self.logs = np.array([*fits, np.max(junk, axis=0)]) + np.log(self.shares)[:, None]
             chances = softmax(self.logs, axis=0)
             self.shares = (chances.sum(axis=1) + 1) / (chances.sum() + len(chances))

@@ -19,6 +19,7 @@ from orient_core.refine.search.attempt import Attempt, Rounds, Searcher, adopt_f
 from orient_core.refine.search.descent import images_needed, in_step, signal_nats
 from orient_core.refine.search.loop import search
 from orient_core.refine.search.numbers import (
+    AGREE,
     AGREEING_DEG,
     CLOSE,
     COARSE,
@@ -71,7 +72,6 @@ class Refinement:
         self._stack = stack
         self._rows = rows
         self._guide = guide.take(self._order)
-        self._window = guide.window()
         self._shifted = not stack.centred
         self._rng = rng
         self._tick = tick
@@ -83,18 +83,21 @@ class Refinement:
         self, start: Rotations, symmetry: str, reference: DensityMap | None
     ) -> Generator[Iterate, None, Solution]:
         """Yields the rounds."""
-        spectra = self._reduce(SHELL, self._guide.centres)
-        first = self._guide.start(start[self._order], self._window)
-        width = self._stack.pixel_size and self._stack.pixel_size * self._window
-        share = self._window / self._stack.span
-
-        def place(cycles: int) -> Estimate:
-            assert reference is not None
-            given = reference, width, share, spectra, self._shifted, self._rng, self._wait
-            return place_by_reference(*given, cycles)
-
-        first = place(REFERENCE_CYCLES) if reference else first
-        found = yield from self._search(spectra, first, symmetry, anchored=bool(reference))
+        given = self._guide.given
+        spectra, found = yield from self._find(start, symmetry, reference)
+        diameter, outgrown = self._measure(found)
+        if outgrown and not (given or reference):
+            self._say("The particle reaches out of the window, so a wider one is tried.")
+            narrow = self._guide
+            # As with a diameter of the user's, the map may fill the new room only near the particle.
+            self._guide = replace(narrow, diameter=outgrown, seen=narrow.diameter)
+            wider, again = yield from self._find(start, symmetry, None)
+            better = again.agreement > max(found.agreement, AGREE)
+            self._say(f"{'Kept' if better else 'Dropped'} the wider window.")
+            if better:
+                spectra, found, diameter = wider, again, self._measure(again)[0]
+            self._guide = replace(self._guide, seen=None) if better else narrow
+        self._window = self._guide.window()
         estimate = found.estimate
         support = found.support
         group = found.group
@@ -102,7 +105,8 @@ class Refinement:
         hopeless = not support.confirmed and found.agreement < DISAGREE and len(spectra) >= FEWEST_TO_HALVE
         if reference and not hopeless:
             # The outline lets the frame drift. A rigid move can use the whole reference without bias.
-            estimate, equivalent = return_to_reference(estimate, place(COARSE), group, equivalent)
+            placed = self._by_reference(reference, spectra, COARSE)
+            estimate, equivalent = return_to_reference(estimate, placed, group, equivalent)
         self._shifted |= len(equivalent) > 1
         # A wrong group splits the images too, by the copy that each one shows.
         if not (hopeless or support.contradicted):
@@ -113,14 +117,31 @@ class Refinement:
             )
             support = replace(support, blend=blend, unexplained=unexplained)
         support = replace(support, shared_cycles=support.shared_cycles * self._stack.box / self._window)
-        if not (self._guide.given or hopeless):
-            images = self._stack.images
-            self._guide = self._guide.measured(images, self._rows[self._order], estimate, self._window, group)
+        self._guide = self._guide if given or hopeless else replace(self._guide, diameter=diameter)
         shifts = estimate.draws.shifts * self._window
         self._window = self._guide.window(polishing=True)
         spectra = self._reduce(POLISH_SIZES[-1], shifts[:, 0])
         estimate = estimate.with_shifts(shifts / self._window)
         return (yield from self._polish(spectra, estimate, support, equivalent, hopeless))
+
+    def _find(
+        self, start: Rotations, symmetry: str, reference: DensityMap | None
+    ) -> Generator[Iterate, None, tuple[Spectra, Attempt]]:
+        self._window = self._guide.window()
+        spectra = self._reduce(SHELL, self._guide.centres)
+        first = self._guide.start(start[self._order], self._window)
+        first = self._by_reference(reference, spectra, REFERENCE_CYCLES) if reference else first
+        return spectra, (yield from self._search(spectra, first, symmetry, anchored=bool(reference)))
+
+    def _by_reference(self, reference: DensityMap, spectra: Spectra, cycles: int) -> Estimate:
+        width = self._stack.pixel_size and self._stack.pixel_size * self._window
+        share = self._window / self._stack.span
+        return place_by_reference(
+            reference, width, share, spectra, self._shifted, self._rng, self._wait, cycles
+        )
+
+    def _measure(self, found: Attempt) -> tuple[float, float]:
+        return self._guide.measure(self._stack.images, self._rows[self._order], found.estimate, found.group)
 
     def _search(
         self, spectra: Spectra, start: Estimate, symmetry: str, anchored: bool
@@ -136,9 +157,8 @@ class Refinement:
         self._say(f"Started with {len(searched):,} of the {len(spectra):,} images.")
         some = replace(spectra[searched], rivals=None)
         centres = start[searched].shifts
-        searcher = Searcher(
-            some, len(used[0]), self._shifted, self._rng, self._wait, centres, anchored, self._say
-        )
+        split = len(used[0])
+        searcher = Searcher(some, split, self._shifted, self._rng, self._wait, centres, anchored, self._say)
         found = yield from self._show(search(searcher, start[searched], symmetry), spectra, start)
         estimate = start.replacing(searched, found.estimate)
         for own, rows in zip(used, halves, strict=True):
@@ -166,13 +186,12 @@ class Refinement:
             except StopIteration as end:
                 return cast(Attempt, end.value)
             index += 1
-            self._done = 0.55 * (1 - 0.96**index)
+            self._done = max(self._done, 0.55 * (1 - 0.96**index))
             if not self._watched or index % _SHOWN_EVERY or leader.placer.gain < 1.05 * best:
                 continue
             best = leader.placer.gain
-            placed, _ = place_against(
-                leader.alignment, spectra, shown, self._shifted, rng, self._wait, roughly=True
-            )
+            source = leader.alignment
+            placed, _ = place_against(source, spectra, shown, self._shifted, rng, self._wait, roughly=True)
             # The grid is coarser than a good start, which stands until the search contradicts it.
             errors = register(start.rotations, placed.rotations, leader.group).errors_deg
             if shown is not start or np.mean(errors < AGREEING_DEG) < CLOSE:
@@ -196,9 +215,8 @@ class Refinement:
                     each.widen(max(other.size for other in halves))
                 self._done = (self._done + 0.85) / 2
                 gain = float(np.mean([each.placer.gain for each in halves]))
-                yield self._iterate(
-                    join_estimates([each.estimate for each in halves]), support.symmetry, gain
-                )
+                both = join_estimates([each.estimate for each in halves])
+                yield self._iterate(both, support.symmetry, gain)
             estimate, agreement = self._compare(halves[0], halves[1], equivalent)
             self._say(f"Polished each half alone: they agree on {agreement:.0%} of the poses.")
             apart = self._poses(estimate)

@@ -68,9 +68,8 @@ class Polishing:
     def step(self, tick: Tick) -> None:
         if self._last_move == np.inf:
             spectra = self.spectra.crop(self.size)
-            self.alignment = Alignment(
-                spectra, self.estimate, self._folds, part(tick, 0, 0.2), self.group, self._like
-            )
+            share = part(tick, 0, 0.2)
+            self.alignment = Alignment(spectra, self.estimate, self._folds, share, self.group, self._like)
             self._like = self.alignment
         before = self.alignment.estimate
         self.placer = self.new_placer(self.alignment.spectra, before, self._settled, self._lost)
@@ -107,15 +106,13 @@ class Polishing:
     ) -> PeakPlacer:
         """With the noise and the priors that this set of images has learnt."""
         priors = learn_priors(self.alignment.estimate, self._shifted, self.group)
-        return PeakPlacer(
-            spectra, estimate, self.alignment.precision, priors, self._rng, settled, lost, blind
-        )
+        precision = self.alignment.precision
+        return PeakPlacer(spectra, estimate, precision, priors, self._rng, settled, lost, blind)
 
     def _typical_angle(self, others: Array) -> float:
         own = self.estimate.rotations
-        return float(
-            np.median(angles_between(own, nearest_copies(others, own, self.group))[self.estimate.kept])
-        )
+        angles = angles_between(own, nearest_copies(others, own, self.group))
+        return float(np.median(angles[self.estimate.kept]))
 
 
 def learn_priors(estimate: Estimate, shifted: bool, group: Group) -> Priors:

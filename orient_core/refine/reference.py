@@ -45,9 +45,8 @@ def place_by_reference(
     # The images' filters and grey scale are unknown, so each shell takes the power that their signal has.
     total = coarse.shell_power()
     plane = disc(coarse.size)
-    own = plane.shell_means(
-        np.mean(np.abs(Model(volume).slices(random_rotations(50, rng), coarse.size)) ** 2, axis=0)
-    )
+    slices = Model(volume).slices(random_rotations(50, rng), coarse.size)
+    own = plane.shell_means(np.mean(np.abs(slices) ** 2, axis=0))
     gains = np.sqrt(np.maximum(total - spectra.noise_variance(), _LEAST_SIGNAL * total) / (own + 1e-30))
     across = scipy.fft.fftfreq(COARSE, 1 / COARSE) ** 2
     radii = np.sqrt(across[:, None, None] + across[:, None] + across[: COARSE // 2 + 1])
@@ -56,9 +55,8 @@ def place_by_reference(
     estimate = random_start(len(coarse), rng)
     precision = (1 / total[plane.shells]).astype(np.float32)
     for _ in range(SHIFT_PASSES if shifted else 1):
-        placer = GridPlacer(
-            coarse, estimate, precision, Priors(even_views, FIRST_SHIFT_SPREAD * shifted), rng
-        )
+        priors = Priors(even_views, FIRST_SHIFT_SPREAD * shifted)
+        placer = GridPlacer(coarse, estimate, precision, priors, rng)
         estimate = Estimate(placer.place_all(model, tick)[0].draws, estimate.scales, estimate.weights)
     return estimate
 

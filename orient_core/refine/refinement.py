@@ -82,9 +82,8 @@ def refine_stack(
         try:
             while iterate := next(rounds):
                 poses = poses.replacing(rows, Poses(iterate.rotations, iterate.shifts))
-                yield replace(
-                    iterate, **poses._asdict(), progress=begin + (done - begin) * (iterate.progress or 0)
-                )
+                progress = begin + (done - begin) * (iterate.progress or 0)
+                yield replace(iterate, **poses._asdict(), progress=progress)
         except StopIteration as end:
             found = cast(Solution, end.value)
             solutions.append(replace(found, confidence=found.confidence * chances[label, rows]))

@@ -62,9 +62,8 @@ class Search:
         self._log_prior[len(views) :] = -1e30
         templates = self._basis.expand_by_parity(model.slices(self._views, size) * self._whiten)
         self._energies = np.sum(templates**2, axis=1) / 2
-        self._templates = np.ascontiguousarray(
-            templates.reshape(-1, LANES, templates.shape[1]).swapaxes(1, 2)
-        )
+        blocks = templates.reshape(-1, LANES, templates.shape[1])
+        self._templates = np.ascontiguousarray(blocks.swapaxes(1, 2))
         self._spins, self._waves = _spins(step, len(self._basis.spans))
 
     def draw(

@@ -162,9 +162,8 @@ class GridPlacer(Placer):
     def __call__(self, model: Model, sharpness: float = 1.0) -> Callable[[slice | Array], Draws]:
         turn = random_rotations(1, self._rng)[0]
         step = _GRID_STEP_RAD / self._size
-        search = Search(
-            model, self._precision, self._size, step, turn, self._priors.views, self._priors.group
-        )
+        priors = self._priors
+        search = Search(model, self._precision, self._size, step, turn, priors.views, priors.group)
 
         def place(rows: slice | Array) -> Draws:
             draws, self.evidence[rows] = search.draw(

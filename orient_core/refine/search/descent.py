@@ -55,9 +55,8 @@ class Descent:
         size = self._sizes[0]
         if not self._history:
             start = self.estimate if self._anchored else self.estimate.centred(self.group)
-            self.alignment = Alignment(
-                self.spectra.crop(size), start, numbers.FOLDS, part(tick, 0, 0), self.group
-            )
+            spectra = self.spectra.crop(size)
+            self.alignment = Alignment(spectra, start, numbers.FOLDS, part(tick, 0, 0), self.group)
             self.alignment.boldness = numbers.BOLDNESS
         own = self.alignment
         priors = Priors(even_views, self._shift_spread(own.estimate, size), self.group)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from orient_core.refine.search.attempt import Attempt, Rounds, Searcher, adopt_frame
 from orient_core.refine.search.groups import is_worse
-from orient_core.refine.search.numbers import AGREE, DISAGREE, FAINT_GAIN, RESTARTS, SHELL_GROUPS
+from orient_core.refine.search.numbers import AGREE, CLOSE, DISAGREE, FAINT_GAIN, RESTARTS, SHELL_GROUPS
 from orient_core.refine.search.symmetry import find_group, release_group, settle_group
 from orient_core.volume.estimate import Estimate
 from orient_core.volume.self_rotation import is_round
@@ -33,9 +33,8 @@ def search(searcher: Searcher, poses: Estimate, symmetry: str) -> Rounds[Attempt
         best[:] = [_judge(searcher, start, best[0], found) if best else found]
         while best[0].assumed and best[0].agreement >= DISAGREE:
             best[0] = yield from release_group(searcher, best[0])
-    searcher.say(
-        f"Stopped: {'an' if best[0].support.confirmed else 'no'} independent search found the same map."
-    )
+    witness = "an" if best[0].support.confirmed else "no"
+    searcher.say(f"Stopped: {witness} independent search found the same map.")
     return (yield from settle_group(searcher, best[0], symmetry))
 
 
@@ -87,7 +86,13 @@ def _judge(searcher: Searcher, start: Start, best: Attempt, found: Attempt) -> A
     smaller, larger = sorted((best, found), key=lambda each: len(each.group))
     same = _same_poses(smaller.estimate, larger)
     winner = found if found.fits.mean() > best.fits.mean() else best
-    if same and len(larger.group) > len(smaller.group) and not is_worse(larger.fits, smaller.fits):
+    # With a subgroup the halves pick different copies of a pose, and so agree less.
+    steadier = larger.agreement >= CLOSE > smaller.agreement
+    if (
+        same
+        and len(larger.group) > len(smaller.group)
+        and (steadier or not is_worse(larger.fits, smaller.fits))
+    ):
         winner = larger
     if same:
         # A search that went on from the best one's poses is no witness for them.

@@ -16,9 +16,8 @@ def find_group(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
     while True:
         shown, scores, hinted = score_groups(searcher, found)
         known = {score.name for score in found.support.groups}
-        found = found.with_support(
-            groups=(*found.support.groups, *(s for s in scores if s.name not in known))
-        )
+        new = [score for score in scores if score.name not in known]
+        found = found.with_support(groups=(*found.support.groups, *new))
         # A poor map hides its symmetry, which a few rounds with the group may bring out.
         for place in [shown] if shown else hinted if found.agreement < CLOSE else []:
             trial = yield from searcher.impose(found, place)
@@ -67,9 +66,8 @@ def settle_group(searcher: Searcher, found: Attempt, symmetry: str) -> Rounds[At
         return found
     estimate = found.estimate.spread(found.group)
     if wanted == "C1":
-        return replace(found, estimate=estimate, equivalent=point_group(evident)).with_support(
-            symmetry=wanted
-        )
+        found = replace(found, estimate=estimate, equivalent=point_group(evident))
+        return found.with_support(symmetry=wanted)
     (place,) = propose_groups(found.source.model.volume, (wanted,))
     equivalent = turn_group(point_group(evident), place.frame.T)
     if has_turns(equivalent, point_group(wanted)):
@@ -77,9 +75,8 @@ def settle_group(searcher: Searcher, found: Attempt, symmetry: str) -> Rounds[At
         return replace(found, estimate=estimate, equivalent=equivalent).with_support(symmetry=wanted)
     named = yield from searcher.impose(found, place)
     contradicted = is_worse(named.fits, found.fits) or wanted in searcher.refuted
-    searcher.say(
-        f"Imposed {wanted} as asked: the images fit {'worse' if contradicted else 'no worse'} with it."
-    )
+    outcome = "worse" if contradicted else "no worse"
+    searcher.say(f"Imposed {wanted} as asked: the images fit {outcome} with it.")
     return named.with_support(evident=evident, contradicted=contradicted)
 
 
@@ -100,10 +97,8 @@ def _count_subunits(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
         fold = max(tried, key=lambda each: tried[each].fits.mean())
         if not is_worse(tried[before].fits, tried[fold].fits):
             break
-    searcher.say(
-        f"Saw the ring only from the side, and tried {min(tried)} to {max(tried)} subunits: {fold} fit best."
-    )
-    ties = [
-        each for each in sorted(tried) if fold % each and not is_worse(tried[each].fits, tried[fold].fits)
-    ]
+    counts = f"{min(tried)} to {max(tried)}"
+    searcher.say(f"Saw the ring only from the side, and tried {counts} subunits: {fold} fit best.")
+    others = [each for each in sorted(tried) if fold % each]
+    ties = [each for each in others if not is_worse(tried[each].fits, tried[fold].fits)]
     return tried[fold].with_support(rivals=tuple(f"{kind}{each}" for each in ties))
