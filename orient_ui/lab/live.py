@@ -23,24 +23,12 @@ from orient_ui.lab.runs import PACES, current_result, earlier_runs, lab_job, vie
 from orient_ui.lab.sketching import TURNS
 from orient_ui.lab.status import figures_html, stages_html
 from orient_ui.presets import find_preset
-from orient_ui.shell.browser import is_compact, is_narrow
+from orient_ui.shell.browser import is_narrow
 from orient_ui.shell.tab import job_buttons
 from orient_ui.shell.widgets import bound, kept_values
 
 _UPPER, _LOWER = 185, 250
-# The rows of each layout, with the widths of their panels.
-_WIDE: list[dict[str, float]] = [
-    {"projections": 1, "views": 2.6},
-    {"curve": 1.65, "molecule": 1, "verdict": 1.25},
-]
-_COMPACT: list[dict[str, float]] = [
-    {"views": 1},
-    {"curve": 1.3, "verdict": 1},
-    {"projections": 1.3, "molecule": 1},
-]
-_NARROW: list[dict[str, float]] = [
-    {name: 1} for name in ("verdict", "views", "curve", "molecule", "projections")
-]
+_PANELS = ("projections", "views", "curve", "molecule", "verdict")
 _CURVES_ABOUT = {
     "mse": "The curve of the error of the poses, which falls as they improve.",
     "cost": "The curve of the solver's cost, or of the fit of refinement.",
@@ -71,7 +59,9 @@ def show_live() -> None:
         result.flipped,
         replaying,
     )
-    places = _lay_out()
+    # The style sheet places them, by the room that there is.
+    with st.container(key="lab-screen"):
+        places = {name: st.container(key=f"lab-{name}", gap="xsmall") for name in _PANELS}
     with places["views"]:
         _show_views(result, version)
     with places["projections"]:
@@ -88,17 +78,6 @@ def show_live() -> None:
         _show_molecule(result, version)
     with places["verdict"]:
         show_verdict_card(job, whole)
-
-
-def _lay_out() -> dict[str, Any]:
-    """A container for each panel."""
-    rows = _NARROW if is_narrow() else _COMPACT if is_compact() else _WIDE
-    places = {}
-    for row in rows:
-        for name, column in zip(row, st.columns(list(row.values()), gap="xsmall"), strict=True):
-            key = f"lab-{name}" if rows is _WIDE else f"lab-{name}-{len(rows)}"
-            places[name] = column.container(key=key, gap="xsmall")
-    return places
 
 
 def _views_about(result: Result) -> str:

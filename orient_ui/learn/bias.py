@@ -29,6 +29,8 @@ REFERENCES = {"None": None, "Ribosome": "ribosome", "Ring": "ring"}
 _COUNTS = (50, 100, 200, 400, 800, 1600)
 # In voxels. So coarse a map rings, which would break its surface into pieces.
 _BLUR = 0.6
+# A share of the peak of an aligned map.
+_SURFACE = 0.22
 
 
 @cache
@@ -65,19 +67,20 @@ def figure(reference: str | None, count: int) -> Figure:
     )
     peak = float(np.percentile(aligned, 99.9))
     outline = reference and surface_url(gaussian_filter(_outline(reference), _BLUR), theme.ORANGE)
+    level = _SURFACE * peak
+    surface = surface_url(volume, level=level / np.percentile(volume, 99.9)) if volume.max() > level else None
     pictures = {
         "One image": _noise()[0][count - 1],
         "The reference": outline,
-        "The map": surface_url(volume) if reference else None,
+        "The map": surface,
         "A slice of the map": image_url(zoom(volume[len(volume) // 2], 4), -peak, peak),
     }
     found = draw.gallery(pictures)
-    if reference is None:
-        style = {"font": {"color": theme.MUTED}}
-        empty = ((2, "none"), (3, "no shape"))
-        found["layout"]["annotations"] += [
-            label(text, 0, 0, **style, **draw.within(panel)) for panel, text in empty
-        ]
+    for panel, picture, text in ((2, outline, "none"), (3, surface, "no shape")):
+        if picture is None:
+            found["layout"]["annotations"].append(
+                label(text, 0, 0, font={"color": theme.MUTED}, **draw.within(panel))
+            )
     return found
 
 
@@ -98,8 +101,8 @@ def show() -> None:
         "Images of pure noise", _COUNTS, _COUNTS[-1], key="noise-images", help="None holds a molecule."
     )
     reading = (
-        "Without a reference the images go in at random poses, and their noise cancels. The slice is flat: "
-        "no shape appears."
+        "Without a reference the images go in at random poses, and their noise cancels as they "
+        "grow more. On the scale of an aligned map, hardly anything is left."
     )
     if reference:
         reading = (

@@ -21,7 +21,7 @@ from orient_ui.tune.figures import pareto_figure, phase_figure, spread_figure
 from orient_ui.tune.jobs import shown_sweep
 from orient_ui.tune.results import METRICS, Results, is_numeric
 
-_HEIGHT = 400
+_HEIGHT = 370
 _MAX_VALUES = 100
 _PICK = "Click one to open it in the Lab, with its middle seed."
 _ABOUT = {

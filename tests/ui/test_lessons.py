@@ -310,3 +310,10 @@ CLAIMS = {
 @pytest.mark.parametrize("number", LESSONS.keys() - {8, 14, 17, 18})
 def test_a_link_to_the_lab_shows_what_its_label_claims(number):
     assert CLAIMS[number](run(LESSONS[number][1].LAB, watch=False))
+
+
+def test_noise_at_random_poses_shows_no_shape_and_aligned_noise_does():
+    def words(reference):
+        return [note["text"] for note in bias.figure(reference, 1600)["layout"]["annotations"]]
+
+    assert "no shape" in words(None) and "no shape" not in words("ribosome")
