@@ -1,13 +1,17 @@
 """ASPIRE's side of the race, run in its own environment: in.npz to out.npz, in the current folder."""
 
+import sys
 import time
 
 import numpy as np
-from aspire.abinitio import CommonlineLUD
+from aspire import abinitio
 from aspire.source import ArrayImageSource
 
+method = sys.argv[1]
+options = {"alpha": 2 / 3} if method == "CommonlineLUD" else {}
 given = np.load("in.npz")
-estimator = CommonlineLUD(ArrayImageSource(given["images"], pixel_size=1.0), alpha=2 / 3, max_shift=0)
+source = ArrayImageSource(given["images"], pixel_size=1.0)
+estimator = getattr(abinitio, method)(source, max_shift=0, **options)
 began = time.perf_counter()
 if given["lines"].size:
     estimator.clmatrix = given["lines"].astype(float)

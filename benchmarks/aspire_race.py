@@ -1,4 +1,4 @@
-"""Race ASPIRE's `CommonlineLUD` on the same stack, and its ADMM on the same lines.
+"""Race three of ASPIRE's methods on the same stack, and its ADMM on the same lines.
 
 ASPIRE is GPL-3 and no dependency: it is installed by pip into an environment of its own and run there.
 """
@@ -22,6 +22,7 @@ from orient_core.pipeline.warmup import warm_up
 from orient_core.runtime.cache import StageCache
 
 _REQUIREMENT = "aspire==0.14.3"
+_METHODS = {"LUD": "CommonlineLUD", "voting": "CLSyncVoting", "Sync3N": "CLSync3N"}
 
 
 def main(
@@ -57,31 +58,36 @@ def _race_images(report: Report, settings: Settings, python: Path, folder: Path,
 
     (ours, seconds), (_, unwatched) = orient(True), orient(False)
     assert ours.rotations is not None
-    rotations, (detect, solve) = _run_peer(python, folder, made.stack.images, None, limit)
-    theirs = mse(rotations, made.truth)
-    report.note("50S, K=500, SNR 1/32: ASPIRE's detection and solver", [detect, solve], "s")
+    times, errors = [], []
+    for name, method in _METHODS.items():
+        rotations, (detect, solve) = _run_peer(python, folder, method, made.stack.images, None, limit)
+        times.append(detect + solve)
+        errors.append(mse(rotations, made.truth))
+        report.note(f"50S, K=500, SNR 1/32. ASPIRE's {name}: detection and solver", [detect, solve], "s")
+        report.note("its MSE", errors[-1])
     report.note("OrientLab's defaults, from the file to the diagnosis", seconds, "s")
-    report.at_least("speed-up", (detect + solve) / seconds, 300, "×")
+    report.at_least("speed-up over ASPIRE's quickest", min(times) / seconds, 300, "×")
     report.note("the same with `watch=False`, which scores no pass but the last", unwatched, "s")
-    report.note("speed-up", (detect + solve) / unwatched, "×")
-    report.at_most("OrientLab's MSE, against ASPIRE's", mse(ours.rotations, made.truth), round(theirs, 4))
+    report.at_most(
+        "OrientLab's MSE, against ASPIRE's best", mse(ours.rotations, made.truth), round(min(errors), 4)
+    )
 
 
 def _race_admm(report: Report, settings: Settings, python: Path, folder: Path, limit: float) -> None:
     ours = run(settings)
     assert ours.stack is not None and ours.truth is not None
     seconds = ours.seconds["init"] + ours.seconds["solve"]
-    rotations, (_, solve) = _run_peer(python, folder, ours.stack.images, ours.lines, limit)
+    rotations, (_, solve) = _run_peer(python, folder, _METHODS["LUD"], ours.stack.images, ours.lines, limit)
     report.note("K=300, the same lines, α=2/3: ASPIRE's ADMM, and `sdr-admm`", [solve, seconds], "s")
     report.at_least("speed-up", solve / seconds, 3, "×")
     report.note("MSE of ASPIRE, and of `sdr-admm`", [mse(rotations, ours.truth), mse_of(ours)])
 
 
 def _run_peer(
-    python: Path, folder: Path, images: Array, lines: Array | None, limit: float
+    python: Path, folder: Path, method: str, images: Array, lines: Array | None, limit: float
 ) -> tuple[Array, Array]:
     np.savez(folder / "in.npz", images=images, lines=np.empty(0) if lines is None else lines)
-    command = [python, "-P", Path(__file__).resolve().with_name("aspire_peer.py")]
+    command = [python, "-P", Path(__file__).resolve().with_name("aspire_peer.py"), method]
     try:
         subprocess.run(command, cwd=folder, check=True, timeout=limit, stdout=sys.stderr)  # type: ignore[arg-type]
     except subprocess.TimeoutExpired:

@@ -1,6 +1,6 @@
-"""RELION's initial model against our refinement, on real picks: `python -m benchmarks.relion_race`.
+"""RELION's initial model against our refinement, both in C1: `python -m benchmarks.relion_race [SECTION]`.
 
-RELION takes most of an hour, so its finished run is kept in benchmarks/out/relion_race and used again.
+RELION takes over an hour, so its finished run is kept in benchmarks/out/relion_race and used again.
 Delete that folder to repeat it.
 """
 
@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.betagal import PARTICLES, copy_for_relion, score_files
 from benchmarks.commands import Usage, measure, orientlab
-from benchmarks.report import OUT, SEEDS, Report, data_file
+from benchmarks.report import OUT, SEEDS, Report, data_file, run_sections
 
 FOLDER = OUT / "relion_race"
 # What RELION's own "3D initial model" job passes by default, on one thread, with these rounds and steps.
@@ -38,28 +38,29 @@ def run_relion() -> tuple[Usage, str]:
     return Usage(*usage), build
 
 
-def main() -> None:
-    theirs, build = run_relion()
-    report = Report("The race with RELION")
+def relion(report: Report) -> None:
+    usage, build = run_relion()
     placed, reached = score_files(FOLDER / "run_it150_data.star", FOLDER / "run_it150_class001.mrc")
     report.note("RELION's build", f"Debian's {build}")
-    report.note("RELION: processor time", theirs.processor_seconds, "s")
+    report.note("RELION: processor time", usage.processor_seconds, "s")
     report.note("RELION: reference poses within 15°", placed, "%")
     report.note("RELION: FSC 0.5 with the published map", reached, "Å")
-    ours, scores = [], []
+
+
+def ours(report: Report) -> None:
+    """On RELION's terms: one thread, and no symmetry."""
+    times, scores = [], []
     for seed in SEEDS:
         with TemporaryDirectory() as out:
-            arguments = "--images", data_file(PARTICLES), "--refine", "--seed", seed, "--out", out
-            ours.append(orientlab("run", *arguments, threads=1).processor_seconds)
+            flags = "--refine", "--symmetry", "C1", "--seed", seed, "--out", out
+            times.append(
+                orientlab("run", "--images", data_file(PARTICLES), *flags, threads=1).processor_seconds
+            )
             scores.append(score_files(Path(out, "poses.star"), Path(out, "map.mrc")))
-    report.note("Ours: processor time", ours, "s")
-    report.note("Ours: reference poses within 15°", [score[0] for score in scores], "%")
-    report.note("Ours: FSC 0.5 with the published map", [score[1] for score in scores], "Å")
-    report.note(
-        "RELION's processor time over ours", [theirs.processor_seconds / each for each in ours], "times"
-    )
-    report.finish()
+    report.note("Ours in C1: processor time", times, "s")
+    report.note("Ours in C1: reference poses within 15°", [score[0] for score in scores], "%")
+    report.note("Ours in C1: FSC 0.5 with the published map", [score[1] for score in scores], "Å")
 
 
 if __name__ == "__main__":
-    main()
+    run_sections("The race with RELION", (relion, ours))

@@ -71,6 +71,7 @@ MOVED = {
     "orient_ui.diagnose.scores": "orient_ui.report.scores",
     "orient_ui.diagnose.subject": "orient_ui.report.subject",
     "orient_ui.panels.findings": "orient_ui.report.findings",
+    "orient_ui.panels.molecule.content": "orient_ui.figures.maps",
     "orient_ui.panels.molecule.figures": "orient_ui.figures.molecule",
     "orient_ui.panels.molecule.surface": "orient_ui.figures.surface",
     # Single names, as `module:name`. The module on the left is the one of today.

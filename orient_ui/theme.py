@@ -10,6 +10,8 @@ from plotly.colors import make_colorscale, sequential
 from orient_core.solvers.registry import GROUPS, SOLVERS
 
 TEXT, MUTED, GRID, BACKGROUND, ACCENT = "@text", "@muted", "@grid", "@background", "@accent"
+ON_PAPER = {TEXT: "#1a1a1a", MUTED: "#666b73", GRID: "#e7e8ea", BACKGROUND: "#ffffff", ACCENT: "#0b6fb0"}
+"""What they stand for outside the app."""
 
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#1f83c4", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, "#999933", "#8877dd", "#aa4499", "#44aa99", "#8c8c8c")
@@ -36,7 +38,7 @@ def solver_colour(name: str) -> str:
 def solver_label(name: str) -> str:
     """The solver's name for a menu, which says when the method is not the paper's."""
     solver = SOLVERS[name]
-    return solver.label if solver.from_paper else f"{solver.label} (ours)"
+    return solver.label if solver.from_paper or solver.own else f"{solver.label} (ours)"
 
 
 def solver_menu() -> dict[str, str]:

@@ -1,17 +1,18 @@
 """The docs and the layering."""
 
+import inspect
 import re
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
-from docs import make_reference
 from orient_core import run
 from orient_core.settings import SPECS
 from orient_core.solvers.registry import SOLVERS, Solver
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def run_examples(page):
@@ -26,15 +27,28 @@ def test_the_api_examples_hold(tmp_path, monkeypatch):
     assert run_examples("docs/api.md")["result"].k == 150
 
 
+def test_the_notebook_examples_hold(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(SOLVERS, "shrinking", SOLVERS["eig"])
+    names = run_examples("docs/notebooks.md")
+    assert names["mine"].mse < 0.01
+    assert names["standings"].table().loc["shrinking", "mse"] < 1e-3
+
+
 def test_the_example_solver_works_once_registered(monkeypatch):
     monkeypatch.setitem(SOLVERS, "resync", Solver(run_examples("docs/architecture.md")["solve"], "", ""))
     assert run(solver="resync", detection_rate=0.5, k=100, box=16).mse < 1e-3
 
 
-def test_the_reference_is_current_and_describes_every_name():
-    text = make_reference.page_text()
-    assert make_reference.PAGE.read_text("utf-8") == text, "run python -m docs.make_reference"
-    assert not re.findall(r"\| `(\w+)[^|]*\| +(?:\||Methods|\1\()", text)
+def test_the_reference_describes_every_public_name():
+    modules = re.findall(r"automodule:: (\S+)", (ROOT / "docs/reference.md").read_text("utf-8"))
+    members = {
+        name: getattr(module, name) for module in map(import_module, modules) for name in module.__all__
+    }
+    described = {name: inspect.getdoc(each) or "" for name, each in members.items() if callable(each)}
+    assert len(described) > 50
+    # A dataclass without a docstring gets its signature as one.
+    assert [name for name, text in described.items() if not text or text.startswith(f"{name}(")] == []
 
 
 def test_every_setting_is_documented():

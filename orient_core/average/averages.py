@@ -8,10 +8,11 @@ import numpy as np
 from orient_core.average.matching import Matches
 from orient_core.data import Array, Images, ShiftsInPixels, Stack
 from orient_core.errors import InputError
+from orient_core.runtime.display import Displayed
 
 
-@dataclass(frozen=True, eq=False)
-class Averages:
+@dataclass(frozen=True, eq=False, repr=False)
+class Averages(Displayed):
     """N class averages, the best first, and the class of each of K images."""
 
     images: Images
@@ -28,6 +29,9 @@ class Averages:
     pixel_size: float | None = None
     stack: Stack | None = None
     """The K images. A saved run has none."""
+
+    def _facts(self) -> dict[str, object]:
+        return {"classes": len(self), "kept": int(self.kept.sum()), "images": len(self.classes)}
 
     def __len__(self) -> int:
         return len(self.images)

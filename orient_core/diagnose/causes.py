@@ -63,7 +63,10 @@ def cause_of_map(trust: Trust, support: Support, given: Circumstances, settings:
         return None
     scores = trust.scores
     particles = round(given.images * (1 - given.junk))
-    too_wide = given.crowded and given.diameter > _TOO_WIDE * given.seen_diameter
+    # A run widens its own window only where that gives a better map.
+    too_wide = (
+        settings.diameter != AUTO and given.crowded and given.diameter > _TOO_WIDE * given.seen_diameter
+    )
     # Either alone can mislead: a wide window dilutes the signal, and a wrong map gains little on any images.
     is_faint = (support.signal or AMPLE_SIGNAL) < AMPLE_SIGNAL and given.gain < FAINT_GAIN
     if too_wide or (given.crowded and not is_faint and not passes("apart", scores)):

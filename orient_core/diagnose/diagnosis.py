@@ -30,11 +30,12 @@ from orient_core.diagnose.wedge import suggest_symmetry
 from orient_core.geometry.symmetry import IDENTITY, Group, axes_turn, point_group, symmetry_name
 from orient_core.refine.outcome import Sorting, Support
 from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.display import Displayed
 from orient_core.settings import Settings
 
 
-@dataclass(frozen=True)
-class Diagnosis:
+@dataclass(frozen=True, repr=False)
+class Diagnosis(Displayed):
     """Plain data: `from_summary` restores it from the JSON of `summary`."""
 
     coverage: Coverage
@@ -70,6 +71,13 @@ class Diagnosis:
     @property
     def sentence(self) -> str:
         return PILE_SENTENCES.get(self.pile) or SENTENCES[self.coverage.verdict, self.trust]
+
+    def _facts(self) -> dict[str, object]:
+        summary = self.summary()
+        return {name: summary[name] for name in ("k", "coverage", "scf", "cfar", "impact", "trust", "cause")}
+
+    def _sentences(self) -> dict[str, object]:
+        return {"verdict": self.sentence, "reason": self.reason, "warnings": " ".join(self.warnings)}
 
     def with_views(self, directions: Array, group: Group, halves: Directional | None = None) -> Diagnosis:
         """With the impact of the (K, 3) views that the coverage is of, and what their `halves` measure."""

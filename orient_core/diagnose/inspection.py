@@ -16,6 +16,7 @@ from orient_core.geometry.symmetry import symmetry_or_auto
 from orient_core.io import Poses
 from orient_core.runtime.arguments import as_instance
 from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.display import Displayed
 
 SPLITS = {"class": "rlnClassNumber", "optics-group": "rlnOpticsGroup", "half-set": "rlnRandomSubset"}
 
@@ -28,8 +29,8 @@ _SHARED_NOISE = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Inspection:
+@dataclass(frozen=True, eq=False, repr=False)
+class Inspection(Displayed):
     """What `inspect_poses` found out about a pose file."""
 
     poses: Poses
@@ -45,6 +46,9 @@ class Inspection:
     @property
     def symmetry(self) -> str:
         return self.diagnosis.coverage.symmetry
+
+    def _facts(self) -> dict[str, object]:
+        return {"file": self.poses.path.name} | self.diagnosis._facts()
 
     def judge(self, rows: Array) -> Diagnosis:
         """Other rows of the file, by their views alone."""

@@ -18,7 +18,7 @@ def sampling_matrix(size: int, step: float) -> Array:
 
 
 def resize(volume: Array, size: int) -> Array:
-    """The same width in `size`³ voxels, by Fourier cropping or padding. Grey values stay."""
+    """The same width in `size` voxels a side, by Fourier cropping or padding. Grey values stay."""
     if size == len(volume):
         return volume
     matrix = sampling_matrix(len(volume), len(volume) / size).astype(np.float32)

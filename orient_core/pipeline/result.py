@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from orient_core.average import Averages
 from orient_core.data import Array, DensityMap, Stack
@@ -11,10 +11,14 @@ from orient_core.geometry.registration import Registration
 from orient_core.geometry.rotations import turn_views
 from orient_core.geometry.scoring import Truth
 from orient_core.refine.outcome import Sorting, Support
+from orient_core.runtime.display import Displayed
 from orient_core.settings import Settings
 from orient_core.solvers.driver import Frame, StopReason, TracePoint
 from orient_core.solvers.interface import Iterate
 from orient_core.volume.reconstruction import Reconstruction
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 STAGES = ("simulate", "average", "denoise", "detect", "init", "solve", "refine")
 PHASES = (*STAGES, "place", "diagnose", "done")
@@ -31,8 +35,8 @@ class MeanImage:
     in_angstrom: bool
 
 
-@dataclass(frozen=True, eq=False)
-class MapClass:
+@dataclass(frozen=True, eq=False, repr=False)
+class MapClass(Displayed):
     """One of the maps of a refined run."""
 
     share: float
@@ -51,6 +55,9 @@ class MapClass:
             else None
         )
 
+    def _facts(self) -> dict[str, object]:
+        return {name: value for name, value in self.summary().items() if name != "groups_tested"}
+
     def summary(self) -> dict[str, Any]:
         return {
             "share": self.share,
@@ -62,8 +69,8 @@ class MapClass:
         }
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Displayed):
     """A snapshot of a run. Fields fill in as stages end, and `stop_reason` is set in the last snapshot."""
 
     settings: Settings
@@ -192,6 +199,41 @@ class Result:
     def star_columns(self) -> dict[str, Array]:
         """What a STAR file of the poses holds besides them."""
         return self.sorting.columns() if self.sorting else {}
+
+    def particles(self) -> "pd.DataFrame":
+        """A row for each image, with its pose and all that the run found out about it.
+
+        Every run has the Euler angles `rot_deg`, `tilt_deg` and `psi_deg`, and the viewing direction
+        `view_x`, `view_y` and `view_z`. Images from a file have their name as `image`. Refinement adds
+        `shift_x` and `shift_y` as in `shifts`, `class_2d`, `class` (0 is junk), `kept`, `probability`, `fit`
+        and `half`. A truth adds `error_deg`. The index is the image's row in its file, counted from 0.
+        """
+        # Loaded here, as pandas would slow the start of every command.
+        from orient_core.pipeline.particle_table import particle_table
+
+        return particle_table(self)
+
+    def _facts(self) -> dict[str, object]:
+        diagnosis = self.diagnosis
+        return {
+            "k": self.k,
+            "solver": self.settings.solver,
+            "mse": self.mse,
+            "symmetry": self.symmetry if self.classes else None,
+            "resolution": self.resolution and f"{self.resolution:.1f} Å",
+            "junk": self.sorting and f"{self.sorting.junk:.0%}",
+            "coverage": diagnosis and diagnosis.coverage.verdict,
+            "trust": diagnosis and diagnosis.trust,
+            "cause": diagnosis and diagnosis.cause,
+            "stop_reason": self.stop_reason,
+            "seconds": sum(self.seconds.values()),
+        }
+
+    def _sentences(self) -> dict[str, object]:
+        return {
+            "verdict": self.diagnosis and f"{self.diagnosis.sentence} {self.diagnosis.cause_reason}".strip(),
+            "notes": " ".join([*(self.diagnosis.warnings if self.diagnosis else ()), *self.notes]),
+        }
 
     def summary(self) -> dict[str, Any]:
         """The figures that `orientlab run --json` prints."""

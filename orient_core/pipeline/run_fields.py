@@ -23,6 +23,7 @@ from orient_core.pipeline.result import STAGES, MapClass, MeanImage, Result
 from orient_core.refine.outcome import GroupScore, Sorting, Support
 from orient_core.settings import MAX_CLASSES, PATH_SETTINGS, SPECS, Settings
 from orient_core.solvers.driver import Frame, StopReason, TracePoint
+from orient_core.solvers.registry import saved_solver
 from orient_core.volume.reconstruction import Reconstruction
 
 MAX_NAME = 80
@@ -157,8 +158,10 @@ def pack_arrays(result: Result) -> dict[str, Array]:
 
 
 def unpack_header(fields: dict[str, Any]) -> RunHeader:
+    values = {key: value for key, value in fields["settings"].items() if key in SPECS}
+    values["solver"] = saved_solver(values.get("solver", Settings.solver))
     try:
-        settings = Settings(**{key: value for key, value in fields["settings"].items() if key in SPECS})
+        settings = Settings(**values)
     except InputError as error:
         raise InputError(f"The saved run needs a newer OrientLab, or is damaged: {error}") from None
     return RunHeader(

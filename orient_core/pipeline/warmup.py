@@ -13,7 +13,7 @@ def warm_up(*, everything: bool = True) -> None:
     cache = StageCache()
     run(_TINY, cache=cache)
     if everything:
-        for solver in SOLVERS:
+        for solver in [name for name, each in SOLVERS.items() if not each.own]:
             run(_TINY, cache=cache, solver=solver)
         run(_TINY, cache=cache, solver="robust", max_iterations=100, detection_rate=0.3)
         run(_TINY, cache=cache, denoise="vdm", k=60)

@@ -2,7 +2,7 @@
 
 Image i has Fourier coefficients y_i(k). At a pose R and a shift t the map V predicts
 a_i · exp(−2πi k·t) · V̂(R k), with a_i the image's contrast. The noise is Gaussian and independent between
-frequencies, with variance σ²(|k|) / w_i. So, over half of the Fourier plane,
+frequencies, with variance `σ²(|k|) / w_i`. So, over half of the Fourier plane::
 
     log p(y_i | R, t, V) = −w_i Σ_k |y_i(k) − a_i exp(−2πi k·t) V̂(R k)|² / σ²(|k|) + const,
 

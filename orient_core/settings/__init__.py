@@ -23,6 +23,7 @@ from orient_core.settings.specs import (
     Number,
     PointGroup,
     Selection,
+    SolverChoice,
     Spec,
     Text,
     setting,
@@ -87,7 +88,7 @@ class Settings:
         ),
     )
     solver: str = setting(
-        "resync-bsgd", Choice("Solver", "The method that turns lines into orientations.", tuple(SOLVERS))
+        "resync-bsgd", SolverChoice("Solver", "The method that turns lines into orientations.")
     )
     seed: int = setting(0, Integer("Seed", "The same seed gives the same run.", 0, 2**32 - 1))
 
@@ -236,6 +237,9 @@ class Settings:
         for broken, message in self._rules():
             if broken:
                 raise InputError(message)
+
+    def __repr__(self) -> str:
+        return f"Settings({', '.join(f'{name}={value!r}' for name, value in self.changed().items())})"
 
     def _rules(self) -> list[tuple[object, str]]:
         """Each rule that spans several settings: whether it is broken, and what to say."""

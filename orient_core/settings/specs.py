@@ -10,6 +10,7 @@ from typing import Any
 
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import MAX_FOLD, symmetry_or_auto
+from orient_core.solvers.registry import SOLVERS, AbsentSolver
 
 AUTO = "auto"
 
@@ -144,6 +145,20 @@ class Choice(Spec):
         name = value.lower().replace("_", "-").replace("colored", "coloured")
         _require(name in self.choices)
         return str(name)
+
+
+class SolverChoice(Choice):
+    """Its choices grow when a user registers a solver."""
+
+    def __init__(self, label: str, help: str) -> None:
+        Spec.__init__(self, label, help)
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return tuple(SOLVERS)
+
+    def parse(self, name: str, value: Any) -> Any:
+        return value if isinstance(value, AbsentSolver) else super().parse(name, value)
 
 
 @dataclass(frozen=True)

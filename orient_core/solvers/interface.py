@@ -25,11 +25,16 @@ class Options:
 
 @dataclass(frozen=True)
 class Problem:
+    """All that a solver is given."""
+
     pairs: Pairs
+    """The common lines."""
     start: Array
     """(K, 3, 3) rotations."""
     options: Options
+    """The settings of the method."""
     rng: np.random.Generator
+    """The source of all its random choices, so that a seed repeats a run."""
     tick: Tick = no_tick
     """For use inside a long iteration, so that pause and stop act within a second."""
 

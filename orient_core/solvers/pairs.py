@@ -92,6 +92,18 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.codes)
 
+    def vectors(self) -> Array:
+        """(K, K, 3) the unit vector c_ij along each line, in the plane of image i; zero where there is none.
+
+        The right poses have R_i c_ij = R_j c_ji for each right line. The array takes 12 K² bytes.
+        """
+        angles = np.arange(self.n_theta) * (2 * np.pi / self.n_theta)
+        rays = np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)]).astype(np.float32)
+        known = self.codes >= 0
+        vectors = np.zeros((*known.shape, 3), np.float32)
+        vectors[known] = rays[self.codes[known] & 0xFFFF]
+        return vectors
+
     def sums(self, rotations: Array, loss: Loss, anchor: Array | None = None) -> Sums:
         """Every image against all others."""
         own = frames_of(rotations) if anchor is None else np.hstack([frames_of(rotations), frames_of(anchor)])

@@ -18,6 +18,7 @@ from orient_core.io import fetch_entry, is_entry
 from orient_core.io.opening import quoted, size_text
 from orient_core.pipeline.versions import setting_key
 from orient_core.settings import MAP_SETTINGS, PATH_SETTINGS
+from orient_core.solvers.own import pack_solver
 from orient_core.sweep.plan import Values
 from orient_core.sweep.sharing import Stages, Task
 from orient_core.sweep.sources import Source, read_source
@@ -57,8 +58,8 @@ class ClusterPool:
         parcels = {
             name: self._parcels[values[name]] for name in PATH_SETTINGS if values[name] in self._parcels
         }
+        arguments = __version__, values, stages, bool(task.followers), parcels, pack_solver(values["solver"])
         with self._cluster_errors():
-            arguments = __version__, values, stages, bool(task.followers), parcels
             whole = self._client.submit(_compute_remotely, *arguments, pure=False)
             # Only the figures come back; the stages go from worker to worker.
             figures = self._client.submit(itemgetter(0), whole, pure=False, priority=1)
@@ -161,6 +162,7 @@ def _compute_remotely(
     leader: tuple[Any, Stages | None] | None,
     keep: bool,
     parcels: dict[str, Parcel],
+    solver: bytes | None = None,
 ) -> tuple[dict[str, Any], Stages | None]:
     from distributed import get_worker
 
@@ -173,7 +175,7 @@ def _compute_remotely(
     home = Path(get_worker().local_directory) / "orientlab"
     paths = {name: str(unpack(parcel, home)) for name, parcel in parcels.items()}
     aliases: dict[Hashable, Hashable] = {setting_key(name, paths[name]): parcels[name][0] for name in paths}
-    return compute(values | paths, leader and leader[1], keep, aliases=aliases)
+    return compute(values | paths, leader and leader[1], keep, solver, aliases=aliases)
 
 
 def unpack(parcel: Parcel, home: Path) -> Path:

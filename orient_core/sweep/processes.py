@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 
 from orient_core.runtime.parallel import thread_count
+from orient_core.solvers.own import pack_solver
 from orient_core.sweep.sharing import Stages, Task
 from orient_core.sweep.table import error_figures
 from orient_core.sweep.work import POLL_SECONDS, WORKER_DIED, Outcome, compute
@@ -55,7 +56,7 @@ class _Worker:
     def send(self, task: Task, stages: Stages | None, attempt: int) -> None:
         self.job = task, stages, attempt
         with suppress(OSError):  # `receive` finds out that the process is dead.
-            self.pipe.send((task.values, stages, bool(task.followers)))
+            self.pipe.send((task.values, stages, bool(task.followers), pack_solver(task.values["solver"])))
 
     def receive(self) -> Outcome | None:
         assert self.job is not None

@@ -17,6 +17,7 @@ from orient_core.pipeline.judging import blind_fit
 from orient_core.pipeline.result import STAGES, Result
 from orient_core.settings import DEFAULTS, PATH_SETTINGS, SPECS, Settings, identifying
 from orient_core.settings.specs import AUTO, Flag, Indices
+from orient_core.solvers.registry import saved_solver
 from orient_core.sweep.plan import MAX_RUNS, Values
 from orient_core.sweep.sources import Source
 
@@ -158,7 +159,9 @@ def _read_row(cells: dict[str, str], decimal_comma: bool) -> Row:
     if decimal_comma:
         numeric = (SPECS.keys() - {"exclude", *PATH_SETTINGS}) | set(_NUMBERS)
         cells |= {name: cells[name].replace(",", ".") for name in numeric & cells.keys()}
-    values = DEFAULTS | {name: spec.parse(name, cells[name]) for name, spec in SPECS.items() if name in cells}
+    given: dict[str, object] = {name: cells[name] for name in SPECS if name in cells}
+    given["solver"] = saved_solver(given.get("solver", DEFAULTS["solver"]))
+    values = DEFAULTS | {name: SPECS[name].parse(name, value) for name, value in given.items()}
     figures: dict[str, Any] = {name: float(cells[name]) for name in _NUMBERS if cells.get(name)}
     if not _KEY.fullmatch(cells["run"]) or not all(0 <= number < math.inf for number in figures.values()):
         raise ValueError

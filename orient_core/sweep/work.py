@@ -10,6 +10,7 @@ from orient_core.pipeline.experiment import run
 from orient_core.runtime.cache import SHARED_CACHE, StageCache
 from orient_core.runtime.control import Control
 from orient_core.settings import Settings
+from orient_core.solvers.own import unpack_solver
 from orient_core.sweep.plan import Values
 from orient_core.sweep.sharing import Relay, Stages, Task
 from orient_core.sweep.table import error_figures, result_figures
@@ -43,14 +44,16 @@ def compute(
     values: Values,
     given: Stages | None,
     keep: bool,
+    solver: bytes | None = None,
     *,
     cache: StageCache = WORKER_CACHE,
     control: Control | None = None,
     aliases: Mapping[Hashable, Hashable] | None = None,
 ) -> tuple[dict[str, Any], Stages | None]:
-    """A run's figures or its error, and its stages if they are to be kept."""
+    """A run's figures or its error, and its stages if they are to be kept. `solver` is a packed one."""
     relay = Relay(given or {}, cache, aliases or {})
     try:
+        unpack_solver(values["solver"], solver)
         settings = Settings(**values)
         _load_kernels(settings.solver)
         figures = result_figures(run(settings, control=control, cache=relay, watch=False))

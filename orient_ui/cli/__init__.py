@@ -6,6 +6,7 @@ from typing import NoReturn
 import typer
 
 from orient_core.errors import InputError
+from orient_core.solvers.own import load_own_solvers
 from orient_ui.cli.diagnose import diagnose
 from orient_ui.cli.export import export
 from orient_ui.cli.run import run
@@ -28,6 +29,7 @@ for command in (run, export, diagnose, sweep):
 def main() -> None:
     """Every refusal is one line on stderr and exit code 2."""
     try:
+        load_own_solvers()
         sys.exit(cli(prog_name="orientlab", standalone_mode=False))
     except InputError as error:
         _refuse(str(error))

@@ -11,7 +11,16 @@ import typer
 from orient_core.pipeline.experiment import run as run_experiment
 from orient_core.runtime.arguments import as_path
 from orient_core.settings import DEFAULTS, OWN_SETTINGS, SIMULATION_SETTINGS, SPECS, Settings
-from orient_core.settings.specs import Auto, Choice, Flag, Integer, Number, PointGroup, Selection
+from orient_core.settings.specs import (
+    Auto,
+    Choice,
+    Flag,
+    Integer,
+    Number,
+    PointGroup,
+    Selection,
+    SolverChoice,
+)
 from orient_ui.cli.outputs import check_outputs
 from orient_ui.cli.report import print_result, stage_bars
 from orient_ui.report import export_run
@@ -70,6 +79,7 @@ def _option(name: str) -> inspect.Parameter:
         Integer: "N",
         Number: "X",
         Choice: "NAME",
+        SolverChoice: "NAME",
         PointGroup: "GROUP",
         Flag: None,
     }.get(type(spec), "TEXT")

@@ -10,7 +10,7 @@ from orient_core.pipeline.versions import setting_key
 from orient_core.runtime.cache import size_of
 from orient_core.settings import PATH_SETTINGS, SPECS, Settings
 from orient_ui.compare.form import make_plan, values_of
-from orient_ui.compare.plan import ENTRANTS, Plan
+from orient_ui.compare.plan import Plan, entrants
 from orient_ui.compare.race import Race
 from orient_ui.links import read_link
 
@@ -37,8 +37,8 @@ def read_race(query: Mapping[str, str]) -> Plan | None:
     )
     if not (solvers or ratios):
         return None
-    if unknown := [name for name in solvers if name not in ENTRANTS]:
-        raise InputError(f"There is no solver {quoted(unknown[0])}: give some of {', '.join(ENTRANTS)}.")
+    if unknown := [name for name in solvers if name not in entrants()]:
+        raise InputError(f"There is no solver {quoted(unknown[0])}: give some of {', '.join(entrants())}.")
     level = next((name for name in _LEVELS if "," in rest.get(name, "")), None)
     changes = [{level: text} for text in rest.pop(level).split(",")] if level else [{}]
     heats = list(dict.fromkeys(read_link(rest | each) or Settings() for each in changes))

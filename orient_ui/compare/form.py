@@ -9,7 +9,7 @@ from orient_core.errors import InputError
 from orient_core.settings import DEFAULTS, SPECS, Settings
 from orient_core.solvers.registry import SOLVERS
 from orient_ui.compare.paper import as_in_the_paper
-from orient_ui.compare.plan import ENTRANTS, Plan, entrant_label, format_snr, race_ratios, race_solvers
+from orient_ui.compare.plan import Plan, entrant_label, entrants, format_snr, race_ratios, race_solvers
 from orient_ui.lab.runs import current_result
 from orient_ui.panels.history.describe import run_text
 from orient_ui.shell.classroom import map_choices
@@ -44,24 +44,24 @@ def main_controls(values: dict[str, Any]) -> None:
 
     modes = {"options": ["Solvers", "Filter ratios"], "required": True, "width": "stretch"}
     race = ask(st.segmented_control, "Compare", "race", "What differs between the runs.", **modes)
-    entrants = st.container()
+    choices = st.container()
     if race == "Solvers":
         hint = "They run one after another, from the same start. Robust and the adaptive steps are ours."
         ask(
-            entrants.multiselect,
+            choices.multiselect,
             "Solvers",
             "solvers",
             hint,
-            options=list(ENTRANTS),
+            options=list(entrants()),
             format_func=entrant_label,
         )
     else:
         stochastic = [name for name, solver in SOLVERS.items() if "rho" in solver.options]
-        with entrants:
+        with choices:
             setting_input("solver", values, "compare", options=stochastic)
         ratios = sorted({*_RATIOS, *values["ratios"]}, reverse=True)
         ask(
-            entrants.multiselect,
+            choices.multiselect,
             "Filter ratios ρ",
             "ratios",
             SPECS["rho"].help,
@@ -152,20 +152,19 @@ def make_plan(heats: list[Settings], values: dict[str, Any]) -> Plan:
 
 def values_of(plan: Plan) -> dict[str, Any]:
     """The controls' values that give a plan."""
-    entrants, names = plan.heats[0].entrants, {entrant_label(name): name for name in ENTRANTS}
-    data = min(
-        (entrant.settings for entrant in entrants), key=lambda settings: settings.schedule == "adaptive"
-    )
-    if entrants[0].label in names:
+    racing = plan.heats[0].entrants
+    names = {entrant_label(name): name for name in entrants()}
+    data = min((entrant.settings for entrant in racing), key=lambda settings: settings.schedule == "adaptive")
+    if racing[0].label in names:
         values: dict[str, Any] = {
             "race": "Solvers",
-            "solvers": [names[entrant.label] for entrant in entrants],
+            "solvers": [names[entrant.label] for entrant in racing],
         }
     else:
         values = {
             "race": "Filter ratios",
             "solver": data.solver,
-            "ratios": [each.settings.rho for each in entrants],
+            "ratios": [each.settings.rho for each in racing],
         }
         data = data.replace(rho=DEFAULTS["rho"])
     source = _IMAGES if data.has_images else _SYNTHETIC

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from orient_core.errors import InputError
+from orient_core.io.opening import quoted
 from orient_core.pipeline.estimate import estimate_seconds
 from orient_core.settings import Settings
 from orient_core.settings.specs import format_number
 from orient_core.solvers.registry import SOLVERS
-from orient_ui.shell.classroom import image_count
 
 _WATCHING_SECONDS = 0.2
 """What scoring and drawing add to even the shortest run."""
@@ -16,6 +16,11 @@ ENTRANTS: dict[str, dict[str, str]] = {name: {"solver": name} for name in SOLVER
     f"{name}-adaptive": {"solver": name, "schedule": "adaptive"} for name in ("resync-bsgd", "resync")
 }
 """Who can enter a race of solvers, and the settings that make them."""
+
+
+def entrants() -> dict[str, dict[str, str]]:
+    """`ENTRANTS`, and the solvers that a user has registered since."""
+    return ENTRANTS | {name: {"solver": name} for name in SOLVERS}
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,9 @@ class Plan:
 
     def estimate_seconds(self) -> float:
         """Data, lines and start once a heat, and each solver once."""
+        # Loaded here, as a race in a notebook must not load Streamlit.
+        from orient_ui.shell.classroom import image_count
+
         seconds = _WATCHING_SECONDS * len(self.entrants)
         for heat in self.heats:
             count = image_count(heat.data)
@@ -69,14 +77,19 @@ def format_snr(snr: float) -> str:
 
 
 def entrant_label(name: str) -> str:
-    return SOLVERS[ENTRANTS[name]["solver"]].label + ", adaptive" * ("schedule" in ENTRANTS[name])
+    changes = entrants()[name]
+    return SOLVERS[changes["solver"]].label + ", adaptive" * ("schedule" in changes)
 
 
 def race_solvers(data: Settings, solvers: Sequence[str], target: float | None = None) -> Heat:
     if not solvers:
         raise InputError("Pick at least one solver to compare.")
+    if unknown := [name for name in solvers if name not in entrants()]:
+        raise InputError(
+            f"There is no solver {quoted(str(unknown[0]))}: give some of {', '.join(entrants())}."
+        )
     return Heat(
-        tuple(Entrant(entrant_label(name), _timed(data, **ENTRANTS[name])) for name in solvers), target
+        tuple(Entrant(entrant_label(name), _timed(data, **entrants()[name])) for name in solvers), target
     )
 
 

@@ -29,9 +29,6 @@ _RATE_HELP = (
 )
 _MAP_FILE_HELP = "An MRC volume, or a PDB or mmCIF model. It may be packed with gzip or bzip2."
 _REFINE_HELP = f"{SPECS['refine'].help} This is our addition, not a method of the paper."
-_SOLVER_HELP = "The methods are the paper's, unless marked as ours.\n\n" + "\n".join(
-    f"- **{solver.label}**: {solver.summary}" for solver in SOLVERS.values()
-)
 
 
 def source_controls(values: dict[str, Any]) -> None:
@@ -117,7 +114,9 @@ def main_controls(values: dict[str, Any]) -> None:
         ):
             bound(st.text_input, "Rate by hand", values, "rate", "lab-rate", label_visibility="collapsed")
     menu = solver_menu()
-    setting_input("solver", values, "setting", help=_SOLVER_HELP, options=list(menu), format_func=menu.get)
+    entries = "".join(f"\n- **{plain(each.label)}**: {plain(each.summary)}" for each in SOLVERS.values())
+    hint = f"The methods are the paper's, unless marked as ours or your own.\n{entries}"
+    setting_input("solver", values, "setting", help=hint, options=list(menu), format_func=menu.get)
     options = {"label": "Refine afterwards (ours)", "help": _REFINE_HELP, "disabled": has_only_lines(values)}
     setting_input("refine", values, "setting", **options)
 

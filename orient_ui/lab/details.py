@@ -49,14 +49,13 @@ def _has_ended(result: Result) -> bool:
 
 
 def _show_images(result: Result) -> None:
-    if result.mean_image is None:
-        _show_examples(result)
-        return
-    mean, examples = st.columns([1, 3.2], gap="medium")
-    with mean.container(gap="xsmall"):
-        show_diameter(result)
+    # The examples keep the first column, or they would show twice for a moment when the mean image comes.
+    examples, *beside = st.columns([3.2, 1] if result.mean_image else 1, gap="medium")
     with examples:
         _show_examples(result)
+    if beside:
+        with beside[0].container(gap="xsmall"):
+            show_diameter(result)
 
 
 def _show_examples(result: Result) -> None:

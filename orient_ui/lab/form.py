@@ -10,6 +10,7 @@ from orient_core.pipeline.stages import plan_stages
 from orient_core.pipeline.versions import setting_key
 from orient_core.settings import DEFAULT_K, DEFAULTS, OWN_SETTINGS, SIMULATION_SETTINGS, SPECS, Settings
 from orient_core.settings.specs import AUTO
+from orient_core.solvers.registry import SOLVERS
 from orient_ui.shell.widgets import kept_values
 
 UPLOAD, EMDB, OWN = "\tupload", "\temdb", "\town"
@@ -25,7 +26,9 @@ def draft() -> dict[str, Any]:
 
 
 def set_controls(settings: Settings) -> None:
-    draft().update(as_draft(settings))
+    # A saved run may be of a user's solver that this server does not have.
+    known = settings if settings.solver in SOLVERS else settings.replace(solver=DEFAULTS["solver"])
+    draft().update(as_draft(known))
 
 
 def drafted_settings(values: dict[str, Any]) -> Settings:

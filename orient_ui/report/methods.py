@@ -72,6 +72,7 @@ def _run_sentences(result: Result) -> list[str]:
     settings = result.settings
     solver = SOLVERS[settings.solver]
     source = "Zhang et al., 2024" if solver.from_paper else "after Zhang et al., 2024"
+    source = "the user's own solver" if solver.own else source
     sentences = []
     if result.averages:
         sentences.append(

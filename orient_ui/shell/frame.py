@@ -8,6 +8,7 @@ from pathlib import Path
 import streamlit as st
 
 from orient_core.runtime.resources import ASSETS
+from orient_core.solvers.own import load_own_solvers
 from orient_ui.chart import preload_html
 from orient_ui.shell.browser import talk_to_browser
 from orient_ui.shell.internals import protect_callbacks
@@ -46,6 +47,7 @@ def frame(title: str) -> Iterator[None]:
                     st.page_link(script, label=name, icon=f":material/{icon}:")
         talk_to_browser(new_cookie(), runs=title in ("Lab", "Compare", "Tune"))
     with errors_as_messages():
+        load_own_solvers()
         yield
 
 

@@ -54,11 +54,13 @@ def test_the_examples_tell_a_preference_from_a_collapse_and_the_next_step_runs(p
 def test_a_lasso_shows_images_and_splits_the_export(page, tmp_path):
     page.goto("/Diagnose")
     lasso_the_north(page)
-    expect(page.locator(".st-key-selection img")).to_have_count(18)
+    images = page.get_by_role("img", name="An image in the lasso")
+    expect(images).to_have_count(18)
+    expect(page.get_by_role("img", name="A mean of images")).to_have_count(2)
     cluster = read_poses(download(page, tmp_path))
-    first = page.locator(".st-key-selection img").first.get_attribute("src")
+    first = images.first.get_attribute("src")
     page.get_by_text("Everything else").click()
-    expect(page.locator(".st-key-selection img").first).not_to_have_attribute("src", first)
+    expect(images.first).not_to_have_attribute("src", first)
     rest = read_poses(download(page, tmp_path))
     assert len(cluster) + len(rest) == 400 and 100 < len(cluster) < 250
     assert np.linalg.norm(cluster.rotations[:, :, 2].mean(axis=0)) > 0.8

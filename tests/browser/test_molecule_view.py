@@ -26,9 +26,8 @@ def test_the_map_is_made_on_demand_and_downloads_in_either_hand(page, tmp_path):
     assert shown.data.shape == (40, 40, 40) and shown.voxel_size > 0
     page.get_by_text("Flip hand").click()
     expect(page.get_by_role("switch", name="Align to the truth")).not_to_be_checked()
-    # It is made anew from the mirrored poses, so rounding differs.
     flipped = download(page, tmp_path / "flipped.mrc").data
-    np.testing.assert_allclose(flipped, flip_map(shown).data, atol=0.01 * flipped.max())
+    np.testing.assert_allclose(flipped, flip_map(shown).data, atol=1e-5 * flipped.max())
 
 
 def test_a_run_without_images_says_how_to_get_a_map(page):

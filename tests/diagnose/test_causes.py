@@ -56,10 +56,16 @@ def test_halves_that_agree_are_needed_and_are_not_enough(changes, measured, verd
 )
 def test_a_cause_needs_evidence(support, given, cause, changes):
     support = replace(GOOD, agreement=0.2, **support)
-    found = cause_of_map(weigh(support), support, USUAL._replace(**given), SETTINGS)
+    settings = SETTINGS.replace(diameter=given.get("diameter", "auto"))
+    found = cause_of_map(weigh(support), support, USUAL._replace(**given), settings)
     assert (found.name, found.remedy and found.remedy.changes) == (cause, changes)
     assert found.name in CAUSES and found.evidence.endswith(".")
     assert cause_of_map(weigh(GOOD), support, USUAL._replace(**given), SETTINGS) is None
+
+
+def test_a_window_that_the_run_widened_itself_is_not_blamed_on_neighbours():
+    support = replace(GOOD, agreement=0.5)
+    assert cause_of_map(weigh(support), support, USUAL._replace(diameter=400), SETTINGS).name == "unknown"
 
 
 def test_a_run_of_lines_has_a_cause_only_if_it_is_not_reliable():

@@ -5,9 +5,9 @@ import pytest
 
 from orient_core import run
 from orient_ui.figures.encoding import encode
+from orient_ui.figures.maps import gather_molecule
 from orient_ui.figures.molecule import surfaces_figure
 from orient_ui.figures.surface import surface_mesh
-from orient_ui.panels.molecule.content import gather_molecule
 
 
 @pytest.fixture(scope="module")

@@ -26,11 +26,12 @@ ROOT = Path(__file__).parents[2]
 
 
 def documented_names():
-    """Each `__all__`, the reference's rows, and what the examples of the docs import."""
-    modules = [*list_names("orient_core"), *list_names("orient_ui")]
+    """Each `__all__`, the reference's other names, and what the examples of the docs import."""
+    modules = [*list_names("orient_core"), *list_names("orient_ui"), *list_names("orientlab")]
     names = {path: set(getattr(importlib.import_module(path), "__all__", ())) for path in modules}
-    for section in (ROOT / "docs/reference.md").read_text("utf-8").split("\n## ")[1:]:
-        names[section.split("`")[1]] |= set(re.findall(r"^\| `(\w+)", section, re.M))
+    reference = (ROOT / "docs/reference.md").read_text("utf-8")
+    for path, name in re.findall(r"auto(?:function|class):: ([\w.]+)\.(\w+)", reference):
+        names[path].add(name)
     for page in (ROOT / "docs").glob("*.md"):
         for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S):
             for node in ast.walk(ast.parse(block)):

@@ -8,24 +8,20 @@ import numpy as np
 import streamlit as st
 
 from orient_core.data import Array, DensityMap
-from orient_core.geometry.symmetry import point_group
 from orient_core.imaging.fsc import ShellCorrelation
 from orient_core.io import map_bytes
 from orient_core.pipeline.result import Result
 from orient_ui.chart import chart
 from orient_ui.figures.images import image_strips
+from orient_ui.figures.maps import Molecule, gather_molecule
 from orient_ui.figures.molecule import (
     DEFAULT_LEVEL,
-    HALF_FSC,
-    MASKED_FSC,
     THRESHOLDS,
-    TRUE_FSC,
     fsc_figure,
     slices_figure,
     surfaces_figure,
 )
 from orient_ui.jobs import Job, with_progress
-from orient_ui.panels.molecule.content import Molecule, gather_molecule
 from orient_ui.shell.browser import pixels
 from orient_ui.shell.tab import poll, show_progress, start_job, tab_job
 from orient_ui.shell.widgets import bound, kept_values
@@ -94,10 +90,7 @@ def _show(molecule: Molecule, key: tuple[Hashable, ...], more: Callable[[], None
         more()
         _offer_download(molecule.reconstruction.density)
 
-    density, group = molecule.reconstruction.density, point_group(molecule.symmetry)
-    if comparison and values["align"]:
-        density, group = comparison.aligned, comparison.group
-    volumes = {"Reconstruction": density.data} | ({"True map": comparison.truth} if comparison else {})
+    volumes, group = molecule.volumes(values["align"])
     version = (key, values["align"])
 
     chart(
@@ -180,10 +173,8 @@ def _show_slices(volumes: dict[str, Array], values: dict[str, int], version: Has
 
 def _show_fsc(molecule: Molecule, key: Hashable) -> None:
     found = molecule.reconstruction
-    curves = ({TRUE_FSC: molecule.comparison.fsc} if molecule.comparison else {}) | {HALF_FSC: found.half_fsc}
-    curves |= {MASKED_FSC: found.masked_fsc} if found.masked_fsc else {}
-    voxel = found.density.voxel_size
-    width = voxel * len(found.density.data) if voxel else None
+    curves = molecule.curves
+    width = molecule.width
     st.markdown("**Resolution**")
     chart(
         partial(fsc_figure, curves, width),

@@ -1,6 +1,6 @@
-"""Everything that the view shows and that is slow to make. It knows nothing of Streamlit."""
+"""The map of a run, with all that the plots of it show and that is slow to make."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import flip_hand
 from orient_core.geometry.symmetry import IDENTITY, Group, point_group, turn_group
 from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
+from orient_core.pipeline.hand import flip_run
 from orient_core.pipeline.result import Result
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.volume.maps import move_map, predict_images, slide_onto
 from orient_core.volume.reconstruction import Reconstruction, reconstruct
+from orient_ui.figures.molecule import HALF_FSC, MASKED_FSC, TRUE_FSC
 from orient_ui.figures.solid import particle_share, surface_share
 from orient_ui.figures.views import class_views
 
@@ -45,14 +47,34 @@ class Molecule:
     """The share of the map's peak at which its surface suits it."""
     flipped: bool = False
 
+    def volumes(self, aligned: bool) -> tuple[dict[str, Array], Group]:
+        """The map and any true one by their titles, and the symmetry on the axes of the first."""
+        comparison = self.comparison
+        truth = {"True map": comparison.truth} if comparison else {}
+        if comparison and aligned:
+            return {"Reconstruction": comparison.aligned.data} | truth, comparison.group
+        return {"Reconstruction": self.reconstruction.density.data} | truth, point_group(self.symmetry)
+
+    @property
+    def curves(self) -> dict[str, ShellCorrelation]:
+        found = self.reconstruction
+        curves = {TRUE_FSC: self.comparison.fsc} if self.comparison else {}
+        return (
+            curves | {HALF_FSC: found.half_fsc} | ({MASKED_FSC: found.masked_fsc} if found.masked_fsc else {})
+        )
+
+    @property
+    def width(self) -> float | None:
+        """Of the box in Å, if that is known."""
+        density = self.reconstruction.density
+        return density.voxel_size and density.voxel_size * len(density.data)
+
 
 def gather_molecule(result: Result, tick: Tick = no_tick) -> Molecule:
     """For a run that has poses, and either a reconstruction or images."""
     stack, rotations, shifts, found = result.stack, result.rotations, result.shifts, result.reconstruction
     assert rotations is not None
-    if found is None:
-        assert stack is not None
-        found = reconstruct(stack, rotations, shifts, part(tick, 0, 0.85))
+    found = found or _reconstructed(result, part(tick, 0, 0.85))
     tick(0.85)
 
     rows = class_views(result).rows
@@ -70,6 +92,16 @@ def gather_molecule(result: Result, tick: Tick = no_tick) -> Molecule:
     failed = diagnosis is not None and diagnosis.trust == "failed"
     level = surface_share(found.density.data, particle_share(result))
     return Molecule(found, comparison, examples, result.symmetry, failed, level, result.flipped)
+
+
+def _reconstructed(result: Result, tick: Tick) -> Reconstruction:
+    """A flipped run gets the exact mirror image of the map that it had before."""
+    first = flip_run(result) if result.flipped else result
+    assert first.stack is not None and first.rotations is not None
+    made = replace(first, reconstruction=reconstruct(first.stack, first.rotations, first.shifts, tick))
+    found = (flip_run(made) if result.flipped else made).reconstruction
+    assert found is not None
+    return found
 
 
 def _compare(result: Result, density: DensityMap, rows: Array) -> Comparison | None:

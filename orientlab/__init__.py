@@ -1,0 +1,29 @@
+"""OrientLab for notebooks and scripts: `orientlab.plot.views(orientlab.run(snr="1/32"))`."""
+
+from orient_core.errors import InputError
+from orient_core.pipeline.result import Result
+from orient_core.settings import Settings
+from orient_core.solvers.interface import Problem
+from orient_core.solvers.own import register_solver
+from orient_core.version import __version__
+from orient_ui.diagnose.file_findings import Findings
+from orientlab import plot
+from orientlab._calls import diagnose, load, race, run, sweep
+from orientlab._standings import Standings
+
+__all__ = [
+    "Findings",
+    "InputError",
+    "Problem",
+    "Result",
+    "Settings",
+    "Standings",
+    "__version__",
+    "diagnose",
+    "load",
+    "plot",
+    "race",
+    "register_solver",
+    "run",
+    "sweep",
+]

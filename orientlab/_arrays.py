@@ -1,0 +1,63 @@
+"""Arrays in place of files. Each is written once, so that caches, sweeps and STAR files can name it."""
+
+import hashlib
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import mrcfile
+import numpy as np
+
+from orient_core.data import Array
+from orient_core.errors import InputError
+from orient_core.runtime.arguments import as_array
+from orient_core.runtime.resources import data_home
+from orient_core.settings import MAP_SETTINGS
+
+_KINDS: dict[str, tuple[tuple[int | str, ...], str]] = {
+    "images": (("K", "n", "n"), ".mrcs"),
+    "truth": (("K", 3, 3), ".npy"),
+    "lines": (("K", "K"), ".npy"),
+    **dict.fromkeys(MAP_SETTINGS, (("n", "n", "n"), ".mrc")),
+}
+
+
+def with_files(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The same settings, with a file in place of each array of images, poses, lines or density."""
+    return {
+        name: _stored(name, value) if name in _KINDS and hasattr(value, "__array__") else value
+        for name, value in settings.items()
+    }
+
+
+def _stored(name: str, value: Any) -> str:
+    shape, suffix = _KINDS[name]
+    array = as_array(value, name, shape)
+    array = np.ascontiguousarray(array, None if suffix == ".npy" else np.float32)
+    digest = hashlib.sha256(f"{array.shape}{array.dtype}".encode())
+    digest.update(array.data)
+    path = data_home() / "arrays" / f"{name}-{digest.hexdigest()[:16]}{suffix}"
+    try:
+        if not path.exists():
+            _write(path, array)
+    except OSError as error:
+        raise InputError(
+            f"Cannot keep {name} in {path.parent} ({error.strerror}): set ORIENTLAB_HOME to another folder."
+        ) from None
+    return str(path)
+
+
+def _write(path: Path, array: Array) -> None:
+    """The file appears whole or not at all."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        draft = Path(folder) / path.name
+        if path.suffix == ".npy":
+            np.save(draft, array)
+        else:
+            with mrcfile.new(draft, array) as file:
+                file.voxel_size = 0
+                if path.suffix == ".mrcs":
+                    file.set_image_stack()
+        draft.replace(path)
