@@ -86,7 +86,7 @@ class Refinement:
         given = self._guide.given
         spectra, found = yield from self._find(start, symmetry, reference)
         diameter, outgrown = self._measure(found)
-        if outgrown and not (given or reference):
+        while self._guide.diameter < min(outgrown, self._stack.span) and not (given or reference):
             self._say("The particle reaches out of the window, so a wider one is tried.")
             narrow = self._guide
             # As with a diameter of the user's, the map may fill the new room only near the particle.
@@ -94,9 +94,12 @@ class Refinement:
             wider, again = yield from self._find(start, symmetry, None)
             better = again.agreement > max(found.agreement, AGREE)
             self._say(f"{'Kept' if better else 'Dropped'} the wider window.")
-            if better:
-                spectra, found, diameter = wider, again, self._measure(again)[0]
-            self._guide = replace(self._guide, seen=None) if better else narrow
+            if not better:
+                self._guide = narrow
+                break
+            spectra, found = wider, again
+            diameter, outgrown = self._measure(found)
+            self._guide = replace(self._guide, seen=None)
         self._window = self._guide.window()
         estimate = found.estimate
         support = found.support

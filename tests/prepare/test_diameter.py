@@ -153,3 +153,13 @@ def test_a_small_particle_in_a_wide_box_keeps_its_detail_its_origins_and_its_siz
         2 * measure_diameter(volume, 45), rel=0.08
     )
     assert load_stack(tmp_path / "wide.mrcs", diameter=300).pixel_size == 4
+
+
+def test_a_particle_whose_mean_image_shows_only_a_knob_gets_a_window_that_holds_it():
+    result = run(
+        map="spiral", views="preferred", k=400, box=40, snr="1/3", junk=0.15, refine=True, watch=False
+    )
+    true = measure_diameter(result.density.data, 45) * result.density.voxel_size
+    assert estimate_diameter(result.stack) * result.stack.pixel_size < true / 2
+    assert result.diameter == pytest.approx(true, rel=0.15)
+    assert (result.diagnosis.trust, result.mse < 0.01) == ("reliable", True)
