@@ -23,7 +23,7 @@ from orient_core.pipeline.result import STAGES, MapClass, MeanImage, Result
 from orient_core.refine.outcome import GroupScore, Sorting, Support
 from orient_core.settings import MAX_CLASSES, PATH_SETTINGS, SPECS, Settings
 from orient_core.solvers.driver import Frame, StopReason, TracePoint
-from orient_core.solvers.registry import saved_solver
+from orient_core.solvers.registry import SOLVERS, saved_solver
 from orient_core.volume.reconstruction import Reconstruction
 
 MAX_NAME = 80
@@ -89,6 +89,7 @@ def clean_name(name: str) -> str:
 def pack_fields(result: Result) -> dict[str, Any]:
     fields = {
         "settings": result.settings.to_dict(),
+        "own_solver": SOLVERS[result.settings.solver].own,
         "k": result.k,
         "mse": result.mse,
         "detection_rate": result.detection_rate,
@@ -159,7 +160,8 @@ def pack_arrays(result: Result) -> dict[str, Array]:
 
 def unpack_header(fields: dict[str, Any]) -> RunHeader:
     values = {key: value for key, value in fields["settings"].items() if key in SPECS}
-    values["solver"] = saved_solver(values.get("solver", Settings.solver))
+    if fields.get("own_solver"):
+        values["solver"] = saved_solver(values.get("solver"))
     try:
         settings = Settings(**values)
     except InputError as error:

@@ -14,7 +14,9 @@ sync_api.expect.set_options(timeout=90_000)
 
 # Streamlit keeps an element until a rerun ends. So one that moves, because another came or went above it, is
 # on the page twice for a moment. That flickers; the remedy is a container of its own for what comes and goes.
-_WATCH_FOR_TWINS = """new MutationObserver(() => {
+_WATCH_FOR_TWINS = """new MutationObserver((changes) => {
+  // Plots change all the time, and hold none of Streamlit's elements.
+  if (changes.every(({ target }) => target.closest?.(".chart"))) return;
   const keys = [...document.querySelectorAll("[class*=st-key-]")]
     .map((node) => node.className.match(/st-key-\\S+/)[0]);
   keys.filter((key, place) => keys.indexOf(key) < place).forEach((key) => reportTwin(key));

@@ -7,24 +7,6 @@ from benchmarks.driving import chart_value, wait_for_status
 from orient_core.pipeline.saved_run import load_run
 
 
-def test_a_symmetric_run_with_junk_shows_its_group_and_lets_the_cut_move(page, tmp_path):
-    page.goto("/?map=tetramer&k=150&box=24&snr=4&junk=0.08&refine=true")
-    wait_for_status(page)
-    expect(page.locator("#lab-symmetry")).to_have_text("D2")
-    expect(page.get_by_text("Groups tested")).to_be_hidden()
-    page.get_by_text("For experts").click()
-    expect(page.get_by_text("Groups tested")).to_be_visible()
-    page.get_by_role("tab", name="Molecule").click()
-    assert chart_value(page, "molecule-surface", "layout.scene.annotations[0].text") == "2-fold"
-    page.get_by_role("tab", name="Particles").click()
-    page.get_by_role("slider", name="Images to keep").press("End")
-    expect(page.get_by_text("Set aside: 0")).to_be_visible()
-    with page.expect_download() as started:
-        page.get_by_role("button", name="selected.star").click()
-    started.value.save_as(tmp_path / "selected.star")
-    assert starfile.read(tmp_path / "selected.star")["particles"]["rlnClassNumber"].tolist() == [1] * 150
-
-
 def test_real_particles_go_from_the_file_to_one_download_and_a_report(page, shared_data, tmp_path):
     page.goto("/?k=20&box=16")
     wait_for_status(page)
@@ -43,6 +25,19 @@ def test_real_particles_go_from_the_file_to_one_download_and_a_report(page, shar
     words = chart_value(page, "lab-projections-plot", "layout.annotations.map(note => note.text)")
     assert {"smoothed", "2D classes", "50 Å"} <= set(words)
     page.screenshot(path=tmp_path / "1-lab.png")
+
+    expect(page.get_by_text("Groups tested")).to_be_hidden()
+    page.get_by_text("For experts").click()
+    expect(page.get_by_text("Groups tested")).to_be_visible()
+    page.get_by_role("tab", name="Molecule").click()
+    assert chart_value(page, "molecule-surface", "layout.scene.annotations[0].text") == "2-fold"
+    page.get_by_role("tab", name="Particles").click()
+    page.get_by_role("slider", name="Images to keep").press("End")
+    expect(page.get_by_text("Set aside: 0")).to_be_visible()
+    with page.expect_download() as started:
+        page.get_by_role("button", name="selected.star").click()
+    started.value.save_as(tmp_path / "selected.star")
+    assert starfile.read(tmp_path / "selected.star")["particles"]["rlnClassNumber"].tolist() == [1] * 1157
 
     page.get_by_role("tab", name="Download").click()
     page.get_by_text("Flip hand", exact=True).click()

@@ -43,7 +43,7 @@ def test_the_notebooks_show_what_their_text_says(site):
     before, after = map(float, re.search(r"The MSE goes from ([\d.]+) to ([\d.]+)\.", paper).groups())
     assert after < before / 2
     assert ">reliable</td>" in particles
-    assert 310 < int(re.search(r"(\d+) of 400 images were kept", particles)[1]) < 370
+    assert 230 < int(re.search(r"(\d+) of 300 images were kept", particles)[1]) < 280
     assert re.search(r"<th>reweighting</th>\s*<td>[\d.]+e-0[5-9]", solver)
 
 

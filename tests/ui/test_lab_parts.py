@@ -91,11 +91,15 @@ def test_figures_keep_to_plotlys_schema():
         assert go.Figure(json.loads(text)).data
 
 
-def test_panels_share_a_scale_that_reaches_the_densest():
-    figure = mollweide_figure({"even": fibonacci_sphere(300), "cap": fibonacci_sphere(3000)[:300]})
+def test_panels_share_a_scale_on_which_even_views_stay_visible():
+    cluster = fibonacci_sphere(3000)[:300]
+    figure = mollweide_figure({"even": fibonacci_sphere(300), "cap": cluster})
     even, cap = (trace for trace in figure["data"] if trace["type"] == "heatmap")
+    scale = figure["layout"]["coloraxis"]
     assert even["coloraxis"] == cap["coloraxis"]
-    assert figure["layout"]["coloraxis"]["cmax"] >= 0.95 * np.nanmax(cap["z"]) > 4 * np.nanmax(even["z"])
+    assert (scale["cmax"], scale["colorbar"]["ticktext"][-1]) == (3, "≥ 3")
+    alone = mollweide_figure({"cap": cluster})["layout"]["coloraxis"]
+    assert alone["cmax"] >= 0.95 * np.nanmax(cap["z"]) > 4 * np.nanmax(even["z"])
 
 
 def test_refinement_and_the_bound_are_marked():
