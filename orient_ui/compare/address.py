@@ -4,13 +4,11 @@ import threading
 from collections import OrderedDict
 from collections.abc import Hashable, Mapping
 
-from orient_core.errors import InputError
-from orient_core.io.opening import quoted
 from orient_core.pipeline.versions import setting_key
 from orient_core.runtime.cache import size_of
 from orient_core.settings import PATH_SETTINGS, SPECS, Settings
 from orient_ui.compare.form import make_plan, values_of
-from orient_ui.compare.plan import Plan, entrants
+from orient_ui.compare.plan import Plan, check_entrants
 from orient_ui.compare.race import Race
 from orient_ui.links import read_link
 
@@ -37,8 +35,7 @@ def read_race(query: Mapping[str, str]) -> Plan | None:
     )
     if not (solvers or ratios):
         return None
-    if unknown := [name for name in solvers if name not in entrants()]:
-        raise InputError(f"There is no solver {quoted(unknown[0])}: give some of {', '.join(entrants())}.")
+    check_entrants(solvers)
     level = next((name for name in _LEVELS if "," in rest.get(name, "")), None)
     changes = [{level: text} for text in rest.pop(level).split(",")] if level else [{}]
     heats = list(dict.fromkeys(read_link(rest | each) or Settings() for each in changes))

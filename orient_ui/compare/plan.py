@@ -81,13 +81,16 @@ def entrant_label(name: str) -> str:
     return SOLVERS[changes["solver"]].label + ", adaptive" * ("schedule" in changes)
 
 
+def check_entrants(names: Sequence[str]) -> None:
+    known = entrants()
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(f"There is no solver {quoted(str(unknown[0]))}: give some of {', '.join(known)}.")
+
+
 def race_solvers(data: Settings, solvers: Sequence[str], target: float | None = None) -> Heat:
     if not solvers:
         raise InputError("Pick at least one solver to compare.")
-    if unknown := [name for name in solvers if name not in entrants()]:
-        raise InputError(
-            f"There is no solver {quoted(str(unknown[0]))}: give some of {', '.join(entrants())}."
-        )
+    check_entrants(solvers)
     return Heat(
         tuple(Entrant(entrant_label(name), _timed(data, **entrants()[name])) for name in solvers), target
     )

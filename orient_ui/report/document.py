@@ -21,7 +21,8 @@ from orient_ui.figures import Figure
 from orient_ui.figures.averages import gallery_figure
 from orient_ui.figures.encoding import encode
 from orient_ui.figures.images import picture_grid
-from orient_ui.figures.molecule import HALF_FSC, MASKED_FSC, fsc_figure
+from orient_ui.figures.maps import Molecule
+from orient_ui.figures.molecule import fsc_figure
 from orient_ui.figures.solid import Solid, particle_share
 from orient_ui.report import captions, figures, methods
 from orient_ui.report.findings import finding_rows, resolution_text
@@ -136,11 +137,12 @@ def _maps(result: Result) -> Iterator[Part]:
         sides = picture_grid({"": [solid.url(turn) for turn in turns]}, list(_SIDES))
         failed = " The run failed, so it need not be the molecule." * (each.diagnosis.trust == "failed")
         yield Plate(sides, f"Three views of {name}, with the symmetry {each.support.symmetry}.{failed}", 235)
-        curves = {HALF_FSC: found.half_fsc} | ({MASKED_FSC: found.masked_fsc} if found.masked_fsc else {})
-        width = len(found.density.data) * (found.density.voxel_size or 0) or None
+        shown = Molecule(found, None, {})
         resolution = resolution_text(each)
         gives = f"a resolution of {resolution}" if resolution else "no resolution"
-        yield Plate(fsc_figure(curves, width), f"The FSC of {name} gives {gives}. {found.independence}")
+        yield Plate(
+            fsc_figure(shown.curves, shown.width), f"The FSC of {name} gives {gives}. {found.independence}"
+        )
 
 
 def _matter(subject: Subject) -> Iterator[Part]:
