@@ -17,5 +17,6 @@ if given["lines"].size:
     estimator.clmatrix = given["lines"].astype(float)
 assert estimator.clmatrix is not None  # Reading it detects the lines.
 detect = time.perf_counter() - began
-rotations = estimator.estimate_rotations()
-np.savez("out.npz", rotations=rotations, seconds=[detect, time.perf_counter() - began - detect])
+estimator.estimate_rotations()
+solve = time.perf_counter() - began - detect
+np.savez("out.npz", rotations=estimator.rotations, seconds=[detect, solve])

@@ -7,11 +7,19 @@ import pytest
 from hypothesis import settings
 
 from orient_core.runtime.parallel import serial_blas
+from orient_core.solvers.registry import SOLVERS
 
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("seeded")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(autouse=True)
+def forget_own_solvers():
+    yield
+    for name in [name for name, solver in SOLVERS.items() if solver.own]:
+        del SOLVERS[name]
 
 
 @pytest.fixture(scope="session")

@@ -10,11 +10,15 @@ _ALWAYS = ("solver", "seed")
 _LINE_WIDTH = 88
 
 
+def flag_of(name: str) -> str:
+    return "-k" if name == "k" else f"--{name.replace('_', '-')}"
+
+
 def shell_command(settings: Settings) -> str:
     """`orientlab run` with its flags, quoted for a POSIX shell."""
     words = ["orientlab", "run"]
     for name in _named(settings):
-        flag = "-k" if name == "k" else f"--{name.replace('_', '-')}"
+        flag = flag_of(name)
         text = SPECS[name].format(getattr(settings, name))
         if isinstance(SPECS[name], Flag):
             words.append(flag)

@@ -44,7 +44,7 @@ def answer_sweep(rows: Sequence[Row], minimise: str = "error", describe: Describ
         return answer_search(Study(rows, minimise))
     best = [
         f"Best{' at ' * bool(given)}{_text(given, describe)}: "
-        f"{_text(_methods(place), describe)}, {_score(own)}."
+        f"{_text(_methods(place), describe)}, {score_text(own)}."
         for given, (place, own) in best_settings(rows)
     ]
     return [*filter(None, [boundary_text(rows, describe)]), *best[:_MOST_LISTED]]
@@ -173,7 +173,7 @@ def _seconds(rows: Sequence[Row]) -> float:
     return sum(math.log(row.solver_seconds or 1e-4) for row in rows) / len(rows)
 
 
-def _score(rows: Sequence[Row]) -> str:
+def score_text(rows: Sequence[Row]) -> str:
     error = error_of(rows)
     return f"fit {-error:.3g}" if rows[0].figures.get("mse") is None else f"MSE {math.exp(error):.3g}"
 

@@ -11,6 +11,7 @@ from orient_core.diagnose import Diagnosis, answer
 from orient_core.diagnose.advice import Step
 from orient_core.pipeline.result import Result
 from orient_core.settings import SPECS
+from orient_core.settings.reproduce import flag_of
 from orient_ui.cli.rows import print_rows
 from orient_ui.report.findings import finding_rows
 
@@ -76,7 +77,7 @@ def _step_text(step: Step, written: bool) -> str:
         return f"{step.label}: {how}. {step.reason}"
     flags = []
     for name, value in step.changes.items():
-        flag = "-k" if name == "k" else f"--{name.replace('_', '-')}"
+        flag = flag_of(name)
         given = flag if value is True else f"{flag} {SPECS[name].format(value)}"
         flags.append(f"without {flag}" if value is None else f"with {given}")
     return f"{step.label}: run again {' and '.join(flags)}. {step.reason}"

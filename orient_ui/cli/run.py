@@ -11,6 +11,7 @@ import typer
 from orient_core.pipeline.experiment import run as run_experiment
 from orient_core.runtime.arguments import as_path
 from orient_core.settings import DEFAULTS, OWN_SETTINGS, SIMULATION_SETTINGS, SPECS, Settings
+from orient_core.settings.reproduce import flag_of
 from orient_core.settings.specs import (
     Auto,
     Choice,
@@ -66,7 +67,7 @@ def run(
 def _option(name: str) -> inspect.Parameter:
     """A setting as a flag. Values stay text, so that `Settings` alone parses and checks them."""
     spec, default = SPECS[name], DEFAULTS[name]
-    flags = ["-k", "--k"] if name == "k" else [f"--{name.replace('_', '-')}"]
+    flags = ["-k", "--k"] if name == "k" else [flag_of(name)]
     panel = next((title for title, names in _PANELS.items() if name in names), None)
     words = [spec.help]
     if isinstance(spec, Choice):

@@ -15,6 +15,7 @@ from orient_core.runtime.arguments import as_path
 from orient_core.runtime.parallel import thread_count
 from orient_core.settings import SPECS
 from orient_core.sweep import Row, Study, Sweep, answer_sweep, read_sweep, run_sweep
+from orient_core.sweep.answers import score_text
 from orient_core.sweep.conditions import CONDITIONS
 from orient_core.sweep.store import RESULTS
 from orient_core.sweep.study import error_of, time_of
@@ -106,11 +107,8 @@ def _best_row(rows: list[Row], names: list[str]) -> list[tuple[str, str]]:
 
 def _search_rows(plan: Sweep, rows: list[Row]) -> list[tuple[str, str]]:
     def figures(some: Sequence[Row]) -> str:
-        error = error_of(some)
-        quality = f"fit {-error:.3g}" if some[0].figures.get("mse") is None else f"MSE {math.exp(error):.3g}"
-        return quality + (
-            f" in {math.exp(time):.2g} s" if (time := time_of(some)) < math.inf else ", judged failed"
-        )
+        time = time_of(some)
+        return score_text(some) + (f" in {math.exp(time):.2g} s" if time < math.inf else ", judged failed")
 
     study = Study(rows, plan.search.minimise)
     if (best := study.winner()) is None:

@@ -27,7 +27,7 @@ from orient_ui.report import figures
 from orient_ui.report.captions import clumps_text
 from orient_ui.report.document import report_html
 from orient_ui.report.scores import next_for_poses, score_rows, triple
-from orient_ui.report.subject import Subject
+from orient_ui.report.subject import Subject, file_flags
 
 _MOST_PARTS = 200
 
@@ -99,10 +99,8 @@ def diagnose_file(
 
     maps = read_halves(halves[0], halves[1], mask) if halves else ()
     found = inspect_poses(read_poses(path, optics), symmetry, check=check, halves=maps, tick=tick)
-    words = ["--halves", *halves] if halves else []
-    for name, value in ({"mask": mask, "map": map} | microscope).items():
-        words += [] if value is None else [f"--{name.replace('_', '-')}", str(value)]
-    subject = Subject.of_file(None, found, read_map(map) if map else None, tuple(str(word) for word in words))
+    flags = file_flags(halves or (), {"mask": mask, "map": map} | microscope)
+    subject = Subject.of_file(None, found, read_map(map) if map else None, flags)
 
     plain = Findings.of(subject)
     rows = list(plain.rows)

@@ -15,7 +15,7 @@ from orient_core.pipeline.versions import source_key
 from orient_core.settings import OPTICS_SETTINGS, SPECS, Settings
 from orient_ui.jobs import with_progress
 from orient_ui.panels.file_input import file_input, offer_file
-from orient_ui.report.subject import Subject
+from orient_ui.report.subject import Subject, file_flags
 from orient_ui.shell.tab import poll, show_progress, start_job, tab_job
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
@@ -85,13 +85,9 @@ def file_subject(given: dict[str, str]) -> Subject | None:
         found = _checked(key, found)
     for note in found.notes:
         st.info(plain(note))
-    flags = ["--halves", given["half1"], given["half2"]] if halves else []
-    for name in (*["mask"] * bool(halves), "map", *OPTICS_SETTINGS):
-        flags += [f"--{name.replace('_', '-')}", given[name]] if name in given else []
+    flags = file_flags([given["half1"], given["half2"]] if halves else [], given)
     own_map = given.get("map")
-    return _subject(
-        (key, found.check is not None, own_map and source_key(own_map)), found, own_map, tuple(flags)
-    )
+    return _subject((key, found.check is not None, own_map and source_key(own_map)), found, own_map, flags)
 
 
 def ask_for_check(subject: Subject) -> None:

@@ -78,9 +78,7 @@ def _show_fits(fit: Array, kept: Array, version: Hashable) -> None:
             for name, side, colour in (("Kept", kept, theme.BLUE), ("Set aside", ~kept, theme.ORANGE))
         ]
         layout = {
-            "xaxis": {
-                "title": {"text": "Fit: how much better the map explains an image than junk does (nats)"}
-            },
+            "xaxis": {"title": {"text": "Fit: how much better than junk (nats)"}},
             "yaxis": {"title": {"text": "Images"}},
             "barmode": "stack",
             "showlegend": False,

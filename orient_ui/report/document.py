@@ -29,13 +29,6 @@ from orient_ui.report.findings import finding_rows, resolution_text
 from orient_ui.report.scores import score_rows
 from orient_ui.report.subject import Subject
 
-_INKS = {
-    theme.TEXT: "#222",
-    theme.MUTED: "#666",
-    theme.GRID: "#ddd",
-    theme.BACKGROUND: "#fff",
-    theme.ACCENT: theme.BLUE,
-}
 # In pixels: what fits between the margins of A4 and of Letter.
 _WIDTH = 660
 _ACROSS = 8
@@ -206,7 +199,7 @@ def _plate(plate: Plate, number: int) -> str:
     fixed = {"width": _WIDTH, "height": plate.height, "font": {"family": "system-ui, sans-serif", "size": 12}}
     figure = plate.figure | {"layout": plate.figure["layout"] | fixed, "config": {"staticPlot": True}}
     text = encode(figure).replace("<", "\\u003c")
-    for name, ink in _INKS.items():
+    for name, ink in theme.ON_PAPER.items():
         text = text.replace(json.dumps(name), json.dumps(ink))
     return (
         f'<figure><div class="plot" role="img" aria-labelledby="figure-{number}"></div>'

@@ -1,6 +1,6 @@
 """What a diagnosis looks at: a run or a pose file, behind one interface."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -27,7 +27,8 @@ from orient_core.pipeline.result import Result
 from orient_core.pipeline.tables import image_names, poses_text
 from orient_core.prepare.load import read_images
 from orient_core.runtime.streams import stream
-from orient_core.settings import Settings
+from orient_core.settings import OPTICS_SETTINGS, Settings
+from orient_core.settings.reproduce import flag_of
 from orient_core.simulate.molecules import build_map
 from orient_core.volume.maps import turn_map
 from orient_core.volume.reconstruction import reconstruct
@@ -38,6 +39,15 @@ _PARTNERS = 200
 _THUMBNAIL = 48
 _LEAST_CLUMPS = 3
 _LEAST_OPPOSITE = 0.15
+
+
+def file_flags(halves: Sequence[object], given: Mapping[str, object]) -> tuple[str, ...]:
+    """The flags of `orientlab diagnose` for these half maps, and for the further files and optics given."""
+    words = ["--halves", *halves] if halves else []
+    for name in (*["mask"] * bool(halves), "map", *OPTICS_SETTINGS):
+        if given.get(name) is not None:
+            words += [flag_of(name), given[name]]
+    return tuple(str(word) for word in words)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import pytest
 from orient_core import InputError, run
 from orient_core.pipeline.saved_run import load_run, run_bytes
 from orient_ui.panels.history import record_run, store
-from orient_ui.panels.history.describe import differing, run_text
+from orient_ui.panels.history.describe import differing, run_text, run_values
 from orient_ui.panels.history.reproduce import for_own_machine
 from orient_ui.panels.history.store import History
 
@@ -97,5 +97,7 @@ def test_an_unwritable_history_does_not_fail_the_run(results, tmp_path, caplog):
 
 def test_runs_are_told_apart_by_their_settings(results):
     first = results[0].settings
-    assert differing([first, first.replace(rho=0.5, seed=3)]) == ["seed", "rho"]
+    other = first.replace(rho=0.5, seed=3, k=None)
+    assert differing([run_values(first, 20), run_values(other, 20)]) == ["seed", "rho"]
+    assert run_values(other, 500)["k"] == 500
     assert run_text(first, 20) == "ReSync-BSGD, ribosome, K 20, rate 0.6, box 32, most passes 3"

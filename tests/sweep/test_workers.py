@@ -10,6 +10,7 @@ from orient_core import InputError, run
 from orient_core.io import write_poses
 from orient_core.pipeline import inputs, stages
 from orient_core.runtime.cache import StageCache
+from orient_core.solvers.own import register_solver
 from orient_core.sweep import Sweep, estimate_sweep, run_sweep, work
 from orient_core.sweep.processes import share_cores
 from orient_core.sweep.sharing import arrange
@@ -99,6 +100,10 @@ def test_a_cluster_needs_no_shared_disk_and_outlives_a_worker(tmp_path, write_sm
 
         search = Sweep(SMALL, {}, {"trials": 3, "step": [0.01, 1]})
         assert untimed(run_sweep(search, scheduler=cluster.address)) == untimed(run_sweep(search))
+
+        register_solver("still", lambda problem: problem.start)
+        mine = run_sweep(Sweep(SMALL, {"solver": ["still", "eig"]}), scheduler=cluster.address)
+        assert mine[0].figures["mse"] == pytest.approx(mine[1].figures["mse"])
 
         made = run(**SMALL)
         (data / "stacks").mkdir(parents=True)

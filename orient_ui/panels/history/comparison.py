@@ -14,7 +14,7 @@ from orient_core.settings import SPECS
 from orient_ui import theme
 from orient_ui.chart import Figure, chart
 from orient_ui.figures.curves import Curve, curves_figure
-from orient_ui.panels.history.describe import differing, value_text
+from orient_ui.panels.history.describe import differing, run_values, value_text
 from orient_ui.panels.history.store import Entry
 from orient_ui.report.findings import kept_text, resolution_text
 from orient_ui.shell.widgets import bound
@@ -52,11 +52,9 @@ def show_comparison(chosen: Sequence[Entry], state: dict[str, Any]) -> None:
             version=(x, version),
         )
     with differences:
-        settings = [entry.header.settings for entry in chosen]
+        settings = [run_values(entry.header.settings, entry.header.k) for entry in chosen]
         names = differing(settings)
-        rows = {
-            SPECS[name].label: [value_text(name, getattr(each, name)) for each in settings] for name in names
-        }
+        rows = {SPECS[name].label: [value_text(name, each[name]) for each in settings] for name in names}
         rows |= compared.findings
         rows["OrientLab"] = [entry.header.versions.get("orientlab", "–") for entry in chosen]
         alike = "No settings differ" if len(chosen) > 1 else "Tick another run to compare"

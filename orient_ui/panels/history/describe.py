@@ -1,11 +1,11 @@
 """Runs and settings in words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from orient_core.settings import FILE_SETTINGS, PATH_SETTINGS, SPECS, Settings
+from orient_core.settings import FILE_SETTINGS, OPTICS_SETTINGS, PATH_SETTINGS, SPECS, Settings
 from orient_ui.theme import solver_label
 
 _SHORT = {
@@ -17,6 +17,7 @@ _SHORT = {
     "averages": "2D classes",
     "keep_averages": "kept 2D classes",
 }
+_UNSET = {"detection_rate": "measured"} | dict.fromkeys(("pixel_size", *OPTICS_SETTINGS), "from the file")
 _MAX_TEXT = 60
 
 
@@ -25,7 +26,7 @@ def value_text(name: str, value: Any) -> str:
     if name == "solver":
         return solver_label(value)
     if value is None or value == ():
-        return "measured" if name == "detection_rate" else "none"
+        return _UNSET.get(name, "none")
     if name == "snr" and value < 0.5 and 1 / round(1 / value) == value:
         return f"1/{round(1 / value)}"
     text = Path(value).name if name in PATH_SETTINGS else SPECS[name].format(value)
@@ -42,17 +43,22 @@ def setting_text(name: str, value: Any) -> str:
     )
 
 
+def run_values(settings: Settings, count: int) -> dict[str, Any]:
+    """With the number of images that the run had, which its settings may leave open."""
+    return {name: getattr(settings, name) for name in SPECS} | {"k": count}
+
+
 def run_text(settings: Settings, count: int) -> str:
     """The solver, the data, and whatever else is not at its default."""
     data = "images" if settings.images else "lines" if settings.lines else "map"
     noise = ("snr",) if settings.has_images and not settings.images else ()
-    values = settings.to_dict() | {"k": count}
+    values = run_values(settings, count)
     names = dict.fromkeys(("solver", data, "k", *noise, *settings.changed()))
     return ", ".join(setting_text(name, values[name]) for name in names)
 
 
-def differing(runs: Sequence[Settings]) -> list[str]:
-    return [name for name in SPECS if len({getattr(settings, name) for settings in runs}) > 1]
+def differing(runs: Sequence[Mapping[str, Any]]) -> list[str]:
+    return [name for name in SPECS if len({values[name] for values in runs}) > 1]
 
 
 def age_text(then: datetime) -> str:
