@@ -17,6 +17,8 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY = "#1f83c4", "#e69f00", "#009e73", "#d55e00"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, "#999933", "#8877dd", "#aa4499", "#44aa99", "#8c8c8c")
 """After the colour-blind-safe sets of Okabe and Ito and of Tol, at lightnesses that suit both themes."""
 
+LEGEND_ABOVE = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
+
 DENSITY_SCALE = make_colorscale(sequential.Viridis)
 ERROR_SCALE = make_colorscale(sequential.Plasma)
 GREY_SCALE = make_colorscale(["#000000", "#ffffff"])

@@ -67,7 +67,7 @@ def curves_figure(
         "shapes": shapes,
         "annotations": [],
         "showlegend": True,
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 12}},
+        "legend": theme.LEGEND_ABOVE | {"font": {"size": 12}},
         "hovermode": "closest",
         "margin": {"l": 56, "r": 8, "t": 28, "b": 42},
         "uirevision": f"{x} {y}",

@@ -140,7 +140,7 @@ def fsc_figure(curves: Mapping[str, ShellCorrelation], width: float | None) -> F
         "yaxis": {"title": {"text": "Fourier shell correlation"}, "range": [-0.15, 1.05]},
         "shapes": shapes,
         "showlegend": True,
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "legend": theme.LEGEND_ABOVE,
         "margin": {"l": 50, "r": 8, "t": 28, "b": 42},
         "uirevision": unit,
     }

@@ -22,7 +22,6 @@ from orient_ui.figures.mollweide import mollweide_figure
 from orient_ui.figures.views import Views
 from orient_ui.report.subject import Subject
 
-_LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
 _MARGIN = {"l": 50, "r": 8, "t": 28, "b": 42}
 _CONES_DRAWN = 40
 MOST_PARTS = 12
@@ -96,7 +95,8 @@ def cones_figure(found: Directional) -> Figure:
     axes["yaxis"] = {"title": {"text": "FSC in a cone"}, "range": [-0.2, 1.05]}
     return {
         "data": data,
-        "layout": axes | {"shapes": [_level(HALF_MAP_LEVEL)], "legend": _LEGEND, "margin": _MARGIN},
+        "layout": axes
+        | {"shapes": [_level(HALF_MAP_LEVEL)], "legend": theme.LEGEND_ABOVE, "margin": _MARGIN},
     }
 
 
@@ -132,7 +132,7 @@ def tilt_figure(sampling: Sampling, tilt: int, added: float | None) -> Figure:
             )
         ],
     }
-    return {"data": data, "layout": layout | {"legend": _LEGEND, "margin": _MARGIN | {"r": 60}}}
+    return {"data": data, "layout": layout | {"legend": theme.LEGEND_ABOVE, "margin": _MARGIN | {"r": 60}}}
 
 
 def tilted_figure(sampling: Sampling, tilt: int, added: float | None) -> Figure:

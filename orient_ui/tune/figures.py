@@ -189,14 +189,18 @@ def _ticks(name: str, values: Sequence[Any]) -> dict[str, Any]:
 def metric_axis(metric: str, points: Sequence[Point]) -> dict[str, Any]:
     """Powers of ten only where decimals would be long."""
     axis = {"title": {"text": METRICS[metric].title}, "type": "log" if METRICS[metric].log else "linear"}
-    tiny = any(0 < value < 1e-4 for point in points for value in point.values(metric))
+    values = [value for point in points for value in point.values(metric) if value > 0]
+    tiny = min(values, default=1) < 1e-4
+    if METRICS[metric].log and values and 4 < max(values) / min(values) < 300:
+        # Plotly would label every digit of a decade, and those overprint on a narrow plot.
+        axis["dtick"] = "D2"
     return axis | {"minorloglabels": "complete", "tickformat": "" if tiny else "~g"}
 
 
 def _layout(*choices: str | None) -> dict[str, Any]:
     return {
         "hovermode": "closest",
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "legend": theme.LEGEND_ABOVE,
         "margin": {"l": 56, "r": 8, "t": 28, "b": 42},
         "uirevision": str(choices),
     }

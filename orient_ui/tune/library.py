@@ -88,9 +88,11 @@ def show_library() -> None:
                 _offer_deletion(stored)
     if len(sweeps) > state["listed"]:
         st.button("Show older sweeps", on_click=state.update, kwargs={"listed": state["listed"] + _LISTED})
+    if not sweeps:
+        st.markdown("You have no sweeps of your own yet.")
     st.caption(
-        "Every sweep is stored as it runs, and the address of this page is the link to the one on screen. "
-        "To extend one, open it, change the form and press Extend."
+        "Every sweep that you start is stored as it runs, and the address of this page is the link to the "
+        "one on screen. To extend one, open it, change the form and press Extend."
     )
 
 

@@ -22,7 +22,6 @@ from orient_ui.tune.views import plot_points
 
 _HEIGHT, _SLICE_HEIGHT, _ACROSS = 225, 215, 3
 _MARGIN = {"l": 56, "r": 12, "t": 28, "b": 42}
-_LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
 
 
 def show_search(results: Results) -> None:
@@ -79,7 +78,7 @@ def progress_figure(results: Results) -> Figure:
     layout = {
         "xaxis": across,
         "yaxis": metric_axis(metric, results.points),
-        "legend": _LEGEND,
+        "legend": theme.LEGEND_ABOVE,
         "margin": _MARGIN,
     }
     return {"data": [best, dots], "layout": layout | {"hovermode": "closest"}}

@@ -46,6 +46,17 @@ def open_page(page, name):
     page.locator(ready).first.wait_for()
 
 
+def assert_no_serious_fault(page):
+    # axe-core passes over what is scrolled out of sight.
+    resize(page, 1280, 1600)
+    for theme in ("dark", "light"):
+        page.emulate_media(color_scheme=theme)
+        page.evaluate(SETTLED)
+        faults = Axe().run(page).response["violations"]
+        serious = [each for each in faults if each["impact"] in ("serious", "critical")]
+        assert [(each["id"], each["nodes"][0]["html"]) for each in serious] == [], theme
+
+
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_fits_every_screen_and_has_no_serious_fault_in_either_theme(page, name):
     open_page(page, name)
@@ -55,12 +66,20 @@ def test_a_page_fits_every_screen_and_has_no_serious_fault_in_either_theme(page,
         assert page.get_by_test_id("stMain").evaluate("main => main.scrollWidth <= main.clientWidth"), size
     sentences = page.locator(".chart-frame").evaluate_all("frames => frames.map(frame => frame.ariaLabel)")
     assert sentences and all(len(text.split()) > 3 for text in sentences)
-    for theme in ("dark", "light"):
-        page.emulate_media(color_scheme=theme)
-        page.evaluate(SETTLED)
-        faults = Axe().run(page).response["violations"]
-        serious = [each for each in faults if each["impact"] in ("serious", "critical")]
-        assert [(each["id"], each["nodes"][0]["html"]) for each in serious] == [], theme
+    assert_no_serious_fault(page)
+
+
+def test_the_code_to_share_can_be_read_in_either_theme(page):
+    open_page(page, "Lab")
+    page.get_by_role("tab", name="Share").click()
+    page.locator("pre .token").first.wait_for()
+    assert_no_serious_fault(page)
+
+
+def test_a_lesson_gives_its_figure_the_whole_width_of_a_tablet(page):
+    open_page(page, "Learn")
+    resize(page, 768, 1024)
+    assert page.locator(chart_selector("lesson-figure")).bounding_box()["width"] > 700
 
 
 def test_the_lab_grows_with_the_window_and_a_phone_has_run_and_the_verdict_at_hand(page):
