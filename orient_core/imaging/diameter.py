@@ -16,6 +16,7 @@ SMALLEST_DIAMETER_PIXELS = 8
 
 _MEAN_IMAGES = 5000
 _CTF_IMAGES = 100
+_VARIANCE_IMAGES = 500
 # Dividing by less would raise the noise above the profile.
 _LEAST_TRANSFER = 0.07
 # The particle ends where the mean image is this near to the floor of its moat, as a share of its height.
@@ -65,6 +66,8 @@ def estimate_diameter(stack: Stack) -> float:
     # Neighbours can outshine a hollow particle, but they lie further out.
     peak = int(np.argmax(profile * np.sqrt(1 - np.linspace(0, 1, len(profile)) ** 2)))
     outside = _before_shoulder(profile[peak:])
+    if peak + len(outside) < len(profile) and not _comes_and_goes(stack, peak + len(outside)):
+        outside = profile[peak:]
     outside = outside - outside.min()
     radius = peak + int(np.argmax(outside <= _MOAT_LEVEL * outside[0]))
     return float(np.clip(2 * radius, min(max(box / 8, SMALLEST_DIAMETER_PIXELS), box), box))
@@ -80,6 +83,17 @@ def _before_shoulder(profile: Array) -> Array:
     pauses &= (heights < _HIGHEST_SHOULDER) & (heights > _MOAT_LEVEL)
     pauses[: falls.argmax()] = False
     return profile[: pauses.argmax() + 1] if pauses.any() else profile
+
+
+def _comes_and_goes(stack: Stack, radius: int) -> bool:
+    """Whether the images differ more beyond this radius than in their middle, as they do among neighbours.
+
+    The arms of a particle with a dense knob make a shoulder too, but every image has them.
+    """
+    smooth = ndimage.gaussian_filter(even_sample(stack.images, _VARIANCE_IMAGES), radius / 4, axes=(1, 2))
+    variance = smooth.var(axis=0)
+    radii = distances(stack.box) / radius
+    return bool(variance[(radii > 1) & (radii < 2)].mean() > variance[radii < 0.5].mean())
 
 
 def find_particle(volume: Volume, diameter: float, noise: float | None = None) -> Array:

@@ -4,7 +4,7 @@ A turn g changes a map by d(g) = Σ |V̂(k) − V̂(g k)|² over a few central s
 1 − d(its turns) / d(all turns about its main axis), so a merely round map scores 0 and an exact symmetry 1.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.fft
@@ -50,9 +50,9 @@ class Placement:
     """Where a group lies in a map."""
 
     name: str
-    frame: Array
+    frame: Array = field(default_factory=lambda: np.eye(3))
     """(3, 3) takes RELION's axes for the group to the map's."""
-    centre: Array
+    centre: Array = field(default_factory=lambda: np.zeros(3))
     """(3,) the (x, y, z) of the point that the group fixes, in widths of the map from its middle."""
     score: float = 0.0
 

@@ -13,6 +13,7 @@ from orient_core.imaging.projection import project
 from orient_core.io import star_text
 from orient_core.pipeline.inputs import load_map, simulate_images
 from orient_core.prepare import load_stack, prepare_images
+from orient_core.runtime.cache import StageCache
 from orient_core.volume.copies import add_copies
 from orient_core.volume.model import empty_sums, finish_sums, masked_map
 from orient_core.volume.reconstruction import reconstruct
@@ -155,11 +156,20 @@ def test_a_small_particle_in_a_wide_box_keeps_its_detail_its_origins_and_its_siz
     assert load_stack(tmp_path / "wide.mrcs", diameter=300).pixel_size == 4
 
 
-def test_a_particle_whose_mean_image_shows_only_a_knob_gets_a_window_that_holds_it():
-    result = run(
-        map="spiral", views="preferred", k=400, box=40, snr="1/3", junk=0.15, refine=True, watch=False
-    )
+@pytest.mark.parametrize(("name", "views"), [("spiral", "preferred"), ("motor", "uniform")])
+def test_arms_about_a_dense_knob_are_not_taken_for_neighbours(name, views):
+    density = load_map(name)
+    for seed in range(3):
+        stack = simulate_images(density, Settings(views=views, box=64, snr=0.125, seed=seed), 400).stack
+        true = measure_diameter(density.data, 45) * density.voxel_size
+        assert estimate_diameter(stack) * stack.pixel_size == pytest.approx(true, rel=0.2)
+
+
+def test_a_particle_of_which_only_a_knob_was_seen_gets_a_window_that_holds_it(monkeypatch):
+    monkeypatch.setattr("orient_core.pipeline.averaging.estimate_diameter", lambda stack: 10.0)
+    knob = {"map": "spiral", "views": "preferred", "k": 400, "box": 40, "snr": "1/3", "junk": 0.15}
+    result = run(**knob, refine=True, watch=False, cache=StageCache())
     true = measure_diameter(result.density.data, 45) * result.density.voxel_size
-    assert estimate_diameter(result.stack) * result.stack.pixel_size < true / 2
+    assert "Kept the wider window." in result.summary()["steps"]
     assert result.diameter == pytest.approx(true, rel=0.15)
     assert (result.diagnosis.trust, result.mse < 0.01) == ("reliable", True)

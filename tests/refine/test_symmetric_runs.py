@@ -42,9 +42,16 @@ def test_a_missing_subunit_leaves_no_symmetry(molecule):
     assert run(map=molecule("C4", missing=1), **SMALL).symmetry == "C1"
 
 
+FROM_THE_SIDE = SMALL | {"k": 250, "snr": 0.3, "views": "side", "ctf": True}
+
+
+def test_fine_detail_counts_the_subunits_of_a_ring_from_the_side(shared_data):
+    result = run(map=shared_data / "maps/emd_1080.map", **FROM_THE_SIDE | {"box": 40})
+    assert (result.symmetry, result.classes[0].support.rivals) == ("D7", ())
+
+
 def test_side_views_that_cannot_count_the_subunits_are_not_reliable(shared_data):
-    faint = {"k": 250, "box": 40, "snr": 0.3, "views": "side", "ctf": True}
-    result = run(map=shared_data / "maps/emd_1080.map", **SMALL | faint)
+    result = run(map=shared_data / "maps/emd_1080.map", **FROM_THE_SIDE)
     support = result.classes[0].support
     assert "D7" in (support.symmetry, *support.rivals) and support.rivals
     assert result.diagnosis.trust == "doubtful" and "cannot count" in result.diagnosis.warnings[0]

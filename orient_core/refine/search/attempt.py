@@ -106,6 +106,8 @@ class Searcher:
     say: Callable[[str], None] = lambda step: None
     refuted: set[str] = field(default_factory=set)
     """The groups that the images have been found to lack."""
+    size: int = FINE
+    """At which a group is imposed, and likelihoods are compared."""
 
     @property
     def is_small(self) -> bool:
@@ -161,7 +163,7 @@ class Searcher:
         start = found.estimate.moved(place.frame.T, place.centre)
         placed = found.placed.moved(place.frame.T, place.centre)
         other, _ = adopt_frame(start[found.others], placed, point_group(place.name))
-        imposed = yield from self.apart(start.replacing(found.others, other), place.name, (FINE,))
+        imposed = yield from self.apart(start.replacing(found.others, other), place.name, (self.size,))
         return self.continuing(found, replace(imposed, assumed=found.assumed))
 
     def continuing(self, before: Attempt, after: Attempt) -> Attempt:
@@ -196,7 +198,8 @@ class Searcher:
         self, source: Alignment, own: Descent, rng: np.random.Generator, tick: Tick
     ) -> tuple[Estimate, Array]:
         """Likelihoods are taken at one size and over all views, so that they compare between groups."""
-        placed, fits = place_against(source, own.spectra.crop(FINE), own.estimate, self.shifted, rng, tick)
-        if source.spectra.size > FINE:
+        spectra = own.spectra.crop(self.size)
+        placed, fits = place_against(source, spectra, own.estimate, self.shifted, rng, tick)
+        if source.spectra.size > self.size:
             placed, _ = place_against(source, own.spectra, placed, self.shifted, rng, tick, roughly=True)
         return placed, fits

@@ -3,7 +3,7 @@
 # Voxels across the window.
 COARSE = 16  # So coarse a map has few wrong optima.
 FINE = 24  # This tells similar views apart.
-SHELL = 32  # The views of a round shell differ only in finer detail.
+SHELL = 32  # The views of a round shell differ only in finer detail, as do rings that are seen from the side.
 SHELL_GROUPS = ("O", "I", "T")  # A shell shows its group only once that is imposed.
 
 # Images.

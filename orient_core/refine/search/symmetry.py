@@ -7,7 +7,7 @@ import numpy as np
 from orient_core.geometry.symmetry import has_turns, point_group, turn_group
 from orient_core.refine.search.attempt import Attempt, Rounds, Searcher
 from orient_core.refine.search.groups import is_worse, score_groups
-from orient_core.refine.search.numbers import AGREE, CLOSE, FEW_FROM_ABOVE, FINE
+from orient_core.refine.search.numbers import AGREE, CLOSE, FEW_FROM_ABOVE, FINE, SHELL
 from orient_core.volume.self_rotation import HIGHEST_FOLD, Placement, propose_groups
 
 
@@ -87,12 +87,12 @@ def _count_subunits(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
     heights = found.estimate.rotations[found.estimate.kept, 2, 2]
     if fold < 3 or np.mean(heights**2 > 1 / 2) >= FEW_FROM_ABOVE:
         return found
-    tried = {fold: found}
+    searcher = replace(searcher, size=SHELL)
+    tried = {fold: (yield from searcher.impose(found, Placement(found.symmetry)))}
     while True:
         # From the side, an odd ring looks more like the next odd one than like an even one.
         for other in sorted(set(range(max(fold - 2, 3), min(fold + 2, HIGHEST_FOLD) + 1)) - set(tried)):
-            place = Placement(f"{kind}{other}", np.eye(3), np.zeros(3))
-            tried[other] = yield from searcher.impose(tried[fold], place)
+            tried[other] = yield from searcher.impose(tried[fold], Placement(f"{kind}{other}"))
         before = fold
         fold = max(tried, key=lambda each: tried[each].fits.mean())
         if not is_worse(tried[before].fits, tried[fold].fits):
