@@ -12,6 +12,8 @@ from orient_core.imaging.particle import distances, even_sample
 
 SUPPORT_PER_DIAMETER = 1.15
 """The ball that may hold density. It leaves room for the CTF's dark halo, and for a lopsided particle."""
+LARGEST_OF_MIXTURE = 1.4
+"""The mean image shows a mixture's typical diameter. Its largest molecule may be this many times as long."""
 SMALLEST_DIAMETER_PIXELS = 8
 
 _MEAN_IMAGES = 5000

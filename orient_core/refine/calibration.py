@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 from orient_core.data import Array
 
 # The log odds of a right pose: a constant, and factors for the model's log odds and the log of agreement.
-WEIGHTS = (0.08, 0.64, 0.6)
+WEIGHTS = (0.34, 0.43, 2.87)
 SOUND_AGREEMENT = 0.7
 """Below this, the whole map may be wrong, however sure of it each image is."""
 _LEAST_DOUBT = 1e-4

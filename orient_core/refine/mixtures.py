@@ -8,7 +8,7 @@ from scipy.special import logsumexp, softmax
 
 from orient_core.data import Array, Rotations, Stack
 from orient_core.geometry.symmetry import IDENTITY, Group
-from orient_core.imaging.diameter import estimate_diameter
+from orient_core.imaging.diameter import LARGEST_OF_MIXTURE, estimate_diameter
 from orient_core.imaging.fsc import correlate_shells
 from orient_core.refine.guide import Guide
 from orient_core.refine.placing import GridPlacer, PeakPlacer, Priors, even_views, place_against
@@ -50,10 +50,11 @@ def sort_into_classes(
     """The (count, K) probability of each class for images that are no junk, and (count, K, 3, 3) poses."""
     order = rng.permutation(len(stack))
     shifted = not stack.centred
-    guide_window = guide.window()
     guide = guide.take(order)
-    spectra = guide.reduce(stack.images, order, guide_window, FINE, guide.centres, part(tick, 0, 0))
-    first = guide.start(start[order], guide_window)
+    if not guide.given:
+        guide = replace(guide, diameter=LARGEST_OF_MIXTURE * guide.diameter, seen=guide.diameter)
+    spectra = guide.reduce(stack.images, order, guide.window(), FINE, guide.centres, part(tick, 0, 0))
+    first = guide.start(start[order], guide.window())
     left = np.arange(len(spectra))
     estimates = []
     for index in range(count):

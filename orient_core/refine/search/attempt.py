@@ -106,8 +106,7 @@ class Searcher:
     say: Callable[[str], None] = lambda step: None
     refuted: set[str] = field(default_factory=set)
     """The groups that the images have been found to lack."""
-    size: int = FINE
-    """At which a group is imposed, and likelihoods are compared."""
+    judged_size: int = FINE
 
     @property
     def is_small(self) -> bool:
@@ -163,7 +162,7 @@ class Searcher:
         start = found.estimate.moved(place.frame.T, place.centre)
         placed = found.placed.moved(place.frame.T, place.centre)
         other, _ = adopt_frame(start[found.others], placed, point_group(place.name))
-        imposed = yield from self.apart(start.replacing(found.others, other), place.name, (self.size,))
+        imposed = yield from self.apart(start.replacing(found.others, other), place.name, (self.judged_size,))
         return self.continuing(found, replace(imposed, assumed=found.assumed))
 
     def continuing(self, before: Attempt, after: Attempt) -> Attempt:
@@ -198,8 +197,8 @@ class Searcher:
         self, source: Alignment, own: Descent, rng: np.random.Generator, tick: Tick
     ) -> tuple[Estimate, Array]:
         """Likelihoods are taken at one size and over all views, so that they compare between groups."""
-        spectra = own.spectra.crop(self.size)
+        spectra = own.spectra.crop(self.judged_size)
         placed, fits = place_against(source, spectra, own.estimate, self.shifted, rng, tick)
-        if source.spectra.size > self.size:
+        if source.spectra.size > self.judged_size:
             placed, _ = place_against(source, own.spectra, placed, self.shifted, rng, tick, roughly=True)
         return placed, fits

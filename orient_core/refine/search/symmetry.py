@@ -42,11 +42,12 @@ def release_group(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
     """Go on without a group that was assumed. The halves agree on a wrong one too, but then leave it."""
     free = yield from searcher.apart(found.estimate.spread(found.group), "C1", (FINE,))
     if is_worse(found.fits, free.fits) or free.agreement >= CLOSE:
-        searcher.say(f"Went on without {found.symmetry}, and the map got better.")
-        # It may only have needed more rounds, and the group then comes back.
+        # It may only have needed more rounds. The group then comes back, if it shows or predicts better.
         free = searcher.continuing(found, free).with_support(confirmed=False)
         again = yield from find_group(searcher, free)
+        again = free if again.assumed and again.fits.mean() < free.fits.mean() else again
         if again.symmetry != found.symmetry:
+            searcher.say(f"Dropped {found.symmetry}: the map is better without it.")
             searcher.refuted.add(found.symmetry)
             return again
         found = again.with_support(confirmed=found.support.confirmed or again.support.confirmed)
@@ -87,7 +88,7 @@ def _count_subunits(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
     heights = found.estimate.rotations[found.estimate.kept, 2, 2]
     if fold < 3 or np.mean(heights**2 > 1 / 2) >= FEW_FROM_ABOVE:
         return found
-    searcher = replace(searcher, size=SHELL)
+    searcher = replace(searcher, judged_size=SHELL)
     tried = {fold: (yield from searcher.impose(found, Placement(found.symmetry)))}
     while True:
         # From the side, an odd ring looks more like the next odd one than like an even one.
@@ -97,8 +98,7 @@ def _count_subunits(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
         fold = max(tried, key=lambda each: tried[each].fits.mean())
         if not is_worse(tried[before].fits, tried[fold].fits):
             break
-    counts = f"{min(tried)} to {max(tried)}"
-    searcher.say(f"Saw the ring only from the side, and tried {counts} subunits: {fold} fit best.")
+    searcher.say(f"Saw a ring from its side: of {min(tried)} to {max(tried)} subunits, {fold} fit best.")
     others = [each for each in sorted(tried) if fold % each]
     ties = [each for each in others if not is_worse(tried[each].fits, tried[fold].fits)]
     return tried[fold].with_support(rivals=tuple(f"{kind}{each}" for each in ties))
