@@ -23,6 +23,8 @@ from orient_core.runtime.cache import StageCache
 
 _REQUIREMENT = "aspire==0.14.3"
 _METHODS = {"LUD": "CommonlineLUD", "voting": "CLSyncVoting", "Sync3N": "CLSync3N"}
+# Without a graphics card Sync3N loops over all triples of images in Python, which is far too slow for 500.
+_ENTRANTS = {100: ("LUD", "voting", "Sync3N"), 500: ("LUD", "voting")}
 
 
 def main(
@@ -38,7 +40,8 @@ def main(
     report = Report(f"Against {_REQUIREMENT}")
     base = Settings(map=data_file("maps/ribosome_50s.mrc"), snr=1 / 32, seed=seed)
     with tempfile.TemporaryDirectory() as scratch:
-        _race_images(report, base.replace(k=500), python, Path(scratch), limit)
+        for count in _ENTRANTS:
+            _race_images(report, base.replace(k=count), python, Path(scratch), limit)
         _race_admm(report, base.replace(k=300, solver="sdr-admm"), python, Path(scratch), limit)
     report.finish()
 
@@ -46,7 +49,7 @@ def main(
 def _race_images(report: Report, settings: Settings, python: Path, folder: Path, limit: float) -> None:
     made = run(settings)
     assert made.stack is not None and made.truth is not None
-    mrcfile.write(folder / "stack.mrcs", made.stack.images)
+    mrcfile.write(folder / "stack.mrcs", made.stack.images, overwrite=True)
 
     def orient(watch: bool) -> tuple[Result, float]:
         """The median of five, as one time is so short."""
@@ -59,11 +62,11 @@ def _race_images(report: Report, settings: Settings, python: Path, folder: Path,
     (ours, seconds), (_, unwatched) = orient(True), orient(False)
     assert ours.rotations is not None
     times, errors = [], []
-    for name, method in _METHODS.items():
-        rotations, (detect, solve) = _run_peer(python, folder, method, made.stack.images, None, limit)
+    for name in _ENTRANTS[settings.count]:
+        rotations, (detect, solve) = _run_peer(python, folder, _METHODS[name], made.stack.images, None, limit)
         times.append(detect + solve)
         errors.append(mse(rotations, made.truth))
-        report.note(f"50S, K=500, SNR 1/32. ASPIRE's {name}: detection and solver", [detect, solve], "s")
+        report.note(f"K={settings.count}, ASPIRE's {name}: detection and solver", [detect, solve], "s")
         report.note("its MSE", errors[-1])
     report.note("OrientLab's defaults, from the file to the diagnosis", seconds, "s")
     report.at_least("speed-up over ASPIRE's quickest", min(times) / seconds, 300, "×")

@@ -30,6 +30,7 @@ _SLIDERS = {
     14: {"ring-images": 2},
     15: {"stage-tilt": 6},
     16: {},
+    17: {"window": 5},
 }
 """The controls' keys, and how often each moves to the right."""
 _BUTTONS = {
