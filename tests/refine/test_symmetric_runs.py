@@ -38,6 +38,12 @@ def test_a_group_is_found_off_centre_and_put_on_relions_axes(molecule):
     assert (found @ point_group("D3").reshape(-1, 9).T).max(axis=1).min() > 2.99
 
 
+def test_a_lone_twofold_axis_is_relaxed_before_it_stands(molecule):
+    summary = run(map=molecule("C2"), **SMALL).summary()
+    assert (summary["symmetry"], summary["trust"]) == ("C2", "reliable")
+    assert "The images fit no better without C2, so it stands." in summary["steps"]
+
+
 def test_a_missing_subunit_leaves_no_symmetry(molecule):
     assert run(map=molecule("C4", missing=1), **SMALL).symmetry == "C1"
 

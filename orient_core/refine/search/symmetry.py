@@ -12,7 +12,7 @@ from orient_core.volume.self_rotation import HIGHEST_FOLD, Placement, propose_gr
 
 
 def find_group(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
-    """Impose ever larger groups while the images allow: one right axis often shows the others."""
+    """Impose ever larger groups while the images allow. A lone C2 is only assumed: blurred maps fake it."""
     while True:
         shown, scores, hinted = score_groups(searcher, found)
         known = {score.name for score in found.support.groups}
@@ -27,7 +27,7 @@ def find_group(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
                 break
             searcher.say(f"Tried {place.name}, and dropped it: it brings no gain.")
         else:
-            return found
+            return replace(found, assumed=True) if found.symmetry == "C2" else found
 
 
 def bears_out(before: Attempt, trial: Attempt) -> bool:
