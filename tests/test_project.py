@@ -29,7 +29,6 @@ def test_the_api_examples_hold(tmp_path, monkeypatch):
 
 def test_the_notebook_examples_hold(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(SOLVERS, "shrinking", SOLVERS["eig"])
     names = run_examples("docs/notebooks.md")
     assert names["mine"].mse < 0.01
     assert names["standings"].table().loc["shrinking", "mse"] < 1e-3
