@@ -71,8 +71,12 @@ def test_two_processes_give_the_serial_rows_though_one_is_killed(monkeypatch, un
     assert multiprocessing.active_children() == others
 
 
-def test_a_cluster_needs_no_shared_disk_and_outlives_a_worker(tmp_path, write_small_map, untimed):
+def test_a_cluster_needs_no_shared_disk_and_outlives_a_worker(
+    tmp_path, write_small_map, untimed, monkeypatch
+):
     pytest.importorskip("distributed")
+    # Runs begin on the worker that has the file, and these are over before the other would usually steal one.
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING_INTERVAL", "20ms")
     data = tmp_path / "data"
 
     def run_without_files(sweep, then=lambda count: None):
