@@ -67,24 +67,25 @@ def estimate_diameter(stack: Stack) -> float:
     profile = (np.bincount(rings, smooth.ravel()) / np.bincount(rings))[: box // 2 + 1]
     # Neighbours can outshine a hollow particle, but they lie further out.
     peak = int(np.argmax(profile * np.sqrt(1 - np.linspace(0, 1, len(profile)) ** 2)))
-    outside = _before_shoulder(profile[peak:])
-    if peak + len(outside) < len(profile) and not _comes_and_goes(stack, peak + len(outside)):
-        outside = profile[peak:]
+    outside = profile[peak:]
+    shoulder = _shoulder(outside)
+    if shoulder and _comes_and_goes(stack, peak + shoulder):
+        outside = outside[:shoulder]
     outside = outside - outside.min()
     radius = peak + int(np.argmax(outside <= _MOAT_LEVEL * outside[0]))
     return float(np.clip(2 * radius, min(max(box / 8, SMALLEST_DIAMETER_PIXELS), box), box))
 
 
-def _before_shoulder(profile: Array) -> Array:
+def _shoulder(profile: Array) -> int | None:
     """Shifts fill the moat. The profile then only pauses there, before it falls again past the neighbours."""
     falls = -np.diff(profile)
     if not len(falls) or falls.max() <= 0:
-        return profile
+        return None
     heights = (profile[:-1] - profile.min()) / np.ptp(profile)
     pauses = (falls < _PAUSE * falls.max()) & (falls == ndimage.minimum_filter1d(falls, 5))
     pauses &= (heights < _HIGHEST_SHOULDER) & (heights > _MOAT_LEVEL)
     pauses[: falls.argmax()] = False
-    return profile[: pauses.argmax() + 1] if pauses.any() else profile
+    return int(pauses.argmax()) + 1 if pauses.any() else None
 
 
 def _comes_and_goes(stack: Stack, radius: int) -> bool:

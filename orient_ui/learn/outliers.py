@@ -54,13 +54,8 @@ def figure(wrong_percent: int, revealed: bool = True) -> Figure:
         layout |= draw.square_axes(panel, (0.53 * panel - 0.53, 0.53 * panel - 0.06), (0.44, 1), 1.05 * edge)
         small = {"font": {"size": 11, "color": theme.MUTED}, "yanchor": "bottom"} | draw.within(panel)
         notes += [draw.heading(title, panel, colour), *(label(f"{at}°", 0, -at, **small) for at in _RINGS)]
-    layout |= draw.axes(
-        3,
-        (0, 0.43),
-        (0, 0.34),
-        draw.titled("Residual <i>r</i>"),
-        {"range": [0, 4.2], "tickvals": [1, 2, 3, 4]},
-    )
+    pulls = {"range": [0, 4.2], "tickvals": [1, 2, 3, 4]}
+    layout |= draw.axes(3, (0, 0.43), (0, 0.34), draw.titled("Residual <i>r</i>"), pulls)
     shares = draw.titled("Wrong lines", range=[-3, 93], ticksuffix="%")
     layout |= draw.axes(4, (0.55, 1), (0, 0.34), shares, {"type": "log", "range": [-6.6, 1.2], "dtick": 2})
     return {"data": data, "layout": layout | {"annotations": notes}}
