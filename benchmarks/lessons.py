@@ -6,6 +6,8 @@ to values not shown before.
 
 import statistics
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from playwright.sync_api import Page, sync_playwright
@@ -31,6 +33,7 @@ _SLIDERS = {
     15: {"stage-tilt": 6},
     16: {},
     17: {"window": 5},
+    18: {},
 }
 """The controls' keys, and how often each moves to the right."""
 _BUTTONS = {
@@ -39,11 +42,12 @@ _BUTTONS = {
     14: ("group", (1, 2, 3, 4)),
     16: ("reference", (1, 2, 0)),
 }
+_CLASSES_CLICKED = {18: range(6)}
 _WATCH = """plot => {
   window.answer = new Promise((done, fail) => {
     setTimeout(() => fail(new Error("The figure did not answer")), 30000);
     let began;
-    for (const kind of ["keydown", "click"]) addEventListener(kind, () => began ??= performance.now(), true);
+    for (const kind of ["keydown", "mouseup"]) addEventListener(kind, () => began ??= performance.now(), true);
     const redrawn = () => requestAnimationFrame(() => done(performance.now() - began));
     new MutationObserver(redrawn).observe(plot, { attributeFilter: ["data-draws"] });
   });
@@ -52,24 +56,26 @@ _WATCH = """plot => {
 
 def measure(page: Page, number: int) -> list[float]:
     """Milliseconds for each move."""
-    plot = page.locator(driving.chart_selector("lesson-figure"))
+    figure = "lesson-gallery" if number in _CLASSES_CLICKED else "lesson-figure"
+    plot = page.locator(driving.chart_selector(figure))
     plot.wait_for()
     if number == 8:
         page.locator(".st-key-specimen button").last.click()
         page.locator(".st-key-remedy button").last.click()
         page.get_by_text("500 images").get_by_text("%").wait_for(timeout=300_000)
     page.wait_for_timeout(1000)
-    moves = [
-        (page.locator(f".st-key-{key}").get_by_role("slider"), "ArrowRight")
+    moves: list[Callable[[], None]] = [
+        partial(page.locator(f".st-key-{key}").get_by_role("slider").press, "ArrowRight")
         for key, count in _SLIDERS.get(number, {}).items()
         for _ in range(count)
     ]
     key, places = _BUTTONS.get(number, ("", ()))
-    moves += [(page.locator(f".st-key-{key} button[role=radio]").nth(place), "") for place in places]
+    moves += [page.locator(f".st-key-{key} button[role=radio]").nth(place).click for place in places]
+    moves += [partial(driving.click_point, page, figure, x, 0) for x in _CLASSES_CLICKED.get(number, ())]
     times = []
-    for control, press in moves:
+    for move in moves:
         plot.evaluate(_WATCH)
-        control.press(press) if press else control.click()
+        move()
         times.append(page.evaluate("window.answer"))
         page.wait_for_timeout(200)
     return times
