@@ -47,7 +47,8 @@ _WATCH = """plot => {
   window.answer = new Promise((done, fail) => {
     setTimeout(() => fail(new Error("The figure did not answer")), 30000);
     let began;
-    for (const kind of ["keydown", "mouseup"]) addEventListener(kind, () => began ??= performance.now(), true);
+    const begin = () => began ??= performance.now();
+    for (const kind of ["keydown", "mouseup"]) addEventListener(kind, begin, true);
     const redrawn = () => requestAnimationFrame(() => done(performance.now() - began));
     new MutationObserver(redrawn).observe(plot, { attributeFilter: ["data-draws"] });
   });
