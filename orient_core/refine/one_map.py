@@ -210,7 +210,7 @@ class Refinement:
         apart = agreement = None
         if len(spectra) >= FEWEST_TO_HALVE:
             halves = [
-                Polishing(spectra[rows], estimate[rows], self._shifted, self._rng, group, FOLDS, rounds)
+                Polishing(spectra[rows], estimate[rows], self._shifted, self._rng, group, rounds)
                 for rows in (slice(self._split), slice(self._split, None))
             ]
             for _ in in_step(halves, self._wait):
@@ -225,7 +225,7 @@ class Refinement:
             apart = self._poses(estimate)
             # Halves that differ gain from each other's images slowly.
             rounds = 1 if agreement > CLOSE or hopeless else 2
-        joint = Polishing(spectra, estimate, self._shifted, self._rng, group, FOLDS, rounds, halves)
+        joint = Polishing(spectra, estimate, self._shifted, self._rng, group, rounds, halves)
         for _ in in_step([joint], self._wait):
             self._done = (self._done + 1) / 2
             estimate = joint.estimate.spread(group)

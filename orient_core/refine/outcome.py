@@ -137,16 +137,15 @@ def by_size(solutions: Sequence[Solution]) -> list[Solution]:
 def sort_images(solutions: Sequence[Solution]) -> Sorting:
     """Of the solutions of all classes, which hold each image once."""
     count = sum(len(each.rows) for each in solutions)
-    classes, nearest = np.zeros((2, count), int)
+    classes, nearest, halves = np.zeros((3, count), int)
     probability, fit = np.zeros((2, count))
-    sorting = Sorting(classes, nearest, probability, fit, np.ones(count, int))
     for number, found in enumerate(solutions, 1):
-        sorting.classes[found.rows] = number * (found.members >= 0.5)
-        sorting.nearest[found.rows] = number
-        sorting.probability[found.rows] = found.members * calibrate(found.confidence, found.support.agreement)
-        sorting.fit[found.rows] = found.odds
-        sorting.halves[found.rows] = found.halves
-    return sorting
+        classes[found.rows] = number * (found.members >= 0.5)
+        nearest[found.rows] = number
+        probability[found.rows] = found.members * calibrate(found.confidence, found.support.agreement)
+        fit[found.rows] = found.odds
+        halves[found.rows] = found.halves
+    return Sorting(classes, nearest, probability, fit, halves)
 
 
 def gather_poses(solutions: Sequence[Solution], independent: bool = False) -> Poses:

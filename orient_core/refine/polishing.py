@@ -10,6 +10,7 @@ from orient_core.geometry.symmetry import Group, nearest_copies
 from orient_core.refine.placing import PeakPlacer, Priors
 from orient_core.refine.placing.views import learn_views
 from orient_core.refine.search.descent import shift_spread
+from orient_core.refine.search.numbers import FOLDS
 from orient_core.runtime.control import Tick, part
 from orient_core.volume.alignment import Alignment
 from orient_core.volume.estimate import Estimate
@@ -40,7 +41,6 @@ class Polishing:
         shifted: bool,
         rng: np.random.Generator,
         group: Group,
-        folds: int,
         rounds: int | None = None,
         halves: Sequence["Polishing"] = (),
     ) -> None:
@@ -57,7 +57,6 @@ class Polishing:
         self.placer: PeakPlacer
         self._shifted = shifted
         self._rng = rng.spawn(1)[0]
-        self._folds = folds
         self._rounds = rounds
         self._count = 0
         self._last_move = np.inf
@@ -69,10 +68,10 @@ class Polishing:
         if self._last_move == np.inf:
             spectra = self.spectra.crop(self.size)
             share = part(tick, 0, 0.2)
-            self.alignment = Alignment(spectra, self.estimate, self._folds, share, self.group, self._like)
+            self.alignment = Alignment(spectra, self.estimate, FOLDS, share, self.group, self._like)
             self._like = self.alignment
         before = self.alignment.estimate
-        self.placer = self.new_placer(self.alignment.spectra, before, self._settled, self._lost)
+        self.placer = self.new_placer(self.alignment.spectra, before)
         self.placer.sweep(self.alignment, part(tick, 0.2, 1))
         self.estimate = self.alignment.estimate
         self._count += 1
@@ -96,15 +95,9 @@ class Polishing:
             self.done = self._count >= _MOST_POLISH_ROUNDS
             self._last_move = np.inf
 
-    def new_placer(
-        self,
-        spectra: Spectra,
-        estimate: Estimate,
-        settled: Array | None = None,
-        lost: Array | None = None,
-        blind: bool = False,
-    ) -> PeakPlacer:
-        """With the noise and the priors that this set of images has learnt."""
+    def new_placer(self, spectra: Spectra, estimate: Estimate, blind: bool = False) -> PeakPlacer:
+        """With the noise and the priors that this set of images has learnt. A `blind` one is for others."""
+        settled, lost = (None, None) if blind else (self._settled, self._lost)
         priors = learn_priors(self.alignment.estimate, self._shifted, self.group)
         precision = self.alignment.precision
         return PeakPlacer(spectra, estimate, precision, priors, self._rng, settled, lost, blind)
