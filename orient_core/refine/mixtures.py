@@ -55,22 +55,30 @@ def sort_into_classes(
         guide = replace(guide, diameter=LARGEST_OF_MIXTURE * guide.diameter, seen=guide.diameter)
     spectra = guide.reduce(stack.images, order, guide.window(), FINE, guide.centres, part(tick, 0, 0))
     first = guide.start(start[order], guide.window())
-    left = np.arange(len(spectra))
-    estimates = []
-    for index in range(count):
-        wait = part(tick, *[(index + 1) / (count + 1)] * 2)
-        starts = first[left], random_start(len(left), rng, first.shifts[left])
-        descents = [Descent(spectra[left], each, shifted, rng) for each in starts]
-        list(in_step(descents, wait))
-        best = max(descents, key=lambda descent: descent.log_likelihood)
-        # A first map locks onto one species, whose images it then fits best.
-        ranks = left[np.argsort(-best.placer.odds)]
-        taken = ranks[: round(len(left) / (count - index))]
-        left = np.sort(ranks[max(min(len(taken), len(ranks) - 2 * FOLDS), 0) :])
-        placed, _ = place_against(best.alignment, spectra, first, shifted, rng, wait)
-        estimates.append(replace(placed, members=placed.membership * np.isin(np.arange(len(spectra)), taken)))
-    contest = _Contest(spectra, estimates, shifted, rng)
-    contest.play(_MOST_ROUNDS, part(tick, count / (count + 1), 1))
+
+    def sort(evenly: bool, tick: Tick) -> _Contest:
+        left = np.arange(len(spectra))
+        estimates = []
+        for index in range(count):
+            wait = part(tick, *[(index + 1) / (count + 1)] * 2)
+            starts = first[left], random_start(len(left), rng, first.shifts[left])
+            descents = [Descent(spectra[left], each, shifted, rng) for each in starts]
+            list(in_step(descents, wait))
+            best = max(descents, key=lambda descent: descent.log_likelihood)
+            # A first map locks onto one species, whose images it then fits best. A blend fits nearly all.
+            ranks = left[np.argsort(-best.placer.odds)]
+            even = evenly or best.estimate.kept.mean() > 1 - LEAST_SPECIES
+            taken = ranks[: round(len(left) / (count - index)) if even else best.estimate.kept.sum()]
+            left = np.sort(ranks[max(min(len(taken), len(ranks) - 2 * FOLDS), 0) :])
+            placed, _ = place_against(best.alignment, spectra, first, shifted, rng, wait)
+            members = placed.membership * np.isin(np.arange(len(spectra)), taken)
+            estimates.append(replace(placed, members=members))
+        contest = _Contest(spectra, estimates, shifted, rng)
+        return contest.play(_MOST_ROUNDS, part(tick, count / (count + 1), 1))
+
+    # An even share misleads where one species is rare, and all that a map explains misleads among junk.
+    contests = sort(True, part(tick, 0, 0.5)), sort(False, part(tick, 0.5, 1))
+    contest = max(contests, key=lambda each: logsumexp(each.logs, axis=0).mean())
     rotations = np.array([own.estimate.rotations for own in contest.maps])
     back = np.argsort(order)
     return softmax(contest.logs[:-1], axis=0)[:, back], rotations[:, back]

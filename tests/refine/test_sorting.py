@@ -56,6 +56,11 @@ def test_two_species_get_a_class_each(two_classes):
     assert [each["trust"] for each in two_classes.summary()["classes"]] == ["reliable"] * 2
 
 
+def test_a_rare_species_gets_a_class_of_its_own():
+    result = run(map="motor", mix="ribosome", mix_share=0.2, classes=2, seed=2, **SMALL | {"k": 200})
+    assert np.mean(result.sorting.classes == result.truth_classes) > 0.95
+
+
 def test_a_saved_run_holds_all_that_refinement_found(two_classes, tmp_path):
     write_run(tmp_path, two_classes)
     again = load_run(tmp_path / "run.olrun")
