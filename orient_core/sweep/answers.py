@@ -147,15 +147,25 @@ def _gain_text(gain: Gain, minimise: str, blind: bool) -> str:
             sum(each == -math.inf for each in gain.by_seed),
         )
         return f"Of {seeds}, only the defaults fail on {fails[0]}, and only the winner on {fails[1]}."
-    figures = gain.mean, min(gain.by_seed), max(gain.by_seed)
-    if blind and minimise == "error":
-        size = "the fit is {:.0%} higher than theirs (from {:.0%} to {:.0%})".format(*figures)
-    else:
-        what = {"error": "MSE", "time": "time", "both": "error times time"}[minimise]
-        factors = (float(f"{math.exp(each):.2g}") for each in figures)
-        size = "their {} is {:,g} times the winner's (from {:,g} to {:,g})".format(what, *factors)
+    what = {"error": "fit" if blind else "MSE", "time": "time", "both": "product of error and time"}[minimise]
+    in_words = _rise_text if what == "fit" else _fall_text
+    mean, worst, best = map(in_words, (gain.mean, min(gain.by_seed), max(gain.by_seed)))
     verdict = "It beats the defaults" if gain.is_clear else "There is no clear gain over the defaults"
-    return f"{verdict}: on {seeds}, {size}."
+    spread = f"from {worst} to {best}" if worst != best else "on each of them"
+    return f"{verdict}: on {seeds}, the winner's {what} is {mean} ({spread})."
+
+
+def _rise_text(share: float) -> str:
+    size = f"{abs(share):.1%}" if abs(share) < 0.1 else f"{abs(share):.0%}"
+    return "the same" if size == "0.0%" else f"{size} {'higher' if share > 0 else 'lower'}"
+
+
+def _fall_text(log_factor: float) -> str:
+    """A small change reads best as a share, and a large one as a factor."""
+    factor = float(f"{math.exp(abs(log_factor)):.2g}")
+    if factor < 2:
+        return _rise_text(math.expm1(-log_factor))
+    return f"{factor:,.10g} times {'lower' if log_factor > 0 else 'higher'}"
 
 
 def _grouped(rows: Iterable[Row], names: Sequence[str]) -> list[tuple[Place, list[Row]]]:

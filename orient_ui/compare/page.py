@@ -36,17 +36,17 @@ _STYLE = """<style>
 .st-key-paper-figures button { min-height: 1.8rem; padding: 0 0.5rem; }
 .st-key-paper-figures button p { font-size: 0.85rem; }
 :has(> .st-key-compare-status) { min-width: 17rem; }
+/* On a phone these buttons would push the result off the screen. */
+@container (max-width: 38.5rem) { :has(> .st-key-compare-offers) { order: 1; } }
 </style>"""
 
 
 def show_page() -> None:
     st.html(_STYLE)
-    figures, messages, errors, body = (
-        st.container(),
-        st.container(),
-        st.container(),
-        st.container(gap="xsmall"),
-    )
+    figures = st.container(key="compare-offers")
+    messages = st.container()
+    errors = st.container()
+    body = st.container(gap="xsmall")
     with messages, errors_as_messages():
         _follow_link()
     with figures:

@@ -16,11 +16,11 @@ def result_text(rows: Sequence[Row]) -> str:
     if not ended:
         return ""
     target = ended[0].target_mse
-    times = sorted((time, row.method) for row in ended if (time := row.seconds_to_target) is not None)
+    times = sorted((time, _name(row)) for row in ended if (time := row.seconds_to_target) is not None)
     if not times:
         best = min(ended, key=lambda row: row.mse or 0)
         missed = f"reached an MSE of {figure_text(target)}" if target else "got far below its start"
-        return f"No method {missed}: the lowest is {figure_text(best.mse)}, by {best.method}."
+        return f"No method {missed}: the lowest is {figure_text(best.mse)}, by {_name(best)}."
     first = times[0][0]
     tied = [name for time, name in times if time <= NOISE_FACTOR * first + NOISE_SECONDS]
     slower = times[len(tied) :]
@@ -34,12 +34,15 @@ def result_text(rows: Sequence[Row]) -> str:
         text += (
             f", {time / first:.1f} times as fast as {name}" if first else f", while {name} takes {time:.2g} s"
         )
-    if lost := [row.method for row in ended if row.seconds_to_target is None]:
+    if lost := [_name(row) for row in ended if row.seconds_to_target is None]:
         text += f"; {_joined(lost)} never got there"
     return f"{text}."
 
 
+def _name(row: Row) -> str:
+    """In a sentence, a label's own comma would read as the start of another name."""
+    return row.method.replace(", adaptive", " (adaptive)")
+
+
 def _joined(names: Sequence[str]) -> str:
-    # A label may hold a comma of its own.
-    names = [name.replace(", adaptive", " (adaptive)") for name in names]
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))

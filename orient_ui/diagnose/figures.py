@@ -71,7 +71,9 @@ def map_figure(cloud: Cloud) -> Figure:
     layout["annotations"] = [
         label(f"{30 * i}° ", x - 0.1 * abs(y), 1.06 * y, **style) for i, (x, y) in enumerate(edge, 1)
     ]
-    layout["xaxis"] = layout["xaxis"] | {"range": [-HALF_WIDTH - 0.35, HALF_WIDTH + 0.1]}
+    # The labels keep their size as the map shrinks, so their room is in pixels.
+    layout["margin"] = layout["margin"] | {"l": 24}
+    layout["xaxis"] = layout["xaxis"] | {"range": [-HALF_WIDTH - 0.1, HALF_WIDTH + 0.1]}
     layout["yaxis"] = layout["yaxis"] | {"range": [-1.55, 1.55]}
     return figure
 

@@ -13,19 +13,17 @@ from orient_ui.chart import Figure, chart
 from orient_ui.diagnose import figures
 from orient_ui.diagnose.figures import Cloud
 from orient_ui.diagnose.selection import show_selection
-from orient_ui.report.scores import score_rows, triple
+from orient_ui.report.scores import score_rows, triple, trust_scores_text
 from orient_ui.report.subject import Subject
-from orient_ui.shell.browser import is_compact
 from orient_ui.shell.widgets import bound, kept_values
-from orient_ui.text import plain
 
 _LASSO = "Drag round a cluster to see and export its images; double-click to let go."
 _CAPTIONS = {
     "Mollweide": f"Equal areas; rot runs across from −180° to 180°, tilt down. {_LASSO}",
-    "Sphere": "Drag to turn, scroll to zoom.",
+    "Sphere": "Drag to rotate, scroll to zoom.",
     "Azimuth–elevation": f"As in cryoSPARC. The poles are stretched, which thins the points there. {_LASSO}",
     "Residuals": "Right lines make the peak near 0°, and wrong ones follow the curve. A collapse also "
-    "makes small residuals, but in a broad heap.",
+    "makes small residuals, but in a broad hump.",
     "Replay": "The viewing directions as the solver moved them.",
 }
 _POINTS = {
@@ -37,7 +35,7 @@ _POINTS = {
 
 
 def show_views(subject: Subject) -> None:
-    plot, scores = st.columns([1, 0.85 if is_compact() else 0.54], gap="medium")
+    plot, scores = st.columns([1, 0.54], gap="medium")
     with plot:
         rows = _show_plot(subject, _choices())
     with scores:
@@ -156,6 +154,5 @@ def _show_scores(diagnosis: Diagnosis) -> None:
             st.markdown(f"**{row.name}.** {row.meaning} Flagged {row.limit}.")
         st.markdown("**Moments.** The eigenvalues of the mean of $vv^T$ over the viewing directions.")
         st.markdown("**Gram.** The spectrum that the norm constraint caps at α: one minus the moments.")
-        if diagnosis.trust_scores:
-            scores = ", ".join(f"{name} {value:.2f}" for name, value in diagnosis.trust_scores.items())
-            st.markdown(f"**Trust** comes from the lines and images alone: {plain(scores)}.")
+        if scores := trust_scores_text(diagnosis.trust_scores):
+            st.markdown(f"**Trust** comes from the lines and images alone: {scores}.")

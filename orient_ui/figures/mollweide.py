@@ -82,7 +82,7 @@ def mollweide_figure(
         "y": 0.45,
     }
     if 0.95 * peak > top:
-        bar |= {"tickvals": sorted({0, 1, top / 2, top}) if top <= 8 else [0, top / 2, top]}
+        bar |= {"tickvals": sorted({0, 1, (top + 1) // 2, top}) if top <= 8 else [0, top / 2, top]}
         bar |= {"ticktext": [f"{'≥ ' * (tick == top)}{tick:g}" for tick in bar["tickvals"]]}
     layout = {
         "xaxis": HIDDEN_AXIS | {"range": across},

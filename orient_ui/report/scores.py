@@ -1,5 +1,6 @@
-"""The coverage scores in words, for the terminal and the page alike."""
+"""The scores of coverage and trust in words, for the terminal and the page alike."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from orient_core.diagnose import Coverage
@@ -12,6 +13,21 @@ _MEANINGS = {
     "pattern": ("Finer pattern", "Unevenness that moments miss, such as views on three axes."),
     "scf": ("SCF", "The signal-to-noise ratio that the map keeps, against perfectly even views."),
     "unsampled": ("Unsampled", "The share of Fourier space that no image touches."),
+}
+# The keys of `trust_scores` are released, and mean little to a reader.
+_TRUST_TITLES = {
+    "half_agreement": "agreement of the halves",
+    "probability": "mean probability of the poses",
+    "kept": "share of the images that are no junk",
+    "agreement": "share of the lines that agree",
+    "lift": "agreement over chance",
+    "breadth": "spread of the views",
+    "grip": "spread of the lines",
+    "evenness": "worst images",
+    "rival": "second solution",
+    "explained": "share that the map explains",
+    "support": "support for the poses",
+    "steadiness": "share that a second search repeats",
 }
 
 
@@ -33,6 +49,10 @@ def score_rows(coverage: Coverage) -> list[ScoreRow]:
         side = "below" if score.name == "scf" else "above"
         rows.append(ScoreRow(name, value, even, f"{side} {limit}", score.flagged, meaning))
     return rows
+
+
+def trust_scores_text(scores: Mapping[str, float]) -> str:
+    return "; ".join(f"{title} {scores[key]:.2f}" for key, title in _TRUST_TITLES.items() if key in scores)
 
 
 def triple(values: tuple[float, ...]) -> str:

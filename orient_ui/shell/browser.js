@@ -3,7 +3,6 @@
 // In pixels of the page at its usual size, which grows with the window.
 const USUAL_FONT = 15;
 const NARROW = 620;
-const COMPACT = 900;
 const RUN = ["lab-run-here", "lab-run", "compare-run", "tune-run"].map((key) => `.st-key-${key} button`);
 const SKIPS = {
   "Skip to Run (Ctrl+Enter)": RUN,
@@ -18,7 +17,7 @@ function measure() {
   const scale = parseFloat(getComputedStyle(document.documentElement).fontSize) / USUAL_FONT;
   const width = document.querySelector("[data-testid=stMain]").offsetWidth / scale;
   return {
-    room: width < NARROW ? "narrow" : width < COMPACT ? "compact" : "wide",
+    narrow: width < NARROW,
     phone: innerWidth <= 768,
     scale: Math.round(10 * scale) / 10,
   };

@@ -8,18 +8,13 @@ from typing import Any
 import streamlit as st
 
 _SCRIPT = Path(__file__).with_name("browser.js").read_text(encoding="utf-8")
-_USUAL = {"room": "wide", "phone": False, "scale": 1}
+_USUAL = {"narrow": False, "phone": False, "scale": 1}
 _LARGEST_SCALE = 3
 
 
 def is_narrow() -> bool:
     """Whether the page has as little room as on a phone, where panels go under one another."""
-    return bool(_screen()["room"] == "narrow")
-
-
-def is_compact() -> bool:
-    """Whether it has less room than on a laptop."""
-    return bool(_screen()["room"] != "wide")
+    return bool(_screen()["narrow"])
 
 
 def is_phone() -> bool:

@@ -16,10 +16,11 @@ Axes = Mapping[str, Sequence[Any]]
 
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross")
 _LABELLED_CELLS = 100
+_ROOMY_COLUMNS = 8
 _HOVER = "%{hovertext}<extra></extra>"
 
 
-def phase_figure(points: Sequence[Point], axes: Axes, x: str, y: str, metric: str) -> Figure:
+def phase_figure(points: Sequence[Point], axes: Axes, x: str, y: str, metric: str, roomy: bool = False) -> Figure:
     """One cell for each pair of values, coloured by the mean over seeds."""
     log = METRICS[metric].log
     places = [(axes[x].index(point.place[x]), axes[y].index(point.place[y])) for point in points]
@@ -56,7 +57,10 @@ def phase_figure(points: Sequence[Point], axes: Axes, x: str, y: str, metric: st
             for point, mean in zip(points, means, strict=True)
         ],
         "marker": {"size": 40, "symbol": "square", "opacity": 0},
-        "textfont": {"size": 11, "color": [_ink((level - low) / (high - low)) for level in levels]},
+        "textfont": {
+            "size": 14 if roomy and len(axes[x]) <= _ROOMY_COLUMNS else 11,
+            "color": [_ink((level - low) / (high - low)) for level in levels],
+        },
     }
     layout = {
         "xaxis": _even_axis(x, axes[x]),

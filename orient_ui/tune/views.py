@@ -15,7 +15,7 @@ from orient_ui.lab.runs import open_in_lab
 from orient_ui.panels.history import show_reproduce
 from orient_ui.panels.history.describe import value_text
 from orient_ui.panels.history.reproduce import for_own_machine
-from orient_ui.shell.browser import pixels
+from orient_ui.shell.browser import is_narrow, pixels
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.tune.figures import pareto_figure, phase_figure, spread_figure
 from orient_ui.tune.jobs import shown_sweep
@@ -42,14 +42,16 @@ def show_phase(results: Results) -> None:
         x = _axis_menu("Across", "x", names, "The setting along the bottom.")
         y = _axis_menu("Up", "y", [name for name in names if name != x], "The setting up the side.")
         held, metric = _held(results, x, y), _metric_menu(results)
+    roomy = not is_narrow()
     plot_points(
         results,
         "phase",
-        partial(phase_figure, results.at(held), results.axes, x, y, metric),
+        partial(phase_figure, results.at(held), results.axes, x, y, metric, roomy),
         x,
         y,
         held,
         metric,
+        roomy,
     )
     st.caption(f"Each cell is the {_mean_word(metric)} over seeds. {_PICK}")
 
@@ -113,7 +115,7 @@ def show_table(results: Results) -> None:
         pd.DataFrame(columns),
         key=f"tune-table-{results.title}-{getattr(shown_sweep(), 'id', '')}",
         hide_index=True,
-        height=_HEIGHT - 45,
+        height=pixels(_HEIGHT - 45),
         column_config=formats,
         on_select="rerun",
         selection_mode="single-row",

@@ -3,6 +3,7 @@ import math
 import pytest
 
 from orient_core.sweep import Row, Study, Sweep, answer_sweep, run_sweep
+from orient_core.sweep.answers import _gain_text
 from orient_core.sweep.study import Gain
 
 
@@ -37,6 +38,24 @@ def test_a_gain_must_stand_out_of_its_spread():
     assert Gain((0.9, 1.1, 1.0, 1.2, 0.8)).is_clear and Gain((math.inf, 1, 1, 1, 1)).is_clear
     for by_seed in ((2, -1, 1, -0.5, 0.3), (0.01,) * 5, (0,) * 5, (-math.inf, 1, 1, 1, 1)):
         assert not Gain(by_seed).is_clear
+
+
+@pytest.mark.parametrize(
+    ("by_seed", "blind", "words"),
+    [
+        (
+            tuple(map(math.log, (100, 1000, 10_000))),
+            False,
+            "MSE is 1,000 times lower (from 100 times lower to 10,000 times lower).",
+        ),
+        ((-0.002, 0.002, 0.006), False, "MSE is 0.2% lower (from 0.2% higher to 0.6% lower)."),
+        ((math.log(1 / 3), 0, math.log(1.5)), False, "MSE is 26% higher (from 3 times higher to 33% lower)."),
+        ((0, 1e-6, 0), False, "MSE is the same (on each of them)."),
+        ((-0.01, 0.05, 0.2), True, "fit is 8.0% higher (from 1.0% lower to 20% higher)."),
+    ],
+)
+def test_a_gain_is_worded_so_that_its_size_and_its_sign_show(by_seed, blind, words):
+    assert _gain_text(Gain(by_seed), "error", blind).endswith(f"the winner's {words}")
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,10 @@ def rows(target=0.01, **times):
             "A and B tie, as their times differ by less than the noise: "
             "they reach an MSE of 0.01 in 0.002 s.",
         ),
+        (
+            rows(**{"A, adaptive": 0.5, "B, adaptive": 2.0}),
+            "A (adaptive) wins: it reaches an MSE of 0.01 in 0.5 s, 4.0 times as fast as B (adaptive).",
+        ),
         (rows(A=0.0, B=0.5), "A wins: it reaches an MSE of 0.01 in 0 s, while B takes 0.5 s."),
         (rows(A=None, B=None), "No method reached an MSE of 0.01: the lowest is 0.25, by B."),
         (rows(None, A=None), "No method got far below its start: the lowest is 0.5, by A."),

@@ -105,7 +105,7 @@ def _choose(entries: Sequence[Entry], shown: str | None) -> list[Entry]:
         table.drop(columns=empty),
         key=key,
         hide_index=True,
-        height="content" if len(table) <= 6 else 250,
+        height="content" if len(table) <= 6 else pixels(250),
         on_select=remember,
         selection_mode="multi-row",
         selection_default={"selection": {"rows": places}},
