@@ -17,7 +17,7 @@ from benchmarks.report import Report
 
 TARGET_MS = 300
 _SLIDERS = {
-    1: {"turn": 8, "projection-snr": 5},
+    1: {"rot": 8, "projection-snr": 5},
     2: {"swing": 8, "offset": 5},
     3: {"detection-snr": 6, "pair": 5},
     4: {"hinge": 13},

@@ -93,7 +93,7 @@ def curve(result: Result | Standings, *, x: str | None = None) -> go.Figure:
 
 
 def molecule(result: Result, *, level: float | None = None, number: int = 1) -> go.Figure:
-    """The surface of the map in 3D. A simulated run's is turned onto the true map, which is beside it.
+    """The surface of the map in 3D. A simulated run's is rotated onto the true map, which is beside it.
 
     Args:
         result: A refined run, or one that still has its images.

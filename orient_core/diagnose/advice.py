@@ -33,7 +33,7 @@ SENTENCES = {
     "a true preference, wrong poses and junk look alike.",
 }
 PILE_SENTENCES: dict[str | None, str] = {
-    "junk": "The views are clustered because junk piles up in one view, not because the specimen prefers it.",
+    "junk": "The views are clustered because junk gathers in one view, not because the specimen prefers it.",
     "misassigned": "The views are clustered because many particles were misassigned to one of them.",
 }
 _MOST_SUGGESTED_K = 5000

@@ -38,7 +38,7 @@ class Comparison:
         hand = " The two maps have opposite hands." * self.mirrored
         return (
             f"Of {self.shared:,} shared particles, {self.moved.mean():.0%} moved by more than "
-            f"{MOVED_DEG:.0f}°. The median turn is {np.median(self.angles_deg):.1f}°.{hand}"
+            f"{MOVED_DEG:.0f}°. The median change is {np.median(self.angles_deg):.1f}°.{hand}"
         )
 
     def summary(self) -> dict[str, Any]:

@@ -51,9 +51,9 @@ TESTS: dict[str, tuple[Check, ...]] = {
     "lines": (
         Check("lift", 2.0, 1.4, "Hardly more lines agree with the poses than chance would give."),
         Check("breadth", 0.05, 0.03, "The views all but coincide, and then common lines mean nothing."),
-        Check("grip", 0.6, 0.3, "Each image's agreeing lines run one way, which leaves it free to turn."),
+        Check("grip", 0.6, 0.3, "Each image's agreeing lines run one way, which leaves it free to rotate."),
         Check("evenness", 0.62, 0.3, "Many images have far fewer agreeing lines than the rest."),
-        Check("rival", 0.13, 0.28, "Many lines agree with a turned or mirrored copy of the poses instead."),
+        Check("rival", 0.13, 0.28, "Many lines agree with a rotated or mirrored copy of the poses instead."),
     ),
     "map": (
         Check("kept", 0.11, 0.1, "The map explains hardly any of the images better than junk would."),

@@ -33,7 +33,7 @@ class Registration:
 
 
 def register(estimate: Rotations, reference: Rotations, group: Group | None = None) -> Registration:
-    """Turn, and mirror if need be, estimated poses onto reference poses so that the MSE is least.
+    """Rotate estimated poses onto reference poses, in the better hand, so that the MSE is least.
 
     Args:
         estimate: (K, 3, 3) poses in any frame and hand.

@@ -153,7 +153,7 @@ class Settings:
     )
     max_iterations: int = setting(500, Integer("Most passes", "The solver stops here at last.", 1, 100_000))
     tolerance: float = setting(
-        2e-5, Number("Tolerance", "Stop once a pass turns the images by less, in radians.", 0, 1)
+        2e-5, Number("Tolerance", "Stop once a pass rotates the images by less, in radians.", 0, 1)
     )
     stationarity: bool = setting(False, Flag("Stationarity Θ", "Also trace the theorem's measure; slower."))
     refine: bool = setting(False, Flag("Refine", "Refine the poses against a map made from the images."))

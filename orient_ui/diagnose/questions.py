@@ -125,7 +125,8 @@ def show_why(subject: Subject) -> None:
     left, right = st.columns([1, 3], gap="medium")
     with left:
         hint = (
-            "Other poses of the same particles. They are matched by uid or image name, and turned onto these."
+            "Other poses of the same particles. They are matched by uid or image name, "
+            "and rotated onto these."
         )
         other = file_input("Compare with", "other-poses", POSE_SUFFIXES, hint)
     if other:

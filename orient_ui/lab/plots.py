@@ -99,7 +99,7 @@ def molecule_figure(result: Result, turns: int) -> Figure:
         "x": [0],
         "y": [0],
         "marker": {"size": 150, "opacity": 0},
-        "hovertemplate": "Click to turn<extra></extra>",
+        "hovertemplate": "Click to rotate<extra></extra>",
     }
     return figure
 

@@ -31,6 +31,8 @@ _COUNTS = (50, 100, 200, 400, 800, 1600)
 _BLUR = 0.6
 # A share of the peak of an aligned map.
 _SURFACE = 0.22
+# Blue is a molecule on every other page.
+_NOISE_COLOUR = "#9aa0a8"
 
 
 @cache
@@ -68,7 +70,10 @@ def figure(reference: str | None, count: int) -> Figure:
     peak = float(np.percentile(aligned, 99.9))
     outline = reference and surface_url(gaussian_filter(_outline(reference), _BLUR), theme.ORANGE)
     level = _SURFACE * peak
-    surface = surface_url(volume, level=level / np.percentile(volume, 99.9)) if volume.max() > level else None
+    colour = theme.SKY if reference else _NOISE_COLOUR
+    surface = (
+        surface_url(volume, colour, level / np.percentile(volume, 99.9)) if volume.max() > level else None
+    )
     pictures = {
         "One image": _noise()[0][count - 1],
         "The reference": outline,
@@ -101,8 +106,8 @@ def show() -> None:
         "Images of pure noise", _COUNTS, _COUNTS[-1], key="noise-images", help="None holds a molecule."
     )
     reading = (
-        "Without a reference the images go in at random poses, and their noise cancels as they "
-        "grow more. On the scale of an aligned map, hardly anything is left."
+        "Without a reference the images go in at random poses, so their noise cancels. "
+        "A few images leave grey blobs. These are **noise, not a molecule**, and they fade as you add images."
     )
     if reference:
         reading = (

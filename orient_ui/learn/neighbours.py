@@ -95,7 +95,7 @@ def outcome() -> Outcome:
 
 
 def show() -> None:
-    hint = "Only what lies inside the circle is used to turn each image onto the average."
+    hint = "Only what lies inside the circle is used to rotate each image onto the average."
     window = st.select_slider("Window, in diameters of the particle", WINDOWS, key="window", help=hint)
     reading = (
         f"In the average of {_COUNT} images, the density beside the ring reaches "

@@ -23,9 +23,9 @@ _TITLES = ("The molecule", "Its projection", "With noise")
 
 
 @lru_cache(maxsize=64)
-def look_at(turn_deg: int, tilt_deg: int) -> tuple[Array, Array]:
+def look_at(rot_deg: int, tilt_deg: int) -> tuple[Array, Array]:
     """The surface as the beam meets it, and the clean projection."""
-    pose = Rotation.from_euler("ZYZ", [turn_deg, tilt_deg, 90], degrees=True).as_matrix()
+    pose = Rotation.from_euler("ZYZ", [rot_deg, tilt_deg, 90], degrees=True).as_matrix()
     return render_surface(LAB.map, pose), project(build_map(LAB.map).data, pose[None], LAB.box)[0]
 
 
@@ -52,13 +52,12 @@ def outcome() -> Outcome:
 
 def show() -> None:
     left, middle, right = st.columns(3, gap="medium")
-    turn = left.slider(
-        "Turn", 0, 360, 30, 5, "%d°", key="turn", help="Turn the molecule about its own z axis."
-    )
+    hint = "Rotate the molecule about its own z axis. RELION calls this angle rot."
+    rot = left.slider("Rotation", 0, 360, 30, 5, "%d°", key="rot", help=hint)
     tilt = middle.slider("Tilt", 0, 180, 90, 5, "%d°", key="tilt", help="The angle of that axis to the beam.")
     with right:
         snr = snr_slider("projection-snr", 1 / 4)
-    surface, clean = look_at(turn, tilt)
+    surface, clean = look_at(rot, tilt)
     reading = (
         f"At SNR {format_snr(snr)} the noise's standard deviation is **{snr**-0.5:.3g} times** the "
         "signal's. The beam runs into the screen."

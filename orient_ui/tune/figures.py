@@ -20,7 +20,9 @@ _ROOMY_COLUMNS = 8
 _HOVER = "%{hovertext}<extra></extra>"
 
 
-def phase_figure(points: Sequence[Point], axes: Axes, x: str, y: str, metric: str, roomy: bool = False) -> Figure:
+def phase_figure(
+    points: Sequence[Point], axes: Axes, x: str, y: str, metric: str, roomy: bool = False
+) -> Figure:
     """One cell for each pair of values, coloured by the mean over seeds."""
     log = METRICS[metric].log
     places = [(axes[x].index(point.place[x]), axes[y].index(point.place[y])) for point in points]

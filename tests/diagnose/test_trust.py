@@ -33,7 +33,7 @@ def test_random_poses_and_missing_lines_fail():
 def test_two_halves_that_are_each_right_in_their_own_frame_are_not_reliable(change):
     trust = judge(np.concatenate([TRUTH[:150], change(TRUTH[150:])]))
     assert trust.verdict == "failed"
-    assert "turned or mirrored" in trust.reason
+    assert "rotated or mirrored" in trust.reason
 
 
 def test_a_quarter_of_lost_images_is_not_reliable():

@@ -23,7 +23,7 @@ def show_classes(result: Result) -> None:
         for index, column in zip(range(first, count), st.columns(min(count, _ACROSS)), strict=False):
             with column, st.container(border=True, gap="xsmall", height="stretch"):
                 _show_class(index, result.classes[index])
-    st.caption("Drag to turn. Each map has a frame and a hand of its own.")
+    st.caption("Drag to rotate. Each map has a frame and a hand of its own.")
 
 
 def _show_class(index: int, found: MapClass) -> None:

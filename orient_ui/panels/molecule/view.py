@@ -84,7 +84,8 @@ def _show(molecule: Molecule, key: tuple[Hashable, ...], more: Callable[[], None
         _percent_slider("Surface level", values, "level", range(10, 91, 5), help=hint, width=pixels(220))
         if comparison:
             hint = (
-                "Turn, and mirror if need be, onto the true map. Off, the map is in the frame of poses.star."
+                "Rotate the map, and mirror it if need be, onto the true one. "
+                "Without this it is in the frame of poses.star."
             )
             bound(st.toggle, "Align to the truth", values, "align", "molecule-align", help=hint)
         more()
@@ -150,7 +151,7 @@ def _describe(molecule: Molecule, *, refined: bool, aligned: bool) -> str:
         hand = "It came out in the other hand" + (", and aligning mirrors it." if aligned else ".")
     else:
         hand = "It came out in the true hand, which is a matter of chance."
-    return f"Drag to turn. The map is made from the images and {source}. {hand}"
+    return f"Drag to rotate. The map is made from the images and {source}. {hand}"
 
 
 def _show_slices(volumes: dict[str, Array], values: dict[str, int], version: Hashable) -> None:
