@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from orient_core.display import Displayed
+
 MIN_K, MAX_K = 3, 20_000
 """The most images that have lines between all of their pairs."""
 MAX_REFINED_K = 1_000_000
@@ -29,8 +31,8 @@ ShiftsInWindows = Array
 """The same as shares of the window that refinement cuts from each image."""
 
 
-@dataclass(frozen=True, eq=False)
-class DensityMap:
+@dataclass(frozen=True, eq=False, repr=False)
+class DensityMap(Displayed):
     """A cubic map with cubic voxels, bright on a zero background."""
 
     data: Volume
@@ -41,8 +43,8 @@ class DensityMap:
     """Sentences for the user on what loading changed or assumed."""
 
 
-@dataclass(frozen=True, eq=False)
-class Stack:
+@dataclass(frozen=True, eq=False, repr=False)
+class Stack(Displayed):
     """Images ready for orientation: square, bright on a zero background, with white noise.
 
     It holds nothing of the truth, so any stage may see it.

@@ -26,9 +26,16 @@ _KINDS: dict[str, tuple[tuple[int | str, ...], str]] = {
 def with_files(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The same settings, with a file in place of each array of images, poses, lines or density."""
     return {
-        name: _stored(name, value) if name in _KINDS and hasattr(value, "__array__") else value
+        name: _stored(name, value) if name in _KINDS and _is_array(name, value) else value
         for name, value in settings.items()
     }
+
+
+def _is_array(name: str, value: Any) -> bool:
+    """A list of single images or poses counts too."""
+    if isinstance(value, list | tuple) and value:
+        return all(getattr(each, "ndim", None) == len(_KINDS[name][0]) - 1 for each in value)
+    return hasattr(value, "__array__")
 
 
 def _stored(name: str, value: Any) -> str:

@@ -256,6 +256,8 @@ def load(path: str | Path) -> Result | pd.DataFrame:
 
 
 def _settings(settings: Settings | None, changes: Mapping[str, Any]) -> Settings:
+    if isinstance(settings, str | Path | np.ndarray):
+        raise InputError("Name what you pass, as in images=stack or map='ribosome'.")
     given = Settings() if settings is None else as_instance(settings, "settings", Settings)
     return given.replace(**with_files(changes))
 

@@ -11,6 +11,7 @@ import numpy as np
 from orient_core.data import Array, Rotations, ShiftsInPixels, Stack
 from orient_core.diagnose.rebalance import crowding
 from orient_core.diagnose.verdicts import STAYING, Trust, apply_tests, passes
+from orient_core.display import Displayed
 from orient_core.errors import InputError
 from orient_core.geometry.registration import register_consensus
 from orient_core.geometry.symmetry import Group, nearest_copies, point_group
@@ -46,8 +47,8 @@ _PILE = 0.4
 _PILE_RATIO = 2.0
 
 
-@dataclass(frozen=True, eq=False)
-class Check:
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Displayed):
     """The arrays follow `rows`. The poses and the maps are on RELION's axes for the group."""
 
     rows: Array

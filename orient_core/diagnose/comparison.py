@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from orient_core.data import MIN_K, Array
+from orient_core.display import Displayed
 from orient_core.errors import InputError
 from orient_core.geometry.registration import register_consensus
 from orient_core.io import Poses
@@ -17,8 +18,8 @@ MOVED_DEG = 15.0
 _MOST_COMPARED = 100_000
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Displayed):
     rows: Array
     """Of the first file, for the particles that both hold: a sample, if they are very many."""
     before: Array

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orient_core.data import Array, Rotations
+from orient_core.display import Displayed
 from orient_core.errors import InputError
 from orient_core.geometry.rotations import angles_between, flip_hand
 from orient_core.geometry.symmetry import IDENTITY, Group, nearest_copies
@@ -15,8 +16,8 @@ _TRIALS, _VOTERS = 40, 300
 _AGREEING_DEG = 15.0
 
 
-@dataclass(frozen=True, eq=False)
-class Registration:
+@dataclass(frozen=True, eq=False, repr=False)
+class Registration(Displayed):
     rotations: Array
     """(K, 3, 3) the estimate in the reference's frame and hand."""
     mse: float

@@ -6,14 +6,15 @@ import numpy as np
 import scipy.fft
 
 from orient_core.data import Array
+from orient_core.display import Displayed
 from orient_core.geometry.resampling import resize
 
 # Phases are made random beyond the shell at which the unmasked FSC falls to this.
 _RANDOM_FROM = 0.8
 
 
-@dataclass(frozen=True, eq=False)
-class ShellCorrelation:
+@dataclass(frozen=True, eq=False, repr=False)
+class ShellCorrelation(Displayed):
     """The Fourier shell correlation (FSC) of two maps."""
 
     values: Array

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from orient_core.data import MAX_REFINED_K, Array
+from orient_core.display import Displayed
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import Group, axes_turn, cistem_group, cryosparc_group, point_group
 from orient_core.io import cryosparc
@@ -38,8 +39,8 @@ _FEWEST_PLACEHOLDERS, _PLACEHOLDER_SHARE = 5, 0.05
 _MOST_NAMES_CHECKED = 100_000
 
 
-@dataclass(frozen=True, eq=False)
-class Poses:
+@dataclass(frozen=True, eq=False, repr=False)
+class Poses(Displayed):
     """The rotations of a pose file, with the table that they came from."""
 
     rotations: Array

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orient_core.data import Array, Rotations, ShiftsInPixels
+from orient_core.display import Displayed
 from orient_core.geometry.rotations import nearest_rotations
 from orient_core.refine.calibration import calibrate
 from orient_core.volume.estimate import Estimate
@@ -98,8 +99,8 @@ class Solution:
     """In pixels, as polishing used it."""
 
 
-@dataclass(frozen=True, eq=False)
-class Sorting:
+@dataclass(frozen=True, eq=False, repr=False)
+class Sorting(Displayed):
     """What refinement says of each image. Every array has K entries."""
 
     classes: Array

@@ -7,6 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from orient_core.data import Array
+from orient_core.display import Displayed
 from orient_core.geometry.scoring import Truth
 from orient_core.runtime.control import Control
 from orient_core.solvers.interface import Iterate
@@ -39,8 +40,8 @@ class TracePoint:
     """In refinement: nats an image by which the map explains the images better than having no map."""
 
 
-@dataclass(frozen=True, eq=False)
-class Frame:
+@dataclass(frozen=True, eq=False, repr=False)
+class Frame(Displayed):
     iteration: int
     directions: Array
     """(K, 3) float32 viewing directions in the solver's own frame."""

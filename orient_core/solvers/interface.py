@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orient_core.data import Array
+from orient_core.display import Displayed
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.solvers.pairs import Pairs
 
@@ -23,8 +24,8 @@ class Options:
     tolerance: float
 
 
-@dataclass(frozen=True)
-class Problem:
+@dataclass(frozen=True, repr=False)
+class Problem(Displayed):
     """All that a solver is given."""
 
     pairs: Pairs

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from orient_core.data import Array, DensityMap, Rotations, ShiftsInPixels, Stack
+from orient_core.display import Displayed
 from orient_core.geometry.symmetry import Group, point_group
 from orient_core.imaging.ctf import transfer
 from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
@@ -39,8 +40,8 @@ _HALF_MAP_SNR = 1.0
 _LEAST_TRANSFER = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Reconstruction:
+@dataclass(frozen=True, eq=False, repr=False)
+class Reconstruction(Displayed):
     """A map, with the agreement of the two half maps that it was made from."""
 
     density: DensityMap

@@ -5,13 +5,14 @@ import signal
 import subprocess
 import sys
 import threading
+from dataclasses import fields, is_dataclass
 
 import numpy as np
 import plotly.graph_objects as go
 import pytest
 
 import orientlab
-from orient_core.io.poses import to_euler
+from orient_core.io.poses import read_poses, to_euler
 from orientlab import InputError, plot
 
 pytestmark = pytest.mark.xdist_group("front")
@@ -51,6 +52,13 @@ def test_results_show_themselves_briefly(refined, folder):
         assert each._repr_html_().startswith("<table")
     assert "trust=reliable" in repr(refined)
     assert eval(repr(refined.settings), vars(orientlab)) == refined.settings
+
+
+def test_the_parts_of_a_result_name_their_arrays_by_shape(refined, folder):
+    parts = [getattr(refined, field.name) for field in fields(refined)]
+    for each in (*filter(is_dataclass, parts), refined.registration(), read_poses(folder / "poses.star")):
+        assert len(repr(each)) < 400
+    assert repr(refined.stack).startswith("<Stack: images=array of 130×24×24, ")
 
 
 def test_a_file_name_stays_text_in_the_table(refined, folder, tmp_path):
@@ -126,6 +134,9 @@ def test_images_may_be_an_array_of_any_kind():
     again = orientlab.run(images=np.asfortranarray(images, ">f8"))
     assert again.settings.images == result.settings.images
     assert again.stack.pixel_size is None
+    assert orientlab.run(images=list(images)).settings.images == result.settings.images
+    with pytest.raises(InputError, match="images=stack"):
+        orientlab.run(images)
 
 
 @pytest.mark.parametrize("images", [np.zeros((8, 8)), np.zeros((9, 8, 10)), np.full((9, 8, 8), np.nan)])

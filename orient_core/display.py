@@ -1,6 +1,8 @@
 """How a result shows itself: one short line in a terminal, and a table in Jupyter."""
 
+from dataclasses import fields, is_dataclass
 from html import escape
+from typing import Any, cast
 
 _LONGEST_VALUE = 60
 
@@ -9,8 +11,9 @@ class Displayed:
     """For a dataclass with `repr=False`, whose arrays would fill many screens."""
 
     def _facts(self) -> dict[str, object]:
-        """What the line shows. A value of None is left out."""
-        raise NotImplementedError
+        """What the line shows: by default each public field in outline. A value of None is left out."""
+        names = (field.name for field in fields(cast(Any, self)) if not field.name.startswith("_"))
+        return {name: _outline(getattr(self, name)) for name in names}
 
     def _sentences(self) -> dict[str, object]:
         """What only the table has room for."""
@@ -28,6 +31,14 @@ class Displayed:
         )
         # Without these classes, a pair of dollar signs in a file's name would be set as a formula.
         return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
+
+
+def _outline(value: object) -> object:
+    if shape := getattr(value, "shape", None):
+        return f"array of {'×'.join(map(str, shape))}"
+    if isinstance(value, tuple | list | dict):
+        return f"{type(value).__name__} of {len(value)}" if value else None
+    return type(value).__name__ if is_dataclass(value) else value
 
 
 def _texts(values: dict[str, object]) -> dict[str, str]:
