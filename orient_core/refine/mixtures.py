@@ -73,8 +73,7 @@ def sort_into_classes(
             placed, _ = place_against(best.alignment, spectra, first, shifted, rng, wait)
             members = placed.membership * np.isin(np.arange(len(spectra)), taken)
             estimates.append(replace(placed, members=members))
-        contest = _Contest(spectra, estimates, shifted, rng)
-        return contest.play(_MOST_ROUNDS, part(tick, count / (count + 1), 1))
+        return _Contest(spectra, estimates, shifted, rng).play(part(tick, count / (count + 1), 1))
 
     # An even share misleads where one species is rare, and all that a map explains misleads among junk.
     contests = sort(True, part(tick, 0, 0.5)), sort(False, part(tick, 0.5, 1))
@@ -100,7 +99,7 @@ class _Contest:
         self._shifted = shifted
         self._rngs = rng.spawn(len(estimates))
 
-    def play(self, most_rounds: int, tick: Tick) -> "_Contest":
+    def play(self, tick: Tick, most_rounds: int = _MOST_ROUNDS) -> "_Contest":
         labels = None
         for done in range(most_rounds):
             tasks = [partial(self._fit, index) for index in range(len(self.maps))]
@@ -134,11 +133,11 @@ def splits_in_two(
     spectra = spectra.crop(COARSE)[rows]
     whole = estimate[rows]
     # Two copies of the one map have as many chances on the coarse grid as two maps.
-    one = _Contest(spectra, [whole, whole], shifted, rng, group).play(2, tick)
+    one = _Contest(spectra, [whole, whole], shifted, rng, group).play(tick, 2)
     odds = np.logaddexp(*one.logs[:2]) - one.logs[2]
     better = (odds > np.median(odds)).astype(np.float32)
     parts = [replace(whole, members=each) for each in (better, 1 - better)]
-    two = _Contest(spectra, parts, shifted, rng, group).play(_MOST_ROUNDS // 3, tick)
+    two = _Contest(spectra, parts, shifted, rng, group).play(tick, _MOST_ROUNDS // 3)
     gain = np.mean(logsumexp(two.logs, axis=0) - logsumexp(one.logs, axis=0))
     alike = correlate_shells(*(each.model.volume for each in two.maps)).values[2:-1].mean()
     gains = gain > _SPLIT_GAIN * max(odds.mean(), FAINT_GAIN)

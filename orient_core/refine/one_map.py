@@ -113,7 +113,9 @@ class Refinement:
         self._shifted |= len(equivalent) > 1
         # A wrong group splits the images too, by the copy that each one shows.
         if not (hopeless or support.contradicted):
-            unexplained = unexplained_share(found.source, self._guide, self._rng)
+            # The 2D classes that fall to one map of a mixture are too few and too blurred to judge it by.
+            alone = len(self._rows) == len(self._stack)
+            unexplained = unexplained_share(found.source, self._guide, self._rng) if alone else None
             sound = unexplained is not None and unexplained < LEAST_SPECIES and found.agreement >= CLOSE
             blend = not sound and splits_in_two(
                 spectra, estimate, group, self._shifted, self._rng, self._wait

@@ -97,9 +97,7 @@ def refine_stack(
 
 
 def deal_halves(stack: Stack, rows: Array, rng: np.random.Generator) -> Array:
-    if (
-        stack.halves is not None
-        and min(np.mean(stack.halves[rows] == half) for half in (1, 2)) >= _LEAST_HALF
-    ):
-        return stack.halves[rows]
+    own = None if stack.halves is None else stack.halves[rows]
+    if own is not None and min(np.mean(own == half) for half in (1, 2)) >= _LEAST_HALF:
+        return own
     return rng.permutation(len(rows)) % 2 + 1

@@ -61,6 +61,13 @@ def test_a_rare_species_gets_a_class_of_its_own():
     assert np.mean(result.sorting.classes == result.truth_classes) > 0.95
 
 
+def test_blurred_2d_classes_of_a_mixture_cast_no_doubt_on_its_maps():
+    result = run(map="spiral", mix="ribosome", mix_share=0.4, classes=2, ctf=True, averages=4, **SMALL)
+    assert np.mean(result.sorting.classes == result.truth_classes) > 0.95
+    assert np.mean(result.registration().errors_deg < 15) > 0.95
+    assert result.diagnosis.trust == "reliable"
+
+
 def test_a_saved_run_holds_all_that_refinement_found(two_classes, tmp_path):
     write_run(tmp_path, two_classes)
     again = load_run(tmp_path / "run.olrun")
