@@ -11,6 +11,7 @@ Axe = pytest.importorskip("axe_playwright_python.sync_playwright", reason="axe-c
 
 SIZES = ((1920, 1080), (1024, 768), (768, 1024), (390, 844), (1280, 720))
 OVERPRINTS = Path(__file__).with_name("overprint.js").read_text("utf-8")
+CUT_OFF = Path(__file__).with_name("cut_off.js").read_text("utf-8")
 PAGES = {
     "Lab": ("/?k=100&box=32&snr=1", '.figures[data-state="done"]'),
     "Learn": ("/Learn?lesson=finding-a-common-line", chart_selector("lesson-figure")),
@@ -63,23 +64,27 @@ def test_a_page_fits_every_screen_and_has_no_serious_fault_in_either_theme(page,
     for size in SIZES:
         resize(page, *size)
         assert page.evaluate(OVERPRINTS) == [], size
+        assert page.evaluate(CUT_OFF) == [], size
         assert page.get_by_test_id("stMain").evaluate("main => main.scrollWidth <= main.clientWidth"), size
     sentences = page.locator(".chart-frame").evaluate_all("frames => frames.map(frame => frame.ariaLabel)")
     assert sentences and all(len(text.split()) > 3 for text in sentences)
     assert_no_serious_fault(page)
 
 
-def test_the_code_to_share_can_be_read_in_either_theme(page):
+def test_code_and_greyed_labels_can_be_read_in_either_theme(page):
     open_page(page, "Lab")
+    page.get_by_role("button", name="Use your own data").click()
+    expect(page.get_by_role("radio", name="Set by hand")).to_be_disabled()
     page.get_by_role("tab", name="Share").click()
     page.locator("pre .token").first.wait_for()
     assert_no_serious_fault(page)
 
 
-def test_a_lesson_gives_its_figure_the_whole_width_of_a_tablet(page):
-    open_page(page, "Learn")
+@pytest.mark.parametrize("name", ["Learn", "Diagnose"])
+def test_a_page_gives_its_figure_the_whole_width_of_a_tablet(page, name):
+    open_page(page, name)
     resize(page, 768, 1024)
-    assert page.locator(chart_selector("lesson-figure")).bounding_box()["width"] > 700
+    assert page.locator(PAGES[name][1]).first.bounding_box()["width"] > 700
 
 
 def test_the_lab_grows_with_the_window_and_a_phone_has_run_and_the_verdict_at_hand(page):
