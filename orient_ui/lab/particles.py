@@ -17,7 +17,7 @@ from orient_ui.panels.thumbnails import show_thumbnails
 from orient_ui.shell.widgets import bound, kept_values
 
 _SHOWN, _THUMBNAIL, _BINS = 10, 32, 60
-_INKS = {"Kept": "blue", "Set aside": "orange"}
+_INKS = {"Kept": theme.BLUE, "Set aside": theme.ORANGE}
 
 
 def show_particles(result: Result) -> None:
@@ -50,7 +50,7 @@ def show_particles(result: Result) -> None:
     sides = {"Kept": order[:count], "Set aside": order[count:]}
     for column, (title, rows) in zip(st.columns(2, gap="medium"), sides.items(), strict=True):
         with column:
-            st.markdown(f":{_INKS[title]}[■] **{title}:** {len(rows):,}")
+            st.html(f'<span style="color: {_INKS[title]}">■</span> <b>{title}:</b> {len(rows):,}')
             _show_sample(result, rows)
     if result.stack is None:
         st.caption("This run's images are no longer at hand. Run it again to see them.")
@@ -73,9 +73,9 @@ def _show_fits(fit: Array, kept: Array, version: Hashable) -> None:
         shown = np.clip(fit, *np.quantile(fit, [0.005, 0.995]))
         edges = np.histogram_bin_edges(shown, _BINS)
         bars = [
-            {"type": "bar", "name": name, "x": (edges[1:] + edges[:-1]) / 2, "marker": {"color": colour}}
+            {"type": "bar", "name": name, "x": (edges[1:] + edges[:-1]) / 2, "marker": {"color": _INKS[name]}}
             | {"y": np.histogram(shown[side], edges)[0]}
-            for name, side, colour in (("Kept", kept, theme.BLUE), ("Set aside", ~kept, theme.ORANGE))
+            for name, side in (("Kept", kept), ("Set aside", ~kept))
         ]
         layout = {
             "xaxis": {"title": {"text": "Fit: how much better than junk (nats)"}},
