@@ -57,6 +57,9 @@ def sampling_factor(directions: Array, weights: Array, radius: float) -> tuple[f
         heights = np.abs(directions[start : start + 256].astype(np.float32) @ probes)
         hits += weights[start : start + 256].astype(np.float32) @ (heights < 0.5 / radius).astype(np.float32)
     sampled = hits[hits > 0]
+    # The one plane of a full collapse can pass between all the probes.
+    if not len(sampled):
+        return 0.0, 1.0
     return float(1 / (hits.mean() * np.mean(1 / sampled))), 1 - len(sampled) / _PROBES
 
 

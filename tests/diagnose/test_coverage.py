@@ -58,6 +58,11 @@ def test_scf_matches_the_published_values():
     assert one_view.unsampled > 0.98 and one_view.verdict == "clustered"
 
 
+def test_a_plane_that_misses_every_probe_has_an_scf_of_zero():
+    coverage = measure_coverage(looking_along(np.tile([-0.73056365, 0.50197331, 0.46292499], (3000, 1))))
+    assert (coverage.scf, coverage.unsampled, coverage.verdict) == (0, 1, "clustered")
+
+
 def test_the_reference_scf_is_that_of_simulated_even_views():
     scores = [measure_coverage(draw(300, seed=seed)).score("scf") for seed in range(20)]
     assert np.mean([score.value for score in scores]) == pytest.approx(scores[0].even, abs=0.005)
