@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orient_core.display import Displayed
-
 MIN_K, MAX_K = 3, 20_000
 """The most images that have lines between all of their pairs."""
 MAX_REFINED_K = 1_000_000
@@ -31,8 +29,8 @@ ShiftsInWindows = Array
 """The same as shares of the window that refinement cuts from each image."""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class DensityMap(Displayed):
+@dataclass(frozen=True, eq=False)
+class DensityMap:
     """A cubic map with cubic voxels, bright on a zero background."""
 
     data: Volume
@@ -42,9 +40,13 @@ class DensityMap(Displayed):
     notes: tuple[str, ...] = ()
     """Sentences for the user on what loading changed or assumed."""
 
+    def __repr__(self) -> str:
+        shape = "×".join(map(str, np.shape(self.data)))
+        return f"<DensityMap: data=array of {shape}, voxel_size={self.voxel_size}, name={self.name}>"
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Stack(Displayed):
+
+@dataclass(frozen=True, eq=False)
+class Stack:
     """Images ready for orientation: square, bright on a zero background, with white noise.
 
     It holds nothing of the truth, so any stage may see it.
@@ -76,6 +78,10 @@ class Stack(Displayed):
     """(K,) the half set, 1 or 2, that the file gives each image."""
     zoom: float | None = None
     """The pixels of the original images in one of these, if they were cropped or shrunk."""
+
+    def __repr__(self) -> str:
+        shape = "×".join(map(str, np.shape(self.images)))
+        return f"<Stack: images=array of {shape}, pixel_size={self.pixel_size}>"
 
     def __len__(self) -> int:
         return len(self.images)

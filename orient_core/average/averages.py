@@ -7,8 +7,8 @@ import numpy as np
 
 from orient_core.average.matching import Matches
 from orient_core.data import Array, Images, ShiftsInPixels, Stack
-from orient_core.display import Displayed
 from orient_core.errors import InputError
+from orient_core.runtime.display import Displayed
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,6 @@ import numpy as np
 from orient_core.data import Array, Rotations, ShiftsInPixels, Stack
 from orient_core.diagnose.rebalance import crowding
 from orient_core.diagnose.verdicts import STAYING, Trust, apply_tests, passes
-from orient_core.display import Displayed
 from orient_core.errors import InputError
 from orient_core.geometry.registration import register_consensus
 from orient_core.geometry.symmetry import Group, nearest_copies, point_group
@@ -23,6 +22,7 @@ from orient_core.refine.guide import Guide
 from orient_core.refine.search.descent import Descent
 from orient_core.refine.search.numbers import COARSE, FINE
 from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.display import Displayed
 from orient_core.runtime.parallel import serial_blas
 from orient_core.runtime.streams import stream
 from orient_core.volume.estimate import Draws, Estimate, point_estimate

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from orient_core.data import MIN_K, Array
-from orient_core.display import Displayed
 from orient_core.errors import InputError
 from orient_core.geometry.registration import register_consensus
 from orient_core.io import Poses
 from orient_core.io.names import match_names, match_uids
 from orient_core.io.opening import label
+from orient_core.runtime.display import Displayed
 
 MOVED_DEG = 15.0
 

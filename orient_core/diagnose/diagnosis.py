@@ -27,10 +27,10 @@ from orient_core.diagnose.impact import Impact, measure_impact
 from orient_core.diagnose.refined import weigh_map
 from orient_core.diagnose.trust import Evidence, Trust, weigh_evidence
 from orient_core.diagnose.wedge import suggest_symmetry
-from orient_core.display import Displayed
 from orient_core.geometry.symmetry import IDENTITY, Group, axes_turn, point_group, symmetry_name
 from orient_core.refine.outcome import Sorting, Support
 from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.display import Displayed
 from orient_core.settings import Settings
 
 

@@ -11,12 +11,12 @@ from orient_core.diagnose.check import Check, check_poses
 from orient_core.diagnose.diagnosis import Diagnosis, diagnose_poses
 from orient_core.diagnose.directional import Directional, compare_halves, share_their_noise
 from orient_core.diagnose.rebalance import drop_order, rows_left
-from orient_core.display import Displayed
 from orient_core.geometry.resampling import resize
 from orient_core.geometry.symmetry import symmetry_or_auto
 from orient_core.io import Poses
 from orient_core.runtime.arguments import as_instance
 from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.display import Displayed
 
 SPLITS = {"class": "rlnClassNumber", "optics-group": "rlnOpticsGroup", "half-set": "rlnRandomSubset"}
 

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.fft
 
 from orient_core.data import Array
-from orient_core.display import Displayed
 from orient_core.geometry.resampling import resize
+from orient_core.runtime.display import Displayed
 
 # Phases are made random beyond the shell at which the unmasked FSC falls to this.
 _RANDOM_FROM = 0.8

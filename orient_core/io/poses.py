@@ -9,7 +9,6 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from orient_core.data import MAX_REFINED_K, Array
-from orient_core.display import Displayed
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import Group, axes_turn, cistem_group, cryosparc_group, point_group
 from orient_core.io import cryosparc
@@ -20,6 +19,7 @@ from orient_core.io.particles import ANGLES, OPTICS, Optics, Particles
 from orient_core.io.star import Table
 from orient_core.io.tables import TABLE_SUFFIXES, read_table, take_rows
 from orient_core.runtime.arguments import as_path
+from orient_core.runtime.display import Displayed
 
 POSE_SUFFIXES = (*TABLE_SUFFIXES, ".npy")
 

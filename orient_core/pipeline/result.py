@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 from orient_core.average import Averages
 from orient_core.data import Array, DensityMap, Stack
 from orient_core.diagnose import Diagnosis
-from orient_core.display import Displayed
 from orient_core.geometry.registration import Registration
 from orient_core.geometry.rotations import turn_views
 from orient_core.geometry.scoring import Truth
 from orient_core.refine.outcome import Sorting, Support
+from orient_core.runtime.display import Displayed
 from orient_core.settings import Settings
 from orient_core.solvers.driver import Frame, StopReason, TracePoint
 from orient_core.solvers.interface import Iterate

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from orient_core.data import Array, Rotations, ShiftsInPixels
-from orient_core.display import Displayed
 from orient_core.geometry.rotations import nearest_rotations
 from orient_core.refine.calibration import calibrate
+from orient_core.runtime.display import Displayed
 from orient_core.volume.estimate import Estimate
 
 

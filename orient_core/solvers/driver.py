@@ -7,9 +7,9 @@ from enum import StrEnum
 import numpy as np
 
 from orient_core.data import Array
-from orient_core.display import Displayed
 from orient_core.geometry.scoring import Truth
 from orient_core.runtime.control import Control
+from orient_core.runtime.display import Displayed
 from orient_core.solvers.interface import Iterate
 from orient_core.solvers.pairs import Pairs
 from orient_core.solvers.stationarity import stationarity

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from orient_core.data import Array
-from orient_core.display import Displayed
 from orient_core.runtime.control import Tick, no_tick
+from orient_core.runtime.display import Displayed
 from orient_core.solvers.pairs import Pairs
 
 

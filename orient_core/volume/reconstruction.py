@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from orient_core.data import Array, DensityMap, Rotations, ShiftsInPixels, Stack
-from orient_core.display import Displayed
 from orient_core.geometry.symmetry import Group, point_group
 from orient_core.imaging.ctf import transfer
 from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
 from orient_core.io.source import sample_rows
 from orient_core.runtime.arguments import as_array, as_instance, as_rotations
 from orient_core.runtime.control import Tick, no_tick, part
+from orient_core.runtime.display import Displayed
 from orient_core.runtime.parallel import side_by_side
 from orient_core.volume.alignment import Alignment
 from orient_core.volume.contrast import measure_contrast

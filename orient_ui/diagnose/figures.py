@@ -71,9 +71,8 @@ def map_figure(cloud: Cloud) -> Figure:
     layout["annotations"] = [
         label(f"{30 * i}° ", x - 0.1 * abs(y), 1.06 * y, **style) for i, (x, y) in enumerate(edge, 1)
     ]
-    # The labels keep their size as the map shrinks, so their room is in pixels.
-    layout["margin"] = layout["margin"] | {"l": 24}
-    layout["xaxis"] = layout["xaxis"] | {"range": [-HALF_WIDTH - 0.1, HALF_WIDTH + 0.1]}
+    # Room for the labels even on a phone. A margin would not do, as no lasso can start in one.
+    layout["xaxis"] = layout["xaxis"] | {"range": [-HALF_WIDTH - 0.55, HALF_WIDTH + 0.1]}
     layout["yaxis"] = layout["yaxis"] | {"range": [-1.55, 1.55]}
     return figure
 
