@@ -1,8 +1,11 @@
 """Wait for long work under a progress bar, and stop it on an interrupt."""
 
+import signal
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -31,16 +34,41 @@ def wait_for(work: Callable[[Show], T], control: Control, progress: bool | None)
     bar = tqdm(
         total=1.0, bar_format=look, delay=_QUIET_SECONDS, miniters=0, leave=False, disable=not progress
     )
-    with bar, ThreadPoolExecutor(1, "orientlab-call") as thread:
-        future = thread.submit(work, show)
+    with _interrupt_deferred(control), bar, ThreadPoolExecutor(1, "orientlab-call") as thread:
         try:
+            future = thread.submit(work, show)
             while not wait([future], _POLL_SECONDS).done:
                 doing, fraction = state
                 bar.set_description_str(f"{doing:12}", refresh=False)
                 bar.n = min(fraction, 1.0)
                 bar.update(0)
-        except KeyboardInterrupt:
+        except BaseException:
+            # Leaving the pool waits for the work, whatever ended the watch.
             control.stop()
-            wait([future])
-            raise KeyboardInterrupt from None
+            raise
     return future.result()
+
+
+@contextmanager
+def _interrupt_deferred(control: Control) -> Iterator[None]:
+    """Let an interrupt stop the work, and raise it afterwards.
+
+    Raised at once, it could land while the thread starts or a lock is held, and leave the work running.
+    """
+    usual = signal.default_int_handler
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) != usual:
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        # A second interrupt is not deferred.
+        signal.signal(signal.SIGINT, usual)
+        control.stop()
+
+    signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        interrupted = signal.signal(signal.SIGINT, usual) is not stop
+    if interrupted:
+        raise KeyboardInterrupt

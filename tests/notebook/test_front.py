@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, is_dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ import pytest
 
 import orientlab
 from orient_core.io.poses import read_poses, to_euler
+from orient_core.runtime.control import Control
 from orientlab import InputError, plot
 
 pytestmark = pytest.mark.xdist_group("front")
@@ -176,3 +178,48 @@ def test_an_interrupt_stops_the_run_and_leaves_the_next_one_whole(capsys, monkey
     assert "%|" in capsys.readouterr().err
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("orientlab-call")]
     assert orientlab.run(**SMALL).mse == before
+
+
+def test_an_interrupt_while_the_thread_starts_stops_the_run_too(monkeypatch):
+    start = threading.Thread.start
+    started = []
+
+    def start_and_interrupt(thread):
+        start(thread)
+        if thread.name.startswith("orientlab-call"):
+            started.append(thread)
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(threading.Thread, "start", start_and_interrupt)
+    control = Control()
+    with pytest.raises(KeyboardInterrupt):
+        orientlab.run(**SMALL, control=control)
+    assert control.stopped
+    assert [thread.is_alive() for thread in started] == [False]
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_programs_own_interrupt_handler_is_kept_and_its_exit_stops_the_run():
+    def leave(number, frame):
+        raise SystemExit
+
+    def interrupt(snapshot):
+        if snapshot.iterations == 3 and not control.paused:
+            control.pause()
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    control = Control()
+    usual = signal.signal(signal.SIGINT, leave)
+    try:
+        with pytest.raises(SystemExit):
+            orientlab.run(**SMALL, control=control, on_update=interrupt)
+    finally:
+        kept = signal.signal(signal.SIGINT, usual)
+    assert kept is leave
+    assert control.stopped
+
+
+def test_a_run_may_be_called_from_any_thread():
+    with ThreadPoolExecutor(1) as thread:
+        elsewhere = thread.submit(orientlab.run, **SMALL).result()
+    assert elsewhere.mse == orientlab.run(**SMALL).mse
