@@ -161,7 +161,15 @@ def test_a_sweep_warns_of_failed_runs():
     assert rows["error"].isna().tolist() == [True, False, True, True]
 
 
-def test_an_interrupt_stops_the_run_and_leaves_the_next_one_whole(capsys, monkeypatch):
+@pytest.fixture
+def interruptible():
+    """A shell starts its background jobs with interrupts ignored, and the tests may be one."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_an_interrupt_stops_the_run_and_leaves_the_next_one_whole(interruptible, capsys, monkeypatch):
     monkeypatch.setattr("orientlab._waiting._QUIET_SECONDS", 0)
     seen = []
 
@@ -171,7 +179,7 @@ def test_an_interrupt_stops_the_run_and_leaves_the_next_one_whole(capsys, monkey
         seen.extend([snapshot.stop_reason] * (snapshot.iterations >= 3))
 
     before = orientlab.run(**SMALL).mse
-    endless = {"schedule": "constant", "tolerance": 0, "max_iterations": 100_000}
+    endless = {"schedule": "constant", "tolerance": 0, "max_iterations": 5000}
     with pytest.raises(KeyboardInterrupt):
         orientlab.run(**SMALL, **endless, on_update=interrupt, progress=True)
     assert seen[-1] == "stopped"
@@ -180,7 +188,7 @@ def test_an_interrupt_stops_the_run_and_leaves_the_next_one_whole(capsys, monkey
     assert orientlab.run(**SMALL).mse == before
 
 
-def test_an_interrupt_while_the_thread_starts_stops_the_run_too(monkeypatch):
+def test_an_interrupt_while_the_thread_starts_stops_the_run_too(interruptible, monkeypatch):
     start = threading.Thread.start
     started = []
 
@@ -199,7 +207,7 @@ def test_an_interrupt_while_the_thread_starts_stops_the_run_too(monkeypatch):
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_a_programs_own_interrupt_handler_is_kept_and_its_exit_stops_the_run():
+def test_a_programs_own_interrupt_handler_is_kept_and_its_exit_stops_the_run(interruptible):
     def leave(number, frame):
         raise SystemExit
 
@@ -209,13 +217,10 @@ def test_a_programs_own_interrupt_handler_is_kept_and_its_exit_stops_the_run():
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
     control = Control()
-    usual = signal.signal(signal.SIGINT, leave)
-    try:
-        with pytest.raises(SystemExit):
-            orientlab.run(**SMALL, control=control, on_update=interrupt)
-    finally:
-        kept = signal.signal(signal.SIGINT, usual)
-    assert kept is leave
+    signal.signal(signal.SIGINT, leave)
+    with pytest.raises(SystemExit):
+        orientlab.run(**SMALL, control=control, on_update=interrupt)
+    assert signal.getsignal(signal.SIGINT) is leave
     assert control.stopped
 
 
