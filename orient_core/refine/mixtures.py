@@ -182,6 +182,5 @@ def unexplained_share(source: Alignment, guide: Guide, rng: np.random.Generator)
     roots = np.sqrt(precision[: len(plane.points)])
     views = source.model.slices(found.rotations, plane.size) * roots
     seen = recentre(averages.crop(plane.size).values, plane.points, found.shifts) * roots
-    lengths = np.linalg.norm([views, seen], axis=2)
-    matches = np.sum(views * seen.conj(), axis=1).real / lengths.prod(axis=0)
+    matches = np.sum(views * seen.conj(), axis=1).real / np.linalg.norm([views, seen], axis=2).prod(axis=0)
     return float(np.average(matches < _EXPLAINED, weights=counts))

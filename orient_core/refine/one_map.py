@@ -92,7 +92,8 @@ class Refinement:
             # As with a diameter of the user's, the map may fill the new room only near the particle.
             self._guide = replace(narrow, diameter=outgrown, seen=narrow.diameter)
             wider, again = yield from self._find(start, symmetry, None)
-            better = again.agreement > max(found.agreement, AGREE)
+            # The streaks of a map from few views look like arms, so the gain must exceed its standard error.
+            better = again.agreement > max(found.agreement + len(spectra) ** -0.5, AGREE)
             self._say(f"{'Kept' if better else 'Dropped'} the wider window.")
             if not better:
                 self._guide = narrow
