@@ -88,8 +88,8 @@ def chromium_path(playwright: Playwright) -> str | None:
     return next(filter(None, map(shutil.which, (*names, playwright.chromium.executable_path))), None)
 
 
-def open_browser(playwright: Playwright) -> Browser:
-    return playwright.chromium.launch(executable_path=chromium_path(playwright), args=_FLAGS)
+def open_browser(playwright: Playwright, *flags: str) -> Browser:
+    return playwright.chromium.launch(executable_path=chromium_path(playwright), args=[*_FLAGS, *flags])
 
 
 def new_page(browser: Browser, **options: Any) -> Page:
@@ -119,6 +119,14 @@ def set_speed(page: Page, speed: str) -> None:
     page.get_by_role("button", name="View").click()
     page.get_by_role("radio", name=speed).click()
     page.keyboard.press("Escape")
+
+
+def run_slowly(page: Page, count: int) -> None:
+    """Run the Lab's settings on a new number of images, at the Slow speed from the first pass."""
+    set_speed(page, "Slow")
+    page.get_by_role("spinbutton", name="Images K").fill(str(count))
+    page.keyboard.press("Control+Enter")
+    page.locator("#lab-count", has_text=str(count)).wait_for()
 
 
 def click_point(page: Page, key: str, x: float, y: float) -> None:

@@ -23,6 +23,18 @@ def forget_own_solvers():
 
 
 @pytest.fixture(scope="session")
+def held_solver():
+    """The file that registers the solver `held`."""
+    return str(Path(__file__).with_name("held_solver.py"))
+
+
+@pytest.fixture
+def one_thread(monkeypatch):
+    """For long runs. The other test process has the second core, so more threads only add work."""
+    monkeypatch.setenv("ORIENTLAB_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
 def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the test data folder ../shared/data is absent")

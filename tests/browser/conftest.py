@@ -30,7 +30,8 @@ def browser():
             pytest.skip(
                 "no Chromium: install one, set ORIENTLAB_CHROMIUM, or run `playwright install chromium`"
             )
-        browser = driving.open_browser(playwright)
+        # A page lives for seconds here, which is too short to repay the optimising compilers.
+        browser = driving.open_browser(playwright, "--js-flags=--no-turbofan --no-maglev")
         yield browser
         browser.close()
 

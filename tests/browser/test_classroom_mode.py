@@ -4,17 +4,19 @@ import mrcfile
 import numpy as np
 from playwright.sync_api import expect
 
-from benchmarks.driving import set_speed, wait_for_status
+from benchmarks.driving import run_slowly, wait_for_status
 
 SMALL = "/?k=40&box=33"
 
 
 def test_one_visitors_stop_leaves_the_same_run_going_for_another(classroom, visit):
     link = classroom.url + SMALL + "&tolerance=0&max_iterations=2000&stationarity=true"
-    first, second = visit(link), visit(link)
-    for page in (first, second):
-        wait_for_status(page, "Running")
-    set_speed(second, "Slow")
+    first = visit(link)
+    run_slowly(first, 41)
+    second = visit(link)
+    ahead = int(first.locator("#lab-passes").inner_text())
+    run_slowly(second, 41)
+    assert int(second.locator("#lab-passes").inner_text()) >= ahead, "it began a run of its own"
     first.get_by_role("button", name="Stop").click()
     wait_for_status(first, "Stopped")
     passes = second.locator("#lab-passes")

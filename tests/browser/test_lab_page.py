@@ -6,14 +6,15 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from benchmarks.driving import chart_selector, chart_value, set_speed, wait_for_status
+from benchmarks.driving import chart_selector, chart_value, run_slowly, wait_for_status
 from orient_core import run
 from orient_core.io import map_bytes, read_poses
 from orient_core.simulate.molecules import build_map
 from orient_ui.text import figure_text
 
 SMALL = "/?k=60&box=33"
-ENDLESS = SMALL + "&tolerance=0&max_iterations=2000"
+# Five minutes at the Slow speed, but only a quarter of one at the speed at which a link starts it.
+LONG = SMALL + "&tolerance=0&max_iterations=2000"
 
 
 def press(page, name):
@@ -89,8 +90,11 @@ def test_the_default_run_starts_by_itself_with_controls_and_plots_in_view(page):
 
 
 def test_the_curve_grows_in_place_and_pause_step_and_stop_act(page):
-    page.goto(ENDLESS)
-    set_speed(page, "Slow")
+    page.goto(LONG)
+    await_curve_beyond(page, 1)
+    run_slowly(page, 61)
+    # The run before stays as a faint curve.
+    page.wait_for_function(f"document.querySelector('{chart_selector('lab-curve-plot')}')._fullData[1]")
     await_curve_beyond(page, 1)
     plot = page.locator(chart_selector("lab-curve-plot")).element_handle()
     await_curve_beyond(page, curve_length(page))

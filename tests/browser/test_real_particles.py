@@ -16,7 +16,8 @@ def test_real_particles_go_from_the_file_to_one_download_and_a_report(page, shar
     field.press("Enter")
     expect(page.get_by_role("switch", name="Refine afterwards")).to_be_checked()
     page.get_by_role("button", name="Run", exact=True).click()
-    expect(page.locator("#lab-kept")).to_contain_text("of 1,157", timeout=240_000)
+    # While it waits, `expect` takes processor time from the run.
+    page.locator("#lab-kept", has_text="of 1,157").wait_for(timeout=240_000)
     wait_for_status(page)
     expect(page.locator("#lab-symmetry")).to_have_text("D2")
     expect(page.locator("#lab-resolution")).to_contain_text("Å")

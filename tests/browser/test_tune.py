@@ -14,6 +14,18 @@ def enter(page, label, text):
     page.keyboard.press("Enter")
 
 
+def hold_solver(page, name):
+    page.get_by_text("Fixed settings").click()
+    page.locator("details[open]").first.wait_for()
+    menu = page.get_by_role("combobox", name="Solver")
+    # Scrolling closes a menu, so it comes first, once the section has unfolded.
+    page.wait_for_function("!document.getAnimations().length")
+    menu.hover()
+    menu.click()
+    page.get_by_role("option", name=name).click()
+    expect(page.get_by_text(f"Held at: {name}")).to_be_visible()
+
+
 def lab_settings(page, rate):
     page.wait_for_url(re.compile(f"detection_rate={rate}&"))
     return parse_qs(urlsplit(page.url).query)
@@ -63,37 +75,38 @@ def test_a_classroom_offers_no_folder_and_refuses_a_large_sweep(visit, classroom
     expect(page.get_by_text("name its folder")).to_have_count(0)
 
 
-def test_a_sweep_outlives_a_reload_and_a_restart_and_is_extended_renamed_and_deleted(visit, tmp_path):
+def test_a_sweep_outlives_a_reload_and_a_restart_and_is_extended_renamed_and_deleted(
+    visit, held_solver, tmp_path
+):
     def lines():
         (path,) = tmp_path.glob("sweeps/local/*/results.csv")
         return path.read_text().split("\n")[1:-1]
 
-    def await_runs_beyond(page, count):
-        bar = page.locator(".st-key-tune-status").element_handle()
-        page.wait_for_function(
-            r"([bar, count]) => bar.textContent.match(/(\d+) of/)?.[1] > count", arg=[bar, count]
-        )
-
-    with serve(tmp_path) as server:
+    for count in (40, 50):
+        (tmp_path / f"hold-{count}").touch()
+    with serve(tmp_path, ORIENTLAB_SOLVERS=held_solver) as server:
         page = visit(f"{server.url}/Tune")
-        enter(page, "K values", "400, 500, 600")
+        hold_solver(page, "held")
+        enter(page, "K values", "30, 40, 50")
         page.get_by_role("button", name="Run the sweep").click()
-        await_runs_beyond(page, 1)
+        expect(page.get_by_text("Running: 5 of 30 runs")).to_be_visible()
         page.reload()
-        expect(page.get_by_role("textbox", name="K values")).to_have_value("400, 500, 600")
-        await_runs_beyond(page, 2)
+        expect(page.get_by_role("textbox", name="K values")).to_have_value("30, 40, 50")
+        (tmp_path / "hold-40").unlink()
+        expect(page.get_by_text("Running: 10 of 30 runs")).to_be_visible()
         link = urlsplit(page.url).query
         psutil.Process(server.pid).kill()
         page.goto("about:blank")
     before = lines()
-    assert 2 < len(before) < 30
+    assert len(before) == 10
 
-    with serve(tmp_path) as server:
+    (tmp_path / "hold-50").unlink()
+    with serve(tmp_path, ORIENTLAB_SOLVERS=held_solver) as server:
         page = visit(f"{server.url}/Tune?{link}")
         expect(page.get_by_text("Done: 30 of 30 runs")).to_be_visible()
         # A repeated run would have other times, and so another line.
         assert set(before) < set(done := lines()) and len(done) == 30
-        enter(page, "K values", "50, 400, 500, 600")
+        enter(page, "K values", "20, 30, 40, 50")
         expect(page.get_by_text("40 runs, about")).to_be_visible()
         page.get_by_role("button", name="Extend").click()
         expect(page.get_by_text("Done: 40 of 40 runs")).to_be_visible()
