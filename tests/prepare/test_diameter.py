@@ -21,6 +21,8 @@ from orient_core.volume.model import empty_sums, finish_sums, masked_map
 from orient_core.volume.reconstruction import reconstruct
 from orient_core.volume.spectra import Bounds, disc, recentre, reduce_images
 
+pytestmark = pytest.mark.usefixtures("one_thread")
+
 Z, Y, X = np.indices((48,) * 3) - 24
 
 
