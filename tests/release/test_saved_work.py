@@ -61,3 +61,24 @@ def test_released_stored_sweeps_open_finished_with_their_names_and_rows(tmp_path
         computed = []
         assert len(run_sweep(stored.sweep, stored.folder, on_row=computed.append)) == count
         assert computed == []
+
+
+def test_a_released_history_with_2d_classes_opens_and_knows_its_runs_again(tmp_path, monkeypatch):
+    monkeypatch.setenv("ORIENTLAB_HOME", str(tmp_path))
+    shutil.copytree(FIXTURES / "history-5210db9", tmp_path / "history")
+    entries, faults = History("local").entries()
+    assert not faults
+    runs = {entry.header.name: load_run(entry.path) for entry in entries}
+    assert {run_id(run) for run in runs.values()} == {entry.id for entry in entries}
+    refined = runs["With 2D classes"]
+    assert (refined.k, refined.diagnosis.trust, runs[""].k) == (112, "reliable", 12)
+    assert (len(refined.averages), refined.averages.kept.sum(), refined.averages.counts.sum()) == (6, 5, 126)
+
+
+def test_a_released_stored_sweep_of_images_has_nothing_left_to_run(tmp_path, monkeypatch):
+    monkeypatch.setenv("ORIENTLAB_HOME", str(tmp_path))
+    shutil.copytree(FIXTURES / "stored-sweeps-5210db9", tmp_path / "sweeps")
+    (stored,) = Shelf("local").all()
+    computed = []
+    assert len(run_sweep(stored.sweep, stored.folder, on_row=computed.append)) == 4
+    assert (stored.name, stored.finished, computed) == ("Two SNRs", True, [])
