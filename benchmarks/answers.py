@@ -20,7 +20,7 @@ from orient_core.geometry.symmetry import IDENTITY
 from orient_core.imaging.fsc import ShellCorrelation
 from orient_core.imaging.projection import project
 from orient_core.io import read_map, read_poses, write_map, write_poses
-from orient_core.io.particles import Particles
+from orient_core.io.metadata import Metadata
 from orient_core.io.star import Table
 from orient_core.pipeline.inputs import simulate_images
 from orient_core.simulate.noise import add_noise, noise_deviation
@@ -153,7 +153,7 @@ def write_particles(folder: Path, images: Array, rotations: Array, repeats: int 
         (folder / f"{copy}.mrcs").unlink(missing_ok=True)
         (folder / f"{copy}.mrcs").symlink_to("0.mrcs")
     names = [f"{n + 1}@{copy}.mrcs" for copy in range(repeats) for n in range(len(images))]
-    table = Particles(Table("particles").updated({"rlnImageName": names}), None, None, 4.0, images.shape[-1])
+    table = Metadata(Table("particles").updated({"rlnImageName": names}), None, None, 4.0, images.shape[-1])
     stack = Stack(np.broadcast_to(images[0], (len(names), *images.shape[1:])), 4.0, source=table)
     write_poses(folder / "poses.star", np.tile(rotations, (repeats, 1, 1)), stack)
     return folder / "poses.star"

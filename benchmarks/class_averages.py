@@ -38,9 +38,9 @@ def place_strangers(known: Stack, rotations: Array, shifts: Array, images: Array
     new = replace(new, values=new.values * (new.unit / spectra.unit))
     blank = point_estimate(np.tile(np.eye(3), (len(images), 1, 1)))
     priors, precision = Priors(even_views, _SHIFT_SPREAD), alignment.precision
-    found = GridPlacer(new, blank, precision, priors, stream(0, "place"))(alignment.model)(slice(None))
+    found = GridPlacer(new, blank, precision, priors, stream(0, "place"))(alignment.projector)(slice(None))
     start, contrast = (found.rotations[:, 0], found.shifts[:, 0]), (blank.scales, blank.weights)
-    peaks = climb(alignment.model, new.values, precision, start, contrast, _SHIFT_SPREAD)
+    peaks = climb(alignment.projector, new.values, precision, start, contrast, _SHIFT_SPREAD)
     return peaks.rotations, peaks.shifts * window
 
 

@@ -19,12 +19,12 @@ from orient_core.io import write_map
 from orient_core.pipeline.inputs import load_map, simulate_images, true_rotations
 from orient_core.pipeline.warmup import warm_up
 from orient_core.refine import refine
-from orient_core.refine.placing.grid import Search
+from orient_core.refine.placing.grid import PoseGrid
 from orient_core.refine.placing.views import even_views
 from orient_core.runtime.cache import StageCache
 from orient_core.runtime.streams import stream
 from orient_core.simulate.molecules import builtin_maps, is_symmetric
-from orient_core.volume.model import Model
+from orient_core.volume.projector import Projector
 from orient_core.volume.reconstruction import reconstruct
 from orient_core.volume.spectra import disc, reduce_images
 
@@ -75,8 +75,8 @@ def bayes_error(result: Result, size: int = 40, count: int = 1000, draws: int = 
     scale = (len(volume) / size) ** 3 * (box / len(volume)) ** 2 / spectra.unit
     variance = np.var(images - project(volume, truth, box)) * (box / spectra.unit) ** 2
     precision = np.full(len(disc(size).points), 1 / variance, np.float32)
-    search = Search(
-        Model(resize(volume, size) * scale), precision, size, np.radians(3.5), np.eye(3), even_views
+    search = PoseGrid(
+        Projector(resize(volume, size) * scale), precision, size, np.radians(3.5), np.eye(3), even_views
     )
     ones, quantiles = np.ones(count), np.tile((np.arange(draws) + 0.5) / draws, (count, 1))
     found, _ = search.draw(

@@ -3,7 +3,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from orient_core import old_paths
 from orient_core.errors import InputError
 from orient_core.version import __version__
 
@@ -27,7 +26,4 @@ def __getattr__(name: str) -> Any:
     # Loaded on first use, so that importing one small module does not load the whole pipeline.
     if name in _HOMES:
         return getattr(import_module(f"orient_core.{_HOMES[name]}"), name)
-    return old_paths.look_up(__name__, name)
-
-
-old_paths.install()
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

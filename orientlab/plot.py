@@ -129,7 +129,7 @@ def _molecule(result: Result, number: int) -> Molecule:
     if index == 0 and result.rotations is not None and (result.reconstruction or result.stack):
         return gather_molecule(result)
     if index and (other := result.classes[index].reconstruction):
-        return Molecule(other, None, {}, result.classes[index].support.symmetry)
+        return Molecule(other, None, {}, result.classes[index].grounds.symmetry)
     raise InputError("This run has no map, and no images to make one from: run it with refine=True.")
 
 

@@ -16,7 +16,7 @@ from orient_core.diagnose.causes import CAUSES
 from orient_core.io import read_poses
 from orient_core.pipeline.outputs import write_run
 from orient_core.pipeline.saved_run import load_run, run_bytes, save_run
-from orient_core.refine.outcome import GroupScore, Support
+from orient_core.refine.outcome import Grounds, GroupScore
 
 WORDS = st.text('aZ9Åα<"=', min_size=1, max_size=20)
 SHARES = st.floats(0.01, 1)
@@ -43,7 +43,7 @@ SUPPORTS = {
     **dict.fromkeys(("contradicted", "confirmed", "blend", "second_molecule"), st.booleans()),
     **dict.fromkeys(("agreement", "unexplained", "signal"), st.none() | SHARES),
     "groups": st.tuples(st.builds(GroupScore, GROUPS, SHARES, SHARES, SHARES)),
-    "rivals": st.tuples(GROUPS),
+    "tied_groups": st.tuples(GROUPS),
     "shared_cycles": SHARES,
 }
 
@@ -60,19 +60,19 @@ def plain():
 
 def test_every_field_of_the_saved_records_is_drawn():
     assert {each.name for each in fields(Diagnosis)} == {*DIAGNOSES, "coverage", "impact"}
-    assert {each.name for each in fields(Support)} == SUPPORTS.keys()
+    assert {each.name for each in fields(Grounds)} == SUPPORTS.keys()
 
 
-@given(st.fixed_dictionaries(DIAGNOSES), st.builds(Support, **SUPPORTS))
-def test_each_saved_record_comes_back_whole(refined, changes, support):
+@given(st.fixed_dictionaries(DIAGNOSES), st.builds(Grounds, **SUPPORTS))
+def test_each_saved_record_comes_back_whole(refined, changes, grounds):
     diagnosis = replace(refined.diagnosis, **changes)
     assert Diagnosis.from_summary(json.loads(json.dumps(diagnosis.summary()))) == diagnosis
-    own = replace(refined.classes[0], diagnosis=diagnosis, support=support)
+    own = replace(refined.classes[0], diagnosis=diagnosis, grounds=grounds)
     back = load_run(run_bytes(replace(refined, diagnosis=diagnosis, classes=(own,))))
-    assert (back.diagnosis, back.classes[0].diagnosis, back.classes[0].support) == (
+    assert (back.diagnosis, back.classes[0].diagnosis, back.classes[0].grounds) == (
         diagnosis,
         diagnosis,
-        support,
+        grounds,
     )
     assert (back.settings, back.steps, back.diameter) == (refined.settings, refined.steps, refined.diameter)
 

@@ -12,7 +12,7 @@ from orient_core.geometry.symmetry import nearest_copies, point_group
 from orient_core.refine.placing import PeakPlacer, Priors
 from orient_core.refine.placing.views import even_views
 from orient_core.volume.estimate import random_start
-from orient_core.volume.model import Model
+from orient_core.volume.projector import Projector
 from orient_core.volume.spectra import disc, reduce_images
 
 _IMAGES = 400
@@ -27,8 +27,8 @@ def measure_ceiling(
     window = round(_WINDOW_PER_DIAMETER * extent * len(volume))
     spectra = reduce_images(images, window, _SIZE)
     plane, group = disc(spectra.size), point_group(symmetry)
-    model = Model(reframe(volume, window / len(volume), spectra.size).astype(np.float32))
-    slices = model.slices(rotations)
+    projector = Projector(reframe(volume, window / len(volume), spectra.size).astype(np.float32))
+    slices = projector.slices(rotations)
     # The mean CTF and the grey scale, shell by shell.
     gains = plane.shell_means(np.mean(spectra.values * slices.conj(), axis=0).real)
     gains = (gains / plane.shell_means(np.mean(np.abs(slices) ** 2, axis=0)))[plane.shells]
@@ -39,7 +39,7 @@ def measure_ceiling(
     # One grid can miss a narrow peak.
     for blind in (True, False):
         placer = PeakPlacer(some, found, precision, Priors(even_views, 0.0, group), rng, blind=blind)
-        found = placer.place_all(model)[0]
+        found = placer.place_all(projector)[0]
     truth = rotations[:_IMAGES]
     errors = angles_between(nearest_copies(found.rotations, truth, group), truth)
     return 100 * float(np.mean(np.degrees(errors) < RIGHT_DEG))

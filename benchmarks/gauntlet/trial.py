@@ -68,7 +68,7 @@ def _outcome(seed: int, picture: Path) -> Outcome:
         "true resolution": width / true_cycles(result, truth["volume"], fit),
         "seconds": seconds,
         "scores": summary["trust_scores"],
-        "signal": result.classes[0].support.signal,
+        "signal": result.classes[0].grounds.signal,
         "cause": summary["cause"],
         "steps": summary["steps"],
         "claims": np.column_stack([result.sorting.probability[real], fit.errors_deg < RIGHT_DEG])[kept[real]][

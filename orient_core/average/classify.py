@@ -15,7 +15,7 @@ from orient_core.imaging.diameter import estimate_diameter
 from orient_core.imaging.fourier import shrink
 from orient_core.prepare.background import find_background
 from orient_core.prepare.images import working_box
-from orient_core.refine.guide import Guide
+from orient_core.refine.hints import Hints
 from orient_core.runtime.arguments import as_instance, as_integer
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import map_batches, serial_blas
@@ -102,15 +102,15 @@ class Classifier:
             map_batches(work, len(images), _BATCH, part(tick, done / passes, (done + 1) / passes))
         return matches
 
-    def guide(self, guide: Guide, matches: Matches, kept: Array) -> Guide:
+    def hints(self, hints: Hints, matches: Matches, kept: Array) -> Hints:
         """What the `matches` of some images add to their guide, given the (N,) classes that are kept."""
         poses = np.column_stack([matches.angles, matches.shifts])
-        rivals = np.where(kept[matches.classes], -1, matches.classes)
+        rejected = np.where(kept[matches.classes], -1, matches.classes)
         return replace(
-            guide,
+            hints,
             poses=poses,
             classes=matches.classes,
-            rivals=rivals,
+            rejected=rejected,
             plain_junk=~self.molecular[matches.classes],
             pictures=self.pictures,
         )

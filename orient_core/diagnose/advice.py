@@ -7,7 +7,7 @@ from orient_core.data import MAX_K
 from orient_core.diagnose.coverage import Coverage
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import point_group
-from orient_core.refine.outcome import Support
+from orient_core.refine.outcome import Grounds
 from orient_core.settings import Settings
 from orient_core.settings.specs import AUTO
 from orient_core.solvers.registry import SOLVERS
@@ -78,13 +78,13 @@ def suggest_step(
     return step
 
 
-def revise_for_refinement(settings: Settings, support: Support) -> tuple[list[str], Step | None]:
+def revise_for_refinement(settings: Settings, grounds: Grounds) -> tuple[list[str], Step | None]:
     """Warnings on what refinement found, and the step that answers the first, if there is one."""
     warnings, steps = [], []
-    if support.second_molecule or support.blend:
+    if grounds.second_molecule or grounds.blend:
         sign = (
             "the images set aside as junk hold another molecule"
-            if support.second_molecule
+            if grounds.second_molecule
             else "the images fall into two kinds"
         )
         warnings.append(f"This looks like a mixture: {sign}.")
@@ -92,25 +92,25 @@ def revise_for_refinement(settings: Settings, support: Support) -> tuple[list[st
         steps.append(
             Step(f"Sort into {settings.classes + 1} classes", "Each molecule gets a map of its own.", more)
         )
-    if support.contradicted or (
-        support.evident not in ("C1", support.symmetry)
-        and len(point_group(support.evident)) > len(point_group(support.symmetry))
+    if grounds.contradicted or (
+        grounds.evident not in ("C1", grounds.symmetry)
+        and len(point_group(grounds.evident)) > len(point_group(grounds.symmetry))
     ):
-        shown = "no symmetry" if support.evident == "C1" else f"{support.evident} symmetry"
+        shown = "no symmetry" if grounds.evident == "C1" else f"{grounds.evident} symmetry"
         fault = (
-            f"contradict {support.symmetry}"
-            if support.contradicted
-            else f"allow more than {support.symmetry}"
+            f"contradict {grounds.symmetry}"
+            if grounds.contradicted
+            else f"allow more than {grounds.symmetry}"
         )
         warnings.append(f"The images {fault}: they show {shown}.")
         steps.append(
             Step("Find the symmetry", "The images decide which group is imposed.", {"symmetry": "auto"})
         )
-    if support.rivals:
+    if grounds.tied_groups:
         warnings.append(
-            f"Side views alone cannot count this ring's subunits: it may be {' or '.join(support.rivals)}, "
-            "not "
-            f"{support.symmetry}. Name the symmetry if you know it, or collect images of a tilted specimen."
+            "Side views alone cannot count this ring's subunits: "
+            f"it may be {' or '.join(grounds.tied_groups)}, not {grounds.symmetry}. "
+            "Name the symmetry if you know it, or collect images of a tilted specimen."
         )
     return warnings, next((step for step in steps if is_new(settings, step)), None)
 

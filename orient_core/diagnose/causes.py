@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from orient_core.diagnose.advice import Step
 from orient_core.diagnose.verdicts import Trust, passes
-from orient_core.refine.outcome import Support
+from orient_core.refine.outcome import Grounds
 from orient_core.refine.search.numbers import AMPLE_SIGNAL, FAINT_GAIN, FEWEST_TO_HALVE
 from orient_core.settings import Settings
 from orient_core.settings.specs import AUTO
@@ -57,7 +57,7 @@ def cause_of_lines(trust: Trust, count: int, settings: Settings) -> Cause | None
     )
 
 
-def cause_of_map(trust: Trust, support: Support, given: Circumstances, settings: Settings) -> Cause | None:
+def cause_of_map(trust: Trust, grounds: Grounds, given: Circumstances, settings: Settings) -> Cause | None:
     """The first that has evidence, from the most specific on."""
     if trust.verdict == "reliable":
         return None
@@ -68,7 +68,7 @@ def cause_of_map(trust: Trust, support: Support, given: Circumstances, settings:
         settings.diameter != AUTO and given.crowded and given.diameter > _TOO_WIDE * given.seen_diameter
     )
     # Either alone can mislead: a wide window dilutes the signal, and a wrong map gains little on any images.
-    is_faint = (support.signal or AMPLE_SIGNAL) < AMPLE_SIGNAL and given.gain < FAINT_GAIN
+    is_faint = (grounds.signal or AMPLE_SIGNAL) < AMPLE_SIGNAL and given.gain < FAINT_GAIN
     if too_wide or (given.crowded and not is_faint and not passes("apart", scores)):
         diameter = round(min(given.seen_diameter, 0.85 * given.diameter))
         evidence = (
@@ -82,22 +82,22 @@ def cause_of_map(trust: Trust, support: Support, given: Circumstances, settings:
         )
         return Cause("neighbours", evidence, step)
     # On faint images a map without symmetry may win by fitting what is not the particle.
-    if support.contradicted and not is_faint:
-        return Cause("symmetry", f"The images do not have the symmetry {support.symmetry} that was named.")
-    if support.rivals:
+    if grounds.contradicted and not is_faint:
+        return Cause("symmetry", f"The images do not have the symmetry {grounds.symmetry} that was named.")
+    if grounds.tied_groups:
         step = Step(
-            f"Impose {support.symmetry}",
+            f"Impose {grounds.symmetry}",
             "Do so only if you know it to be right.",
-            {"symmetry": support.symmetry},
+            {"symmetry": grounds.symmetry},
         )
         return Cause(
             "symmetry", "The ring is seen only from the side, which hides its number of subunits.", step
         )
     mixture = Cause("mixture", "The images hold more than one molecule, and one map cannot explain them.")
-    if support.second_molecule:
+    if grounds.second_molecule:
         return mixture
     if is_faint and given.images >= _FEW_PARTICLES:
-        share = (support.signal or 0) / AMPLE_SIGNAL
+        share = (grounds.signal or 0) / AMPLE_SIGNAL
         evidence = f"The images are faint: each has {share:.0%} of the signal that is ample for a search."
         return Cause("faint", evidence)
     much_junk = _MUCH_JUNK if given.averages else _MUCH_UNSORTED_JUNK
@@ -107,7 +107,7 @@ def cause_of_map(trust: Trust, support: Support, given: Circumstances, settings:
         step = Step(f"Sort into {more} 2D classes", "More classes part the particles from the junk.", changes)
         return Cause("junk", f"At least {given.junk:.0%} of the images show no particle.", step)
     # Junk that got into the map makes it a blend too, so this comes after it.
-    if support.blend:
+    if grounds.blend:
         return mixture
     if particles < _FEW_PARTICLES:
         return Cause("few", f"{given.images} images are too few for each half to find the map alone.")

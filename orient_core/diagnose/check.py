@@ -18,9 +18,9 @@ from orient_core.imaging.diameter import estimate_diameter
 from orient_core.io import Poses
 from orient_core.io.stacks import locate_images
 from orient_core.prepare.load import load_images
-from orient_core.refine.guide import Guide
-from orient_core.refine.search.descent import Descent
+from orient_core.refine.hints import Hints
 from orient_core.refine.search.numbers import COARSE, FINE
+from orient_core.refine.search.optimiser import Optimiser
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.display import Displayed
 from orient_core.runtime.parallel import serial_blas
@@ -96,7 +96,7 @@ def check_poses(poses: Poses, symmetry: str = "C1", rows: Array | None = None, t
     rows = np.arange(len(poses)) if rows is None else rows
     if len(rows) < FEWEST_IMAGES:
         raise InputError(f"A check needs at least {FEWEST_IMAGES} images, and there are {len(rows)}.")
-    box = locate_images(poses.particles(rows[:1]), poses.path.parent).particles.box or _BOX
+    box = locate_images(poses.particles(rows[:1]), poses.path.parent).metadata.box or _BOX
     count = max(min(_IMAGES, _COPIES // len(group), _PIXELS // box**2), _LEAST_SAMPLE)
     rows = np.sort(rng.permutation(rows)[:count])
     chosen = locate_images(poses.particles(rows), poses.path.parent)
@@ -105,22 +105,22 @@ def check_poses(poses: Poses, symmetry: str = "C1", rows: Array | None = None, t
     given = poses.on_relion_axes(symmetry, rows)
 
     order = rng.permutation(len(rows))
-    guide = Guide(estimate_diameter(stack))
+    hints = Hints(estimate_diameter(stack))
     with serial_blas():
-        measured = guide.measure(stack.images, order, point_estimate(given[order]), group)[0]
+        measured = hints.measure(stack.images, order, point_estimate(given[order]), group)[0]
     # Wrong poses make a blurred map, which may be smaller than the particle.
-    guide = Guide(max(guide.diameter, measured))
-    window = guide.window()
-    spectra = guide.reduce(stack.images, order, window, FINE, None)
+    hints = Hints(max(hints.diameter, measured))
+    window = hints.window()
+    spectra = hints.reduce(stack.images, order, window, FINE, None)
     estimate = point_estimate(given[order])
     history = list[Estimate]()
     total = sum(_ROUNDS.values())
     with serial_blas():
         for size, rounds in _ROUNDS.items():
-            descent = Descent(spectra, estimate, True, rng, symmetry, (size, size), anchored=True)
+            optimiser = Optimiser(spectra, estimate, True, rng, symmetry, (size, size), anchored=True)
             for done in range(len(history), len(history) + rounds):
-                descent.step(part(tick, 0.2 + 0.65 * done / total, 0.2 + 0.65 * (done + 1) / total))
-                history.append(estimate := descent.estimate)
+                optimiser.step(part(tick, 0.2 + 0.65 * done / total, 0.2 + 0.65 * (done + 1) / total))
+                history.append(estimate := optimiser.estimate)
     back = np.argsort(order)
     before = history[-2][back]
     last = estimate[back]
@@ -140,7 +140,9 @@ def check_poses(poses: Poses, symmetry: str = "C1", rows: Array | None = None, t
     shifts = last.shifts * window * ~(junk | misassigned)[:, None]
     halves = stack.halves if stack.halves is not None and np.ptp(stack.halves) else None
     made = reconstruct(stack, given, shifts, part(tick, 0.85, 1), symmetry=symmetry, halves=halves)
-    return Check(rows, stack, given, shifts, junk, misassigned, descent.placer.odds[back], made, trust, pile)
+    return Check(
+        rows, stack, given, shifts, junk, misassigned, optimiser.placer.odds[back], made, trust, pile
+    )
 
 
 def _mass_near(draws: Draws, rotations: Rotations, group: Group) -> Array:

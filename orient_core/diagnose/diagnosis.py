@@ -28,7 +28,7 @@ from orient_core.diagnose.refined import weigh_map
 from orient_core.diagnose.trust import Evidence, Trust, weigh_evidence
 from orient_core.diagnose.wedge import suggest_symmetry
 from orient_core.geometry.symmetry import IDENTITY, Group, axes_turn, point_group, symmetry_name
-from orient_core.refine.outcome import Sorting, Support
+from orient_core.refine.outcome import Grounds, Sorting
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.display import Displayed
 from orient_core.settings import Settings
@@ -198,7 +198,7 @@ def diagnose_class(
     evidence: Evidence,
     sorting: Sorting,
     number: int,
-    support: Support,
+    grounds: Grounds,
     measured: dict[str, float],
     halves: Directional | None,
     given: Circumstances,
@@ -215,15 +215,15 @@ def diagnose_class(
     def by_lines() -> Trust:
         return weigh_evidence(evidence.among(rows), tick)
 
-    trust = weigh_map(support, sorting.classes[own] > 0, sorting.probability[own], measured, by_lines)
-    cause = cause_of_map(trust, support, given, settings)
+    trust = weigh_map(grounds, sorting.classes[own] > 0, sorting.probability[own], measured, by_lines)
+    cause = cause_of_map(trust, grounds, given, settings)
     # Without the group that the images show, which copy of its pose each one takes means nothing.
-    group = support.evident if support.symmetry == "C1" and not settings.reference else support.symmetry
+    group = grounds.evident if grounds.symmetry == "C1" and not settings.reference else grounds.symmetry
     counted = evidence.rotations[rows if len(rows) >= MIN_K else ...]
     coverage = measure_coverage(counted, group)
     # Such images can also look like a blend, or contradict a true group.
     misled = cause is not None and cause.name in ("junk", "faint", "neighbours")
-    told = replace(support, blend=False, contradicted=False) if misled else support
+    told = replace(grounds, blend=False, contradicted=False) if misled else grounds
     warnings, step = revise_for_refinement(settings, told)
     scores = {name: float(value) for name, value in trust.scores.items()}
     if cause and cause.remedy and is_new(settings, cause.remedy):

@@ -10,13 +10,13 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.diagnose.verdicts import AGREEMENT, PROBABILITY, Trust, apply_tests
-from orient_core.refine.outcome import Support
+from orient_core.refine.outcome import Grounds
 from orient_core.refine.refinement import FEWEST_IMAGES
 from orient_core.refine.search.numbers import CLOSE
 
 
 def weigh_map(
-    support: Support,
+    grounds: Grounds,
     kept: Array,
     probability: Array,
     measured: dict[str, float],
@@ -29,20 +29,24 @@ def weigh_map(
     enough = kept.sum() >= FEWEST_IMAGES / 2
     scores = measured | {
         "kept": float(kept.mean()) if enough else 0.0,
-        "confirmed": float(support.confirmed),
+        "confirmed": float(grounds.confirmed),
         "probability": float(np.mean(probability[kept])) if enough else 0.0,
-        "contradicted": float(support.contradicted),
-        "ring_tie": float(bool(support.rivals)),
-        "blend": float(support.blend),
+        "contradicted": float(grounds.contradicted),
+        "ring_tie": float(bool(grounds.tied_groups)),
+        "blend": float(grounds.blend),
     }
-    optional = {"half_agreement": support.agreement, "unexplained": support.unexplained}
+    optional = {"half_agreement": grounds.agreement, "unexplained": grounds.unexplained}
     scores |= {name: value for name, value in optional.items() if value is not None}
-    kinds = "map", "no halves" if support.agreement is None else "halves", "witnesses"
-    facts = {"symmetry": support.symmetry, "evident": support.evident, "rivals": " and ".join(support.rivals)}
-    reason = (PROBABILITY if support.agreement is None else AGREEMENT).format_map(scores)
+    kinds = "map", "no halves" if grounds.agreement is None else "halves", "witnesses"
+    facts = {
+        "symmetry": grounds.symmetry,
+        "evident": grounds.evident,
+        "tied_groups": " and ".join(grounds.tied_groups),
+    }
+    reason = (PROBABILITY if grounds.agreement is None else AGREEMENT).format_map(scores)
     # Halves that never met are independent searches themselves.
-    alone = not support.shared_cycles and (support.agreement or 0) >= CLOSE
-    if not (support.confirmed or alone) and apply_tests(kinds, scores, facts)[0] != "failed":
+    alone = not grounds.shared_cycles and (grounds.agreement or 0) >= CLOSE
+    if not (grounds.confirmed or alone) and apply_tests(kinds, scores, facts)[0] != "failed":
         # Strong lines are a second witness, where searches from random starts have too few images to succeed.
         lines = by_lines()
         scores = lines.scores | scores
@@ -52,4 +56,4 @@ def weigh_map(
         }
         reason += f" {lines.reason}" * (lines.verdict == "reliable")
     verdict, complaint = apply_tests(kinds, scores, facts)
-    return Trust(verdict, scores, support.evident != "C1", complaint or reason)
+    return Trust(verdict, scores, grounds.evident != "C1", complaint or reason)

@@ -19,7 +19,7 @@ class Trust:
     reason: str
 
 
-class Check(NamedTuple):
+class Level(NamedTuple):
     score: str
     reliable: float
     failed: float
@@ -43,30 +43,30 @@ STAYING = (
 )
 
 # A finding that is 0 or 1 has levels of 0.5 and 2, so that it makes a run doubtful and no worse.
-TESTS: dict[str, tuple[Check, ...]] = {
+TESTS: dict[str, tuple[Level, ...]] = {
     "images": (
-        Check("explained", 0.6, 0.35, "The map made at these poses explains too little of the images."),
-        Check("support", 0.95, 0.6, "Many images fit the others' map as well or better at another pose."),
+        Level("explained", 0.6, 0.35, "The map made at these poses explains too little of the images."),
+        Level("support", 0.95, 0.6, "Many images fit the others' map as well or better at another pose."),
     ),
     "lines": (
-        Check("lift", 2.0, 1.4, "Hardly more lines agree with the poses than chance would give."),
-        Check("breadth", 0.05, 0.03, "The views all but coincide, and then common lines mean nothing."),
-        Check("grip", 0.6, 0.3, "Each image's agreeing lines run one way, which leaves it free to rotate."),
-        Check("evenness", 0.62, 0.3, "Many images have far fewer agreeing lines than the rest."),
-        Check("rival", 0.13, 0.28, "Many lines agree with a rotated or mirrored copy of the poses instead."),
+        Level("lift", 2.0, 1.4, "Hardly more lines agree with the poses than chance would give."),
+        Level("breadth", 0.05, 0.03, "The views all but coincide, and then common lines mean nothing."),
+        Level("grip", 0.6, 0.3, "Each image's agreeing lines run one way, which leaves it free to rotate."),
+        Level("evenness", 0.62, 0.3, "Many images have far fewer agreeing lines than the rest."),
+        Level("rival", 0.13, 0.28, "Many lines agree with a rotated or mirrored copy of the poses instead."),
     ),
     "map": (
-        Check("kept", 0.11, 0.1, "The map explains hardly any of the images better than junk would."),
-        Check(
+        Level("kept", 0.11, 0.1, "The map explains hardly any of the images better than junk would."),
+        Level(
             "past_reference",
             1.5,
             1.49,
             "The halves agree no further than the reference that both started from.",
         ),
-        Check("contradicted", 0.5, 2, "The images fit clearly worse with {symmetry} than with {evident}."),
-        Check("ring_tie", 0.5, 2, "The images fit {rivals} no worse than {symmetry}."),
-        Check("blend", 0.5, 2, "The map is a blend: two maps explain these images far better than one."),
-        Check(
+        Level("contradicted", 0.5, 2, "The images fit clearly worse with {symmetry} than with {evident}."),
+        Level("ring_tie", 0.5, 2, "The images fit {tied_groups} no worse than {symmetry}."),
+        Level("blend", 0.5, 2, "The map is a blend: two maps explain these images far better than one."),
+        Level(
             "apart",
             0.5,
             9,
@@ -74,14 +74,14 @@ TESTS: dict[str, tuple[Check, ...]] = {
         ),
     ),
     "halves": (
-        Check("half_agreement", 0.7, 0.3, AGREEMENT),
-        Check(
+        Level("half_agreement", 0.7, 0.3, AGREEMENT),
+        Level(
             "probability",
             0.6,
             -1,
             "The images are so faint that each has only a {probability:.0%} chance of its pose.",
         ),
-        Check(
+        Level(
             "past_join",
             1,
             0,
@@ -89,28 +89,28 @@ TESTS: dict[str, tuple[Check, ...]] = {
         ),
     ),
     "no halves": (
-        Check("probability", 0.9, 0.5, PROBABILITY),
-        Check("witnessed", 1, 0.5, "Neither a search from another start nor the lines bear this map out."),
+        Level("probability", 0.9, 0.5, PROBABILITY),
+        Level("witnessed", 1, 0.5, "Neither a search from another start nor the lines bear this map out."),
     ),
     "witnesses": (
-        Check(
+        Level(
             "unexplained",
             0.3,
             2,
             "No view of the map explains the 2D classes of {unexplained:.0%} of the images.",
         ),
-        Check("vouched", 0.5, -1, "No search from another start found this map."),
+        Level("vouched", 0.5, -1, "No search from another start found this map."),
     ),
     "pose file": (
-        Check("kept_images", 15, 14.5, "The map explains hardly any image better than junk would."),
-        Check(
+        Level("kept_images", 15, 14.5, "The map explains hardly any image better than junk would."),
+        Level(
             "steadiness",
             0.3,
             -1,
             "These poses give no map that places the images: they are wrong, or the images too faint.",
         ),
-        Check("support", 0.75, 0.4, STAYING),
-        Check("pile", 0.5, 2, STAYING),
+        Level("support", 0.75, 0.4, STAYING),
+        Level("pile", 0.5, 2, STAYING),
     ),
 }
 
@@ -119,15 +119,15 @@ def apply_tests(
     kinds: tuple[str, ...], scores: dict[str, float], facts: Mapping[str, object]
 ) -> tuple[str, str]:
     """The verdict of the tests that have a score, and the complaint of the first that decides it, if any."""
-    checks = [check for kind in kinds for check in TESTS[kind] if check.score in scores]
+    levels = [level for kind in kinds for level in TESTS[kind] if level.score in scores]
     for verdict, limit in (("failed", 1), ("doubtful", 0)):
-        for check in checks:
-            if check.shortfall(scores) > limit:
-                return verdict, check.complaint.format_map({**scores, **facts})
+        for level in levels:
+            if level.shortfall(scores) > limit:
+                return verdict, level.complaint.format_map({**scores, **facts})
     return "reliable", ""
 
 
 def passes(score: str, scores: dict[str, float]) -> bool:
     """Whether a score reaches its reliable level, or was not taken."""
-    check = next(check for checks in TESTS.values() for check in checks if check.score == score)
-    return score not in scores or check.shortfall(scores) <= 0
+    level = next(level for levels in TESTS.values() for level in levels if level.score == score)
+    return score not in scores or level.shortfall(scores) <= 0

@@ -10,8 +10,8 @@ from orient_core.io.export import (
     write_poses,
 )
 from orient_core.io.maps import MAP_SUFFIXES, map_bytes, read_map, write_map
+from orient_core.io.metadata import Optics
 from orient_core.io.npy import read_lines
-from orient_core.io.particles import Optics
 from orient_core.io.poses import POSE_SUFFIXES, Poses, read_poses
 
 __all__ = [

@@ -6,7 +6,7 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.io.export import particles_text
-from orient_core.io.particles import Particles
+from orient_core.io.metadata import Metadata
 from orient_core.io.star import Table
 
 
@@ -20,5 +20,5 @@ def averages_text(stack: Path, counts: Array, kept: Array, box: int, pixel_size:
         "rlnSelected": kept.astype(int),
     }
     table = Table("particles").updated(columns)
-    particles = Particles(table, None, None, pixel_size, box, stack, stacks={stack.name: stack})
-    return particles_text(particles, stack.parent)
+    metadata = Metadata(table, None, None, pixel_size, box, stack, stacks={stack.name: stack})
+    return particles_text(metadata, stack.parent)

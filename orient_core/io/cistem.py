@@ -11,9 +11,9 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.errors import InputError
+from orient_core.io.metadata import ORIGIN_ANGSTROM, ORIGIN_PIXELS, Metadata, has_both_halves, leave_out
 from orient_core.io.names import find_stacks
 from orient_core.io.opening import label, open_input, plain_suffix, quoted
-from orient_core.io.particles import ORIGIN_ANGSTROM, ORIGIN_PIXELS, Particles, has_both_halves, leave_out
 from orient_core.io.star import Table, read_text_lines
 from orient_core.io.text import decode
 
@@ -77,7 +77,7 @@ def is_par(path: Path) -> bool:
         return plain_suffix(path) == ".par" or _PAR_HEAD.search(decode(stream.read(2**14))) is not None
 
 
-def from_cistem(table: Table, path: Path, notes: list[str] | None = None, stack: str = "") -> Particles:
+def from_cistem(table: Table, path: Path, notes: list[str] | None = None, stack: str = "") -> Metadata:
     """Images are in the stack that the table or its header names, or else in one that shares its name."""
     unused = np.zeros(len(table), bool)
     if table.has(_OCCUPANCY):
@@ -109,7 +109,7 @@ def from_cistem(table: Table, path: Path, notes: list[str] | None = None, stack:
         raise InputError(
             f"{label(path)} has neither cisTEM's angles nor its images: give the STAR file of a refinement."
         )
-    return Particles(
+    return Metadata(
         Table("particles", line_numbers=table.line_numbers, origin=table.origin).updated(columns),
         converted=True,
         cistem_axes=True,
@@ -125,7 +125,7 @@ def _stack_beside(path: Path, named: str) -> str:
     return next((name for name in names if (path.parent / name).is_file()), named)
 
 
-def read_par(path: Path, notes: list[str] | None = None) -> Particles:
+def read_par(path: Path, notes: list[str] | None = None) -> Metadata:
     table, comments, width = Table("particles", origin=label(path)), list[str](), 0
     for number, line in enumerate(read_text_lines(path), 1):
         if line[:1] in ("C", "c", "#", ""):
@@ -155,11 +155,11 @@ def read_par(path: Path, notes: list[str] | None = None) -> Particles:
         if stated := re.search(rf"(?:{words})[^\d\n]*?(\d+\.?\d*)\s*$", header.lower(), re.MULTILINE):
             table = table.updated({name: np.full(len(table), float(stated[1]))})
     stack = _PAR_STACK.search(header)
-    particles = from_cistem(table, path, notes, stack[1] if stack else "")
+    metadata = from_cistem(table, path, notes, stack[1] if stack else "")
     if width in _VERSION_8:
         pixels = dict(zip(ORIGIN_ANGSTROM, ORIGIN_PIXELS, strict=True))
-        particles.table.columns[:] = [pixels.get(name, name) for name in particles.table.columns]
-    return particles
+        metadata.table.columns[:] = [pixels.get(name, name) for name in metadata.table.columns]
+    return metadata
 
 
 def _par_columns(width: int) -> list[str]:

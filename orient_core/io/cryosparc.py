@@ -6,7 +6,7 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.errors import InputError
-from orient_core.io.particles import ORIGIN_ANGSTROM, Particles, has_both_halves
+from orient_core.io.metadata import ORIGIN_ANGSTROM, Metadata, has_both_halves
 from orient_core.io.star import Table
 
 _MULTI = "alignments3D_multi"
@@ -132,7 +132,7 @@ def labels(records: Array) -> dict[str, Array]:
         return {name: values.astype(np.int64) + 1 for name, values in found.items() if values is not None}
 
 
-def as_particles(records: Array, name: str) -> Particles:
+def as_metadata(records: Array, name: str) -> Metadata:
     """The records' images, optics and shifts in RELION's terms."""
     names = records.dtype.names or ()
     columns: dict[str, list[str] | Array] = {}
@@ -160,7 +160,7 @@ def as_particles(records: Array, name: str) -> Particles:
         del columns["rlnRandomSubset"]
     if "uid" in names:
         columns["cryosparcUid"] = records["uid"]
-    return Particles(Table("particles", origin=name).updated(columns))
+    return Metadata(Table("particles", origin=name).updated(columns))
 
 
 def _paths(field: Array) -> list[str]:

@@ -16,16 +16,16 @@ from orient_core.data import Array, Stack
 from orient_core.errors import InputError
 from orient_core.geometry.sphere import fibonacci_sphere
 from orient_core.io.datasets import dataset_bytes
-from orient_core.io.names import split_image_name
-from orient_core.io.opening import inert_cell, label, write_output
-from orient_core.io.particles import (
+from orient_core.io.metadata import (
     ANGLES,
     OPTICS,
     ORIGIN_ANGSTROM,
     ORIGIN_PIXELS,
     PROJECT_COMMENT,
-    Particles,
+    Metadata,
 )
+from orient_core.io.names import split_image_name
+from orient_core.io.opening import inert_cell, label, write_output
 from orient_core.io.poses import Poses, to_euler
 from orient_core.io.stacks import locate_images
 from orient_core.io.star import Table
@@ -52,10 +52,10 @@ def star_text(
     return particles_text(_posed(rotations, stack, shifts, rows, columns or {}), folder)
 
 
-def particles_text(particles: Particles, folder: Path | None) -> str:
+def particles_text(metadata: Metadata, folder: Path | None) -> str:
     """A RELION 3.1 file that is to lie in `folder`."""
-    particles, comment = _for_relion(particles, folder)
-    return comment + _star(particles)
+    metadata, comment = _for_relion(metadata, folder)
+    return comment + _star(metadata)
 
 
 def write_poses(
@@ -88,38 +88,38 @@ def write_poses(
 def subset_star_text(poses: Poses, rows: Array | None = None) -> str:
     """Rows of a pose file. A STAR file's come back as they were, in its own RELION version."""
     rows = np.arange(len(poses)) if rows is None else rows
-    particles = poses.particles(rows)
-    if particles.table.has(*ANGLES) and not particles.converted:
-        return _own_star(particles, poses.path.parent)
-    particles = _with_sizes(particles, poses.path.parent)
+    metadata = poses.particles(rows)
+    if metadata.table.has(*ANGLES) and not metadata.converted:
+        return _own_star(metadata, poses.path.parent)
+    metadata = _with_sizes(metadata, poses.path.parent)
     angles = dict(zip(ANGLES, to_euler(poses.rotations[rows]).T, strict=True))
-    particles = replace(particles, table=particles.table.updated(angles))
-    if particles.table.has(*ORIGIN_PIXELS):
-        sizes = _or(particles.pixel_sizes(), 1.0, len(particles))
-        origins = particles.table.numbers(*ORIGIN_PIXELS).T * sizes
-        particles = replace(
-            particles, table=particles.table.updated(dict(zip(ORIGIN_ANGSTROM, origins, strict=True)))
+    metadata = replace(metadata, table=metadata.table.updated(angles))
+    if metadata.table.has(*ORIGIN_PIXELS):
+        sizes = _or(metadata.pixel_sizes(), 1.0, len(metadata))
+        origins = metadata.table.numbers(*ORIGIN_PIXELS).T * sizes
+        metadata = replace(
+            metadata, table=metadata.table.updated(dict(zip(ORIGIN_ANGSTROM, origins, strict=True)))
         )
-    return _star(_for_relion(particles, None)[0])
+    return _star(_for_relion(metadata, None)[0])
 
 
-def _own_star(particles: Particles, folder: Path) -> str:
+def _own_star(metadata: Metadata, folder: Path) -> str:
     """RELION's own rows, with what its optics groups lack. RELION 3.0 has none, and needs none."""
-    if particles.optics is None:
-        return _join(particles.general, None, particles.table)
-    particles = _with_sizes(particles, folder)
-    optics, table = particles.optics, particles.table
-    if optics is not None and table.has("rlnImageName") and not particles.is_tomography:
-        optics, table = _completed(optics, table, particles.header_pixel_size)
-    return _join(particles.general, optics, table)
+    if metadata.optics is None:
+        return _join(metadata.general, None, metadata.table)
+    metadata = _with_sizes(metadata, folder)
+    optics, table = metadata.optics, metadata.table
+    if optics is not None and table.has("rlnImageName") and not metadata.is_tomography:
+        optics, table = _completed(optics, table, metadata.header_pixel_size)
+    return _join(metadata.general, optics, table)
 
 
-def _with_sizes(particles: Particles, folder: Path) -> Particles:
+def _with_sizes(metadata: Metadata, folder: Path) -> Metadata:
     """With the box and the pixel size of its stacks, if the table lacks them and the stacks are at hand."""
-    if len(particles) and (particles.values("rlnImageSize") is None or particles.pixel_sizes() is None):
+    if len(metadata) and (metadata.values("rlnImageSize") is None or metadata.pixel_sizes() is None):
         with suppress(InputError):
-            return locate_images(particles, folder).particles
-    return particles
+            return locate_images(metadata, folder).metadata
+    return metadata
 
 
 def subset_cs_bytes(poses: Poses, rows: Array | None = None) -> bytes:
@@ -166,7 +166,7 @@ def bild_text(directions: Array, width: float | None = None) -> str:
 
 def _posed(
     rotations: Array, stack: Stack | None, shifts: Array | None, rows: Array | None, more: Mapping[str, Array]
-) -> Particles:
+) -> Metadata:
     """The input's table with new angles and origins."""
     rotations = as_rotations(
         rotations, count=None if stack is None else len(as_instance(stack, "stack", Stack))
@@ -175,35 +175,35 @@ def _posed(
     if rows is not None and not np.isin(rows, np.arange(-len(rotations), len(rotations))).all():
         raise InputError(f"rows must be indices of the poses, from 0 to {len(rotations) - 1:,}.")
     if stack is None:
-        particles, zoom = Particles(Table("particles")), 1.0
+        metadata, zoom = Metadata(Table("particles")), 1.0
     else:
-        particles = stack.source or Particles(Table("particles"), None, None, stack.pixel_size, stack.box)
-        zoom = (stack.source and stack.zoom) or (particles.box or stack.box) / stack.box
+        metadata = stack.source or Metadata(Table("particles"), None, None, stack.pixel_size, stack.box)
+        zoom = (stack.source and stack.zoom) or (metadata.box or stack.box) / stack.box
     origins = np.zeros((len(rotations), 2))
     for moved in (shifts, None if stack is None else stack.offsets):
         if moved is not None:
             origins -= moved * zoom
-    table = particles.table.updated(dict(zip(ANGLES, to_euler(rotations).T, strict=True)))
-    sizes = replace(particles, table=table).pixel_sizes()
-    if particles.common_pixel_size and sizes is not None:
-        origins *= particles.common_pixel_size / sizes[:, None]
+    table = metadata.table.updated(dict(zip(ANGLES, to_euler(rotations).T, strict=True)))
+    sizes = replace(metadata, table=table).pixel_sizes()
+    if metadata.common_pixel_size and sizes is not None:
+        origins *= metadata.common_pixel_size / sizes[:, None]
     columns = dict(more) | dict(
         zip(ORIGIN_ANGSTROM, origins.T * (1.0 if sizes is None else sizes), strict=True)
     )
     if table.has(*ORIGIN_PIXELS):
         columns |= dict(zip(ORIGIN_PIXELS, origins.T, strict=True))
-    particles = replace(particles, table=table.updated(columns))
-    return particles if rows is None else particles.take(rows)
+    metadata = replace(metadata, table=table.updated(columns))
+    return metadata if rows is None else metadata.take(rows)
 
 
-def _for_relion(particles: Particles, folder: Path | None) -> tuple[Particles, str]:
+def _for_relion(metadata: Metadata, folder: Path | None) -> tuple[Metadata, str]:
     """The table with names that RELION can open, and a comment by which we find them from `folder`."""
-    names, here = particles.image_names(), Path.cwd()
+    names, here = metadata.image_names(), Path.cwd()
     if not names:
-        return particles, ""
+        return metadata, ""
     # RELION runs in the project folder, which is the working one or holds the output.
     paths, bases = {}, (here, folder, *folder.absolute().parents) if folder else ()
-    for file, path in particles.stacks.items() if folder else ():
+    for file, path in metadata.stacks.items() if folder else ():
         whole = Path(os.path.abspath(path))  # noqa: PTH100  Links stay, as projects link to their stacks.
         found = any(_is_same(base / file, path) for base in bases)
         paths[file] = file if found else str(whole.relative_to(here) if whole.is_relative_to(here) else whole)
@@ -217,14 +217,14 @@ def _for_relion(particles: Particles, folder: Path | None) -> tuple[Particles, s
 
     columns = {"rlnImageName": list(map(rename, names))}
     if (
-        particles.stack_path is None
+        metadata.stack_path is None
         and any(file != path for file, path in paths.items())
-        and not particles.table.has("rlnImageOriginalName")
+        and not metadata.table.has("rlnImageOriginalName")
     ):
         columns["rlnImageOriginalName"] = names
     away = folder is not None and paths and not folder.resolve().is_relative_to(here.resolve())
     comment = f"{PROJECT_COMMENT}{here}\n" if away and str(here).isprintable() else ""
-    return replace(particles, table=particles.table.updated(columns)), comment
+    return replace(metadata, table=metadata.table.updated(columns)), comment
 
 
 def _is_same(one: Path, other: Path) -> bool:
@@ -234,16 +234,16 @@ def _is_same(one: Path, other: Path) -> bool:
         return False
 
 
-def _star(particles: Particles) -> str:
+def _star(metadata: Metadata) -> str:
     """The table in RELION 3.1's form, with optics groups made from its columns if it has none."""
-    table, optics = replace(particles.table, name="particles"), particles.optics
+    table, optics = replace(metadata.table, name="particles"), metadata.optics
     if optics is None:
-        sizes = particles.pixel_sizes() if len(table) else None
-        columns = {name: _or(particles.values(name), value, len(table)) for name, value in _OPTICS.items()}
+        sizes = metadata.pixel_sizes() if len(table) else None
+        columns = {name: _or(metadata.values(name), value, len(table)) for name, value in _OPTICS.items()}
         columns["rlnImagePixelSize"] = _or(sizes, 1.0, len(table))
-        if particles.box or table.has("rlnImageSize"):
-            columns["rlnImageSize"] = _or(particles.values("rlnImageSize"), particles.box or 0, len(table))
-        own = _or(particles.values("rlnOpticsGroup"), 1, len(table))
+        if metadata.box or table.has("rlnImageSize"):
+            columns["rlnImageSize"] = _or(metadata.values("rlnImageSize"), metadata.box or 0, len(table))
+        own = _or(metadata.values("rlnOpticsGroup"), 1, len(table))
         kinds, groups = np.unique(np.column_stack([own, *columns.values()]), axis=0, return_inverse=True)
         numbers = np.arange(1, len(kinds) + 1)
         shared: dict[str, list[str] | Array] = {"rlnOpticsGroup": numbers}
@@ -253,8 +253,8 @@ def _star(particles: Particles) -> str:
         optics = Table("optics").updated(shared | {"rlnImageDimensionality": np.full(len(kinds), 2)})
         table = table.updated({"rlnOpticsGroup": groups.ravel() + 1})
     else:
-        optics, table = _completed(optics, table, particles.header_pixel_size)
-    return _join(particles.general, optics, table)
+        optics, table = _completed(optics, table, metadata.header_pixel_size)
+    return _join(metadata.general, optics, table)
 
 
 def _completed(optics: Table, table: Table, pixel_size: float | None) -> tuple[Table, Table]:

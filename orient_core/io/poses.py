@@ -13,9 +13,9 @@ from orient_core.errors import InputError
 from orient_core.geometry.symmetry import Group, axes_turn, cistem_group, cryosparc_group, point_group
 from orient_core.io import cryosparc
 from orient_core.io.datasets import check_rows
+from orient_core.io.metadata import ANGLES, OPTICS, Metadata, Optics
 from orient_core.io.npy import has_fields, is_npy, read_npy
 from orient_core.io.opening import label
-from orient_core.io.particles import ANGLES, OPTICS, Optics, Particles
 from orient_core.io.star import Table
 from orient_core.io.tables import TABLE_SUFFIXES, read_table, take_rows
 from orient_core.runtime.arguments import as_path
@@ -46,7 +46,7 @@ class Poses(Displayed):
     rotations: Array
     """(K, 3, 3)."""
     path: Path
-    source: Particles | Array | None = None
+    source: Metadata | Array | None = None
     """The input's table, or its cryoSPARC records."""
     notes: tuple[str, ...] = ()
     optics: Optics | None = None
@@ -71,10 +71,10 @@ class Poses(Displayed):
         sizes, widths = first.pixel_sizes(), first.values("rlnImageSize")
         return None if sizes is None or widths is None else float(sizes[0] * widths[0])
 
-    def particles(self, rows: Array) -> Particles:
+    def particles(self, rows: Array) -> Metadata:
         """These rows of the input, as a RELION table."""
         if self.source is None:
-            return Particles(Table("particles"))
+            return Metadata(Table("particles"))
         return take_rows(self.source, rows, self.path).with_microscope(self.optics)
 
     def uids(self) -> Array | None:
@@ -85,11 +85,11 @@ class Poses(Displayed):
 
     @property
     def is_tomography(self) -> bool:
-        return isinstance(self.source, Particles) and self.source.is_tomography
+        return isinstance(self.source, Metadata) and self.source.is_tomography
 
     def refined_with(self, symmetry: str) -> "Poses":
         """On the axes that this spelling of a group means. I2 and T2 are RELION's in any program."""
-        if isinstance(self.source, Particles) and symmetry.strip().upper() in ("I2", "T2"):
+        if isinstance(self.source, Metadata) and symmetry.strip().upper() in ("I2", "T2"):
             return replace(self, source=replace(self.source, cistem_axes=False))
         return self
 
@@ -99,7 +99,7 @@ class Poses(Displayed):
 
     def group(self, symmetry: str) -> Group:
         """A point group's rotations, on the axes of the program that wrote the file."""
-        if isinstance(self.source, Particles) and self.source.cistem_axes:
+        if isinstance(self.source, Metadata) and self.source.cistem_axes:
             return cistem_group(symmetry)
         return cryosparc_group(symmetry) if self.is_cryosparc else point_group(symmetry)
 
@@ -112,7 +112,7 @@ class Poses(Displayed):
 
     def counted_rows(self) -> Array:
         """All rows but those that a refinement of ours set aside as junk, in class 0."""
-        ours = isinstance(self.source, Particles) and self.source.table.has("rlnMaxValueProbDistribution")
+        ours = isinstance(self.source, Metadata) and self.source.table.has("rlnMaxValueProbDistribution")
         # No run of ours is longer, and reading one more column of a long file takes seconds.
         classes = self.labels.get("rlnClassNumber") if ours and len(self) <= MAX_REFINED_K else None
         return np.flatnonzero(classes) if classes is not None and classes.any() else np.arange(len(self))
@@ -147,7 +147,7 @@ def read_poses(path: str | Path, optics: Optics | None = None) -> Poses:
     if is_npy(path) and not has_fields(path):
         return _read_array(path)
     source, notes = read_table(path)
-    if isinstance(source, Particles):
+    if isinstance(source, Metadata):
         rotations = _table_rotations(source.table, label(path))
     else:
         rotations = _record_rotations(source, label(path), notes)

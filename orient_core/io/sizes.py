@@ -6,21 +6,21 @@ import numpy as np
 
 from orient_core.data import MIN_BOX, Array
 from orient_core.errors import InputError
-from orient_core.io.particles import Particles
+from orient_core.io.metadata import Metadata
 
 # Pixel sizes closer than this are one size calibrated twice, and need no resampling.
 _TOLERANCE = 0.05
 _SIZES_ANGSTROM = (1e-3, 1e5)
 
 
-def reconcile_sizes(particles: Particles, boxes: Array, stated: Array) -> tuple[Particles, list[str]]:
+def reconcile_sizes(metadata: Metadata, boxes: Array, stated: Array) -> tuple[Metadata, list[str]]:
     """The table, corrected for (K,) `boxes` that its stacks have and Å that their headers state (0: none)."""
-    notes, own, claimed = [], particles.pixel_sizes(), particles.values("rlnImageSize")
+    notes, own, claimed = [], metadata.pixel_sizes(), metadata.values("rlnImageSize")
     # Programs that know no pixel size write 1.
     known = (stated > 0) & (stated != 1)
     if own is not None and (absurd := (own < _SIZES_ANGSTROM[0]) | (own > _SIZES_ANGSTROM[1])).any():
         row = int(absurd.argmax())
-        raise InputError(f"{particles.table.where(row)}: a pixel size of {own[row]:g} Å is absurd. Mend it.")
+        raise InputError(f"{metadata.table.where(row)}: a pixel size of {own[row]:g} Å is absurd. Mend it.")
     if claimed is not None and (stale := (claimed != boxes) & (claimed > 0)).any():
         row, fixed = int(stale.argmax()), {"rlnImageSize": boxes}
         note = f"The table gives a box of {claimed[row]:g} pixels, but the stack's is {boxes[row]}."
@@ -32,7 +32,7 @@ def reconcile_sizes(particles: Particles, boxes: Array, stated: Array) -> tuple[
                 f" The images were taken to be {how}, with {own[row]:.3g} Å "
                 "a pixel; set the pixel size if not."
             )
-        particles = particles.with_optics(fixed)
+        metadata = metadata.with_optics(fixed)
         notes.append(note)
     elif own is not None and (odd := known & ~_alike(stated, own)).any():
         row = int(odd.argmax())
@@ -40,18 +40,18 @@ def reconcile_sizes(particles: Particles, boxes: Array, stated: Array) -> tuple[
             f"The table gives {own[row]:.3g} Å a pixel, which was used, "
             f"but the stack's header {stated[row]:.3g} Å."
         )
-    if claimed is None and (particles.optics is not None or np.ptp(boxes) > 0):
-        particles = particles.with_optics({"rlnImageSize": boxes})
+    if claimed is None and (metadata.optics is not None or np.ptp(boxes) > 0):
+        metadata = metadata.with_optics({"rlnImageSize": boxes})
     if own is None and known.all() and np.ptp(stated) > 0:
-        particles, own = particles.with_optics({"rlnImagePixelSize": stated}), stated
-    particles = replace(particles, box=int(boxes.min()), header_pixel_size=float(stated[0]) or None)
+        metadata, own = metadata.with_optics({"rlnImagePixelSize": stated}), stated
+    metadata = replace(metadata, box=int(boxes.min()), header_pixel_size=float(stated[0]) or None)
     if np.ptp(boxes) == 0 and (own is None or _alike(own, own.min()).all()):
-        return particles, notes
+        return metadata, notes
     sizes = own if own is not None else stated if known.all() else None
     box = 0 if sizes is None else int(np.min(boxes * sizes) / sizes.max() + 1e-3)
     if sizes is None or box < MIN_BOX:
         raise InputError(
-            f"{particles.table.origin} names images of different sizes, "
+            f"{metadata.table.origin} names images of different sizes, "
             f"from {boxes.min()} to {boxes.max()} pixels, "
             "without pixel sizes that fit them together: extract all particles in one box."
         )
@@ -59,7 +59,7 @@ def reconcile_sizes(particles: Particles, boxes: Array, stated: Array) -> tuple[
         "The images differ in box or pixel size, so all were resampled to "
         f"{box} pixels of {sizes.max():.3g} Å."
     )
-    return replace(particles, box=box, common_pixel_size=float(sizes.max())), notes
+    return replace(metadata, box=box, common_pixel_size=float(sizes.max())), notes
 
 
 def _alike(first: Array, second: Array) -> Array:

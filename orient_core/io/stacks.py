@@ -11,11 +11,11 @@ import numpy as np
 from orient_core.data import MIN_BOX, Array
 from orient_core.errors import InputError
 from orient_core.geometry.resampling import framing_matrix
+from orient_core.io.metadata import IMAGE_NAMES, Metadata
 from orient_core.io.mrc import BadSection, Mrc, neighbour_correlation, open_mrc, unpack_mrc
 from orient_core.io.names import find_stack, split_image_name
 from orient_core.io.npy import has_fields, is_npy
 from orient_core.io.opening import is_confined, label
-from orient_core.io.particles import IMAGE_NAMES, Particles
 from orient_core.io.sizes import reconcile_sizes
 from orient_core.io.star import Table
 from orient_core.io.tables import TABLE_SUFFIXES, Source, is_table, read_table, take_rows
@@ -34,7 +34,7 @@ Places = dict[Mrc, list[tuple[int, int]]]
 class ImageSet:
     """Images that have been located and checked, but not read."""
 
-    particles: Particles
+    metadata: Metadata
     places: Places
     notes: tuple[str, ...] = ()
     rows: Array | None = None
@@ -42,8 +42,8 @@ class ImageSet:
 
     def images(self, positions: Array | None = None) -> Iterator[tuple[int, Array]]:
         """All images, or those at `positions`, each after its place among them, on the set's common grid."""
-        box, common = self.particles.box or 0, self.particles.common_pixel_size
-        positions = np.arange(len(self.particles)) if positions is None else positions
+        box, common = self.metadata.box or 0, self.metadata.common_pixel_size
+        positions = np.arange(len(self.metadata)) if positions is None else positions
         stacks, homes, sizes = self._index
         numbers, indices = homes[positions].T
         order = np.lexsort((indices, numbers))
@@ -74,7 +74,7 @@ class ImageSet:
         for place, (number, index) in enumerate(homes[positions].tolist()):
             places.setdefault(stacks[number], []).append((index, place))
         rows = positions if self.rows is None else self.rows[positions]
-        return replace(self, particles=self.particles.take(positions), places=places, rows=rows)
+        return replace(self, metadata=self.metadata.take(positions), places=places, rows=rows)
 
     def unpacked(self, tick: Tick = no_tick) -> "ImageSet":
         """With plain copies of its long archives, in which each read would start from the beginning."""
@@ -87,14 +87,14 @@ class ImageSet:
     @cached_property
     def _index(self) -> tuple[list[Mrc], Array, Array | None]:
         """The stacks, (K, 2) each image's stack and index in it, and the pixel sizes if they differ."""
-        homes = np.empty((len(self.particles), 2), int)
+        homes = np.empty((len(self.metadata), 2), int)
         for number, wanted in enumerate(self.places.values()):
             indices, positions = np.array(wanted).T
             homes[positions, 0], homes[positions, 1] = number, indices
         return (
             list(self.places),
             homes,
-            self.particles.pixel_sizes() if self.particles.common_pixel_size else None,
+            self.metadata.pixel_sizes() if self.metadata.common_pixel_size else None,
         )
 
 
@@ -119,26 +119,26 @@ class ImageFile:
             )
 
     @cached_property
-    def particles(self) -> Particles:
+    def metadata(self) -> Metadata:
         """All rows, as a RELION table."""
         return self._take(np.arange(self.count))
 
     @property
     def folders(self) -> list[Path]:
-        return _folders(self.path.parent, self._source if isinstance(self._source, Particles) else None)
+        return _folders(self.path.parent, self._source if isinstance(self._source, Metadata) else None)
 
     def stack_names(self) -> tuple[str, ...]:
         """The stacks that a table names, as it writes them."""
-        names = None if isinstance(self._source, Mrc) else self.particles.image_names()
+        names = None if isinstance(self._source, Mrc) else self.metadata.image_names()
         return tuple(dict.fromkeys(split_image_name(name)[1] for name in names or ()))
 
     def unusable(self) -> tuple[list[int], list[str]]:
         """The rows that the table itself shows to be no use, and notes on them."""
         if isinstance(self._source, Mrc):
             return [], []
-        shares, first = self.particles.values("rlnClassDistribution"), dict[tuple[int, str], int]()
+        shares, first = self.metadata.values("rlnClassDistribution"), dict[tuple[int, str], int]()
         empty = [] if shares is None else np.flatnonzero(shares <= 0).tolist()
-        names = map(split_image_name, self.particles.image_names() or ())
+        names = map(split_image_name, self.metadata.image_names() or ())
         repeats = [row for row, name in enumerate(names) if first.setdefault(name, row) != row]
         notes = [f"{len(empty):,} classes that hold no particles were left out."] * bool(empty)
         again = (
@@ -152,14 +152,14 @@ class ImageFile:
             return replace(locate_images(self._take(rows), self.path.parent, self._root), rows=rows)
         _refuse_volume(self._source)
         wanted = sorted((row, position) for position, row in enumerate(rows.tolist()))
-        particles = replace(self._take(rows), stack_path=self.path, stacks={self.path.name: self.path})
-        return replace(_checked(particles, {self._source: wanted}), rows=rows)
+        metadata = replace(self._take(rows), stack_path=self.path, stacks={self.path.name: self.path})
+        return replace(_checked(metadata, {self._source: wanted}), rows=rows)
 
-    def _take(self, rows: Array) -> Particles:
+    def _take(self, rows: Array) -> Metadata:
         if not isinstance(self._source, Mrc):
             return take_rows(self._source, rows, self.path)
         names = [f"{row + 1:06}@{self.path.name}" for row in rows.tolist()]
-        return Particles(Table("particles", origin=label(self.path)).updated({"rlnImageName": names}))
+        return Metadata(Table("particles", origin=label(self.path)).updated({"rlnImageName": names}))
 
 
 def count_images(path: str | Path) -> int:
@@ -167,13 +167,13 @@ def count_images(path: str | Path) -> int:
     return ImageFile(path).count
 
 
-def locate_images(particles: Particles, folder: Path, root: Path | None = None) -> ImageSet:
+def locate_images(metadata: Metadata, folder: Path, root: Path | None = None) -> ImageSet:
     """The stacks behind a table that was read from `folder`."""
     if root is None and is_confined():
         root = folder
-    table = particles.table
-    names = particles.image_names()
-    if particles.is_tomography:
+    table = metadata.table
+    names = metadata.image_names()
+    if metadata.is_tomography:
         raise InputError(
             f"{table.origin} lists subtomograms or tilt series, not single 2D "
             "images: diagnose its poses instead."
@@ -192,7 +192,7 @@ def locate_images(particles: Particles, folder: Path, root: Path | None = None) 
     guessed, stacks = dict[Path, PureWindowsPath](), {}
     for file, images in wanted.items():
         where = table.where(images[0][1])
-        stacks[file], by_its_end = path, _ = find_stack(file, _folders(folder, particles), root, where)
+        stacks[file], by_its_end = path, _ = find_stack(file, _folders(folder, metadata), root, where)
         if by_its_end and guessed.setdefault(path, PureWindowsPath(file)) != PureWindowsPath(file):
             raise InputError(f"{where}: several folders hold a stack {label(path)}. Keep their folders.")
         mrc = _open_stack(path)
@@ -208,20 +208,20 @@ def locate_images(particles: Particles, folder: Path, root: Path | None = None) 
                     f"run from 1@ to {mrc.shape[0]}@. Give the stack that this table was made for."
                 )
         places[mrc] = sorted(places.get(mrc, []) + images)
-    return _checked(replace(particles, stacks=stacks), places)
+    return _checked(replace(metadata, stacks=stacks), places)
 
 
-def _folders(folder: Path, particles: Particles | None) -> list[Path]:
-    return [folder, *([particles.project] if particles is not None and particles.project else [])]
+def _folders(folder: Path, metadata: Metadata | None) -> list[Path]:
+    return [folder, *([metadata.project] if metadata is not None and metadata.project else [])]
 
 
-def _checked(particles: Particles, places: Places) -> ImageSet:
-    boxes, stated = np.zeros(len(particles), int), np.zeros(len(particles))
+def _checked(metadata: Metadata, places: Places) -> ImageSet:
+    boxes, stated = np.zeros(len(metadata), int), np.zeros(len(metadata))
     for mrc, wanted in places.items():
         positions = [position for _, position in wanted]
         boxes[positions], stated[positions] = min(mrc.shape[1:]), mrc.spacing[2] or 0
-    particles, notes = reconcile_sizes(particles, boxes, stated)
-    return ImageSet(particles, places, tuple(notes))
+    metadata, notes = reconcile_sizes(metadata, boxes, stated)
+    return ImageSet(metadata, places, tuple(notes))
 
 
 def _open_stack(path: Path) -> Mrc:

@@ -7,15 +7,15 @@ from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io import cistem, cryosparc, warp, xmipp
 from orient_core.io.datasets import is_group_file, read_dataset
+from orient_core.io.metadata import Metadata, read_star
 from orient_core.io.npy import is_npy
 from orient_core.io.opening import label, open_input, plain_suffix
-from orient_core.io.particles import Particles, read_star
 from orient_core.io.text import decode
 
 TABLE_SUFFIXES = (".csg", ".star", ".par", ".xmd", ".cs")
 """Of several files given together, the one whose suffix comes first here names the others."""
 
-Source = Particles | Array
+Source = Metadata | Array
 """A table of text, or cryoSPARC's records."""
 
 _PICKLE_MARKS = tuple(bytes([0x80, protocol]) for protocol in range(2, 6))
@@ -54,22 +54,22 @@ def read_table(path: Path) -> tuple[Source, list[str]]:
     notes: list[str] = []
     if cistem.is_par(path):
         return cistem.read_par(path, notes), notes
-    particles = read_star(path)
-    if cistem.is_cistem(particles.table):
-        return cistem.from_cistem(particles.table, path, notes), notes
-    if warp.is_warp(particles.table):
-        return warp.from_warp(particles.table)
-    if xmipp.is_xmipp(particles.table):
-        return xmipp.from_xmipp(particles.table)
-    return particles, notes
+    metadata = read_star(path)
+    if cistem.is_cistem(metadata.table):
+        return cistem.from_cistem(metadata.table, path, notes), notes
+    if warp.is_warp(metadata.table):
+        return warp.from_warp(metadata.table)
+    if xmipp.is_xmipp(metadata.table):
+        return xmipp.from_xmipp(metadata.table)
+    return metadata, notes
 
 
-def take_rows(source: Source, rows: Array, path: Path) -> Particles:
+def take_rows(source: Source, rows: Array, path: Path) -> Metadata:
     """These rows as a RELION table."""
-    if isinstance(source, Particles):
+    if isinstance(source, Metadata):
         return source.take(rows)
-    particles = cryosparc.as_particles(source[rows], label(path))
-    return replace(particles, table=replace(particles.table, line_numbers=rows.tolist(), unit="image"))
+    metadata = cryosparc.as_metadata(source[rows], label(path))
+    return replace(metadata, table=replace(metadata.table, line_numbers=rows.tolist(), unit="image"))
 
 
 def _is_pickle(head: bytes) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orient_core.io.particles import ANGLES, ORIGIN_PIXELS, Particles, leave_out
+from orient_core.io.metadata import ANGLES, ORIGIN_PIXELS, Metadata, leave_out
 from orient_core.io.star import Table
 
 _NAMES = {
@@ -27,7 +27,7 @@ def is_xmipp(table: Table) -> bool:
     return (table.has("angleRot") or table.has("image")) and not table.has("rlnAngleRot")
 
 
-def from_xmipp(table: Table) -> tuple[Particles, list[str]]:
+def from_xmipp(table: Table) -> tuple[Metadata, list[str]]:
     notes: list[str] = []
     if table.has("enabled"):
         table = leave_out(table, table.numbers("enabled")[:, 0] <= 0, "are disabled in Xmipp", notes)
@@ -41,4 +41,4 @@ def from_xmipp(table: Table) -> tuple[Particles, list[str]]:
         if own.has(ORIGIN_PIXELS[0]):
             changes[ORIGIN_PIXELS[0]] = signs * own.numbers(ORIGIN_PIXELS[0])[:, 0]
         own = own.updated(changes)
-    return Particles(own, converted=True), notes
+    return Metadata(own, converted=True), notes

@@ -9,7 +9,7 @@ from orient_core.imaging.diameter import SMALLEST_DIAMETER_PIXELS, estimate_diam
 from orient_core.pipeline.inputs import Inputs
 from orient_core.pipeline.result import MeanImage
 from orient_core.pipeline.stage import Products, Work
-from orient_core.refine.guide import Guide
+from orient_core.refine.hints import Hints
 from orient_core.runtime.streams import stream
 from orient_core.settings.specs import AUTO
 
@@ -35,7 +35,7 @@ def find_diameter(work: Work) -> Products:
             f"{stack.span * unit:.0f} {word} wide: give a larger one, or auto."
         )
     return {
-        "guide": Guide(pixels, None if asked == AUTO else seen),
+        "hints": Hints(pixels, None if asked == AUTO else seen),
         "diameter": pixels * unit if asked == AUTO else asked,
         "mean_image": MeanImage(mean_image(stack), stack.box * unit, bool(stack.pixel_size)),
     }
@@ -50,7 +50,7 @@ def make_averages(work: Work) -> Products:
     if not count:
         return {}
     rng = stream(work.settings.seed, "average")
-    diameter = work.given["guide"].diameter
+    diameter = work.given["hints"].diameter
     show = (lambda own: work.show(averages=own)) if work.watched else None
     classifier = learn_classes(stack, count, diameter, rng, work.tick, show)
     return {"classifier": classifier, "averages": classifier.averages}
@@ -83,11 +83,11 @@ def start_classes(work: Work) -> Array:
     return work.given["classifier"].molecular if widened else kept
 
 
-def guide_for(work: Work) -> Guide:
+def hints_for(work: Work) -> Hints:
     """All that refinement is told of the run's images."""
-    guide: Guide = work.given["guide"]
+    hints: Hints = work.given["hints"]
     if "classifier" not in work.given:
-        return guide
+        return hints
     averages = work.given["averages"]
-    guide = work.given["classifier"].guide(guide, averages.matches, start_classes(work))
-    return guide.take(work.given.get("selected", slice(None)))
+    hints = work.given["classifier"].hints(hints, averages.matches, start_classes(work))
+    return hints.take(work.given.get("selected", slice(None)))

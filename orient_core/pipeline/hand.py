@@ -31,14 +31,14 @@ def flip_run(result: Result) -> Result:
         raise InputError("This run has no poses yet, so it has no hand: let it reach the solver.")
     assert result.rotations is not None
     classes = tuple(
-        replace(each, reconstruction=_flip_maps(each.reconstruction, each.support.symmetry))
+        replace(each, reconstruction=_flip_maps(each.reconstruction, each.grounds.symmetry))
         for each in result.classes
     )
     rotations = _flip_poses(result.rotations, result.symmetry)
     for number, each in enumerate(classes if result.sorting else (), 1):
         assert result.sorting is not None
         rows = result.sorting.nearest == number
-        rotations[rows] = _flip_poses(result.rotations[rows], each.support.symmetry)
+        rotations[rows] = _flip_poses(result.rotations[rows], each.grounds.symmetry)
     return replace(
         result,
         rotations=rotations,

@@ -9,9 +9,9 @@ import numpy as np
 from orient_core.data import MIN_K, SAMPLE_K, Array, DensityMap, Stack
 from orient_core.errors import InputError
 from orient_core.io import Poses, fetch_entry, is_entry, read_lines, read_map, read_poses
+from orient_core.io.metadata import Optics
 from orient_core.io.names import match_names, match_uids, split_image_name
 from orient_core.io.opening import quoted
-from orient_core.io.particles import Optics
 from orient_core.io.source import on_demand, read_rows
 from orient_core.io.stacks import ImageFile
 from orient_core.pipeline.exposing import Exposure
@@ -159,8 +159,8 @@ def read_own_data(settings: Settings, tick: Tick = no_tick, streamed: bool = Fal
 def _read_truth(path: str, images: ImageFile) -> tuple[Poses, Array]:
     """The poses, and for each image its row among them or −1. Names decide wherever both files have them."""
     poses = read_poses(path)
-    offered, wanted = poses.image_names(), images.particles.image_names()
-    uids = images.particles.uids(), poses.uids()
+    offered, wanted = poses.image_names(), images.metadata.image_names()
+    uids = images.metadata.uids(), poses.uids()
     if not offered and uids[0] is not None and uids[1] is not None:
         rows = match_uids(uids[0], uids[1])
         if rows.max() < 0:

@@ -52,5 +52,5 @@ def blind_fit(result: Result) -> float:
         lines = weigh_lines(result.lines, result.rotations, result.settings.n_theta)
         return lines.agreement * (1 - 1 / max(lines.lift, 1))
     classes = result.sorting.nearest if result.sorting else np.ones(len(result.rotations), int)
-    groups = [point_group(each.support.symmetry) for each in result.classes] or [IDENTITY]
+    groups = [point_group(each.grounds.symmetry) for each in result.classes] or [IDENTITY]
     return left_out_gain(result.stack, result.rotations, result.shifts, classes, groups)

@@ -14,11 +14,11 @@ from orient_core.geometry.resampling import resize
 from orient_core.imaging.diameter import density_apart
 from orient_core.imaging.fsc import masked_correlation
 from orient_core.imaging.particle import even_sample, measure_particle
-from orient_core.pipeline.averaging import guide_for
+from orient_core.pipeline.averaging import hints_for
 from orient_core.pipeline.result import MapClass
 from orient_core.pipeline.stage import Products, Work
 from orient_core.prepare.centring import is_crowded
-from orient_core.refine.outcome import Solution, gather_poses, sort_images
+from orient_core.refine.outcome import RefinedClass, gather_poses, sort_images
 from orient_core.refine.reference import REFERENCE_CYCLES
 from orient_core.refine.refinement import FEWEST_IMAGES, refine_stack
 from orient_core.runtime.control import part
@@ -39,7 +39,7 @@ _JUDGED_IMAGES = 192
 def place_images(work: Work) -> Products:
     settings = work.settings
     stack, driver, start = (work.given[name] for name in ("stack", "driver", "rotations"))
-    solutions: list[Solution] = []
+    solutions: list[RefinedClass] = []
     steps: list[str] = []
 
     def say(step: str) -> None:
@@ -47,7 +47,7 @@ def place_images(work: Work) -> Products:
         work.show(steps=tuple(steps))
 
     def rounds() -> Iterator[Iterate]:
-        choices = settings.symmetry, settings.classes, work.given.get("reference"), guide_for(work)
+        choices = settings.symmetry, settings.classes, work.given.get("reference"), hints_for(work)
         rng = stream(settings.seed, "refine")
         solutions.extend((yield from refine_stack(stack, start, rng, work.tick, *choices, say, work.watched)))
 
@@ -57,9 +57,9 @@ def place_images(work: Work) -> Products:
         return poses | {
             "notes": (f"The poses were not refined: that needs at least {FEWEST_IMAGES} images.",)
         }
-    symmetry = solutions[0].support.symmetry
+    symmetry = solutions[0].grounds.symmetry
     found = {"solutions": solutions, "sorting": sort_images(solutions), "symmetry": symmetry}
-    if not work.given["guide"].given and solutions[0].diameter:
+    if not work.given["hints"].given and solutions[0].diameter:
         found["diameter"] = solutions[0].diameter * stack.diameter_unit
     ending = StopReason.CONVERGED if all(each.converged for each in solutions) else StopReason.MAX_ITERATIONS
     note = f"The map is on RELION's axes for {symmetry}, so in the reference's frame only if that is too."
@@ -86,14 +86,14 @@ def make_maps(work: Work) -> Products:
             maps.append(None)
             continue
         tick = part(work.tick, (number - 1) / len(solutions), number / len(solutions))
-        support = solution.support
+        grounds = solution.grounds
         found = make(
-            tick, symmetry=support.symmetry, halves=halves, independent=solution.independent and apart
+            tick, symmetry=grounds.symmetry, halves=halves, independent=solution.independent and apart
         )
         assert found.halves is not None
         mask = ball(len(found.density.data), _FSC_MASK * (solution.diameter or stack.box) / stack.box)
         masked = masked_correlation(found.halves[0].data, found.halves[1].data, mask)
-        found = replace(found, shared_cycles=support.shared_cycles, masked_fsc=masked)
+        found = replace(found, shared_cycles=grounds.shared_cycles, masked_fsc=masked)
         maps.append(found if number == 1 else replace(found, halves=None))
     return {"reconstruction": maps[0], "maps": maps, "notes": notes}
 
@@ -106,21 +106,21 @@ def judge(work: Work, evidence: Evidence) -> Products:
     ):
         measured = _measure(work, found, solution) if found else {}
         given = _circumstances(work, solution)
-        support = solution.support
+        grounds = solution.grounds
         halves = compare_halves(*found.halves) if found and found.halves else None
         diagnosis = diagnose_class(
-            evidence, sorting, number, support, measured, halves, given, work.settings, work.tick
+            evidence, sorting, number, grounds, measured, halves, given, work.settings, work.tick
         )
-        classes.append(MapClass(float(np.mean(sorting.classes == number)), support, found, diagnosis))
+        classes.append(MapClass(float(np.mean(sorting.classes == number)), grounds, found, diagnosis))
     return {"classes": tuple(classes), "diagnosis": diagnose_classes([each.diagnosis for each in classes])}
 
 
-def _measure(work: Work, found: Reconstruction, solution: Solution) -> dict[str, float]:
+def _measure(work: Work, found: Reconstruction, solution: RefinedClass) -> dict[str, float]:
     """The scores of a map."""
-    guide = work.given["guide"]
+    hints = work.given["hints"]
     box = work.given["stack"].box
     # A diameter that the user gave may have room for a neighbour. One that was measured leaves it out.
-    seen = guide.seen if guide.seen and work.settings.classes == 1 else solution.diameter or box
+    seen = hints.seen if hints.seen and work.settings.classes == 1 else solution.diameter or box
     size = min(len(found.density.data), _JUDGED_SIZE)
     scores = {"apart": density_apart(resize(found.density.data, size), seen * size / box)}
     # Halves that agree on all the detail that the images hold have nothing finer to show.
@@ -128,18 +128,18 @@ def _measure(work: Work, found: Reconstruction, solution: Solution) -> dict[str,
         scores["past_join"] = found.cycles / found.shared_cycles
     if work.settings.reference:
         # A mask spreads what the halves share by a shell or two, which the test's level allows for.
-        scores["past_reference"] = found.cycles / (REFERENCE_CYCLES * box / guide.window())
+        scores["past_reference"] = found.cycles / (REFERENCE_CYCLES * box / hints.window())
     return scores
 
 
-def _circumstances(work: Work, solution: Solution) -> Circumstances:
+def _circumstances(work: Work, solution: RefinedClass) -> Circumstances:
     stack = work.given["stack"]
-    guide = guide_for(work)
+    hints = hints_for(work)
     junk = max(
-        float(np.mean(solution.members < 0.5)), 0 if guide.plain_junk is None else guide.plain_junk.mean()
+        float(np.mean(solution.members < 0.5)), 0 if hints.plain_junk is None else hints.plain_junk.mean()
     )
     some = stack.images[even_sample(np.arange(len(stack)), _JUDGED_IMAGES)]
-    used, seen = (stack.diameter_unit * each for each in (solution.diameter, guide.seen or guide.diameter))
+    used, seen = (stack.diameter_unit * each for each in (solution.diameter, hints.seen or hints.diameter))
     averages = len(work.given.get("averages") or ())
     crowded = is_crowded(some, measure_particle(some))
     odds = solution.odds[solution.members >= 0.5]

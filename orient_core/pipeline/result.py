@@ -10,7 +10,7 @@ from orient_core.diagnose import Diagnosis
 from orient_core.geometry.registration import Registration
 from orient_core.geometry.rotations import turn_views
 from orient_core.geometry.scoring import Truth
-from orient_core.refine.outcome import Sorting, Support
+from orient_core.refine.outcome import Grounds, Sorting
 from orient_core.runtime.display import Displayed
 from orient_core.settings import Settings
 from orient_core.solvers.driver import Frame, StopReason, TracePoint
@@ -41,7 +41,7 @@ class MapClass(Displayed):
 
     share: float
     """Of all the images."""
-    support: Support
+    grounds: Grounds
     reconstruction: Reconstruction | None
     """None for a class that was left without images."""
     diagnosis: Diagnosis
@@ -61,11 +61,11 @@ class MapClass(Displayed):
     def summary(self) -> dict[str, Any]:
         return {
             "share": self.share,
-            "symmetry": self.support.symmetry,
+            "symmetry": self.grounds.symmetry,
             "trust": self.diagnosis.trust,
             "resolution": self.resolution,
             "coverage": self.diagnosis.coverage.verdict,
-            "groups_tested": list(map(asdict, self.support.groups)),
+            "groups_tested": list(map(asdict, self.grounds.groups)),
         }
 
 

@@ -20,7 +20,7 @@ from orient_core.geometry.symmetry import symmetry_name
 from orient_core.imaging.fsc import ShellCorrelation
 from orient_core.io.opening import quoted
 from orient_core.pipeline.result import STAGES, MapClass, MeanImage, Result
-from orient_core.refine.outcome import GroupScore, Sorting, Support
+from orient_core.refine.outcome import Grounds, GroupScore, Sorting
 from orient_core.settings import MAX_CLASSES, PATH_SETTINGS, SPECS, Settings
 from orient_core.solvers.driver import Frame, StopReason, TracePoint
 from orient_core.solvers.registry import SOLVERS, saved_solver
@@ -103,7 +103,7 @@ def pack_fields(result: Result) -> dict[str, Any]:
         "classes": [
             {
                 "share": each.share,
-                "support": asdict(each.support),
+                "support": asdict(each.grounds),
                 "independent": bool(each.reconstruction and each.reconstruction.independent),
                 "diagnosis": each.diagnosis.summary(),
             }
@@ -290,23 +290,23 @@ def _class(fields: dict[str, Any], arrays: dict[str, Array], number: int, saved:
         (symmetry_name(own["symmetry"]), symmetry_name(own["evident"])),
         _optional(own["agreement"]),
     )
-    rivals = tuple(map(symmetry_name, own.get("rivals", ())))
-    support = Support(
+    tied_groups = tuple(map(symmetry_name, own.get("tied_groups") or own.get("rivals", ())))
+    grounds = Grounds(
         *names,
         bool(own["contradicted"]),
         scores,
         bool(own["confirmed"]),
         agreement,
         bool(own["blend"]),
-        rivals,
+        tied_groups,
         _optional(own.get("shared_cycles")) or 0.0,
         bool(own.get("second_molecule")),
         _optional(own.get("unexplained")),
         _optional(own.get("signal")),
     )
     found = _reconstruction(fields, arrays, number, bool(saved["independent"]))
-    found = found and replace(found, shared_cycles=support.shared_cycles)
-    return MapClass(float(saved["share"]), support, found, _diagnosis(saved["diagnosis"]))
+    found = found and replace(found, shared_cycles=grounds.shared_cycles)
+    return MapClass(float(saved["share"]), grounds, found, _diagnosis(saved["diagnosis"]))
 
 
 def _sorting(table: Array, count: int) -> Sorting:

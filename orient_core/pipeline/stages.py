@@ -7,7 +7,7 @@ from orient_core.diagnose import Evidence, diagnose_run
 from orient_core.errors import InputError
 from orient_core.geometry.scoring import Truth
 from orient_core.geometry.symmetry import IDENTITY, point_group
-from orient_core.io.particles import Optics
+from orient_core.io.metadata import Optics
 from orient_core.lines.detect import detect_lines
 from orient_core.lines.exact import detection_rate
 from orient_core.pipeline import averaging, inputs, refining, streaming

@@ -14,10 +14,10 @@ from orient_core.data import SAMPLE_K, Array, Images, Stack
 from orient_core.errors import Stopped
 from orient_core.geometry.scoring import Truth
 from orient_core.io.source import sample_rows
-from orient_core.pipeline.averaging import guide_for, start_classes
+from orient_core.pipeline.averaging import hints_for, start_classes
 from orient_core.pipeline.inputs import Inputs, read_own_data, simulate_images
 from orient_core.pipeline.stage import Products, Work
-from orient_core.refine.guide import Guide
+from orient_core.refine.hints import Hints
 from orient_core.refine.large_sets import Extension
 from orient_core.refine.outcome import gather_poses, sort_images
 from orient_core.runtime.control import Tick, part
@@ -68,12 +68,12 @@ def place_rest(work: Work) -> Products:
     extension = Extension(whole.stack, sample, work.given["stack"], work.given["solutions"], rng)
     stopped = True
     with suppress(Stopped):
-        extension.run(guide_for(work), assigner.describe, work.tick)
+        extension.run(hints_for(work), assigner.describe, work.tick)
         stopped = False
     rows, solutions = extension.gather()
     poses = gather_poses(solutions)
     placed = whole if len(rows) == len(whole.stack) else whole.take(rows)
-    symmetry = solutions[0].support.symmetry
+    symmetry = solutions[0].grounds.symmetry
     truth = placed.truth is not None and Truth(
         placed.truth, placed.truth_classes, work.given.get("truth_groups", ())
     )
@@ -112,12 +112,12 @@ class _Assigner:
             self._matches.put(sample, work.given["averages"].matches)
             self._kept = start_classes(work)
 
-    def describe(self, images: Images, rows: Array, tick: Tick) -> tuple[Guide, Array]:
+    def describe(self, images: Images, rows: Array, tick: Tick) -> tuple[Hints, Array]:
         """The guide to the images at `rows`, and which of them are to be placed."""
-        guide = self._given["guide"]
+        hints = self._given["hints"]
         wanted = np.ones(len(rows), bool)
         if "classifier" not in self._given:
-            return guide, wanted
+            return hints, wanted
         classifier = self._given["classifier"]
         kept = self._kept
         found = classifier.assign(images, self._whole.take(rows), self._rng, tick)
@@ -125,7 +125,7 @@ class _Assigner:
         self._matches.put(rows[fresh], found[fresh])
         self._known[rows] = True
         own = self._matches[rows]
-        return classifier.guide(guide, own, kept), kept[own.classes] if "selected" in self._given else wanted
+        return classifier.hints(hints, own, kept), kept[own.classes] if "selected" in self._given else wanted
 
     def averages(self) -> Averages | None:
         if "averages" not in self._given:

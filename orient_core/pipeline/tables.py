@@ -10,8 +10,8 @@ from orient_core.average.poses import in_plane_poses
 from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io.export import particles_text, star_text
+from orient_core.io.metadata import ANGLES, Metadata
 from orient_core.io.opening import is_confined
-from orient_core.io.particles import ANGLES, Particles
 from orient_core.io.poses import to_euler
 from orient_core.io.stacks import locate_images
 from orient_core.io.star import parse_tables
@@ -70,7 +70,7 @@ def image_names(result: Result) -> list[str] | None:
     return saved.image_names() if saved else None
 
 
-def _saved(result: Result, name: str, count: int | None, folder: Path | None) -> Particles | None:
+def _saved(result: Result, name: str, count: int | None, folder: Path | None) -> Metadata | None:
     """For a file that is to lie in `folder`, the stacks are looked for where the run read them."""
     if result.stack or name not in result.tables:
         return None
@@ -78,8 +78,8 @@ def _saved(result: Result, name: str, count: int | None, folder: Path | None) ->
     blocks = {table.name: table for table in parse_tables(lines, f"The saved run's {name}")}
     if len(blocks.get("particles", ())) != count:
         raise InputError(f"The saved run's {name} is damaged: copy or download the run again.")
-    particles = Particles(blocks["particles"], blocks.get("optics"), blocks.get("general"))
+    metadata = Metadata(blocks["particles"], blocks.get("optics"), blocks.get("general"))
     if folder and result.settings.images and not is_confined():
         with suppress(InputError):
-            return locate_images(particles, Path(result.settings.images).expanduser().parent).particles
-    return particles
+            return locate_images(metadata, Path(result.settings.images).expanduser().parent).metadata
+    return metadata

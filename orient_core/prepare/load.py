@@ -12,8 +12,8 @@ from orient_core.errors import InputError
 from orient_core.imaging.ctf import CTF_COLUMNS, CtfColumns
 from orient_core.imaging.fourier import BATCH, shrink
 from orient_core.imaging.particle import even_sample
+from orient_core.io.metadata import Metadata, Optics
 from orient_core.io.opening import label
-from orient_core.io.particles import Optics, Particles
 from orient_core.io.source import on_demand, sample_rows
 from orient_core.io.stacks import ImageFile, ImageSet
 from orient_core.prepare.cropping import PROBE_BOX, PROBED_IMAGES, crop_width
@@ -57,7 +57,7 @@ def load_stack(
     if k is not None and k > len(rows):
         notes.append(f"K is {len(rows):,}, as the file has no more images to use.")
     chosen = file.select(rows)
-    chosen = replace(chosen, particles=chosen.particles.with_microscope(optics))
+    chosen = replace(chosen, metadata=chosen.metadata.with_microscope(optics))
     stack = load_images(chosen, contrast, pixel_size, tick, streamed=streamed, diameter=diameter)
     return replace(stack, notes=(*file.notes, *notes, *stack.notes))
 
@@ -73,10 +73,10 @@ def load_images(
     diameter: float | None = None,
 ) -> Stack:
     """Read and prepare located images, less blank ones. Without `centre`, only given origins move them."""
-    width = crop = chosen.particles.box or 0
+    width = crop = chosen.metadata.box or 0
     box = min(working_box(width), most_pixels)
-    if box < width and len(chosen.particles) >= _FEWEST_PROBED:
-        some = chosen.take(even_sample(np.arange(len(chosen.particles)), PROBED_IMAGES))
+    if box < width and len(chosen.metadata) >= _FEWEST_PROBED:
+        some = chosen.take(even_sample(np.arange(len(chosen.metadata)), PROBED_IMAGES))
         probe = _load(some, contrast, pixel_size, part(tick, 0, 0.1), False, width, PROBE_BOX, False)
         crop = crop_width(probe, width, box, diameter)
     return _load(
@@ -95,8 +95,8 @@ def _load(
     streamed: bool,
 ) -> Stack:
     """The central `crop` pixels of each image, shrunk to `box`."""
-    particles, notes = chosen.particles, list(chosen.notes)
-    width = particles.box or 0
+    metadata, notes = chosen.metadata, list(chosen.notes)
+    width = metadata.box or 0
     if crop < width:
         notes.append(
             f"The particle is small for its box, so the images were cropped from {width} to {crop} pixels."
@@ -104,10 +104,10 @@ def _load(
     notes += [downsampling_note(crop)] if box == working_box(crop) < crop else []
     if any(mrc.shape[1] != mrc.shape[2] for mrc in chosen.places):
         notes.append("The images were not square, so their central square was used.")
-    if streamed := streamed and held_count(len(particles)) < len(particles):
+    if streamed := streamed and held_count(len(metadata)) < len(metadata):
         chosen = chosen.unpacked(part(tick, 0.0, 0.1))
         images = on_demand(
-            partial(read_images, chosen, box, no_tick, crop=crop), np.arange(len(particles)), box
+            partial(read_images, chosen, box, no_tick, crop=crop), np.arange(len(metadata)), box
         )
         used = _usable(chosen, part(tick, 0.1, 0.4))
     else:
@@ -116,17 +116,17 @@ def _load(
     rows = np.arange(len(images)) if chosen.rows is None else chosen.rows
     if MIN_K <= len(used) < len(rows):
         notes.append(f"{len(rows) - len(used):,} blank images, such as empty classes, were left out.")
-        images, rows, particles = images.take(used, axis=0), rows[used], particles.take(used)
-    origins = particles.origins()
+        images, rows, metadata = images.take(used, axis=0), rows[used], metadata.take(used)
+    origins = metadata.origins()
     if pixel_size:
-        if particles.common_pixel_size:
+        if metadata.common_pixel_size:
             raise InputError(
                 "These images have several pixel sizes, so one cannot be set: mend their optics groups."
             )
-        particles = particles.with_optics({"rlnImagePixelSize": np.full(len(particles), pixel_size)})
-    sizes, ctf = particles.pixel_sizes(), _ctf_values(particles, notes)
-    size = particles.common_pixel_size or (None if sizes is None else float(np.median(sizes)))
-    if size and sizes is not None and particles.common_pixel_size:
+        metadata = metadata.with_optics({"rlnImagePixelSize": np.full(len(metadata), pixel_size)})
+    sizes, ctf = metadata.pixel_sizes(), _ctf_values(metadata, notes)
+    size = metadata.common_pixel_size or (None if sizes is None else float(np.median(sizes)))
+    if size and sizes is not None and metadata.common_pixel_size:
         origins = None if origins is None else origins * (sizes / size)[:, None]
     elif size and sizes is not None and ctf is not None:
         # At the common pixel size, these defoci and Cs give each group's own CTF.
@@ -136,10 +136,10 @@ def _load(
         columns.spherical_aberration_mm[:] *= (size / sizes) ** 4
     if origins is not None and (far := np.abs(origins).max(axis=1) > width).any():
         raise InputError(
-            f"{particles.table.where(int(far.argmax()))}: the origin lies outside the image. Mend that row."
+            f"{metadata.table.where(int(far.argmax()))}: the origin lies outside the image. Mend that row."
         )
     flipped, premultiplied = (
-        _flags(particles, f"rlnCtfDataAre{how}") for how in ("PhaseFlipped", "CtfPremultiplied")
+        _flags(metadata, f"rlnCtfDataAre{how}") for how in ("PhaseFlipped", "CtfPremultiplied")
     )
     sample = sample_rows(len(images), np.random.default_rng(0))
     prepare = partial(prepare_source, sample=sample) if streamed else partial(prepare_images, centre=centre)
@@ -152,12 +152,12 @@ def _load(
         tick=part(tick, 0.4, 1.0),
         corrected=flipped | premultiplied,
     )
-    halves = particles.values("rlnRandomSubset")
+    halves = metadata.values("rlnRandomSubset")
     return replace(
         stack,
         rows=rows,
         zoom=crop / box,
-        source=particles,
+        source=metadata,
         notes=(*notes, *stack.notes),
         premultiplied=premultiplied if premultiplied.any() else None,
         halves=halves.astype(int) if halves is not None and np.isin(halves, (1, 2)).all() else None,
@@ -166,7 +166,7 @@ def _load(
 
 def _usable(chosen: ImageSet, tick: Tick) -> Array:
     """The images that are not blank. Reading all of them also finds a damaged one before the long work."""
-    positions, varies = np.arange(len(chosen.particles)), np.zeros(len(chosen.particles), bool)
+    positions, varies = np.arange(len(chosen.metadata)), np.zeros(len(chosen.metadata), bool)
 
     def look(batch: slice) -> None:
         for place, image in chosen.images(positions[batch]):
@@ -180,9 +180,9 @@ def _varies(image: Array) -> bool:
     return bool(image[0, 0] != image[len(image) // 2, len(image) // 2] or np.ptp(image) > 0)
 
 
-def _flags(particles: Particles, name: str) -> Array:
-    values = particles.values(name)
-    return np.zeros(len(particles), bool) if values is None else values != 0
+def _flags(metadata: Metadata, name: str) -> Array:
+    values = metadata.values(name)
+    return np.zeros(len(metadata), bool) if values is None else values != 0
 
 
 def choose_rows(
@@ -214,8 +214,8 @@ def read_images(
     chosen: ImageSet, box: int, tick: Tick = no_tick, positions: Array | None = None, crop: int | None = None
 ) -> Array:
     """(K, n, n) float32: each image, or its central `crop` pixels, shrunk to at most `box` as it is read."""
-    box = min(box, chosen.particles.box or box)
-    images = np.empty((len(chosen.particles if positions is None else positions), box, box), np.float32)
+    box = min(box, chosen.metadata.box or box)
+    images = np.empty((len(chosen.metadata if positions is None else positions), box, box), np.float32)
     with serial_blas():
         for done, (position, whole) in enumerate(chosen.images(positions)):
             kept = (
@@ -229,9 +229,9 @@ def read_images(
     return images
 
 
-def _ctf_values(particles: Particles, notes: list[str]) -> Array | None:
+def _ctf_values(metadata: Metadata, notes: list[str]) -> Array | None:
     """(K, 7) as `CTF_COLUMNS`; None when there are none."""
-    u, v, angle, voltage, cs, amplitude, phase = map(particles.values, CTF_COLUMNS)
+    u, v, angle, voltage, cs, amplitude, phase = map(metadata.values, CTF_COLUMNS)
     if u is None or not u.any():
         return None
     if voltage is None or cs is None or voltage.min() <= 0:
@@ -244,12 +244,12 @@ def _ctf_values(particles: Particles, notes: list[str]) -> Array | None:
     contrast = CtfColumns(*values.T).amplitude_contrast
     if (bad := np.abs(contrast) > 1).any():
         raise InputError(
-            f"{particles.table.where(int(bad.argmax()))}: the amplitude contrast is {contrast[bad][0]:g}. "
+            f"{metadata.table.where(int(bad.argmax()))}: the amplitude contrast is {contrast[bad][0]:g}. "
             "Give it as a fraction, such as 0.1."
         )
     if (absurd := (np.abs(values) > _LARGEST_CTF_VALUE).any(axis=1)).any():
         raise InputError(
-            f"{particles.table.where(int(absurd.argmax()))}: the CTF values are absurd. Mend that row."
+            f"{metadata.table.where(int(absurd.argmax()))}: the CTF values are absurd. Mend that row."
         )
     return values
 
@@ -258,7 +258,7 @@ def looks_raw(file: ImageFile) -> bool:
     """Whether the images are single exposures, which have a defocus or a rim as noisy as their middle."""
     try:
         chosen = file.select(np.arange(min(file.count, _SAMPLED)))
-        images, ctf = read_images(chosen, _SAMPLE_BOX), _ctf_values(chosen.particles, [])
+        images, ctf = read_images(chosen, _SAMPLE_BOX), _ctf_values(chosen.metadata, [])
     except InputError:
         return False
     size = images.shape[-1]

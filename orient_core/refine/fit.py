@@ -15,7 +15,7 @@ from orient_core.runtime.parallel import serial_blas
 from orient_core.runtime.streams import stream
 from orient_core.volume.alignment import Alignment, Place
 from orient_core.volume.estimate import Draws, point_estimate
-from orient_core.volume.model import Model
+from orient_core.volume.projector import Projector
 from orient_core.volume.spectra import disc, particle_window, reduce_images
 
 _FOLDS = 6
@@ -87,8 +87,8 @@ def _test_poses(alignment: Alignment, rng: np.random.Generator, tick: Tick) -> t
     grid = GridPlacer(alignment.spectra, given, alignment.precision, Priors(even_views, 0.0), rng)
     support, expected = np.zeros((2, len(alignment.spectra)))
 
-    def placer(model: Model) -> Place:
-        place = grid(model)
+    def placer(projector: Projector) -> Place:
+        place = grid(projector)
 
         def judge(rows: slice) -> Draws:
             found = place(rows)

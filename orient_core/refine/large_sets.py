@@ -15,8 +15,8 @@ from orient_core.data import Array, Images, Stack
 from orient_core.geometry.rotations import random_rotations
 from orient_core.geometry.symmetry import point_group
 from orient_core.io.source import read_rows
-from orient_core.refine.guide import Guide
-from orient_core.refine.outcome import Poses, Solution, by_size
+from orient_core.refine.hints import Hints
+from orient_core.refine.outcome import Poses, RefinedClass, by_size
 from orient_core.refine.placing import PeakPlacer, place_against
 from orient_core.refine.polishing import SURE, learn_priors
 from orient_core.refine.refinement import deal_halves
@@ -26,7 +26,7 @@ from orient_core.runtime.parallel import side_by_side
 from orient_core.volume.alignment import Alignment
 from orient_core.volume.contrast import measure_contrast
 from orient_core.volume.estimate import Estimate, point_estimate
-from orient_core.volume.model import masked_map, signal_power
+from orient_core.volume.projector import masked_map, signal_power
 from orient_core.volume.spectra import reduce_images
 
 _CHUNK_IMAGES = 4096
@@ -35,13 +35,18 @@ _RUN = 64
 # With this many images and copies of them, a map's noise no longer limits the poses.
 _AMPLE_IMAGES = 20_000
 
-Describe = Callable[[Images, Array, Tick], tuple[Guide, Array]]
+Describe = Callable[[Images, Array, Tick], tuple[Hints, Array]]
 """From images and their rows to their guide, and to which of them are to be placed."""
 
 
 class Extension:
     def __init__(
-        self, whole: Stack, rows: Array, sample: Stack, solutions: list[Solution], rng: np.random.Generator
+        self,
+        whole: Stack,
+        rows: Array,
+        sample: Stack,
+        solutions: list[RefinedClass],
+        rng: np.random.Generator,
     ) -> None:
         """`sample` is the stack at `rows` of the `whole`, and `solutions` were found of it."""
         self._whole = whole
@@ -51,13 +56,13 @@ class Extension:
         self._rng = rng
         self._parts = [[replace(each, rows=rows[each.rows])] for each in solutions]
 
-    def run(self, guide: Guide, describe: Describe, tick: Tick) -> None:
+    def run(self, hints: Hints, describe: Describe, tick: Tick) -> None:
         """`guide` is the sample's. If the tick stops it, `gather` still has the chunks that were finished."""
         found = {index: each for index, each in enumerate(self._solutions) if each.size}
         maps = {
             index: _Maps(self._sample, each, self._rng, part(tick, 0, 0)) for index, each in found.items()
         }
-        coarse = [self._coarse_map(each, guide) for each in found.values() if len(found) > 1]
+        coarse = [self._coarse_map(each, hints) for each in found.values() if len(found) > 1]
         runs = np.array_split(self._rest, -(-len(self._rest) // _RUN))
         # Wider images come in smaller chunks.
         count = -(-len(self._rest) * max(self._whole.box**2 // 128**2, 1) // _CHUNK_IMAGES)
@@ -66,37 +71,37 @@ class Extension:
             rows = np.concatenate([runs[run] for run in np.sort(chosen)])
             share = part(tick, done / count, (done + 1) / count)
             images = read_rows(self._whole.images, rows, part(share, 0, 0.2))
-            guide, wanted = describe(images, rows, part(share, 0.2, 0.2))
-            chances = self._sort(coarse, images, guide, part(share, 0.2, 0.2))
+            hints, wanted = describe(images, rows, part(share, 0.2, 0.2))
+            chances = self._sort(coarse, images, hints, part(share, 0.2, 0.2))
             halves = deal_halves(self._whole, rows, self._rng)
             for label, (index, own) in enumerate(maps.items()):
                 mine = (chances.argmax(axis=0) == label) & wanted
                 within = part(part(share, 0.2, 1), label / len(maps), (label + 1) / len(maps))
-                for placed in own.place(images, guide, halves * mine, within):
+                for placed in own.place(images, hints, halves * mine, within):
                     sure = placed.confidence * chances[label, placed.rows]
                     self._parts[index].append(replace(placed, rows=rows[placed.rows], confidence=sure))
 
-    def gather(self) -> tuple[Array, list[Solution]]:
+    def gather(self) -> tuple[Array, list[RefinedClass]]:
         """The ascending rows that have a pose, and the solutions, which count among those."""
         solutions = list(map(_joined, self._parts))
         rows = np.sort(np.concatenate([each.rows for each in solutions]))
         return rows, by_size([replace(each, rows=np.searchsorted(rows, each.rows)) for each in solutions])
 
-    def _coarse_map(self, solution: Solution, guide: Guide) -> Alignment:
+    def _coarse_map(self, solution: RefinedClass, hints: Hints) -> Alignment:
         """All classes have theirs in one window, so that their likelihoods compare."""
-        spectra = reduce_images(self._sample.images, guide.window(), FINE, centres=guide.centres)
+        spectra = reduce_images(self._sample.images, hints.window(), FINE, centres=hints.centres)
         order = self._rng.permutation(len(solution.rows))
         estimate = _estimate(solution, solution.poses, spectra.window)[order]
-        group = point_group(solution.support.symmetry)
+        group = point_group(solution.grounds.symmetry)
         return Alignment(spectra[solution.rows[order]], estimate, FOLDS, group=group)
 
-    def _sort(self, maps: list[Alignment], images: Images, guide: Guide, tick: Tick) -> Array:
+    def _sort(self, maps: list[Alignment], images: Images, hints: Hints, tick: Tick) -> Array:
         """(classes, K) the probability of each, for images that are no junk."""
         if not maps:
             return np.ones((1, len(images)))
         like = maps[0].spectra
-        start = guide.start(random_rotations(len(images), self._rng), like.window)
-        spectra = reduce_images(images, like.window, like.size, None, tick, like.unit, guide.centres)
+        start = hints.start(random_rotations(len(images), self._rng), like.window)
+        spectra = reduce_images(images, like.window, like.size, None, tick, like.unit, hints.centres)
         fits = [
             place_against(own, spectra, start, not self._sample.centred, self._rng, tick)[1] for own in maps
         ]
@@ -106,15 +111,15 @@ class Extension:
 class _Maps:
     """One class: its two half maps and their joint one."""
 
-    def __init__(self, sample: Stack, solution: Solution, rng: np.random.Generator, tick: Tick) -> None:
+    def __init__(self, sample: Stack, solution: RefinedClass, rng: np.random.Generator, tick: Tick) -> None:
         self._solution = solution
         self._rng = rng
-        self._group = point_group(solution.support.symmetry)
+        self._group = point_group(solution.grounds.symmetry)
         self._count = len(solution.rows)
         order = rng.permutation(self._count)
         centres = None if solution.poses.shifts is None else solution.poses.shifts[order]
         shape = solution.window, solution.size
-        spectra = Guide(solution.diameter).reduce(sample.images, solution.rows[order], *shape, centres, tick)
+        spectra = Hints(solution.diameter).reduce(sample.images, solution.rows[order], *shape, centres, tick)
         estimate = _estimate(solution, solution.independent or solution.poses, solution.window)[order]
         # A class too small to have been halved serves both halves whole.
         sides = [(solution.halves[order] == half) | (solution.independent is None) for half in (1, 2)]
@@ -124,12 +129,12 @@ class _Maps:
         self._priors = learn_priors(estimate, centres is not None, self._group)
         self._solve()
 
-    def place(self, images: Images, guide: Guide, halves: Array, tick: Tick) -> list[Solution]:
+    def place(self, images: Images, hints: Hints, halves: Array, tick: Tick) -> list[RefinedClass]:
         """The images whose half is 1 or 2."""
         growing = self._count * len(self._group) < _AMPLE_IMAGES
-        guide = replace(guide, diameter=self._solution.diameter)
+        hints = replace(hints, diameter=self._solution.diameter)
         tasks = [
-            partial(self._place, images, guide.take(rows), rows, side, growing, rng)
+            partial(self._place, images, hints.take(rows), rows, side, growing, rng)
             for side, rng in enumerate(self._rng.spawn(2))
             if len(rows := np.flatnonzero(halves == side + 1))
         ]
@@ -147,19 +152,19 @@ class _Maps:
     def _place(
         self,
         images: Images,
-        guide: Guide,
+        hints: Hints,
         rows: Array,
         side: int,
         growing: bool,
         rng: np.random.Generator,
         tick: Tick,
-    ) -> Solution:
+    ) -> RefinedClass:
         solution = self._solution
         first = self._first[side]
-        spectra = guide.reduce(
-            images, rows, solution.window, solution.size, guide.centres, unit=first.spectra.unit
+        spectra = hints.reduce(
+            images, rows, solution.window, solution.size, hints.centres, unit=first.spectra.unit
         )
-        start = guide.start(random_rotations(len(rows), rng), solution.window)
+        start = hints.start(random_rotations(len(rows), rng), solution.window)
         apart = replace(start, members=np.full(len(rows), solution.members.mean()))
         new_placer = partial(PeakPlacer, spectra, precision=first.precision, priors=self._priors, rng=rng)
         unsure = np.ones(len(rows), bool)
@@ -186,15 +191,15 @@ class _Maps:
         )
 
 
-def _estimate(solution: Solution, poses: Poses, window: int) -> Estimate:
+def _estimate(solution: RefinedClass, poses: Poses, window: int) -> Estimate:
     shifts = None if poses.shifts is None else poses.shifts / window
     return replace(point_estimate(poses.rotations, shifts), members=solution.members.astype(np.float32))
 
 
-def _joined(parts: list[Solution]) -> Solution:
+def _joined(parts: list[RefinedClass]) -> RefinedClass:
     def join(values: list) -> object:
         if isinstance(values[0], Poses):
             return Poses(*(join(list(each)) for each in zip(*values, strict=True)))  # type: ignore[arg-type]
         return np.concatenate(values) if isinstance(values[0], np.ndarray) else values[0]
 
-    return Solution(**{name: join([vars(each)[name] for each in parts]) for name in vars(parts[0])})  # type: ignore[arg-type]
+    return RefinedClass(**{name: join([vars(each)[name] for each in parts]) for name in vars(parts[0])})  # type: ignore[arg-type]

@@ -10,10 +10,9 @@ from orient_core.data import Array, Rotations, Stack
 from orient_core.geometry.symmetry import IDENTITY, Group
 from orient_core.imaging.diameter import LARGEST_OF_MIXTURE, estimate_diameter
 from orient_core.imaging.fsc import correlate_shells
-from orient_core.refine.guide import Guide
+from orient_core.refine.hints import Hints
 from orient_core.refine.placing import GridPlacer, PeakPlacer, Priors, even_views, place_against
-from orient_core.refine.search.attempt import Rounds, Searcher
-from orient_core.refine.search.descent import Descent, in_step, shift_spread
+from orient_core.refine.search.attempt import Rounds, Search
 from orient_core.refine.search.numbers import (
     AGREE,
     COARSE,
@@ -23,6 +22,7 @@ from orient_core.refine.search.numbers import (
     FOLDS,
     WIDEST_SHIFT_SPREAD,
 )
+from orient_core.refine.search.optimiser import Optimiser, in_step, shift_spread
 from orient_core.refine.search.symmetry import find_group
 from orient_core.runtime.control import Tick, part
 from orient_core.runtime.parallel import side_by_side
@@ -45,16 +45,16 @@ _EXPLAINED = 0.7
 
 
 def sort_into_classes(
-    stack: Stack, guide: Guide, start: Rotations, count: int, rng: np.random.Generator, tick: Tick
+    stack: Stack, hints: Hints, start: Rotations, count: int, rng: np.random.Generator, tick: Tick
 ) -> tuple[Array, Array]:
     """The (count, K) probability of each class for images that are no junk, and (count, K, 3, 3) poses."""
     order = rng.permutation(len(stack))
     shifted = not stack.centred
-    guide = guide.take(order)
-    if not guide.given:
-        guide = replace(guide, diameter=LARGEST_OF_MIXTURE * guide.diameter, seen=guide.diameter)
-    spectra = guide.reduce(stack.images, order, guide.window(), FINE, guide.centres, part(tick, 0, 0))
-    first = guide.start(start[order], guide.window())
+    hints = hints.take(order)
+    if not hints.given:
+        hints = replace(hints, diameter=LARGEST_OF_MIXTURE * hints.diameter, seen=hints.diameter)
+    spectra = hints.reduce(stack.images, order, hints.window(), FINE, hints.centres, part(tick, 0, 0))
+    first = hints.start(start[order], hints.window())
 
     def sort(evenly: bool, tick: Tick) -> _Contest:
         left = np.arange(len(spectra))
@@ -62,9 +62,9 @@ def sort_into_classes(
         for index in range(count):
             wait = part(tick, *[(index + 1) / (count + 1)] * 2)
             starts = first[left], random_start(len(left), rng, first.shifts[left])
-            descents = [Descent(spectra[left], each, shifted, rng) for each in starts]
-            list(in_step(descents, wait))
-            best = max(descents, key=lambda descent: descent.log_likelihood)
+            optimisers = [Optimiser(spectra[left], each, shifted, rng) for each in starts]
+            list(in_step(optimisers, wait))
+            best = max(optimisers, key=lambda optimiser: optimiser.log_likelihood)
             # A first map locks onto one species, whose images it then fits best. A blend fits nearly all.
             ranks = left[np.argsort(-best.placer.odds)]
             even = evenly or best.estimate.kept.mean() > 1 - LEAST_SPECIES
@@ -139,48 +139,53 @@ def splits_in_two(
     parts = [replace(whole, members=each) for each in (better, 1 - better)]
     two = _Contest(spectra, parts, shifted, rng, group).play(tick, _MOST_ROUNDS // 3)
     gain = np.mean(logsumexp(two.logs, axis=0) - logsumexp(one.logs, axis=0))
-    alike = correlate_shells(*(each.model.volume for each in two.maps)).values[2:-1].mean()
+    alike = correlate_shells(*(each.projector.volume for each in two.maps)).values[2:-1].mean()
     gains = gain > _SPLIT_GAIN * max(odds.mean(), FAINT_GAIN)
     return bool(two.shares[:2].min() >= LEAST_SPECIES and alike < _ALIKE and gains)
 
 
-def holds_a_molecule(stack: Stack, guide: Guide, rows: Array, rng: np.random.Generator, tick: Tick) -> bool:
+def holds_a_molecule(stack: Stack, hints: Hints, rows: Array, rng: np.random.Generator, tick: Tick) -> bool:
     """Whether two halves of these images, searched apart, come to the same poses. Junk does not."""
-    rows = rows if guide.plain_junk is None else rows[~guide.plain_junk[rows]]
+    rows = rows if hints.plain_junk is None else rows[~hints.plain_junk[rows]]
     if not max(LEAST_SPECIES * len(stack), FEWEST_TO_HALVE / 3) <= len(rows) < len(stack):
         return False
     rows = rng.permutation(rows)[:_MOST_SUSPECTS]
-    own = replace(guide.take(rows), diameter=estimate_diameter(stack.take(rows)), seen=None, rivals=None)
+    own = replace(hints.take(rows), diameter=estimate_diameter(stack.take(rows)), seen=None, rejected=None)
     spectra = own.reduce(stack.images, rows, own.window(), FINE, own.centres, tick)
     centres = None if own.centres is None else own.centres / spectra.window
-    searcher = Searcher(spectra, len(rows) // 2, not stack.centred, rng, tick, centres)
+    search = Search(spectra, len(rows) // 2, not stack.centred, rng, tick, centres)
     agreements = []
 
-    def search() -> Rounds[None]:
-        found = yield from searcher.apart(searcher.random_start(), "C1")
-        agreements.append((yield from find_group(searcher, found)).agreement)
+    def find_map() -> Rounds[None]:
+        found = yield from search.apart(search.random_start(), "C1")
+        agreements.append((yield from find_group(search, found)).agreement)
 
-    list(search())
+    list(find_map())
     return agreements[0] >= AGREE
 
 
-def unexplained_share(source: Alignment, guide: Guide, rng: np.random.Generator) -> float | None:
+def unexplained_share(source: Alignment, hints: Hints, rng: np.random.Generator) -> float | None:
     """Of the images in good 2D classes, those whose average no view of the map explains."""
-    if guide.pictures is None or guide.classes is None or guide.rivals is None or (guide.rivals >= 0).all():
+    if (
+        hints.pictures is None
+        or hints.classes is None
+        or hints.rejected is None
+        or (hints.rejected >= 0).all()
+    ):
         return None
-    numbers, counts = np.unique(guide.classes[guide.rivals < 0], return_counts=True)
+    numbers, counts = np.unique(hints.classes[hints.rejected < 0], return_counts=True)
     like = source.spectra
-    averages = reduce_images(guide.pictures, like.window, like.size, numbers, unit=like.unit)
+    averages = reduce_images(hints.pictures, like.window, like.size, numbers, unit=like.unit)
     precision = source.precision
     priors = Priors(even_views, WIDEST_SHIFT_SPREAD, source.group)
     found = random_start(len(numbers), rng)
     for _ in range(2):
         placer = PeakPlacer(averages, found, FOLDS * precision, priors, rng, lost=np.ones(len(numbers), bool))
-        found = placer.place_all(source.model)[0]
+        found = placer.place_all(source.projector)[0]
     # Finer shells of an average are blurred, and hold aligned noise.
     plane = disc(min(COARSE, like.size))
     roots = np.sqrt(precision[: len(plane.points)])
-    views = source.model.slices(found.rotations, plane.size) * roots
+    views = source.projector.slices(found.rotations, plane.size) * roots
     seen = recentre(averages.crop(plane.size).values, plane.points, found.shifts) * roots
     matches = np.sum(views * seen.conj(), axis=1).real / np.linalg.norm([views, seen], axis=2).prod(axis=0)
     return float(np.average(matches < _EXPLAINED, weights=counts))

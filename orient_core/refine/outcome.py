@@ -45,7 +45,7 @@ class GroupScore:
 
 
 @dataclass(frozen=True)
-class Support:
+class Grounds:
     """What speaks for one map, and against it."""
 
     symmetry: str = "C1"
@@ -62,7 +62,7 @@ class Support:
     """The share of the particles that both halves' maps place alike. None for a set too small to halve."""
     blend: bool = False
     """Two maps explain its images far better than this one."""
-    rivals: tuple[str, ...] = ()
+    tied_groups: tuple[str, ...] = ()
     """The groups of rings with other numbers of subunits, which the images fit as well."""
     shared_cycles: float = 0.0
     """How far the halves were searched together: across the window, and in the end across the box."""
@@ -75,7 +75,7 @@ class Support:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class RefinedClass:
     """Some images of one map. The arrays follow `rows`."""
 
     rows: Array
@@ -89,7 +89,7 @@ class Solution:
     """The probability that its pose is right, if it is none."""
     odds: Array
     """Nats by which the map explains it better than junk would."""
-    support: Support
+    grounds: Grounds
     converged: bool = True
     """False if polishing ran out of rounds."""
     window: int = 0
@@ -131,11 +131,11 @@ class Sorting(Displayed):
         }
 
 
-def by_size(solutions: Sequence[Solution]) -> list[Solution]:
+def by_size(solutions: Sequence[RefinedClass]) -> list[RefinedClass]:
     return sorted(solutions, key=lambda solution: -int(np.sum(solution.members >= 0.5)))
 
 
-def sort_images(solutions: Sequence[Solution]) -> Sorting:
+def sort_images(solutions: Sequence[RefinedClass]) -> Sorting:
     """Of the solutions of all classes, which hold each image once."""
     count = sum(len(each.rows) for each in solutions)
     classes, nearest, halves = np.zeros((3, count), int)
@@ -143,13 +143,13 @@ def sort_images(solutions: Sequence[Solution]) -> Sorting:
     for number, found in enumerate(solutions, 1):
         classes[found.rows] = number * (found.members >= 0.5)
         nearest[found.rows] = number
-        probability[found.rows] = found.members * calibrate(found.confidence, found.support.agreement)
+        probability[found.rows] = found.members * calibrate(found.confidence, found.grounds.agreement)
         fit[found.rows] = found.odds
         halves[found.rows] = found.halves
     return Sorting(classes, nearest, probability, fit, halves)
 
 
-def gather_poses(solutions: Sequence[Solution], independent: bool = False) -> Poses:
+def gather_poses(solutions: Sequence[RefinedClass], independent: bool = False) -> Poses:
     """The final poses of all images, or those that each half found alone."""
     poses = Poses(np.empty((sum(len(each.rows) for each in solutions), 3, 3)), None)
     for found in solutions:

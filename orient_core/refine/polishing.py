@@ -9,8 +9,8 @@ from orient_core.geometry.rotations import angles_between
 from orient_core.geometry.symmetry import Group, nearest_copies
 from orient_core.refine.placing import PeakPlacer, Priors
 from orient_core.refine.placing.views import learn_views
-from orient_core.refine.search.descent import shift_spread
 from orient_core.refine.search.numbers import FOLDS
+from orient_core.refine.search.optimiser import shift_spread
 from orient_core.runtime.control import Tick, part
 from orient_core.volume.alignment import Alignment
 from orient_core.volume.estimate import Estimate

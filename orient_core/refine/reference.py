@@ -16,7 +16,7 @@ from orient_core.refine.search.numbers import COARSE, FIRST_SHIFT_SPREAD
 from orient_core.runtime.control import Tick
 from orient_core.volume.estimate import Estimate, random_start
 from orient_core.volume.grid import ball
-from orient_core.volume.model import Model
+from orient_core.volume.projector import Projector
 from orient_core.volume.spectra import Spectra, disc
 
 REFERENCE_CYCLES = 5
@@ -45,19 +45,19 @@ def place_by_reference(
     # The images' filters and grey scale are unknown, so each shell takes the power that their signal has.
     total = coarse.shell_power()
     plane = disc(coarse.size)
-    slices = Model(volume).slices(random_rotations(50, rng), coarse.size)
+    slices = Projector(volume).slices(random_rotations(50, rng), coarse.size)
     own = plane.shell_means(np.mean(np.abs(slices) ** 2, axis=0))
     gains = np.sqrt(np.maximum(total - spectra.noise_variance(), _LEAST_SIGNAL * total) / (own + 1e-30))
     across = scipy.fft.fftfreq(COARSE, 1 / COARSE) ** 2
     radii = np.sqrt(across[:, None, None] + across[:, None] + across[: COARSE // 2 + 1])
     passed = np.interp(radii, np.arange(len(gains)), gains) * np.clip(cycles + 0.5 - radii, 0, 1)
-    model = Model(scipy.fft.irfftn(scipy.fft.rfftn(volume) * passed, volume.shape).astype(np.float32))
+    projector = Projector(scipy.fft.irfftn(scipy.fft.rfftn(volume) * passed, volume.shape).astype(np.float32))
     estimate = random_start(len(coarse), rng)
     precision = (1 / total[plane.shells]).astype(np.float32)
     for _ in range(SHIFT_PASSES if shifted else 1):
         priors = Priors(even_views, FIRST_SHIFT_SPREAD * shifted)
         placer = GridPlacer(coarse, estimate, precision, priors, rng)
-        estimate = Estimate(placer.place_all(model, tick)[0].draws, estimate.scales, estimate.weights)
+        estimate = Estimate(placer.place_all(projector, tick)[0].draws, estimate.scales, estimate.weights)
     return estimate
 
 

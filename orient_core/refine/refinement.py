@@ -8,10 +8,10 @@ import numpy as np
 
 from orient_core.data import Array, DensityMap, Rotations, Stack
 from orient_core.imaging.diameter import estimate_diameter
-from orient_core.refine.guide import Guide
+from orient_core.refine.hints import Hints
 from orient_core.refine.mixtures import holds_a_molecule, sort_into_classes
 from orient_core.refine.one_map import Refinement
-from orient_core.refine.outcome import Poses, Solution, Support, by_size, sort_images
+from orient_core.refine.outcome import Grounds, Poses, RefinedClass, by_size, sort_images
 from orient_core.refine.search.numbers import CLOSE
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import serial_blas
@@ -44,10 +44,10 @@ def refine_stack(
     symmetry: str = "auto",
     classes: int = 1,
     reference: DensityMap | None = None,
-    guide: Guide | None = None,
+    hints: Hints | None = None,
     say: Callable[[str], None] = lambda step: None,
     watched: bool = True,
-) -> Generator[Iterate, None, list[Solution]]:
+) -> Generator[Iterate, None, list[RefinedClass]]:
     """Yields rounds, and returns the solution of each class, the largest first; none for too few images.
 
     Shifts are refined too, unless `stack.centred` and the particle has no symmetry. `say` gets each step.
@@ -57,12 +57,12 @@ def refine_stack(
     if count < FEWEST_IMAGES:
         yield Iterate(*poses, progress=1.0)
         return []
-    guide = guide or Guide(estimate_diameter(stack))
+    hints = hints or Hints(estimate_diameter(stack))
     chances = np.ones((1, count))
     starts = rotations[None]
     done = sorted_at = 0.4 * (classes > 1)
     if classes > 1:
-        chances, starts = sort_into_classes(stack, guide, rotations, classes, rng, part(tick, 0, done))
+        chances, starts = sort_into_classes(stack, hints, rotations, classes, rng, part(tick, 0, done))
         say(f"Sorted the images among {classes} maps.")
     labels = chances.argmax(axis=0)
     solutions = []
@@ -72,12 +72,12 @@ def refine_stack(
         if len(rows) < FEWEST_IMAGES:
             own = Poses(starts[label, rows].astype(float), None)
             nothing = np.zeros(len(rows))
-            solutions.append(Solution(rows, halves, own, None, nothing, nothing, nothing, Support()))
+            solutions.append(RefinedClass(rows, halves, own, None, nothing, nothing, nothing, Grounds()))
             continue
         begin = done
         done += (1 - sorted_at) * len(rows) / count
         share = part(tick, begin, min(done, 1))
-        refinement = Refinement(stack, rows, halves, guide.take(rows), rng, share, say, watched)
+        refinement = Refinement(stack, rows, halves, hints.take(rows), rng, share, say, watched)
         rounds = refinement.run(starts[label, rows], symmetry, reference)
         try:
             while iterate := next(rounds):
@@ -85,14 +85,14 @@ def refine_stack(
                 progress = begin + (done - begin) * (iterate.progress or 0)
                 yield replace(iterate, **poses._asdict(), progress=progress)
         except StopIteration as end:
-            found = cast(Solution, end.value)
+            found = cast(RefinedClass, end.value)
             solutions.append(replace(found, confidence=found.confidence * chances[label, rows]))
     first, *others = by_size(solutions)
     set_aside = np.flatnonzero(sort_images(solutions).classes == 0)
-    stands = first.support.confirmed or (first.support.agreement or 0) >= CLOSE
-    if stands and holds_a_molecule(stack, guide, set_aside, rng, part(tick, 1, 1)):
+    stands = first.grounds.confirmed or (first.grounds.agreement or 0) >= CLOSE
+    if stands and holds_a_molecule(stack, hints, set_aside, rng, part(tick, 1, 1)):
         say("Searched the images that were set aside, and found a second molecule.")
-        first = replace(first, support=replace(first.support, second_molecule=True))
+        first = replace(first, grounds=replace(first.grounds, second_molecule=True))
     return [first, *others]
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, MOST_AVERAGES, held_count
 from orient_core.errors import InputError
-from orient_core.io.particles import Optics
+from orient_core.io.metadata import Optics
 from orient_core.settings.specs import (
     AUTO,
     Auto,

@@ -17,8 +17,8 @@ from orient_core.runtime.parallel import map_batches
 from orient_core.volume.contrast import fit_contrast, whitened_products
 from orient_core.volume.copies import add_copies
 from orient_core.volume.estimate import Draws, Estimate, join
-from orient_core.volume.model import (
-    Model,
+from orient_core.volume.projector import (
+    Projector,
     empty_sums,
     finish_sums,
     masked_map,
@@ -71,11 +71,11 @@ class Alignment:
         self._image_power = spectra.shell_power()
         known = like.variance[:-1] if like else []
         self._set_noise(np.concatenate([known, self._image_power[len(known) :]]))
-        model = like.model.resized(spectra.size) if like else None
+        projector = like.projector.resized(spectra.size) if like else None
         # Per image, the whitened products: slice with slice, slice with image, residual with residual.
         self._products = np.zeros((len(spectra), 3))
         for index in range(len(self._folds)):
-            self._refit_fold(index, model, None, part(tick, index / folds / 2, (index + 1) / folds / 2))
+            self._refit_fold(index, projector, None, part(tick, index / folds / 2, (index + 1) / folds / 2))
         self._update_map()
         if like is None:
             self.sweep(None, part(tick, 0.5, 1))
@@ -88,16 +88,16 @@ class Alignment:
             total += each
         return total
 
-    def sweep(self, placer: Callable[[Model], Place] | None, tick: Tick = no_tick) -> None:
+    def sweep(self, placer: Callable[[Projector], Place] | None, tick: Tick = no_tick) -> None:
         """One round. Without a `placer` the poses stay, and only map, noise and scales are fitted again."""
         count, placed, squares = len(self._folds), [], []
         total = self.sums
         for index in range(count):
             total -= self._sums[index]
-            model = solve_map(total, self.boldness * self.power, self.mask)
-            place = placer(model) if placer else None
+            projector = solve_map(total, self.boldness * self.power, self.mask)
+            place = placer(projector) if placer else None
             draws, residuals = self._refit_fold(
-                index, model, place, part(tick, index / count, (index + 1) / count)
+                index, projector, place, part(tick, index / count, (index + 1) / count)
             )
             total += self._sums[index]
             placed.append(draws)
@@ -113,12 +113,12 @@ class Alignment:
         return members / members.max()
 
     def _refit_fold(
-        self, index: int, model: Model | None, place: Place | None, tick: Tick
+        self, index: int, projector: Projector | None, place: Place | None, tick: Tick
     ) -> tuple[Draws, Array]:
         fold, chunk = self._folds[index], max(16, _POINTS_PER_CHUNK // len(self.disc.points))
         count, members, draws = fold.stop - fold.start, self._membership(), self.estimate.draws[fold]
-        if model is not None:
-            _ = model.grid  # Made once here, not by each thread.
+        if projector is not None:
+            _ = projector.grid  # Made once here, not by each thread.
 
         def within(batch: slice) -> slice:
             return slice(fold.start + batch.start, fold.start + batch.stop)
@@ -127,7 +127,7 @@ class Alignment:
             sums, squares = empty_sums(self.spectra.size), np.zeros(len(self.disc.points))
             for start in range(batch.start, batch.stop, chunk):
                 some = slice(start, min(start + chunk, batch.stop))
-                squares += self._add_images(sums, model, within(some), draws[some], members[within(some)])
+                squares += self._add_images(sums, projector, within(some), draws[some], members[within(some)])
             return sums, squares
 
         if place:
@@ -135,11 +135,11 @@ class Alignment:
             draws = join(map_batches(lambda batch: place(within(batch)), count, size, part(tick, 0, 0.7)))
         sums, squares = zip(*map_batches(add, count, _MOST_PER_BATCH, part(tick, 0.7, 1)), strict=True)
         self._sums[index] = sum(sums[1:], sums[0])
-        finish_sums(self._sums[index], model, self.group)
+        finish_sums(self._sums[index], projector, self.group)
         return draws, np.sum(squares, axis=0)
 
     def _add_images(
-        self, sums: Array, model: Model | None, rows: slice, draws: Draws, members: Array
+        self, sums: Array, projector: Projector | None, rows: slice, draws: Draws, members: Array
     ) -> Array:
         """Add the images' residuals at their drawn poses to `sums`, and return their summed squares."""
         counts = members >= _LEAST_MEMBERSHIP
@@ -153,7 +153,7 @@ class Alignment:
         values = self.spectra.values[rows][image]
         if shifts.any():
             values = recentre(values, self.disc.points, shifts)
-        slices = model.slices(rotations) if model else np.zeros_like(values)
+        slices = projector.slices(rotations) if projector else np.zeros_like(values)
         residuals = values * (1 / scales[:, None]) - slices
         precision = self.precision * self.disc.shares
         used = counts[image]
@@ -177,7 +177,7 @@ class Alignment:
     def _update_map(self) -> None:
         first, second = (sum(self._sums[half + 2 :: 2], self._sums[half]) for half in (0, 1))
         self.power = signal_power(first, second)
-        self.model, self.mask = masked_map(first + second, self.power, self.spectra.bounds)
+        self.projector, self.mask = masked_map(first + second, self.power, self.spectra.bounds)
 
 
 def _single_out(chances: Array, chosen: Array, rows: slice) -> Array:

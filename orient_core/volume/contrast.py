@@ -6,7 +6,7 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.volume.estimate import Estimate
-from orient_core.volume.model import Model
+from orient_core.volume.projector import Projector
 from orient_core.volume.spectra import Spectra, disc, recentre
 
 # No single image may vanish from the map, or outweigh the others.
@@ -34,11 +34,13 @@ def fit_contrast(products: Array, kept: Array, points: int) -> tuple[Array, Arra
     )
 
 
-def measure_contrast(model: Model, precision: Array, spectra: Spectra, estimate: Estimate) -> Estimate:
+def measure_contrast(
+    projector: Projector, precision: Array, spectra: Spectra, estimate: Estimate
+) -> Estimate:
     """The estimate with scales and weights, for posed images that are not in the map."""
-    plane = disc(len(model.volume))
+    plane = disc(len(projector.volume))
     values = recentre(spectra.crop(plane.size).values, plane.points, estimate.shifts)
-    slices = model.slices(estimate.rotations)
+    slices = projector.slices(estimate.rotations)
     products = whitened_products(slices, values, np.abs(values - slices) ** 2, precision * plane.shares)
     scales, weights = fit_contrast(products, estimate.kept, len(plane.points))
     return replace(estimate, scales=scales, weights=weights)

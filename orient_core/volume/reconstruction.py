@@ -19,7 +19,7 @@ from orient_core.volume.alignment import Alignment
 from orient_core.volume.contrast import measure_contrast
 from orient_core.volume.copies import add_copies, average_copies, half_turns
 from orient_core.volume.estimate import Estimate, point_estimate
-from orient_core.volume.model import Model, empty_sums, finish_sums, signal_power, solve_map
+from orient_core.volume.projector import Projector, empty_sums, finish_sums, signal_power, solve_map
 from orient_core.volume.spectra import Spectra, disc, recentre, reduce_images
 
 HALF_MAP_LEVEL = 0.143
@@ -135,7 +135,7 @@ def reconstruct(
     )
     sums = summer.sum_halves(first, apart, [None, None], part(lead, 0.2, 0.3))
     ratio = summer.signal_to_noise(sums, first)
-    models = [solve_map(each, ratio).resized(spectra.size) for each in sums]
+    projectors = [solve_map(each, ratio).resized(spectra.size) for each in sums]
 
     if len(rest):
         # So many images fill the map at one copy of each pose. The other copies are made of the map instead.
@@ -143,7 +143,7 @@ def reconstruct(
     # The halves of a large set have maps, and so poses, as good as the joint ones.
     again = independent is not None and not len(rest)
     tick = part(tick, 0.3 * len(rows) / len(used), 1)
-    sums = summer.sum_halves(spectra, apart, [*models], part(tick, 0, 0.5 if again else 0.9))
+    sums = summer.sum_halves(spectra, apart, [*projectors], part(tick, 0, 0.5 if again else 0.9))
     ratio = summer.signal_to_noise(sums, spectra) * (len(group) / len(summer.group))
     unit = spectra.unit * (spectra.size / stack.box) ** 2
     voxel_size = stack.pixel_size * stack.box / spectra.size if stack.pixel_size else None
@@ -156,7 +156,7 @@ def reconstruct(
     one, other = side_by_side(tasks, part(tick, *((0.5, 0.55) if again else (0.9, 0.95))))
     if again:
         sums.clear()
-        sums = summer.sum_halves(spectra, final, [*models], part(tick, 0.55, 0.95))
+        sums = summer.sum_halves(spectra, final, [*projectors], part(tick, 0.55, 0.95))
     density = solve(np.add(sums[0], sums[1], out=sums[0]), ratio, "reconstruction", part(tick, 0.95, 1))
     return Reconstruction(
         density, correlate_shells(one.data, other.data), (one, other), independent is not None
@@ -183,14 +183,16 @@ class _Summer:
         return power / (np.maximum(total - passed * power, _LEAST_NOISE * total) + 1e-30)
 
     def sum_halves(
-        self, spectra: Spectra, estimate: Estimate, models: list[Model | None], tick: Tick
+        self, spectra: Spectra, estimate: Estimate, projectors: list[Projector | None], tick: Tick
     ) -> list[Array]:
         """The finished sums of each half, corrected by its own model only."""
         return side_by_side(
-            [partial(self._sum, spectra, estimate, half, models[half - 1]) for half in (1, 2)], tick
+            [partial(self._sum, spectra, estimate, half, projectors[half - 1]) for half in (1, 2)], tick
         )
 
-    def _sum(self, spectra: Spectra, poses: Estimate, half: int, model: Model | None, tick: Tick) -> Array:
+    def _sum(
+        self, spectra: Spectra, poses: Estimate, half: int, projector: Projector | None, tick: Tick
+    ) -> Array:
         plane, sums = disc(spectra.size), empty_sums(spectra.size)
         done, count = 0, (len(spectra) + len(self.rest)) / 2
         for rows, images, estimate in self._runs(spectra, poses, half):
@@ -202,8 +204,8 @@ class _Summer:
                     * own.scales[:, None]
                 )
                 values = recentre(images.values[some], plane.points, own.shifts) * (1 / factors)
-                if model is not None:
-                    values -= model.slices(rotations)
+                if projector is not None:
+                    values -= projector.slices(rotations)
                 add_copies(
                     sums,
                     self.group,
@@ -213,7 +215,7 @@ class _Summer:
                     own.weights[:, None] * plane.shares * factors**2,
                 )
                 tick(min((done := done + len(rotations)) / count, 1))
-        finish_sums(sums, model, self.group)
+        finish_sums(sums, projector, self.group)
         return sums
 
     def _runs(
@@ -232,7 +234,7 @@ class _Summer:
             yield (
                 rows,
                 images,
-                measure_contrast(self.fitted.model, self.fitted.precision, images, poses[rows]),
+                measure_contrast(self.fitted.projector, self.fitted.precision, images, poses[rows]),
             )
 
     def _transfer(self, some: Array, size: int) -> Array:

@@ -17,7 +17,7 @@ from orient_core.geometry.rotations import random_rotations
 from orient_core.geometry.sphere import fibonacci_sphere
 from orient_core.geometry.symmetry import IDENTITY, Group, point_group, turn_group
 from orient_core.runtime.streams import stream
-from orient_core.volume.model import Model
+from orient_core.volume.projector import Projector
 from orient_core.volume.slices import cut_slices
 from orient_core.volume.spectra import disc, recentre
 
@@ -68,12 +68,12 @@ class Placement:
 class _Probe:
     """Central slices of a centred map, to compare with the same slices after a turn."""
 
-    def __init__(self, model: Model, planes: int, points: int) -> None:
-        rng, plane = stream(0, "symmetry"), disc(len(model.volume))
+    def __init__(self, projector: Projector, planes: int, points: int) -> None:
+        rng, plane = stream(0, "symmetry"), disc(len(projector.volume))
         chosen = np.linspace(1, len(plane.points) - 1, points).astype(int)
-        self._grid, self._points = model.grid, plane.points[chosen]
+        self._grid, self._points = projector.grid, plane.points[chosen]
         self._planes = random_rotations(planes, rng)
-        power = plane.shell_means(np.var(model.slices(random_rotations(40, rng)), axis=0)) + 1e-30
+        power = plane.shell_means(np.var(projector.slices(random_rotations(40, rng)), axis=0)) + 1e-30
         self._weights = ((power + _FAINTEST_SHELL * power.max()) ** -0.5)[plane.shells[chosen]].astype(
             np.float32
         )
@@ -104,8 +104,8 @@ def propose_groups(volume: Volume, names: tuple[str, ...] = GROUPS) -> list[Plac
     """The few of `names` that would gain most if imposed on a map that spans its particle, the best first."""
     middle, spread = _moments(volume)
     inertia = np.linalg.eigh(spread)[1].T
-    model = Model(slide(volume / (np.abs(volume).max() or 1), -middle))
-    scan, probe = _Probe(model, *_SCAN), _Probe(model, *_FIT)
+    projector = Projector(slide(volume / (np.abs(volume).max() or 1), -middle))
+    scan, probe = _Probe(projector, *_SCAN), _Probe(projector, *_FIT)
     frames = _frames_about(np.vstack([inertia, *(_best_axes(scan, *each) for each in _SCANNED.items())]))
     profiles = scan.change(frames[:, None] @ _ALL_SPINS @ frames[:, None].swapaxes(-1, -2))
     rough = _ranked([_place(scan, name, frames, profiles) for name in names])

@@ -75,7 +75,7 @@ class Spectra:
     """The width in pixels of the square about the centre that was transformed."""
     unit: float
     bounds: Bounds | None = None
-    rivals: Array | None = None
+    rejected: Array | None = None
     """(K, at most P) the rejected 2D class that each image fell into, as it would look there; 0 if none."""
 
     def __len__(self) -> int:
@@ -83,7 +83,7 @@ class Spectra:
 
     def __getitem__(self, rows: slice | Array) -> "Spectra":
         return replace(
-            self, values=self.values[rows], rivals=None if self.rivals is None else self.rivals[rows]
+            self, values=self.values[rows], rejected=None if self.rejected is None else self.rejected[rows]
         )
 
     def crop(self, size: int, count: int | None = None) -> "Spectra":

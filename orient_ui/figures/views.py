@@ -23,7 +23,7 @@ def class_views(result: Result, number: int = 1) -> Views:
     rows = np.arange(len(result.rotations))
     if result.sorting and result.sorting.junk < 1:
         rows = rows[result.sorting.classes == number]
-    symmetry = result.classes[number - 1].support.symmetry if result.classes else result.symmetry
+    symmetry = result.classes[number - 1].grounds.symmetry if result.classes else result.symmetry
     return Views(result.rotations[:, :, 2], rows, point_group(symmetry))
 
 

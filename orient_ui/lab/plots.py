@@ -120,7 +120,7 @@ def averages_figure(averages: Averages, narrow: bool) -> Figure:
 def view_panels(result: Result) -> dict[str, Views | None]:
     if len(result.classes) > 1:
         return {
-            f"Class {number}: {each.share:.0%}, {each.support.symmetry}": class_views(result, number)
+            f"Class {number}: {each.share:.0%}, {each.grounds.symmetry}": class_views(result, number)
             for number, each in enumerate(result.classes, 1)
         }
     title = "Refined" if result.trace and result.trace[-1].stage == "refine" else "Estimated"

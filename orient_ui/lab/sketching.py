@@ -15,7 +15,7 @@ from orient_core.geometry.symmetry import point_group, turn_group
 from orient_core.imaging.particle import even_sample
 from orient_core.imaging.projection import project
 from orient_core.pipeline.result import Result
-from orient_core.refine.guide import Guide
+from orient_core.refine.hints import Hints
 from orient_core.volume.maps import flip_map, predict_images, reproject
 from orient_core.volume.sketch import Sketch
 from orient_ui.figures.shading import surface_url
@@ -87,7 +87,7 @@ def _sketch(result: Result) -> Sketch | None:
     if result.stack or result.density is None:
         # In a crowd, the images alone would suggest a window that holds the neighbours.
         stack, diameter = result.stack, result.diameter
-        window = Guide(diameter / stack.diameter_unit).window() if stack and diameter else None
+        window = Hints(diameter / stack.diameter_unit).window() if stack and diameter else None
         sketch = Sketch(source, _SIZE, _IMAGES, window)
     else:
         # Synthetic lines come without images, so clean ones are made at the true poses.

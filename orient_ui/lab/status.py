@@ -87,7 +87,7 @@ def _count(result: Result) -> tuple[str, str]:
 
 
 def _symmetry(result: Result) -> tuple[str, str]:
-    return "Symmetry", ", ".join(each.support.symmetry for each in result.classes) or "–"
+    return "Symmetry", ", ".join(each.grounds.symmetry for each in result.classes) or "–"
 
 
 def _stage_titles(result: Result) -> dict[str, str]:

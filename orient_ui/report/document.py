@@ -129,7 +129,7 @@ def _maps(result: Result) -> Iterator[Part]:
         solid = Solid.of(found.density.data, particle_share(result))
         sides = picture_grid({"": [solid.url(turn) for turn in turns]}, list(_SIDES))
         failed = " The run failed, so it need not be the molecule." * (each.diagnosis.trust == "failed")
-        yield Plate(sides, f"Three views of {name}, with the symmetry {each.support.symmetry}.{failed}", 235)
+        yield Plate(sides, f"Three views of {name}, with the symmetry {each.grounds.symmetry}.{failed}", 235)
         shown = Molecule(found, None, {})
         resolution = resolution_text(each)
         gives = f"a resolution of {resolution}" if resolution else "no resolution"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from orient_core.pipeline.result import MapClass, Result
-from orient_core.refine.outcome import Support
+from orient_core.refine.outcome import Grounds
 from orient_core.settings.specs import AUTO
 
 GROUP_HELP = (
@@ -56,17 +56,17 @@ def _refinement_rows(result: Result) -> list[tuple[str, str]]:
         return [*((f"Class {n}", class_text(each)) for n, each in enumerate(result.classes, 1)), set_aside]
     how = "found in the images" if result.settings.symmetry == "auto" else "as asked"
     rows = [
-        ("Symmetry", f"{first.support.symmetry}, {how}"),
-        ("Groups tested", groups_text(first.support)),
+        ("Symmetry", f"{first.grounds.symmetry}, {how}"),
+        ("Groups tested", groups_text(first.grounds)),
         set_aside,
         ("Resolution", resolution_text(first)),
     ]
     return [(name, value) for name, value in rows if value]
 
 
-def groups_text(support: Support) -> str:
+def groups_text(grounds: Grounds) -> str:
     """The imposed group, then the runners-up."""
-    ranked = sorted(support.groups, key=lambda group: (group.name != support.symmetry, -group.gain))
+    ranked = sorted(grounds.groups, key=lambda group: (group.name != grounds.symmetry, -group.gain))
     return ", ".join(
         f"{group.name} (match {group.self_rotation:.2f}, gain {group.gain:+.1f})"
         for group in ranked[: _RUNNERS_UP + 1]
@@ -86,5 +86,5 @@ def resolution_text(found: MapClass) -> str:
 
 def class_text(found: MapClass) -> str:
     verdicts = found.diagnosis.coverage.verdict, found.diagnosis.trust
-    parts = f"{found.share:.0%} of the images", found.support.symmetry, *verdicts, resolution_text(found)
+    parts = f"{found.share:.0%} of the images", found.grounds.symmetry, *verdicts, resolution_text(found)
     return ", ".join(filter(None, parts))

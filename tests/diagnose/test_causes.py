@@ -10,15 +10,15 @@ from orient_core.diagnose.causes import CAUSES, Circumstances, cause_of_map
 from orient_core.diagnose.refined import weigh_map
 from orient_core.diagnose.verdicts import Trust
 from orient_core.imaging.fsc import correlate_shells, masked_correlation
-from orient_core.refine.outcome import Support
+from orient_core.refine.outcome import Grounds
 
-GOOD = Support(confirmed=True, agreement=0.95, signal=40.0, unexplained=0.0)
+GOOD = Grounds(confirmed=True, agreement=0.95, signal=40.0, unexplained=0.0)
 USUAL = Circumstances(images=1000, junk=0.1, averages=16, diameter=200, seen_diameter=190, crowded=True)
 SETTINGS = Settings(refine=True)
 
 
-def weigh(support, lines="failed", **measured):
-    return weigh_map(support, np.ones(100, bool), np.ones(100), measured, lambda: Trust(lines, {}, False, ""))
+def weigh(grounds, lines="failed", **measured):
+    return weigh_map(grounds, np.ones(100, bool), np.ones(100), measured, lambda: Trust(lines, {}, False, ""))
 
 
 @pytest.mark.parametrize(
@@ -41,31 +41,31 @@ def test_halves_that_agree_are_needed_and_are_not_enough(changes, measured, verd
 
 
 @pytest.mark.parametrize(
-    ("support", "given", "cause", "changes"),
+    ("grounds", "given", "cause", "changes"),
     [
         ({}, {"diameter": 400}, "neighbours", {"diameter": 190}),
         ({}, {"diameter": 400, "crowded": False}, "unknown", None),
         ({}, {"junk": 0.7}, "junk", {"averages": 32}),
         ({}, {"junk": 0.2, "averages": 0}, "junk", {"averages": 24}),
         ({"blend": True}, {}, "mixture", None),
-        ({"symmetry": "D7", "rivals": ("D5",)}, {}, "symmetry", {"symmetry": "D7"}),
+        ({"symmetry": "D7", "tied_groups": ("D5",)}, {}, "symmetry", {"symmetry": "D7"}),
         ({"signal": 3.0}, {"junk": 0.7}, "faint", None),
         ({}, {"images": 70}, "few", None),
         ({}, {}, "unknown", None),
     ],
 )
-def test_a_cause_needs_evidence(support, given, cause, changes):
-    support = replace(GOOD, agreement=0.2, **support)
+def test_a_cause_needs_evidence(grounds, given, cause, changes):
+    grounds = replace(GOOD, agreement=0.2, **grounds)
     settings = SETTINGS.replace(diameter=given.get("diameter", "auto"))
-    found = cause_of_map(weigh(support), support, USUAL._replace(**given), settings)
+    found = cause_of_map(weigh(grounds), grounds, USUAL._replace(**given), settings)
     assert (found.name, found.remedy and found.remedy.changes) == (cause, changes)
     assert found.name in CAUSES and found.evidence.endswith(".")
-    assert cause_of_map(weigh(GOOD), support, USUAL._replace(**given), SETTINGS) is None
+    assert cause_of_map(weigh(GOOD), grounds, USUAL._replace(**given), SETTINGS) is None
 
 
 def test_a_window_that_the_run_widened_itself_is_not_blamed_on_neighbours():
-    support = replace(GOOD, agreement=0.5)
-    assert cause_of_map(weigh(support), support, USUAL._replace(diameter=400), SETTINGS).name == "unknown"
+    grounds = replace(GOOD, agreement=0.5)
+    assert cause_of_map(weigh(grounds), grounds, USUAL._replace(diameter=400), SETTINGS).name == "unknown"
 
 
 def test_a_run_of_lines_has_a_cause_only_if_it_is_not_reliable():

@@ -17,7 +17,7 @@ from orient_core.pipeline.inputs import load_map, simulate_images
 from orient_core.prepare import load_stack, prepare_images
 from orient_core.runtime.cache import StageCache
 from orient_core.volume.copies import add_copies
-from orient_core.volume.model import empty_sums, finish_sums, masked_map
+from orient_core.volume.projector import empty_sums, finish_sums, masked_map
 from orient_core.volume.reconstruction import reconstruct
 from orient_core.volume.spectra import Bounds, disc, recentre, reduce_images
 

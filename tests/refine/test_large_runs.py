@@ -72,7 +72,7 @@ def test_classes_and_their_symmetry_reach_the_rest():
     right = same if same.mean() > 0.5 else ~same
     # So small a sample is not sorted perfectly itself.
     assert np.delete(right, result.sample).mean() > max(0.9, right[result.sample].mean() - 0.05)
-    assert {each.support.symmetry for each in result.classes} == {"C1", "D2"}
+    assert {each.grounds.symmetry for each in result.classes} == {"C1", "D2"}
     assert np.mean(result.registration().errors_deg < 15) > 0.9
 
 

@@ -7,12 +7,12 @@ from orient_core.geometry.rotations import angles_between, random_rotations
 from orient_core.geometry.symmetry import point_group
 from orient_core.imaging.projection import project
 from orient_core.refine.placing.climbing import climb
-from orient_core.refine.placing.grid import Search
+from orient_core.refine.placing.grid import PoseGrid
 from orient_core.refine.placing.steerable import basis
 from orient_core.refine.placing.views import even_views, learn_views
 from orient_core.volume.copies import add_copies
 from orient_core.volume.grid import from_grid, grid_shape, to_grid
-from orient_core.volume.model import Model, empty_sums, finish_sums
+from orient_core.volume.projector import Projector, empty_sums, finish_sums
 from orient_core.volume.slices import add_slices, cut_slices, cut_slopes
 from orient_core.volume.spectra import disc, recentre, reduce_images
 
@@ -46,7 +46,7 @@ def test_adding_slices_is_the_adjoint_of_cutting_them():
 def test_slices_are_the_spectra_of_projections(volume, size):
     volume, rotations = resize(volume, size), poses(6)
     spectra = reduce_images(project(volume, rotations), size, size)
-    assert relative_error(Model(volume).slices(rotations), spectra.values * spectra.unit) < 0.01
+    assert relative_error(Projector(volume).slices(rotations), spectra.values * spectra.unit) < 0.01
 
 
 @pytest.mark.parametrize("window", [20, 21, 36])
@@ -59,37 +59,40 @@ def test_any_window_keeps_the_centre(window):
 
 
 def test_slopes_match_finite_differences(volume):
-    model, rotation, points = Model(volume), poses(1)[0], disc(32).points
+    projector, rotation, points = Projector(volume), poses(1)[0], disc(32).points
     rows = np.empty((6, 2, len(points)), np.float32)
-    cut_slopes(model.grid, rotation, points, rows)
+    cut_slopes(projector.grid, rotation, points, rows)
     found = rows[:4, 0] + 1j * rows[:4, 1]
     ahead, behind = (
-        model.slices(rotation @ Rotation.from_rotvec(step * np.eye(3)).as_matrix()) for step in (1e-3, -1e-3)
+        projector.slices(rotation @ Rotation.from_rotvec(step * np.eye(3)).as_matrix())
+        for step in (1e-3, -1e-3)
     )
-    assert relative_error(found[0], model.slices(rotation[None])[0]) < 1e-5
+    assert relative_error(found[0], projector.slices(rotation[None])[0]) < 1e-5
     assert relative_error(found[1:], (ahead - behind) / 2e-3) < 0.01
 
 
 def test_the_basis_keeps_dot_products(volume):
-    slices = Model(volume).slices(poses(4), 24)
+    slices = Projector(volume).slices(poses(4), 24)
     coefficients = basis(24).expand(slices)
     expected = 2 * ((slices * disc(24).shares) @ slices.conj().T).real
     np.testing.assert_allclose(coefficients @ coefficients.T, expected, rtol=0.02)
 
 
 def test_search_and_climb_find_the_pose_and_shift(volume):
-    model, truth, points = Model(volume), poses(30), disc(32).points
+    projector, truth, points = Projector(volume), poses(30), disc(32).points
     shifts = np.random.default_rng(0).uniform(-0.01, 0.01, (30, 2))
-    values = recentre(model.slices(truth), points, -shifts)
+    values = recentre(projector.slices(truth), points, -shifts)
     precision = np.full(len(points), 1 / np.var(values[:, 100:]), np.float32)
     ones = np.ones(30, np.float32)
-    search = Search(model, precision, 24, np.radians(10), poses(1, 5)[0], even_views)
+    search = PoseGrid(projector, precision, 24, np.radians(10), poses(1, 5)[0], even_views)
     quantiles = np.tile([0.2, 0.5, 0.8], (30, 1))
     draws, _ = search.draw(values, np.zeros((30, 1, 2)), np.zeros((30, 1)), ones, ones, quantiles)
     np.testing.assert_allclose(draws.weights.sum(axis=1), 1, atol=1e-6)
     assert np.degrees(angles_between(draws.rotations[:, 0], truth)).max() < 12
 
-    peaks = climb(model, values, precision, (draws.rotations[:, 0], draws.shifts[:, 0]), (ones, ones), 0.1)
+    peaks = climb(
+        projector, values, precision, (draws.rotations[:, 0], draws.shifts[:, 0]), (ones, ones), 0.1
+    )
     assert np.degrees(angles_between(peaks.rotations, truth)).max() < 0.2
     np.testing.assert_allclose(peaks.shifts, shifts, atol=2e-4)
 

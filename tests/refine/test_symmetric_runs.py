@@ -55,15 +55,15 @@ FROM_THE_SIDE = SMALL | {"k": 250, "snr": 0.3, "views": "side", "ctf": True}
 
 def test_fine_detail_counts_the_subunits_of_a_ring_from_the_side(shared_data):
     result = run(map=shared_data / "maps/emd_1080.map", **FROM_THE_SIDE | {"box": 40})
-    assert (result.symmetry, result.classes[0].support.rivals) == ("D7", ())
+    assert (result.symmetry, result.classes[0].grounds.tied_groups) == ("D7", ())
 
 
 def test_side_views_that_cannot_count_the_subunits_are_not_reliable(shared_data):
     result = run(map=shared_data / "maps/emd_1080.map", **FROM_THE_SIDE)
-    support = result.classes[0].support
-    assert "D7" in (support.symmetry, *support.rivals) and support.rivals
+    grounds = result.classes[0].grounds
+    assert "D7" in (grounds.symmetry, *grounds.tied_groups) and grounds.tied_groups
     assert result.diagnosis.trust == "doubtful" and "cannot count" in result.diagnosis.warnings[0]
-    assert load_run(run_bytes(result)).classes[0].support == support
+    assert load_run(run_bytes(result)).classes[0].grounds == grounds
 
 
 def test_a_named_group_that_the_images_contradict_is_not_reliable():

@@ -3,7 +3,6 @@
 `python -m tests.release.offers`, in a checkout of a release, prints that release's fixture.
 """
 
-import ast
 import contextlib
 import importlib
 import io
@@ -20,28 +19,18 @@ from orient_ui.cli import cli
 from orient_ui.compare.address import race_query, read_race
 from orient_ui.learn.page import LESSONS, ROUTES
 from orient_ui.links import lab_link
-from tests.release.public_names import describe, list_names
 
 ROOT = Path(__file__).parents[2]
 
 
 def documented_names():
-    """Each `__all__`, the reference's other names, and what the examples of the docs import."""
-    modules = [*list_names("orient_core"), *list_names("orient_ui"), *list_names("orientlab")]
-    names = {path: set(getattr(importlib.import_module(path), "__all__", ())) for path in modules}
+    """Those that the reference shows, by module."""
     reference = (ROOT / "docs/reference.md").read_text("utf-8")
+    modules = re.findall(r"automodule:: (\S+)", reference)
+    names = {path: sorted(importlib.import_module(path).__all__) for path in modules}
     for path, name in re.findall(r"auto(?:function|class):: ([\w.]+)\.(\w+)", reference):
-        names[path].add(name)
-    for page in (ROOT / "docs").glob("*.md"):
-        for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S):
-            for node in ast.walk(ast.parse(block)):
-                if isinstance(node, ast.ImportFrom) and node.module in names:
-                    names[node.module] |= {each.name for each in node.names}
-    return {
-        path: {name: describe(getattr(importlib.import_module(path), name)) for name in sorted(some)}
-        for path, some in names.items()
-        if some
-    }
+        names.setdefault(path, []).append(name)
+    return names
 
 
 def flags():

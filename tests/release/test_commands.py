@@ -1,6 +1,7 @@
-"""The flags, JSON keys and links of release d65a97b keep working."""
+"""The names, flags, JSON keys and links of release 5210db9 keep working."""
 
 import json
+from importlib import import_module
 from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
@@ -9,7 +10,12 @@ from orient_ui.compare.address import race_query, read_race
 from orient_ui.links import read_link
 from tests.release import offers
 
-RELEASED = json.loads((Path(__file__).parent / "fixtures" / "offers-d65a97b.json").read_text())
+RELEASED = json.loads((Path(__file__).parent / "fixtures" / "offers-5210db9.json").read_text())
+
+
+def test_every_released_name_is_where_it_was():
+    for path, names in RELEASED["names"].items():
+        assert [name for name in names if not hasattr(import_module(path), name)] == [], path
 
 
 def test_every_released_flag_takes_as_many_values():

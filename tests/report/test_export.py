@@ -89,7 +89,7 @@ def test_relion_makes_the_exported_maps_from_the_exported_particles(result, proj
 @pytest.mark.parametrize("symmetry", ["C1", "D3", "T", "O", "I"])
 def test_a_flip_keeps_every_image_and_the_axes_of_the_group(result, symmetry):
     first = result.classes[0]
-    named = replace(first, support=replace(first.support, symmetry=symmetry))
+    named = replace(first, grounds=replace(first.grounds, symmetry=symmetry))
     before = replace(result, symmetry=symmetry, classes=(named,))
     after = flip_run(before)
     # Each copy of a pose must still be a copy, or the group's axes have moved.

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from orient_core.data import Array, ShiftsInWindows
 from orient_core.runtime.jit import inlined, kernel
 from orient_core.runtime.simd import LANES, load, splat, store, total
-from orient_core.volume.model import Model
+from orient_core.volume.projector import Projector
 from orient_core.volume.slices import Scratch, fill_slopes, scratch_for
 from orient_core.volume.spectra import disc, turn_phase
 
@@ -44,7 +44,7 @@ def move(rotations: Array, shifts: Array, steps: Array) -> tuple[Array, Array]:
 
 
 def climb(
-    model: Model,
+    projector: Projector,
     values: Array,
     precision: Array,
     start: tuple[Array, Array],
@@ -60,7 +60,7 @@ def climb(
     `size`, only the frequencies of a map that small count. `owners` names the image of each start, if images
     have several. Of those in a row, one that cannot come within `margin` nats of an earlier one is given up.
     """
-    plane = disc(size or len(model.volume))
+    plane = disc(size or len(projector.volume))
     free = 5 if shift_spread else 3
     owners = np.arange(len(values)) if owners is None else owners
     roots = np.sqrt(precision[: len(plane.points)] * plane.shares).astype(_F)
@@ -76,7 +76,7 @@ def climb(
         *(each[owners].astype(_F) for each in contrast),
     )
     _climb(
-        model.grid,
+        projector.grid,
         plane.points,
         roots,
         images,

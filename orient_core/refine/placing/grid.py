@@ -12,7 +12,7 @@ from orient_core.refine.placing.steerable import basis
 from orient_core.refine.placing.weighing import draw_poses, spin_table
 from orient_core.runtime.simd import LANES
 from orient_core.volume.estimate import Draws
-from orient_core.volume.model import Model
+from orient_core.volume.projector import Projector
 from orient_core.volume.spectra import disc, recentre
 
 _F = np.float32
@@ -34,12 +34,12 @@ def hemisphere(step: float) -> Array:
     return Rotation.from_euler("ZY", angles).as_matrix()
 
 
-class Search:
+class PoseGrid:
     """The templates of one map. The opposite view of each is its mirror image, so a hemisphere is enough."""
 
     def __init__(
         self,
-        model: Model,
+        projector: Projector,
         precision: Array,
         size: int,
         step: float,
@@ -60,7 +60,7 @@ class Search:
         self._views = np.resize(views, (LANES * -(-len(views) // LANES), 3, 3)).astype(_F)
         self._log_prior = log_prior(self._views[:, :, 2]).astype(_F)
         self._log_prior[len(views) :] = -1e30
-        templates = self._basis.expand_by_parity(model.slices(self._views, size) * self._whiten)
+        templates = self._basis.expand_by_parity(projector.slices(self._views, size) * self._whiten)
         self._energies = np.sum(templates**2, axis=1) / 2
         blocks = templates.reshape(-1, LANES, templates.shape[1])
         self._templates = np.ascontiguousarray(blocks.swapaxes(1, 2))

@@ -22,7 +22,7 @@ _LEAST_SIGNAL = 0.05
 # Real particles differ in contrast by about this much. An empty image fits the map only by being far fainter.
 _CONTRAST_SPREAD = 0.25
 # Nats: a 2D class was fitted to the image by its angle and shift, which costs about as much as a pose does.
-_RIVAL_COST = 12.0
+_REJECTED_COST = 12.0
 
 
 def junk_evidence(spectra: Spectra, precision: Array, weights: Array) -> Array:
@@ -43,13 +43,13 @@ def junk_evidence(spectra: Spectra, precision: Array, weights: Array) -> Array:
     options = (scores.reshape(-1, len(sizes)) @ bands).reshape(2 * len(_STRENGTHS), len(weights), -1)
     best = options.max(axis=0)
     evidence = np.sum(best + np.log(np.exp(np.maximum(options - best, -50)).mean(axis=0)), axis=1)
-    if spectra.rivals is None:
+    if spectra.rejected is None:
         return evidence
-    rivals = spectra.rivals[:, : len(precision)]
-    width = rivals.shape[1]
+    rejected = spectra.rejected[:, : len(precision)]
+    width = rejected.shape[1]
     weighting = (precision * plane.shares)[:width]
-    gains = (rivals.conj() * (2 * spectra.values[:, :width] - rivals)).real @ weighting
-    return np.logaddexp(evidence, weights * gains - _RIVAL_COST)
+    gains = (rejected.conj() * (2 * spectra.values[:, :width] - rejected)).real @ weighting
+    return np.logaddexp(evidence, weights * gains - _REJECTED_COST)
 
 
 def weigh_junk(odds: Array, share: float) -> tuple[Array, Array]:

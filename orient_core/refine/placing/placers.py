@@ -9,7 +9,7 @@ from orient_core.data import Array, ShiftsInWindows
 from orient_core.geometry.rotations import angles_between, random_rotations
 from orient_core.geometry.symmetry import IDENTITY, Group, nearest_copies
 from orient_core.refine.placing.climbing import Peaks, climb
-from orient_core.refine.placing.grid import Search, ViewPrior
+from orient_core.refine.placing.grid import PoseGrid, ViewPrior
 from orient_core.refine.placing.junk import contrast_prior, junk_evidence, weigh_junk
 from orient_core.refine.placing.peaks import PAIRS, RIGHT_WITHIN_DEG, Posterior, distinct
 from orient_core.refine.placing.views import even_views
@@ -17,7 +17,7 @@ from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.parallel import map_batches
 from orient_core.volume.alignment import Alignment, Place
 from orient_core.volume.estimate import Draws, Estimate, join
-from orient_core.volume.model import Model
+from orient_core.volume.projector import Projector
 from orient_core.volume.spectra import Spectra, disc
 
 # Enough to spread a faint image over its likely poses. Each distinct draw costs one insertion into the map,
@@ -29,8 +29,8 @@ SHIFT_PASSES = 3
 """Each pass tries only a few shifts about the best so far, so an image without any needs this many."""
 # Fine shells seldom lift a peak by this much over another. One that lies half as far below the best at all
 # shells adds nothing to the posterior.
-_RIVAL_NATS = 25.0
-# Flattening the posterior brings up rival peaks that fall between grid points.
+_OTHER_PEAK_NATS = 25.0
+# Flattening the posterior brings up other peaks that fall between grid points.
 _POLISH_SHARPNESS = 0.4
 # The grid's cost grows as the fifth power of the map's size, and finer shells only matter off the grid.
 _WIDEST_SEARCH = 28
@@ -115,7 +115,7 @@ class Placer:
         """(K,) what the map adds to that."""
         self.gain = 0.0
 
-    def __call__(self, model: Model) -> Place:
+    def __call__(self, projector: Projector) -> Place:
         raise NotImplementedError
 
     def log_likelihood(self) -> float:
@@ -131,10 +131,10 @@ class Placer:
         self.as_junk = junk + self.baseline
         return replace(placed, members=members), gains + self.as_junk
 
-    def place_all(self, model: Model, tick: Tick = no_tick) -> tuple[Estimate, Array]:
+    def place_all(self, projector: Projector, tick: Tick = no_tick) -> tuple[Estimate, Array]:
         """Place and judge every image against a map that none of them is in."""
-        _ = model.grid
-        draws = join(map_batches(self(model), len(self._spectra), _BATCH, tick))
+        _ = projector.grid
+        draws = join(map_batches(self(projector), len(self._spectra), _BATCH, tick))
         return self.judge(replace(self._estimate, draws=draws))
 
     def sweep(self, alignment: Alignment, tick: Tick = no_tick) -> Array:
@@ -159,14 +159,14 @@ class GridPlacer(Placer):
         self._quantiles = (np.arange(draws) + rng.random((count, 1))) / draws
         self._shifts, self._shift_prior = _trial_shifts(estimate.shifts, priors, self._size, rng)
 
-    def __call__(self, model: Model, sharpness: float = 1.0) -> Callable[[slice | Array], Draws]:
+    def __call__(self, projector: Projector, sharpness: float = 1.0) -> Callable[[slice | Array], Draws]:
         turn = random_rotations(1, self._rng)[0]
         step = _GRID_STEP_RAD / self._size
         priors = self._priors
-        search = Search(model, self._precision, self._size, step, turn, priors.views, priors.group)
+        grid = PoseGrid(projector, self._precision, self._size, step, turn, priors.views, priors.group)
 
         def place(rows: slice | Array) -> Draws:
-            draws, self.evidence[rows] = search.draw(
+            draws, self.evidence[rows] = grid.draw(
                 self._spectra.values[rows],
                 self._shifts[rows],
                 self._shift_prior[rows],
@@ -215,21 +215,21 @@ class PeakPlacer(Placer):
         self.confidence = np.zeros(count)
         """(K,) the probability that each pose is right, if its image shows the map."""
 
-    def __call__(self, model: Model) -> Place:
-        grids = [(self._grid(model, _POLISH_SHARPNESS), ~self._settled)]
+    def __call__(self, projector: Projector) -> Place:
+        grids = [(self._grid(projector, _POLISH_SHARPNESS), ~self._settled)]
         priors = self._priors
-        grids += [(self._wide(model, _POLISH_SHARPNESS), self._lost)] if self._wide else []
+        grids += [(self._wide(projector, _POLISH_SHARPNESS), self._lost)] if self._wide else []
 
         def climb_from(rows: Array, rotations: Array, shifts: Array, size: int | None = None) -> Peaks:
             contrast = (self._estimate.scales, self._estimate.weights)
             values = self._spectra.values
             start = (rotations, shifts)
-            margin = _RIVAL_NATS if size else _RIVAL_NATS / 2
+            margin = _OTHER_PEAK_NATS if size else _OTHER_PEAK_NATS / 2
             return climb(
-                model, values, self._precision, start, contrast, priors.shift_spread, size, rows, margin
+                projector, values, self._precision, start, contrast, priors.shift_spread, size, rows, margin
             )
 
-        def find_rivals(rows: Array, found: Draws) -> tuple[Array, Array, Array]:
+        def find_other_peaks(rows: Array, found: Draws) -> tuple[Array, Array, Array]:
             """Fine shells make peaks too narrow to reach from the grid, so the first climb omits them."""
             apart = np.radians(RIGHT_WITHIN_DEG)
             image, slot = np.nonzero(distinct(found.rotations, found.weights >= 0, apart, priors.group))
@@ -238,7 +238,7 @@ class PeakPlacer(Placer):
             highest = np.maximum.reduceat(peaks.heights, np.flatnonzero(slot == 0))[image]
             own = self._estimate.rotations[rows[image]]
             is_new = angles_between(own, nearest_copies(peaks.rotations, own, priors.group)) > apart / 3
-            high = (peaks.heights >= highest - _RIVAL_NATS) & (self._blind | is_new)
+            high = (peaks.heights >= highest - _OTHER_PEAK_NATS) & (self._blind | is_new)
             return rows[image[high]], peaks.rotations[high], peaks.shifts[high]
 
         def place(rows: slice) -> Draws:
@@ -247,7 +247,7 @@ class PeakPlacer(Placer):
             starts = [] if self._blind else [(indices, own.rotations, own.shifts)]
             for place_on_grid, wanted in grids:
                 if len(some := indices[wanted[rows]]):
-                    starts.append(find_rivals(some, place_on_grid(some)))
+                    starts.append(find_other_peaks(some, place_on_grid(some)))
             image, rotations, shifts = (np.concatenate(each) for each in zip(*starts, strict=True))
             order = np.argsort(image, kind="stable")
             peaks = climb_from(image[order], rotations[order], shifts[order])
@@ -279,5 +279,5 @@ def place_against(
     # All passes but the last serve the shifts, and need only one asymmetric unit.
     earlier = [replace(priors, group=source.group)] * (0 if roughly or not spread else SHIFT_PASSES - 1)
     for own in (*earlier, priors):
-        estimate, fits = GridPlacer(spectra, estimate, precision, own, rng).place_all(source.model, tick)
+        estimate, fits = GridPlacer(spectra, estimate, precision, own, rng).place_all(source.projector, tick)
     return estimate, fits

@@ -10,9 +10,8 @@ import numpy as np
 from orient_core.data import Array, ShiftsInWindows
 from orient_core.geometry.registration import register_consensus
 from orient_core.geometry.symmetry import Group, point_group
-from orient_core.refine.outcome import Support
+from orient_core.refine.outcome import Grounds
 from orient_core.refine.placing import place_against
-from orient_core.refine.search.descent import Descent, in_step
 from orient_core.refine.search.numbers import (
     AGREE,
     AGREEING_DEG,
@@ -24,6 +23,7 @@ from orient_core.refine.search.numbers import (
     SHELL,
     SHELL_GROUPS,
 )
+from orient_core.refine.search.optimiser import Optimiser, in_step
 from orient_core.runtime.control import Tick
 from orient_core.runtime.parallel import side_by_side
 from orient_core.volume.alignment import Alignment
@@ -32,7 +32,7 @@ from orient_core.volume.self_rotation import Placement
 from orient_core.volume.spectra import Spectra
 
 T = TypeVar("T")
-Rounds = Generator[Descent, None, T]
+Rounds = Generator[Optimiser, None, T]
 """Yields the leading search after each round, and returns what was found."""
 
 
@@ -50,7 +50,7 @@ class Attempt:
     """Their poses against that map."""
     fits: Array
     """The log likelihood of each image under the map of the half that it is not in."""
-    support: Support
+    grounds: Grounds
     gain: float
     """Nats an image by which the halves' maps explain their images better than junk would."""
     assumed: bool = False
@@ -60,7 +60,7 @@ class Attempt:
 
     @property
     def symmetry(self) -> str:
-        return self.support.symmetry
+        return self.grounds.symmetry
 
     @property
     def group(self) -> Group:
@@ -68,10 +68,10 @@ class Attempt:
 
     @property
     def agreement(self) -> float:
-        return self.support.agreement or 0.0
+        return self.grounds.agreement or 0.0
 
-    def with_support(self, **changes: object) -> "Attempt":
-        return replace(self, support=replace(self.support, **changes))  # type: ignore[arg-type]
+    def with_grounds(self, **changes: object) -> "Attempt":
+        return replace(self, grounds=replace(self.grounds, **changes))  # type: ignore[arg-type]
 
 
 def adopt_frame(own: Estimate, placed: Estimate, group: Group) -> tuple[Estimate, float]:
@@ -91,7 +91,7 @@ def adopt_frame(own: Estimate, placed: Estimate, group: Group) -> tuple[Estimate
 
 
 @dataclass(frozen=True, eq=False)
-class Searcher:
+class Search:
     """Images to search, of which the first `split` are one half."""
 
     spectra: Spectra
@@ -120,7 +120,7 @@ class Searcher:
     ) -> Rounds[Attempt]:
         """Let each half go its own way, then place it against the other's map."""
         halves = slice(self.split), slice(self.split, None)
-        parts = yield from self._descend([(rows, start[rows]) for rows in halves], symmetry, sizes)
+        parts = yield from self._optimise([(rows, start[rows]) for rows in halves], symmetry, sizes)
         tasks = [
             partial(self._cross, parts[1 - half].alignment, parts[half], rng)
             for half, rng in enumerate(self.rng.spawn(2))
@@ -130,23 +130,23 @@ class Searcher:
         other = int(fits[0].mean() - parts[0].log_likelihood < fits[1].mean() - parts[1].log_likelihood)
         estimates = [each.estimate for each in parts]
         estimates[other], agreement = adopt_frame(estimates[other], placed[other], parts[0].group)
-        support = Support(symmetry, symmetry, confirmed=agreement >= CLOSE, agreement=agreement)
+        grounds = Grounds(symmetry, symmetry, confirmed=agreement >= CLOSE, agreement=agreement)
         source = parts[1 - other].alignment
         gain = parts[1 - other].placer.gain
         joined = join_estimates(estimates)
-        return Attempt(joined, source, halves[other], placed[other], np.concatenate(fits), support, gain)
+        return Attempt(joined, source, halves[other], placed[other], np.concatenate(fits), grounds, gain)
 
     def together(self, start: Estimate, symmetry: str) -> Rounds[Attempt]:
         """Search with all images at once, as faint ones need."""
-        (joint,) = yield from self._descend([(slice(None), start)], symmetry, (COARSE, FINE))
+        (joint,) = yield from self._optimise([(slice(None), start)], symmetry, (COARSE, FINE))
         return (yield from self._part(joint.estimate, symmetry))
 
     def afresh(self, symmetry: str) -> Rounds[tuple[Attempt, Estimate]]:
         """The better of two searches from random poses, and the other's poses for the first images."""
         rows = slice(max(2 * len(self.spectra) // len(point_group(symmetry)), FEWEST_WITH_GROUP))
         starts = [(rows, self.random_start()[rows]) for _ in range(2)]
-        descents = yield from self._descend(starts, symmetry, (COARSE, FINE))
-        worse, better = sorted(descents, key=lambda descent: descent.log_likelihood)
+        optimisers = yield from self._optimise(starts, symmetry, (COARSE, FINE))
+        worse, better = sorted(optimisers, key=lambda optimiser: optimiser.log_likelihood)
         estimate = better.estimate
         if len(rest := self.spectra[rows.stop :]):
             start = self.random_start()[rows.stop :]
@@ -167,9 +167,9 @@ class Searcher:
 
     def continuing(self, before: Attempt, after: Attempt) -> Attempt:
         """Halves that go on from an attempt keep what they shared in it, and what they tested."""
-        shared = before.support.shared_cycles
-        confirmed = before.support.confirmed or (after.support.confirmed and not shared)
-        return after.with_support(groups=before.support.groups, shared_cycles=shared, confirmed=confirmed)
+        shared = before.grounds.shared_cycles
+        confirmed = before.grounds.confirmed or (after.grounds.confirmed and not shared)
+        return after.with_grounds(groups=before.grounds.groups, shared_cycles=shared, confirmed=confirmed)
 
     def _part(self, joint: Estimate, symmetry: str) -> Rounds[Attempt]:
         """The halves begin again at the coarse size, so that any finer detail is found by each alone."""
@@ -179,22 +179,22 @@ class Searcher:
             found = replace(found, estimate=adopt_frame(joint, found.estimate, found.group)[0])
         shared = (SHELL if symmetry[0] in SHELL_GROUPS else COARSE) // 2 - 1
         # Every search from a reference has the same start, so only its halves can vouch for it.
-        return found.with_support(shared_cycles=shared, confirmed=self.anchored and found.agreement >= AGREE)
+        return found.with_grounds(shared_cycles=shared, confirmed=self.anchored and found.agreement >= AGREE)
 
-    def _descend(
+    def _optimise(
         self, starts: Sequence[tuple[slice, Estimate]], symmetry: str, sizes: tuple[int, ...]
-    ) -> Rounds[list[Descent]]:
+    ) -> Rounds[list[Optimiser]]:
         sizes = (SHELL,) if symmetry[0] in SHELL_GROUPS else sizes
-        descents = [
-            Descent(self.spectra[rows], start, self.shifted, self.rng, symmetry, sizes, self.anchored)
+        optimisers = [
+            Optimiser(self.spectra[rows], start, self.shifted, self.rng, symmetry, sizes, self.anchored)
             for rows, start in starts
         ]
-        for _ in in_step(descents, self.tick):
-            yield descents[0]
-        return descents
+        for _ in in_step(optimisers, self.tick):
+            yield optimisers[0]
+        return optimisers
 
     def _cross(
-        self, source: Alignment, own: Descent, rng: np.random.Generator, tick: Tick
+        self, source: Alignment, own: Optimiser, rng: np.random.Generator, tick: Tick
     ) -> tuple[Estimate, Array]:
         """Likelihoods are taken at one size and over all views, so that they compare between groups."""
         spectra = own.spectra.crop(self.judged_size)

@@ -14,9 +14,9 @@ from orient_core.geometry.symmetry import IDENTITY, Group, point_group, turn_gro
 from orient_core.refine.outcome import GroupScore
 from orient_core.refine.placing import GridPlacer, Priors
 from orient_core.refine.placing.views import even_views
-from orient_core.refine.search.attempt import Attempt, Searcher
+from orient_core.refine.search.attempt import Attempt, Search
 from orient_core.refine.search.numbers import FINE, LEAST_MATCH, SIGNIFICANT, TESTED_GROUPS, TESTED_IMAGES
-from orient_core.volume.model import Model
+from orient_core.volume.projector import Projector
 from orient_core.volume.self_rotation import Placement, propose_groups, slide
 from orient_core.volume.spectra import disc, recentre
 
@@ -25,7 +25,7 @@ _ALL_TURNS = "C41"
 
 
 @dataclass(frozen=True, eq=False)
-class _Averaged(Model):
+class _Averaged(Projector):
     """A map averaged over a group, with a share of its asymmetry left in."""
 
     group: Group = field(default_factory=lambda: IDENTITY)
@@ -33,8 +33,8 @@ class _Averaged(Model):
     asymmetry: float = 0.0
 
     @cached_property
-    def _centred(self) -> Model:
-        return Model(slide(self.volume, -self.centre))
+    def _centred(self) -> Projector:
+        return Projector(slide(self.volume, -self.centre))
 
     def slices(self, rotations: Array, size: int | None = None) -> Array:
         own, *copies = (self._centred.slices(turn @ rotations, size) for turn in self.group)
@@ -54,27 +54,27 @@ def is_worse(fits: Array, others: Array) -> bool:
 
 
 def score_groups(
-    searcher: Searcher, found: Attempt
+    search: Search, found: Attempt
 ) -> tuple[Placement | None, list[GroupScore], list[Placement]]:
     """A larger group that the other half's images show in the better map, and the scores of all tested.
 
     If there is none, the third value holds the groups that the map hints at: the best match, and the largest.
     """
     source = found.source
-    spectra = searcher.spectra[found.others].crop(min(source.spectra.size, FINE), TESTED_IMAGES)
+    spectra = search.spectra[found.others].crop(min(source.spectra.size, FINE), TESTED_IMAGES)
     estimate = found.placed[:TESTED_IMAGES]
-    volume = source.model.volume
+    volume = source.projector.volume
     precision = source.precision[: spectra.values.shape[1]]
     priors = Priors(even_views, 0.0)
-    seed = searcher.rng.integers(2**32)
+    seed = search.rng.integers(2**32)
 
     def predict(group: Group, centre: Array, asymmetry: float = 0.0) -> Array:
         # Every map meets the same grid and shifts, whose coarseness then cancels.
         placer = GridPlacer(spectra, estimate, precision, priors, np.random.default_rng(seed))
-        return placer.place_all(_Averaged(volume, group, centre, asymmetry), searcher.tick)[1]
+        return placer.place_all(_Averaged(volume, group, centre, asymmetry), search.tick)[1]
 
     larger = [each for each in propose_groups(volume) if len(each.group) > len(source.group)]
-    places = [each for each in larger if each.name not in searcher.refuted][:TESTED_GROUPS]
+    places = [each for each in larger if each.name not in search.refuted][:TESTED_GROUPS]
     if not places:
         return None, [], []
     plain = predict(IDENTITY, np.zeros(3))

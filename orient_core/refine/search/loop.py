@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from orient_core.refine.search.attempt import Attempt, Rounds, Searcher, adopt_frame
+from orient_core.refine.search.attempt import Attempt, Rounds, Search, adopt_frame
 from orient_core.refine.search.groups import is_worse
 from orient_core.refine.search.numbers import AGREE, CLOSE, DISAGREE, FAINT_GAIN, RESTARTS, SHELL_GROUPS
 from orient_core.refine.search.symmetry import find_group, release_group, settle_group
@@ -23,32 +23,32 @@ class Start(NamedTuple):
     """It is run even if the best map is confirmed by then."""
 
 
-def search(searcher: Searcher, poses: Estimate, symmetry: str) -> Rounds[Attempt]:
+def find_map(search: Search, poses: Estimate, symmetry: str) -> Rounds[Attempt]:
     """From poses for all images, however poor. `symmetry` is a group's name or `auto`."""
     best: list[Attempt] = []
-    for start in _propose(searcher, best, symmetry):
-        if best and best[0].support.confirmed and not start.owed:
+    for start in _propose(search, best, symmetry):
+        if best and best[0].grounds.confirmed and not start.owed:
             break
-        found = yield from _run(searcher, start, best[0] if best else None, poses)
-        best[:] = [_judge(searcher, start, best[0], found) if best else found]
+        found = yield from _run(search, start, best[0] if best else None, poses)
+        best[:] = [_judge(search, start, best[0], found) if best else found]
         while best[0].assumed and best[0].agreement >= DISAGREE:
-            best[0] = yield from release_group(searcher, best[0])
-    witness = "an" if best[0].support.confirmed else "no"
-    searcher.say(f"Stopped: {witness} independent search found the same map.")
-    return (yield from settle_group(searcher, best[0], symmetry))
+            best[0] = yield from release_group(search, best[0])
+    witness = "an" if best[0].grounds.confirmed else "no"
+    search.say(f"Stopped: {witness} independent search found the same map.")
+    return (yield from settle_group(search, best[0], symmetry))
 
 
-def _propose(searcher: Searcher, best: list[Attempt], symmetry: str) -> Iterator[Start]:
+def _propose(search: Search, best: list[Attempt], symmetry: str) -> Iterator[Start]:
     """The starts in their order. `best` holds the best attempt so far."""
-    named = symmetry not in ("auto", "C1") and not searcher.anchored
+    named = symmetry not in ("auto", "C1") and not search.anchored
     if named:
         yield Start(_AFRESH, symmetry)
-    if not searcher.is_small:
+    if not search.is_small:
         yield Start(_APART, "C1")
     yield Start(_TOGETHER, best[0].symmetry if best else "C1")
-    if searcher.anchored:
+    if search.anchored:
         return
-    if not named and best[0].gain > FAINT_GAIN and is_round(best[0].source.model.volume):
+    if not named and best[0].gain > FAINT_GAIN and is_round(best[0].source.projector.volume):
         # A wrong one of these is found twice as easily as the right one, so all must be compared.
         yield from (Start(_AFRESH, group, owed=group != SHELL_GROUPS[0]) for group in SHELL_GROUPS)
     for restart in range(RESTARTS):
@@ -59,29 +59,29 @@ def _propose(searcher: Searcher, best: list[Attempt], symmetry: str) -> Iterator
         yield Start(_AFRESH, "C1" if restart == 1 and group[0] not in SHELL_GROUPS else group)
 
 
-def _run(searcher: Searcher, start: Start, best: Attempt | None, poses: Estimate) -> Rounds[Attempt]:
+def _run(search: Search, start: Start, best: Attempt | None, poses: Estimate) -> Rounds[Attempt]:
     witness = None
     if start.how == _AFRESH:
-        found, witness = yield from searcher.afresh(start.symmetry)
+        found, witness = yield from search.afresh(start.symmetry)
     elif start.how == _TOGETHER:
         joint = best.estimate.replacing(best.others, best.placed) if best else poses
-        found = yield from searcher.together(joint, start.symmetry)
+        found = yield from search.together(joint, start.symmetry)
         found = replace(found, assumed=bool(best and best.assumed))
         # Halves that had nearly agreed alone are a witness too.
-        if best and not best.support.shared_cycles and best.agreement >= AGREE:
+        if best and not best.grounds.shared_cycles and best.agreement >= AGREE:
             witness = best.estimate
     else:
-        second = slice(searcher.split, None)
-        poses = poses if searcher.anchored else poses.replacing(second, searcher.random_start()[second])
-        found = yield from searcher.apart(poses, start.symmetry)
+        second = slice(search.split, None)
+        poses = poses if search.anchored else poses.replacing(second, search.random_start()[second])
+        found = yield from search.apart(poses, start.symmetry)
     imposed = f", with {start.symmetry}" * (start.symmetry != "C1")
-    searcher.say(f"{start.how}{imposed}: the halves agree on {found.agreement:.0%} of the poses.")
-    found = yield from find_group(searcher, found)
+    search.say(f"{start.how}{imposed}: the halves agree on {found.agreement:.0%} of the poses.")
+    found = yield from find_group(search, found)
     confirmed = witness is not None and _same_poses(witness, found)
-    return found.with_support(confirmed=found.support.confirmed or confirmed)
+    return found.with_grounds(confirmed=found.grounds.confirmed or confirmed)
 
 
-def _judge(searcher: Searcher, start: Start, best: Attempt, found: Attempt) -> Attempt:
+def _judge(search: Search, start: Start, best: Attempt, found: Attempt) -> Attempt:
     """The one that predicts the other half's images better. If both have the same poses, the larger group."""
     smaller, larger = sorted((best, found), key=lambda each: len(each.group))
     same = _same_poses(smaller.estimate, larger)
@@ -96,13 +96,13 @@ def _judge(searcher: Searcher, start: Start, best: Attempt, found: Attempt) -> A
         winner = larger
     if same:
         # A search that went on from the best one's poses is no witness for them.
-        confirmed = start.how != _TOGETHER or best.support.confirmed or found.support.confirmed
-        winner = winner.with_support(confirmed=confirmed)
+        confirmed = start.how != _TOGETHER or best.grounds.confirmed or found.grounds.confirmed
+        winner = winner.with_grounds(confirmed=confirmed)
     if best.symmetry == found.symmetry:
         winner = replace(winner, assumed=best.assumed and found.assumed)
     other = "a better map than" if winner.fits is found.fits else "no better map than"
-    searcher.say(f"That is {'the same map as' if same else other} the best so far.")
-    return winner.with_support(groups=winner.support.groups or best.support.groups or found.support.groups)
+    search.say(f"That is {'the same map as' if same else other} the best so far.")
+    return winner.with_grounds(groups=winner.grounds.groups or best.grounds.groups or found.grounds.groups)
 
 
 def _same_poses(estimate: Estimate, attempt: Attempt) -> bool:

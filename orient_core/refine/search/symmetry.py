@@ -5,27 +5,27 @@ from dataclasses import replace
 import numpy as np
 
 from orient_core.geometry.symmetry import has_turns, point_group, turn_group
-from orient_core.refine.search.attempt import Attempt, Rounds, Searcher
+from orient_core.refine.search.attempt import Attempt, Rounds, Search
 from orient_core.refine.search.groups import is_worse, score_groups
 from orient_core.refine.search.numbers import AGREE, CLOSE, FEW_FROM_ABOVE, FINE, SHELL
 from orient_core.volume.self_rotation import HIGHEST_FOLD, Placement, propose_groups
 
 
-def find_group(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
+def find_group(search: Search, found: Attempt) -> Rounds[Attempt]:
     """Impose ever larger groups while the images allow. A lone C2 is only assumed: blurred maps fake it."""
     while True:
-        shown, scores, hinted = score_groups(searcher, found)
-        known = {score.name for score in found.support.groups}
+        shown, scores, hinted = score_groups(search, found)
+        known = {score.name for score in found.grounds.groups}
         new = [score for score in scores if score.name not in known]
-        found = found.with_support(groups=(*found.support.groups, *new))
+        found = found.with_grounds(groups=(*found.grounds.groups, *new))
         # A poor map hides its symmetry, which a few rounds with the group may bring out.
         for place in [shown] if shown else hinted if found.agreement < CLOSE else []:
-            trial = yield from searcher.impose(found, place)
+            trial = yield from search.impose(found, place)
             if shown or bears_out(found, trial):
-                searcher.say(f"Imposed {place.name}: the halves agree on {trial.agreement:.0%} of the poses.")
+                search.say(f"Imposed {place.name}: the halves agree on {trial.agreement:.0%} of the poses.")
                 found = replace(trial, assumed=found.assumed or not shown)
                 break
-            searcher.say(f"Tried {place.name}, and dropped it: it brings no gain.")
+            search.say(f"Tried {place.name}, and dropped it: it brings no gain.")
         else:
             return replace(found, assumed=True) if found.symmetry == "C2" else found
 
@@ -38,67 +38,67 @@ def bears_out(before: Attempt, trial: Attempt) -> bool:
     return trial.agreement >= CLOSE > before.agreement and not is_worse(trial.fits, before.fits)
 
 
-def release_group(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
+def release_group(search: Search, found: Attempt) -> Rounds[Attempt]:
     """Go on without a group that was assumed. The halves agree on a wrong one too, but then leave it."""
-    free = yield from searcher.apart(found.estimate.spread(found.group), "C1", (FINE,))
+    free = yield from search.apart(found.estimate.spread(found.group), "C1", (FINE,))
     if is_worse(found.fits, free.fits) or free.agreement >= CLOSE:
         # It may only have needed more rounds. The group then comes back, if it shows or predicts better.
-        free = searcher.continuing(found, free).with_support(confirmed=False)
-        again = yield from find_group(searcher, free)
+        free = search.continuing(found, free).with_grounds(confirmed=False)
+        again = yield from find_group(search, free)
         again = free if again.assumed and again.fits.mean() < free.fits.mean() else again
         if again.symmetry != found.symmetry:
-            searcher.say(f"Dropped {found.symmetry}: the map is better without it.")
-            searcher.refuted.add(found.symmetry)
+            search.say(f"Dropped {found.symmetry}: the map is better without it.")
+            search.refuted.add(found.symmetry)
             return again
-        found = again.with_support(confirmed=found.support.confirmed or again.support.confirmed)
-    searcher.say(f"The images fit no better without {found.symmetry}, so it stands.")
+        found = again.with_grounds(confirmed=found.grounds.confirmed or again.grounds.confirmed)
+    search.say(f"The images fit no better without {found.symmetry}, so it stands.")
     return replace(found, assumed=False)
 
 
-def settle_group(searcher: Searcher, found: Attempt, symmetry: str) -> Rounds[Attempt]:
+def settle_group(search: Search, found: Attempt, symmetry: str) -> Rounds[Attempt]:
     """End with the named group, or with the one found if the halves bear it out."""
-    stands = found.support.confirmed or found.agreement >= AGREE
+    stands = found.grounds.confirmed or found.agreement >= AGREE
     if stands and symmetry == "auto":
-        found = yield from _count_subunits(searcher, found)
+        found = yield from _count_subunits(search, found)
     evident = found.symmetry if stands or found.symmetry == symmetry else "C1"
     wanted = evident if symmetry == "auto" else symmetry
-    found = found.with_support(evident=evident)
+    found = found.with_grounds(evident=evident)
     if wanted == found.symmetry:
         return found
     estimate = found.estimate.spread(found.group)
     if wanted == "C1":
         found = replace(found, estimate=estimate, equivalent=point_group(evident))
-        return found.with_support(symmetry=wanted)
-    (place,) = propose_groups(found.source.model.volume, (wanted,))
+        return found.with_grounds(symmetry=wanted)
+    (place,) = propose_groups(found.source.projector.volume, (wanted,))
     equivalent = turn_group(point_group(evident), place.frame.T)
     if has_turns(equivalent, point_group(wanted)):
         estimate = estimate.moved(place.frame.T, place.centre)
-        return replace(found, estimate=estimate, equivalent=equivalent).with_support(symmetry=wanted)
-    named = yield from searcher.impose(found, place)
-    contradicted = is_worse(named.fits, found.fits) or wanted in searcher.refuted
+        return replace(found, estimate=estimate, equivalent=equivalent).with_grounds(symmetry=wanted)
+    named = yield from search.impose(found, place)
+    contradicted = is_worse(named.fits, found.fits) or wanted in search.refuted
     outcome = "worse" if contradicted else "no worse"
-    searcher.say(f"Imposed {wanted} as asked: the images fit {outcome} with it.")
-    return named.with_support(evident=evident, contradicted=contradicted)
+    search.say(f"Imposed {wanted} as asked: the images fit {outcome} with it.")
+    return named.with_grounds(evident=evident, contradicted=contradicted)
 
 
-def _count_subunits(searcher: Searcher, found: Attempt) -> Rounds[Attempt]:
+def _count_subunits(search: Search, found: Attempt) -> Rounds[Attempt]:
     """Side views of a smooth ring fit a wrong number of subunits too, so the numbers near it are tried."""
     kind = found.symmetry[0]
     fold = int(found.symmetry[1:]) if kind in "CD" else 0
     heights = found.estimate.rotations[found.estimate.kept, 2, 2]
     if fold < 3 or np.mean(heights**2 > 1 / 2) >= FEW_FROM_ABOVE:
         return found
-    searcher = replace(searcher, judged_size=SHELL)
-    tried = {fold: (yield from searcher.impose(found, Placement(found.symmetry)))}
+    search = replace(search, judged_size=SHELL)
+    tried = {fold: (yield from search.impose(found, Placement(found.symmetry)))}
     while True:
         # From the side, an odd ring looks more like the next odd one than like an even one.
         for other in sorted(set(range(max(fold - 2, 3), min(fold + 2, HIGHEST_FOLD) + 1)) - set(tried)):
-            tried[other] = yield from searcher.impose(tried[fold], Placement(f"{kind}{other}"))
+            tried[other] = yield from search.impose(tried[fold], Placement(f"{kind}{other}"))
         before = fold
         fold = max(tried, key=lambda each: tried[each].fits.mean())
         if not is_worse(tried[before].fits, tried[fold].fits):
             break
-    searcher.say(f"Saw a ring from its side: of {min(tried)} to {max(tried)} subunits, {fold} fit best.")
+    search.say(f"Saw a ring from its side: of {min(tried)} to {max(tried)} subunits, {fold} fit best.")
     others = [each for each in sorted(tried) if fold % each]
     ties = [each for each in others if not is_worse(tried[each].fits, tried[fold].fits)]
-    return tried[fold].with_support(rivals=tuple(f"{kind}{each}" for each in ties))
+    return tried[fold].with_grounds(tied_groups=tuple(f"{kind}{each}" for each in ties))

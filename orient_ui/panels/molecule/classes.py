@@ -27,13 +27,13 @@ def show_classes(result: Result) -> None:
 
 
 def _show_class(index: int, found: MapClass) -> None:
-    facts = (f"{found.share:.0%}", found.support.symmetry, resolution_text(found))
+    facts = (f"{found.share:.0%}", found.grounds.symmetry, resolution_text(found))
     st.markdown(f"**Class {index + 1}:** {plain(', '.join(filter(None, facts)))}")
     st.markdown(badges(found.diagnosis))
     if found.reconstruction is None:
         st.caption("Too few images were left in this class to make a map.")
         return
-    density, group = found.reconstruction.density, point_group(found.support.symmetry)
+    density, group = found.reconstruction.density, point_group(found.grounds.symmetry)
     figure = partial(surfaces_figure, {"": density.data}, DEFAULT_LEVEL / 100, group)
     chart(
         figure,
@@ -44,7 +44,7 @@ def _show_class(index: int, found: MapClass) -> None:
         filename="class",
     )
     st.caption(plain(" ".join([found.diagnosis.reason, *found.diagnosis.warnings])))
-    if tested := groups_text(found.support):
+    if tested := groups_text(found.grounds):
         st.expander("For experts").caption(plain(f"Groups tested: {tested}. {GROUP_HELP}"))
     name, icon = CLASSES[index], ":material/download:"
     st.download_button(name, partial(map_bytes, density), name, icon=icon, on_click="ignore")

@@ -27,7 +27,7 @@ def images_needed(spectra: Spectra) -> int:
     return min(len(spectra), int(wanted))
 
 
-class Descent:
+class Optimiser:
     def __init__(
         self,
         spectra: Spectra,

@@ -35,7 +35,7 @@ class Optics(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Particles:
+class Metadata:
     """One row an image, with the optics groups that the rows refer to."""
 
     table: Table
@@ -62,7 +62,7 @@ class Particles:
     def __len__(self) -> int:
         return len(self.table)
 
-    def take(self, rows: Iterable[int]) -> "Particles":
+    def take(self, rows: Iterable[int]) -> "Metadata":
         return replace(self, table=self.table.take(rows))
 
     def has(self, name: str) -> bool:
@@ -103,7 +103,7 @@ class Particles:
                 return np.array(list(map(int, self.table.texts("cryosparcUid"))), np.uint64)
         return None
 
-    def with_optics(self, values: Mapping[str, Array]) -> "Particles":
+    def with_optics(self, values: Mapping[str, Array]) -> "Metadata":
         """With (K,) values in place of what the optics groups, or else the rows, say."""
         own = {name: each for name, each in values.items() if self.optics is None or self.table.has(name)}
         table = self.table.updated(own) if own else self.table
@@ -120,7 +120,7 @@ class Particles:
             shared[name][groups] = each
         return replace(self, table=table, optics=self.optics.updated(shared))
 
-    def with_microscope(self, given: Optics | None) -> "Particles":
+    def with_microscope(self, given: Optics | None) -> "Metadata":
         known = {
             name: value for name, value in zip(OPTICS, given or Optics(), strict=True) if value is not None
         }
@@ -176,7 +176,7 @@ def has_both_halves(subsets: Array) -> bool:
     return set(np.unique(subsets).tolist()) == {1, 2}
 
 
-def read_star(path: Path) -> Particles:
+def read_star(path: Path) -> Metadata:
     """The particles of a RELION 3.0 to 5 file."""
     tables = read_tables(path)
     named = {table.name.lower(): table for table in tables}
@@ -206,4 +206,4 @@ def read_star(path: Path) -> Particles:
         project = re.search(
             rf"^{PROJECT_COMMENT}(/.*\S|[A-Za-z]:.*\S)", decode(stream.read(2**13)), re.MULTILINE
         )
-    return Particles(table, optics or None, general or None, project=Path(project[1]) if project else None)
+    return Metadata(table, optics or None, general or None, project=Path(project[1]) if project else None)

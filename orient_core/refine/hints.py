@@ -13,7 +13,7 @@ from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.jit import kernel
 from orient_core.volume.alignment import Alignment
 from orient_core.volume.estimate import Estimate, point_estimate
-from orient_core.volume.model import solve_map
+from orient_core.volume.projector import solve_map
 from orient_core.volume.spectra import Bounds, Spectra, reduce_images
 
 # The window over the map's support. Polishing leaves room for the CTF's spread, and for a shift that is off.
@@ -23,7 +23,7 @@ _MEASURING_ROOM = 1.8
 
 
 @dataclass(frozen=True, eq=False)
-class Guide:
+class Hints:
     """The arrays of K are None without 2D classes."""
 
     diameter: float
@@ -34,7 +34,7 @@ class Guide:
     """(K,) each image's 2D class, from 0."""
     poses: Array | None = None
     """(K, 3) its angle to that class, and its shift in pixels."""
-    rivals: Array | None = None
+    rejected: Array | None = None
     """(K,) its class if that was rejected, or else −1."""
     plain_junk: Array | None = None
     """(K,) true where that class shows a blob or an edge, and so no molecule of any kind."""
@@ -49,8 +49,8 @@ class Guide:
     def centres(self) -> ShiftsInPixels | None:
         return None if self.poses is None else self.poses[:, 1:]
 
-    def take(self, rows: slice | Array) -> "Guide":
-        lists = ("classes", "poses", "rivals", "plain_junk")
+    def take(self, rows: slice | Array) -> "Hints":
+        lists = ("classes", "poses", "rejected", "plain_junk")
         some: dict[str, Any] = {name: own[rows] for name in lists if (own := getattr(self, name)) is not None}
         return replace(self, **some)
 
@@ -88,20 +88,20 @@ class Guide:
         tick: Tick = no_tick,
         unit: float | None = None,
     ) -> Spectra:
-        """`reduce_images` for the images that this guide describes, with their rivals and the support."""
+        """`reduce_images` for the images that these hints describe, with their rejected 2D classes."""
         spectra = reduce_images(images, window, size, rows, tick, unit, centres)
         # The wider the window, the more of the particle's halo it keeps whatever the map shows there.
         core = min(self.diameter, self.seen or self.diameter) / self.window()
         spectra = replace(spectra, bounds=Bounds(core, self.diameter / window))
-        if self.poses is None or self.rivals is None or not (self.rivals >= 0).any():
+        if self.poses is None or self.rejected is None or not (self.rejected >= 0).any():
             return spectra
-        some = np.flatnonzero(self.rivals >= 0)
-        posed = _pose_pictures(self.pictures, self.rivals[some], self.poses[some])
+        some = np.flatnonzero(self.rejected >= 0)
+        posed = _pose_pictures(self.pictures, self.rejected[some], self.poses[some])
         own = None if centres is None else centres[some]
         found = reduce_images(posed, window, min(FINE, spectra.size), unit=spectra.unit, centres=own)
-        rivals = np.zeros((len(rows), found.values.shape[1]), np.complex64)
-        rivals[some] = found.values
-        return replace(spectra, rivals=rivals)
+        rejected = np.zeros((len(rows), found.values.shape[1]), np.complex64)
+        rejected[some] = found.values
+        return replace(spectra, rejected=rejected)
 
 
 @kernel

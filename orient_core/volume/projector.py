@@ -42,7 +42,7 @@ _OUTLINE_SIZE = 24
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Projector:
     volume: Volume
     """(n, n, n) float32, spanning the window."""
 
@@ -56,10 +56,10 @@ class Model:
         """What perfect images would give as sum over weight at each grid point."""
         return to_grid(self.volume * spline_falloff(len(self.volume)))
 
-    def resized(self, size: int) -> "Model":
+    def resized(self, size: int) -> "Projector":
         """With the same slices, which padding alone would raise by the voxels that it adds."""
         own = len(self.volume)
-        return self if size == own else Model(resize(self.volume, size) * (own / size) ** 3)
+        return self if size == own else Projector(resize(self.volume, size) * (own / size) ** 3)
 
     def slices(self, rotations: Array, size: int | None = None) -> Array:
         """(K, P) on the disc of `size`, by default the map's own."""
@@ -72,7 +72,7 @@ def empty_sums(size: int) -> Array:
     return np.zeros((*grid_shape(size), 3), np.float32)
 
 
-def finish_sums(sums: Array, model: Model | None, group: Group = IDENTITY) -> None:
+def finish_sums(sums: Array, projector: Projector | None, group: Group = IDENTITY) -> None:
     """Turn, in place, the sums of residuals from `model` into sums of the images themselves.
 
     Dividing sums by weights is only roughly a least-squares fit. Applied to residuals, its error shrinks with
@@ -82,12 +82,12 @@ def finish_sums(sums: Array, model: Model | None, group: Group = IDENTITY) -> No
     add_mirror_images(values)
     add_mirror_images(weights)
     add_half_turns(sums, group)
-    if model is not None:
-        _add_model(sums.reshape(-1, 3), model.blurred.reshape(-1))
+    if projector is not None:
+        _add_projected(sums.reshape(-1, 3), projector.blurred.reshape(-1))
 
 
 @kernel
-def _add_model(sums: Array, blurred: Array) -> None:
+def _add_projected(sums: Array, blurred: Array) -> None:
     for i in range(len(blurred)):
         sums[i, 0] += sums[i, 2] * blurred[i].real
         sums[i, 1] += sums[i, 2] * blurred[i].imag
@@ -127,15 +127,15 @@ def _divide(sums: Array, shells: Array, damping: Array) -> Array:
     return out
 
 
-def solve_map(sums: Array, power: Array, mask: Array | None = None) -> Model:
+def solve_map(sums: Array, power: Array, mask: Array | None = None) -> Projector:
     """The Wiener estimate from finished sums, given the signal's power in each shell."""
     size = len(sums) // 2
     damping = (_NOISE_SHARE / np.maximum(power, 1e-20)).astype(np.float32)
     grid = _divide(sums.reshape(-1, 3), grid_shells(size).ravel(), damping).reshape(grid_shape(size))
-    return Model(from_grid(grid) * (ball(size) if mask is None else mask) / spline_falloff(size))
+    return Projector(from_grid(grid) * (ball(size) if mask is None else mask) / spline_falloff(size))
 
 
-def masked_map(sums: Array, power: Array, bounds: Bounds | None = None) -> tuple[Model, Array]:
+def masked_map(sums: Array, power: Array, bounds: Bounds | None = None) -> tuple[Projector, Array]:
     """That estimate inside its own envelope, and the envelope."""
     unmasked = solve_map(sums, power).volume
     mask = envelope(unmasked)
@@ -144,7 +144,7 @@ def masked_map(sums: Array, power: Array, bounds: Bounds | None = None) -> tuple
         mask = np.minimum(
             mask, np.maximum(ball(size, bounds.core), _near_particle(unmasked, bounds.diameter * size))
         )
-    return Model(unmasked * mask), mask
+    return Projector(unmasked * mask), mask
 
 
 def _near_particle(volume: Volume, diameter: float) -> Array:

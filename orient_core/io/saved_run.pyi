@@ -1,2 +1,0 @@
-# For type checkers; `old_paths` serves the import itself.
-from orient_core.pipeline.saved_run import *  # noqa: F403
