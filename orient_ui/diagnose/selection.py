@@ -52,7 +52,7 @@ def export_buttons(subject: Subject, rows: Array, name: str, only: Container[str
             partial(write, rows),
             f"{name}.{suffix}",
             "application/octet-stream",
-            key=f"diagnose-download-{suffix}",
+            key=f"diagnose-download-{name}-{suffix}",
             help=hint,
             on_click="ignore",
             icon=":material/download:",
