@@ -1,13 +1,11 @@
 """A run or a diagnosis as one HTML file that prints well and needs no network."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from html import escape
-from itertools import count
-from pathlib import Path
 from typing import NamedTuple
 
+import jinja2
 import plotly.offline
 from scipy.spatial.transform import Rotation
 
@@ -33,6 +31,13 @@ from orient_ui.report.subject import Subject
 _WIDTH = 660
 _ACROSS = 8
 _SIDES = {"Along z": (0, 0), "Along y": (0, -90), "Along x": (90, -90)}
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("orient_ui.report", "."),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
 
 
 class Plate(NamedTuple):
@@ -40,44 +45,61 @@ class Plate(NamedTuple):
     caption: str
     height: int = 250
 
+    def script_json(self) -> str:
+        """The figure in the colours of paper, safe to stand inside a script element."""
+        font = {"family": "system-ui, sans-serif", "size": 12}
+        layout = self.figure["layout"] | {"width": _WIDTH, "height": self.height, "font": font}
+        text = encode(self.figure | {"layout": layout, "config": {"staticPlot": True}})
+        for name, ink in theme.ON_PAPER.items():
+            text = text.replace(json.dumps(name), json.dumps(ink))
+        return text.replace("<", "\\u003c")
 
-Part = str | Plate
-"""HTML, or a figure."""
+
+class Table(NamedTuple):
+    rows: Sequence[tuple[str, ...]]
+    """A name and its values. Rows without a value are left out."""
+
+
+class Paragraph(NamedTuple):
+    text: str
+    lead: str = ""
+    """Words in bold before the text."""
+
+
+Part = Plate | Table | Paragraph
+"""What report.html can show in a section."""
 
 
 def report_html(subject: Subject, more: dict[str, Figure] | None = None) -> str:
     """The verdicts, the data, the figures and the methods. `more` adds figures by their captions."""
     run = subject.result
     kind = "simulated images of " if run and run.settings.is_simulated else ""
-    title = escape(f"Orientations of {kind}{subject.name}" if run else f"The views in {subject.name}")
-    made = (run and run.created) or datetime.now(UTC)
-    style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
     sections = {
         "Summary": _summary(subject),
-        "The data": [_table(_data_rows(subject))],
+        "The data": [Table(list(_data_rows(subject)))],
         "2D classes": _classes(run) if run else (),
         "The map": _maps(run) if run else (),
         **dict(zip(QUESTIONS, (_matter(subject), _why(subject), _remedy(subject)), strict=True)),
         "Further figures": [Plate(figure, caption, 300) for caption, figure in (more or {}).items()],
-        "Methods": _methods(subject),
     }
-    parts = [
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title><style>{style}</style>',
-        f"<script>{plotly.offline.get_plotlyjs()}</script><h1>{title}</h1>",
-        f'<p class="dated">{made:%Y-%m-%d}, OrientLab {escape(methods.version_of(subject))}</p>',
-    ]
-    numbers = count(1)
-    for heading, content in sections.items():
-        if html := [each if isinstance(each, str) else _plate(each, next(numbers)) for each in content]:
-            parts += [f"<h2>{heading}</h2>", *html]
-    return "\n".join([*parts, "</html>\n"])
+    text = methods.methods_text(subject)
+    return _TEMPLATES.get_template("report.html").render(
+        title=f"Orientations of {kind}{subject.name}" if run else f"The views in {subject.name}",
+        made=(run and run.created) or datetime.now(UTC),
+        version=methods.version_of(subject),
+        plotly=plotly.offline.get_plotlyjs(),
+        sections={heading: list(parts) for heading, parts in sections.items()},
+        methods=text,
+        commands=methods.commands(subject),
+        references=methods.references(text),
+    )
 
 
 def _summary(subject: Subject) -> Iterator[Part]:
     diagnosis = subject.diagnosis
     impact = diagnosis.impact.level if diagnosis.impact and is_told(diagnosis) else ""
     found = finding_rows(subject.result) if subject.result else [("Symmetry", diagnosis.coverage.symmetry)]
-    yield _table(
+    yield Table(
         [
             ("Trust", f"{diagnosis.trust}. {diagnosis.reason}" if diagnosis.trust else "not checked"),
             ("Cause", diagnosis.cause_reason),
@@ -88,7 +110,7 @@ def _summary(subject: Subject) -> Iterator[Part]:
         ]
     )
     for question, text in zip(QUESTIONS, answer(diagnosis), strict=True):
-        yield f"<p><b>{question}</b> {escape(text)}</p>"
+        yield Paragraph(text, question)
 
 
 def _data_rows(subject: Subject) -> Iterator[tuple[str, str]]:
@@ -146,7 +168,7 @@ def _matter(subject: Subject) -> Iterator[Part]:
     ]
     if found := subject.directional:
         rows.append(("cFAR", f"{found.cfar:.2f}", f"{found.even_cfar:.2f}", str(HARMLESS_CFAR)))
-    yield _table([("Score", "Found", "Even views", "Usual limit"), *rows])
+    yield Table([("Score", "Found", "Even views", "Usual limit"), *rows])
     yield Plate(figures.sampling_figure(subject.sampling), captions.SAMPLING, 230)
     whose, volume, sampling = subject.to_smear()
     yield Plate(figures.smear_figure(volume, sampling), captions.smear_caption(whose), 235)
@@ -169,41 +191,8 @@ def _why(subject: Subject) -> Iterator[Part]:
 
 def _remedy(subject: Subject) -> Iterator[Part]:
     diagnosis = subject.diagnosis
-    yield f"<p>{escape(answer(diagnosis).remedy)}</p>"
+    yield Paragraph(answer(diagnosis).remedy)
     tilt = diagnosis.impact.tilt_deg if diagnosis.impact and is_told(diagnosis) else 0
     if tilt:
         yield Plate(figures.tilt_figure(subject.sampling, tilt, None), captions.TILTS)
         yield Plate(figures.tilted_figure(subject.sampling, tilt, None), captions.TILTED, 230)
-
-
-def _methods(subject: Subject) -> Iterator[Part]:
-    text = methods.methods_text(subject)
-    yield f"<p>{escape(text)}</p>"
-    for command in methods.commands(subject):
-        # A flag must not be broken at its hyphens.
-        yield f"<pre>{' '.join(f'<span>{escape(word)}</span>' for word in command.split(' '))}</pre>"
-    yield f"<ol>{''.join(f'<li>{escape(each)}</li>' for each in methods.references(text))}</ol>"
-
-
-def _table(rows: Iterable[tuple[str, ...]]) -> str:
-    """Rows without a value are left out."""
-    lines = (
-        f"<tr><th>{escape(name)}</th>{''.join(f'<td>{escape(cell)}</td>' for cell in cells)}</tr>"
-        for name, *cells in rows
-        if any(cells)
-    )
-    return f"<table>{''.join(lines)}</table>"
-
-
-def _plate(plate: Plate, number: int) -> str:
-    fixed = {"width": _WIDTH, "height": plate.height, "font": {"family": "system-ui, sans-serif", "size": 12}}
-    figure = plate.figure | {"layout": plate.figure["layout"] | fixed, "config": {"staticPlot": True}}
-    text = encode(figure).replace("<", "\\u003c")
-    for name, ink in theme.ON_PAPER.items():
-        text = text.replace(json.dumps(name), json.dumps(ink))
-    return (
-        f'<figure><div class="plot" role="img" aria-labelledby="figure-{number}"></div>'
-        f"<script>Plotly.newPlot(document.currentScript.previousSibling, {text})</script>"
-        f'<figcaption id="figure-{number}"><b>Figure {number}.</b> {escape(plate.caption)}'
-        "</figcaption></figure>"
-    )
