@@ -18,8 +18,9 @@ def test_the_least_recently_used_value_leaves_first():
     for key in "abacab":
         get(key)
     get("huge", 2400)
-    assert made == ["a", "b", "c", "b", "huge"]
-    assert cache.bytes_used == 2000
+    for key in "abc":
+        get(key)
+    assert made == ["a", "b", "c", "b", "huge", "c"]
 
 
 def test_a_second_asker_waits_for_the_first():

@@ -3,11 +3,11 @@
 import os
 import re
 import tempfile
-import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import tenacity
 
 from orient_core.errors import InputError
 from orient_core.io.mrc import open_mrc
@@ -30,8 +30,8 @@ _ENTRY = re.compile(r"\s*emdb?[-_ ]?([0-9]{4,6})\s*", re.IGNORECASE)
 _PDB_ARCHIVE = "https://files.rcsb.org/download"
 _PDB_ENTRY = re.compile(r"\s*pdb[-_: ]?(?:0000)?([1-9][a-z0-9]{3})\s*", re.IGNORECASE)
 _TIMEOUT_SECONDS = 10
-# The waits before each further try, after a fault that may pass.
-_RETRY_SECONDS = (0.3, 1.0)
+_TRIES = 3
+_FIRST_WAIT_SECONDS = 0.4
 
 
 def is_emdb_id(text: str) -> bool:
@@ -79,12 +79,14 @@ class _Passing(InputError):
 def _fetch(entry: str, bank: str, url: str, target: Path, check: Callable[[Path], None], tick: Tick) -> Path:
     if os.path.isfile(target):  # noqa: PTH113  Path's own raises where the folder cannot be read.
         return target
-    for wait in _RETRY_SECONDS:
-        with suppress(_Passing):
-            return _try(entry, bank, url, target, check, tick)
-        time.sleep(wait)
-        tick(0.0)
-    return _try(entry, bank, url, target, check, tick)
+    retrying = tenacity.Retrying(
+        retry=tenacity.retry_if_exception_type(_Passing),
+        stop=tenacity.stop_after_attempt(_TRIES),
+        wait=tenacity.wait_exponential(_FIRST_WAIT_SECONDS),
+        before_sleep=lambda _: tick(0.0),
+        reraise=True,
+    )
+    return retrying(_try, entry, bank, url, target, check, tick)
 
 
 def _try(entry: str, bank: str, url: str, target: Path, check: Callable[[Path], None], tick: Tick) -> Path:

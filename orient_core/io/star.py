@@ -4,8 +4,6 @@ An export then repeats the input digit for digit, a message can name the line, a
 little more memory than their file.
 """
 
-import codecs
-import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -18,6 +16,7 @@ import numpy as np
 from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io.opening import byte_limit, is_packed, label, most_bytes, open_input, quoted, size_text
+from orient_core.io.text import text_stream
 
 MAX_STAR_BYTES = 4 * 2**30
 MAX_ROWS = 10_000_000
@@ -25,15 +24,6 @@ _MAX_LINE = 2**16
 _MAX_PACKING_RATIO = 500
 _TOKEN = re.compile(r"""#.*|"(?:[^"]|"(?=\S))*"|'(?:[^']|'(?=\S))*'|\S+""")
 _BLOCK = 20_000
-
-
-def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
-    """Names saved in a legacy code page must not stop the numbers from being read."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("latin-1"), error.end
-
-
-codecs.register_error("as_latin_1", _as_latin_1)
 
 
 def split_row(row: str) -> list[str]:
@@ -212,12 +202,10 @@ def read_text_lines(path: Path) -> Iterator[str]:
             size = int(most_bytes(path, stream))
         if size > limit:
             raise InputError(f"{name} unpacks or runs past the limit of {size_text(limit)}: give a subset.")
-        head = stream.read(4096)
-        stream.seek(0)
-        wide = head[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-        if b"\0" in head and not wide:
+        text = text_stream(stream)
+        if "\0" in text.read(4096):
             raise InputError(f"{name} is not a STAR file, which is text: give a RELION .star file.")
-        text = io.TextIOWrapper(stream, "utf-16" if wide else "utf-8-sig", "as_latin_1")
+        text.seek(0)
         for number, line in enumerate(iter(partial(text.readline, _MAX_LINE), ""), 1):
             if len(line) == _MAX_LINE:
                 raise InputError(

@@ -1,18 +1,22 @@
-"""The text of a small file, however an editor saved it."""
+"""The text of a file, however an editor saved it."""
 
 import codecs
+import io
+import json
 import re
 from pathlib import Path
+from typing import IO
 
 from orient_core.errors import InputError
 from orient_core.io.opening import label, open_input, size_text
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+
+def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error("as_latin_1", _as_latin_1)
 
 
 def read_bounded(path: Path, limit: int) -> bytes:
@@ -25,10 +29,15 @@ def read_bounded(path: Path, limit: int) -> bytes:
     return content
 
 
+def text_stream(stream: IO[bytes]) -> IO[str]:
+    """The stream as text. Names in a legacy code page are read as Latin-1, and so never stop the numbers."""
+    encoding = json.detect_encoding(stream.read(4))
+    stream.seek(0)
+    return io.TextIOWrapper(stream, encoding, "as_latin_1")
+
+
 def decode(content: bytes) -> str:
     """Text with plain newlines and no byte-order mark. Bytes that are not UTF-8 survive as surrogates."""
-    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and len(content) > 1 and (content[0] == 0) != (content[1] == 0):
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    text = content.decode(encoding, "replace") if encoding else content.decode(errors="surrogateescape")
+    encoding = json.detect_encoding(content)
+    text = content.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "replace")
     return re.sub("\r+\n?", "\n", text.lstrip("\ufeff"))

@@ -2,11 +2,11 @@
 
 import dataclasses
 import threading
-from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
+from cachetools import LRUCache
 
 from orient_core.runtime.control import Tick, no_tick
 
@@ -35,27 +35,21 @@ class StageCache:
     """Least recently used first out. Thread-safe; values are shared, so callers must not change them."""
 
     def __init__(self, max_bytes: int = DEFAULT_BYTES) -> None:
-        self.max_bytes = max_bytes
         self._lock = threading.Lock()
-        self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._entries: LRUCache[Hashable, Any] = LRUCache(max_bytes, size_of)
         self._pending: dict[Hashable, threading.Event] = {}
 
-    @property
-    def bytes_used(self) -> int:
+    def clear(self, max_bytes: int | None = None) -> None:
+        """Forget all values. `max_bytes` sets another bound from now on."""
         with self._lock:
-            return sum(size for _, size in self._entries.values())
-
-    def clear(self) -> None:
-        with self._lock:
-            self._entries.clear()
+            self._entries = LRUCache(max_bytes or self._entries.maxsize, size_of)
 
     def get(self, key: Hashable, compute: Callable[[], T], tick: Tick = no_tick) -> T:
         """The cached value, computed on a miss. A second asker waits for the first rather than repeat it."""
         done = threading.Event()
         with self._lock:
             if key in self._entries:
-                self._entries.move_to_end(key)
-                return self._entries[key][0]
+                return self._entries[key]
             first = self._pending.setdefault(key, done)
         # The first asker may be paused for good, so the wait has an end.
         for _ in range(0 if first is done else int(_PATIENCE_SECONDS / 0.1)):
@@ -64,24 +58,16 @@ class StageCache:
             tick(0.0)
         try:
             value = compute()
-            self._store(key, value)
+            # A value that took nearly all the room would push out the later stages of its own run.
+            if size_of(value) < self._entries.maxsize * 2 / 3:
+                with self._lock:
+                    self._entries[key] = value
             return value
         finally:
             with self._lock:
                 if first is done:
                     del self._pending[key]
             done.set()
-
-    def _store(self, key: Hashable, value: object) -> None:
-        size = size_of(value)
-        # A value that took nearly all the room would push out the later stages of its own run.
-        if size > self.max_bytes * 2 // 3:
-            return
-        with self._lock:
-            self._entries[key] = (value, size)
-            used = sum(size for _, size in self._entries.values())
-            while used > self.max_bytes:
-                used -= self._entries.popitem(last=False)[1][1]
 
 
 SHARED_CACHE = StageCache()

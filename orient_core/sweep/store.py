@@ -1,11 +1,13 @@
 """A sweep's folder. results.csv is its only record: each finished run is appended and flushed to disk."""
 
 import os
-import sqlite3
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+
+import filelock
 
 from orient_core.errors import InputError
 from orient_core.io.opening import quoted, write_output
@@ -75,20 +77,23 @@ def open_store(folder: Path, plan: Plan) -> Iterator[Store]:
     """Hold the folder for one sweep."""
     with _disk_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / _LOCK).touch()
-    # SQLite's is the standard library's one portable file lock, and it ends with its process.
-    with closing(sqlite3.connect(folder / _LOCK, timeout=0, isolation_level=None)) as lock:
-        try:
-            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-        except sqlite3.Error as error:
-            # Any other error is a file system without locks, as on some clusters.
-            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-                raise InputError(
-                    f"Another sweep is writing to {quoted(folder)}: wait for it, or choose another folder."
-                ) from None
+        tempfile.TemporaryFile(dir=folder).close()
+    # A soft lock would outlive a sweep that is killed.
+    lock = filelock.FileLock(folder / _LOCK, blocking=False, fallback_to_soft=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"Another sweep is writing to {quoted(folder)}: wait for it, or choose another folder."
+        ) from None
+    except OSError:
+        pass  # Some clusters have file systems without locks.
+    try:
         with _disk_errors(folder):
             store = Store(folder, plan)
         yield store
+    finally:
+        lock.release()
 
 
 @contextmanager

@@ -1,12 +1,13 @@
 """Sweeps as TOML."""
 
-import json
 import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from orient_core.errors import InputError
 from orient_core.io.opening import label, quoted
@@ -52,23 +53,17 @@ def parse_sweep(text: str, name: str, folder: Path | None = None) -> Sweep:
 
 def sweep_text(sweep: Sweep) -> str:
     """TOML that `read_sweep` reads back."""
-    fixed = [f"{name} = {_literal(name, value)}" for name, value in sweep.settings.items()]
-    lines = ["[settings]", *fixed, "", "[vary]", *_lists(sweep.vary), ""]
+    tables = {
+        "settings": {name: _toml_value(name, value) for name, value in sweep.settings.items()},
+        "vary": _lists(sweep.vary),
+    }
     if search := sweep.search:
-        lines += [
-            "[search]",
-            f"trials = {search.trials}",
-            f'minimise = "{search.minimise}"',
-            *_lists(search.ranges),
-            "",
-        ]
-    return "\n".join(lines)
+        tables["search"] = {"trials": search.trials, "minimise": search.minimise} | _lists(search.ranges)
+    return tomli_w.dumps(tables)
 
 
-def _lists(table: Mapping[str, Any]) -> list[str]:
-    return [
-        f"{name} = [{', '.join(_literal(name, value) for value in values)}]" for name, values in table.items()
-    ]
+def _lists(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: [_toml_value(name, value) for value in values] for name, values in table.items()}
 
 
 def _parse(text: str, name: str) -> dict[str, Any]:
@@ -98,11 +93,12 @@ def _located(table: Mapping[str, Any], folder: Path | None) -> dict[str, Any]:
     }
 
 
-def _literal(name: str, value: Any) -> str:
+def _toml_value(name: str, value: Any) -> Any:
+    """The value itself where TOML has its type, and else its text, as for none and 1/32."""
     spec = SPECS[name]
     if isinstance(spec, Indices) and value != AUTO:
-        return str(list(value))
+        return list(value)
     text = spec.format(value)
     if isinstance(spec, Number | Integer | Flag) and value is not None and "/" not in text:
-        return text
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+        return value
+    return text

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from orient_core.errors import InputError
 from orient_core.pipeline.experiment import run
-from orient_core.runtime.cache import SHARED_CACHE, StageCache
+from orient_core.runtime.cache import DEFAULT_BYTES, StageCache
 from orient_core.runtime.control import Control
 from orient_core.settings import Settings
 from orient_core.solvers.own import unpack_solver
@@ -16,7 +16,7 @@ from orient_core.sweep.sharing import Relay, Stages, Task
 from orient_core.sweep.table import error_figures, result_figures
 
 POLL_SECONDS = 0.2
-WORKER_CACHE = StageCache(SHARED_CACHE.max_bytes // 4)
+WORKER_CACHE = StageCache(DEFAULT_BYTES // 4)
 WORKER_DIED = "The worker process died during this run, most likely out of memory: lower K or the box."
 
 

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from tqdm import tqdm
 
 from orient_core.diagnose import Diagnosis, answer
 from orient_core.diagnose.advice import Step
@@ -18,27 +17,15 @@ from orient_ui.report.findings import finding_rows
 
 @contextmanager
 def stage_bars() -> Iterator[Callable[[Result], None]]:
-    """A bar for each stage as it begins. Without a terminal it prints nothing."""
-    console = Console(stderr=True)
-    columns = TextColumn("{task.description:9}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    bars: dict[str, TaskID] = {}
-    with Progress(
-        *columns,
-        TextColumn("{task.fields[mse]}"),
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-    ) as progress:
+    """A bar for the stage that is under way. Without a terminal it prints nothing."""
+    look = "{desc:9} {percentage:3.0f}%|{bar:30}| {elapsed}{postfix}"
+    with tqdm(total=1.0, bar_format=look, miniters=0, leave=False, disable=None) as bar:
 
         def show(result: Result) -> None:
-            if result.stage == "done":
-                return
-            if result.stage not in bars:
-                for bar in bars.values():
-                    progress.update(bar, completed=1)
-                bars[result.stage] = progress.add_task(result.stage, total=1, mse="")
-            mse = "" if result.mse is None else f"MSE {result.mse:.3g}"
-            progress.update(bars[result.stage], completed=min(result.progress, 0.999), mse=mse)
+            bar.set_description_str(result.stage, refresh=False)
+            bar.set_postfix_str("" if result.mse is None else f"MSE {result.mse:.3g}", refresh=False)
+            bar.n = min(result.progress, 1.0)
+            bar.update(0)
 
         yield show
 
@@ -87,6 +74,5 @@ def _impact_text(diagnosis: Diagnosis) -> str:
     if diagnosis.impact is None:
         return ""
     answers = answer(diagnosis)
-    return f"{diagnosis.impact.level}. {answers.matters}" + f" {answers.remedy}" * bool(
-        diagnosis.impact.tilt_deg
-    )
+    remedy = f" {answers.remedy}" if diagnosis.impact.tilt_deg else ""
+    return f"{diagnosis.impact.level}. {answers.matters}{remedy}"

@@ -1,18 +1,19 @@
 """Labelled lines in the terminal."""
 
+import shutil
+import textwrap
 from collections.abc import Iterable
 
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+import typer
+
+_NARROWEST_VALUE = 20
 
 
 def print_rows(rows: Iterable[tuple[str, object]]) -> None:
-    """Print names and values in two columns, leaving out empty values. Values are never read as markup."""
-    table = Table.grid(padding=(0, 2))
-    table.add_column(style="bold", no_wrap=True)
-    table.add_column(overflow="fold")
-    for name, value in rows:
-        if value:
-            table.add_row(name, Text(str(value)))
-    Console().print(table)
+    """Print names and values in two columns, leaving out empty values. A path or a flag is never broken."""
+    shown = [(name, str(value)) for name, value in rows if value]
+    indent = max((len(name) for name, _ in shown), default=0) + 2
+    width = max(shutil.get_terminal_size().columns - indent, _NARROWEST_VALUE)
+    for name, value in shown:
+        lines = textwrap.wrap(value, width, break_long_words=False, break_on_hyphens=False)
+        typer.echo(typer.style(name.ljust(indent), bold=True) + ("\n" + " " * indent).join(lines))

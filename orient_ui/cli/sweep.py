@@ -2,13 +2,13 @@
 
 import logging
 import math
+import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+from tqdm import tqdm
 
 from orient_core.errors import InputError
 from orient_core.runtime.arguments import as_path
@@ -44,23 +44,21 @@ def sweep(
     plan, out = read_sweep(as_path(file)), as_path(out)
     # Dask logs a traceback for each lost connection; the sweep reports those that matter in one line.
     logging.disable(logging.CRITICAL if scheduler else logging.NOTSET)
-    console, computed = Console(stderr=True), list[Row]()
-    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        bar = progress.add_task("", total=None)
+    computed: list[Row] = []
+    with tqdm(unit="run", leave=False, disable=None) as bar:
 
         def say(note: str) -> None:
-            console.print(note, markup=False, highlight=False, emoji=False, soft_wrap=True)
+            bar.write(note, sys.stderr)
 
         def start(missing: int, total: int) -> None:
-            progress.reset(bar, total=total, completed=total - missing)
+            bar.reset(missing)
             say(f"Runs to do: {missing:,} of {total:,}.")
             if (workers or 1) > thread_count():
                 say(f"--workers is lowered to {thread_count()}, the number of cores.")
 
         def advance(row: Row) -> None:
             computed.append(row)
-            progress.advance(bar)
+            bar.update()
 
         rows = run_sweep(
             plan, out, workers=workers or 1, scheduler=scheduler, on_start=start, on_row=advance, on_note=say

@@ -46,7 +46,7 @@ def _start() -> Manager:
         os.environ["ORIENTLAB_CLASSROOM"] = "1"
     if is_classroom():
         os.environ["ORIENTLAB_CONFINE"] = "1"
-        SHARED_CACHE.max_bytes = CACHE_BYTES
+        SHARED_CACHE.clear(CACHE_BYTES)
     jobs = Manager(job_limits())
     jobs.repeat(jobs.tidy)
     jobs.repeat(_free_memory, every=10)

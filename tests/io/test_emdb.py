@@ -37,7 +37,7 @@ def server(tmp_path, monkeypatch):
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setenv("ORIENTLAB_EMDB_URL", f"http://127.0.0.1:{server.server_port}")
     monkeypatch.setenv("ORIENTLAB_PDB_URL", f"http://127.0.0.1:{server.server_port}")
-    monkeypatch.setattr(emdb, "_RETRY_SECONDS", (0, 0))
+    monkeypatch.setattr(emdb, "_FIRST_WAIT_SECONDS", 0)
     monkeypatch.setenv("ORIENTLAB_HOME", str(tmp_path / "home"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     yield server

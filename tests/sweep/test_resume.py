@@ -150,3 +150,13 @@ def test_text_is_never_a_formula_and_reads_back():
     text = results_text([row])
     assert not any(cell[:1] in tuple("=+-@") for line in csv.reader(text.splitlines()) for cell in line)
     assert read_results(text.encode()) == ([row], 0)
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_holds_a_sweep(tmp_path, monkeypatch, number):
+    def refuse(*_):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    sweep_into(tmp_path)
+    assert len(read_results((tmp_path / "results.csv").read_bytes())[0]) > 0
