@@ -3,14 +3,14 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from orient_core.runtime.cache import size_of
-from orient_ui.jobs.job import Job, State
+from orient_ui.jobs.job import Job, Roster, State
 from orient_ui.jobs.turns import Turns
-from orient_ui.jobs.work import Request, Work, explain
+from orient_ui.jobs.work import Request, explain
 from orient_ui.text import duration_text
 
 
@@ -27,28 +27,16 @@ class Limits:
     compute_seconds: float = math.inf
 
 
-class Manager:
+class Manager(Roster):
     def __init__(self, limits: Limits) -> None:
+        super().__init__(Turns(limits.slots, limits.running_bytes))
         self.limits = limits
-        self.turns = Turns(limits.slots, limits.running_bytes)
-        self.lock = threading.RLock()
-        self._jobs: list[Job] = []
-        self._shared: dict[Hashable, Work] = {}
         self._began = time.monotonic()
-
-    def count_active(self) -> int:
-        with self.lock:
-            return sum(job.active for job in self._jobs)
 
     def count_begun(self) -> int:
         """Unfinished jobs that have something to show."""
         with self.lock:
             return sum(job.active and job.snapshot is not None for job in self._jobs)
-
-    def is_shared(self, share: Hashable) -> bool:
-        """Whether a request with this key would join work that is under way."""
-        with self.lock:
-            return share in self._shared
 
     def idle_seconds(self) -> float:
         """For how long no job has been computing."""
@@ -82,26 +70,6 @@ class Manager:
         with self.lock:
             job.end(State.STOPPED)
             self._jobs = [other for other in self._jobs if other is not job]
-
-    def attach(self, job: Job, request: Request, skip: int = 0) -> Work:
-        job.work = work = self._shared.get(request.share) or Work(request, self.turns, skip)
-        if request.share not in self._shared:
-            if request.share is not None:
-                self._shared[request.share] = work
-            work.start(self._finish)
-        return work
-
-    def take_over(self, job: Job) -> bool:
-        """Close the job's work to newcomers, if nobody else is watching it."""
-        alone = job.work is not None and len(self._watchers(job.work)) == 1
-        if alone:
-            self._close(job.work)
-        return alone
-
-    def release(self, work: Work) -> None:
-        if not self._watchers(work):
-            self._close(work)
-            work.stop()
 
     def tidy(self) -> None:
         """Apply the limits on time and on kept results."""
@@ -151,26 +119,6 @@ class Manager:
             chore()
 
         threading.Thread(target=wait_and_do, name="orientlab-chore", daemon=True).start()
-
-    def _watchers(self, work: Work) -> list[Job]:
-        return [job for job in self._jobs if job.work is work]
-
-    def _close(self, work: Work | None) -> None:
-        if work and self._shared.get(work.request.share) is work:
-            del self._shared[work.request.share]
-
-    def _finish(self, work: Work) -> None:
-        with self.lock:
-            self._close(work)
-            watchers = self._watchers(work)
-        for job in watchers:
-            error = work.error
-            if not error and job.request.on_done:
-                try:
-                    job.request.on_done(work.snapshot)
-                except Exception as failure:
-                    error = explain(failure)
-            job.end(State.FAILED if work.error else State.DONE, error)
 
 
 def _overdue(doing: str, seconds: float) -> str:
