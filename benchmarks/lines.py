@@ -1,10 +1,10 @@
 """Detection rates, and the solvers' kernel."""
 
+from benchmarks.plain_lud import lud_subgradient
 from benchmarks.report import SEEDS, Report, data_file, mse_of, timed
 from orient_core import run
 from orient_core.pipeline.warmup import warm_up
 from orient_core.solvers.pairs import UNSQUARED, Pairs
-from orient_core.solvers.reference import lud_subgradient
 
 
 def main() -> None:

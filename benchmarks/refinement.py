@@ -23,9 +23,10 @@ from orient_core.refine.placing.grid import PoseGrid
 from orient_core.refine.placing.views import even_views
 from orient_core.runtime.cache import StageCache
 from orient_core.runtime.streams import stream
-from orient_core.simulate.molecules import builtin_maps, is_symmetric
+from orient_core.simulate.molecules import build_map, builtin_maps
 from orient_core.volume.projector import Projector
 from orient_core.volume.reconstruction import reconstruct
+from orient_core.volume.self_rotation import measure_group
 from orient_core.volume.spectra import disc, reduce_images
 
 SEEDS = (0, 1, 2)
@@ -99,7 +100,7 @@ def cropped(density: DensityMap) -> DensityMap:
 
 def maps(report: Report) -> None:
     names = {name: data_file(f"maps/{name}") for name in ("emd_1832.map", "emd_1883.map")}
-    names |= {f"built-in {name}": name for name in builtin_maps() if not is_symmetric(name)}
+    names |= {f"built-in {name}": name for name in builtin_maps() if not measure_group(build_map(name).data)}
     with TemporaryDirectory() as folder:
         for index, (name, source) in enumerate(names.items()):
             report.at_most(

@@ -137,8 +137,8 @@ def symmetry_axes(group: Group) -> list[tuple[int, Array]]:
     return sorted(found, key=lambda axis: (-axis[0], *-axis[1][[2, 0]].round(6)))
 
 
-def unit_outline(group: Group, count: int = 180) -> Array:
-    """(count + 1, 3) a closed path round one asymmetric unit, which holds one copy of every direction."""
+def unit_outline(group: Group) -> Array:
+    """(n, 3) a closed path round one asymmetric unit, which holds one copy of every direction."""
     axes = symmetry_axes(group)
     pole = axes[0][1]
     twofolds = [axis for order, axis in axes[1:] if order == 2]
@@ -151,7 +151,7 @@ def unit_outline(group: Group, count: int = 180) -> Array:
     seed = seed / np.linalg.norm(seed)
     # The unit is all that is nearer to the seed than to its copies. Walk out from it until a copy is as near.
     sideways = np.cross(seed, pole) / np.linalg.norm(np.cross(seed, pole))
-    turns = np.linspace(0, 2 * np.pi, count + 1)[:, None]
+    turns = np.radians(np.arange(0, 360.5, 0.5))[:, None]
     headings = np.cos(turns) * sideways + np.sin(turns) * np.cross(seed, sideways)
     copies = group[1:] @ seed
     reach = np.arctan2(1 - copies @ seed, headings @ copies.T).min(axis=1, keepdims=True)

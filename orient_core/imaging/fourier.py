@@ -36,9 +36,9 @@ def filter_images(images: Array, factors: Callable[[slice], Array], tick: Tick =
     map_batches(work, len(images), BATCH, tick)
 
 
-def move_images(images: Array, shifts: Array, tick: Tick = no_tick) -> None:
+def move_images(images: Array, shifts: Array) -> None:
     """Move each image's content by its (x, y) in pixels, in place."""
-    filter_images(images, lambda batch: shift_phases(shifts[batch], images.shape[-1]), tick)
+    filter_images(images, lambda batch: shift_phases(shifts[batch], images.shape[-1]))
 
 
 def shrink_stack(images: Array, box: int) -> Array:

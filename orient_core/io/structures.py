@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io.assemblies import Part, cif_parts, complete_biomt, ncs_parts, pdb_parts
-from orient_core.io.opening import byte_limit, label, open_input, quoted, size_text
-from orient_core.io.text import decode
+from orient_core.io.opening import byte_limit, label, quoted
+from orient_core.io.text import decode, read_bounded
 
 MAX_MODEL_BYTES = 2**29
 
@@ -64,12 +64,7 @@ def _read_structure(path: Path) -> tuple[Any, list[Part], bool]:
     """The structure, the parts of its assembly, and whether the file is mmCIF."""
     import gemmi
 
-    with open_input(path) as stream:
-        content = stream.read((limit := byte_limit(MAX_MODEL_BYTES)) + 1)
-    if len(content) > limit:
-        raise InputError(
-            f"{label(path)} is over the limit of {size_text(limit)} for a model: give a part of it."
-        )
+    content = read_bounded(path, byte_limit(MAX_MODEL_BYTES))
     text = decode(content).encode("ascii", "replace").decode()
     try:
         if re.search(r"^[ \t]*_atom_site\.", text, re.MULTILINE):

@@ -134,20 +134,17 @@ def maximum(_: Any, a: Any, b: Any) -> Any:
     return _lanes(_lanes, _lanes), emit
 
 
-def _arithmetic(symbol: Any, instruction: str) -> Any:
+def _define(symbol: Any, instruction: str) -> None:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return getattr(builder, instruction)(*args, flags=_FAST)
 
-    def operation(_: Any, a: Any, b: Any) -> Any:
-        return _lanes(_lanes, _lanes), emit
-
     lower_builtin(symbol, _Lanes, _Lanes)(emit)
     type_callable(symbol)(lambda _: lambda a, b: _lanes if a == b == _lanes else None)
-    operation.__name__ = instruction
-    return _intrinsic(operation)
 
 
-plus, minus, times = map(_arithmetic, (operator.add, operator.sub, operator.mul), ("fadd", "fsub", "fmul"))
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
 
 
 @_intrinsic

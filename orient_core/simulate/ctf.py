@@ -41,15 +41,6 @@ class Imaging:
             filter_images(clean, factors, tick)
 
 
-def apply_imaging(
-    clean: Array, *, shift: float, ctf: bool, pixel_size: float | None, seed: int, tick: Tick = no_tick
-) -> Imaging:
-    """Move (K, n, n) float32 images by up to ±`shift` pixels each way and filter them, in place."""
-    imaging = draw_imaging(len(clean), clean.shape[-1], shift, ctf, pixel_size, seed)
-    imaging.apply(clean, tick)
-    return imaging
-
-
 def draw_imaging(
     count: int, box: int, shift: float, ctf: bool, pixel_size: float | None, seed: int
 ) -> Imaging:

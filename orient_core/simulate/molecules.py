@@ -53,11 +53,6 @@ def builtin_maps() -> dict[str, str]:
     return {name: recipe["about"] for name, recipe in _recipes().items()}
 
 
-def is_symmetric(name: str) -> bool:
-    """Whether `name` is a built-in map with a point symmetry."""
-    return bool(_recipes().get(name, {}).get("symmetry"))
-
-
 @cache
 def build_map(name: str) -> DensityMap:
     recipe = _recipes()[name]

@@ -11,16 +11,16 @@ LAMBDA = 0.5
 _ROUNDS = 8
 
 
-def proximal_point(pairs: Pairs, rotations: Array, tick: Tick = no_tick, rounds: int = _ROUNDS) -> Array:
+def proximal_point(pairs: Pairs, rotations: Array, tick: Tick = no_tick) -> Array:
     """Inexactly minimise f(Y) + ‖Y − X‖² / 2λ by reweighted steps, where f is Σ_{i<j} r_ij / (K − 1)."""
     point = rotations
-    for done in range(rounds):
+    for done in range(_ROUNDS):
         sums = pairs.sums(point, UNSQUARED)
         # ‖Y − X‖² also has a third column, which `torques` does not read.
         pull = np.cross(np.einsum("kab,kac->kcb", point, rotations), np.eye(3)).sum(axis=1)
         slope = torques(point, sums.gradient) / (len(pairs) - 1) + pull / LAMBDA
         point = turn(point, -slope / (curvatures(sums) / (len(pairs) - 1) + 2 / LAMBDA))
-        tick((done + 1) / rounds)
+        tick((done + 1) / _ROUNDS)
     return point
 
 

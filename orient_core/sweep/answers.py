@@ -74,8 +74,8 @@ def boundary_text(rows: Sequence[Row], describe: Describe = _plainly) -> str:
         return ""
     others = [name for name in names if name != along]
     limits: dict[Any, list[str]] = defaultdict(list)
-    for place, own in _grouped(rows, others):
-        steps = sorted(_grouped(own, [along]), key=lambda step: step[0][along], reverse=MORE_IS_EASIER[along])
+    for place, own in grouped(rows, others):
+        steps = sorted(grouped(own, [along]), key=lambda step: step[0][along], reverse=MORE_IS_EASIER[along])
         limit = None
         for value, seeds in steps:
             if not works(seeds):
@@ -108,8 +108,8 @@ def best_settings(rows: Sequence[Row]) -> list[tuple[Place, tuple[Place, list[Ro
     if not set(names) - CONDITIONS:
         return []
     found = []
-    for given, own in _grouped(rows, [name for name in names if name in CONDITIONS]):
-        scored = [(error, *each) for each in _grouped(own, names) if (error := error_of(each[1])) < math.inf]
+    for given, own in grouped(rows, [name for name in names if name in CONDITIONS]):
+        scored = [(error, *each) for each in grouped(own, names) if (error := error_of(each[1])) < math.inf]
         if scored:
             least = min(error for error, _, _ in scored)
             blind = scored[0][2][0].figures.get("mse") is None
@@ -168,7 +168,8 @@ def _fall_text(log_factor: float) -> str:
     return f"{factor:,.10g} times {'lower' if log_factor > 0 else 'higher'}"
 
 
-def _grouped(rows: Iterable[Row], names: Sequence[str]) -> list[tuple[Place, list[Row]]]:
+def grouped(rows: Iterable[Row], names: Sequence[str]) -> list[tuple[Place, list[Row]]]:
+    """Each combination of these settings' values, with its rows."""
     groups: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
     for row in rows:
         groups[tuple(row.values[name] for name in names)].append(row)

@@ -21,8 +21,6 @@ from orient_core.volume.projector import Projector
 from orient_core.volume.slices import cut_slices
 from orient_core.volume.spectra import disc, recentre
 
-SYMMETRIC = 0.88
-"""`measure_symmetry` at or above this means a symmetric, or very nearly symmetric, particle."""
 HIGHEST_FOLD = 24
 GROUPS = (*(f"{kind}{fold}" for fold in range(2, HIGHEST_FOLD + 1) for kind in "CD"), "T", "O", "I")
 
@@ -59,10 +57,6 @@ class Placement:
     @property
     def group(self) -> Group:
         return turn_group(point_group(self.name), self.frame)
-
-    @property
-    def main_axis(self) -> Array:
-        return self.frame[:, 2]
 
 
 class _Probe:
@@ -129,11 +123,6 @@ def measure_group(volume: Volume) -> Placement | None:
     names = ("C2", "D2") if np.all(moments[1:] > _UNEQUAL * moments[:-1]) else GROUPS
     exact = [place for place in propose_groups(small, names) if place.score >= _EXACT]
     return max(exact, key=lambda place: len(place.group), default=None)
-
-
-def measure_symmetry(volume: Array) -> float:
-    """The best score of any point group: 1 for an exact symmetry."""
-    return max(0.0, *(place.score for place in propose_groups(_about_particle(volume))))
 
 
 def is_round(volume: Volume) -> bool:

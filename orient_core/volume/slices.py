@@ -27,7 +27,6 @@ from orient_core.runtime.simd import (
 Real = Any
 """A float32 inside a kernel."""
 Triple = tuple[Real, Real, Real]
-Taps = tuple[tuple[int, int, int], Triple, Triple]
 Scratch = tuple[Array, Array, Array, Array]
 """The points as (2, N), the table of places, the cells, and room for three rows of the grid a point."""
 
@@ -147,7 +146,10 @@ def _along(r: Array, axis: int, dx: Any, dy: Any, dz: Any) -> Any:
 
 @kernel
 def fill_slopes(grid: Array, r: Array, scratch: Scratch, out: Array) -> None:
-    """`cut_slopes` for a contiguous rotation, into the start of a contiguous (…, 2, N) `out`."""
+    """Fill the first (4, 2, N) of `out` with the real and imaginary parts of a slice and of its derivatives.
+
+    These are per radian of turn about the image's own x, y and z axes. `r` and `out` are contiguous.
+    """
     flat, (across, places, cells, rows) = grid.reshape(-1).view(np.float32), scratch
     count, block = across.shape[1], LANES * LANES
     _locate(r, len(grid), across, places, cells)
@@ -185,17 +187,6 @@ def fill_slopes(grid: Array, r: Array, scratch: Scratch, out: Array) -> None:
             store(out, at + 2 * count, ky * normal)
             store(out, at + 4 * count, splat(-1) * kx * normal)
             store(out, at + 6 * count, kx * _along(r, 1, x, y, z) - ky * _along(r, 0, x, y, z))
-
-
-def cut_slopes(grid: Array, rotation: Array, points: Array, out: Array) -> None:
-    """Fill (4, 2, P) with the real and imaginary parts of a slice and of its derivatives.
-
-    The derivatives are per radian of turn about the image's own x, y and z axes.
-    """
-    scratch = scratch_for(points)
-    rows = np.empty((4, *scratch[0].shape), _F)
-    fill_slopes(grid, np.ascontiguousarray(rotation, _F), scratch, rows)
-    out[:4] = rows[..., : len(points)]
 
 
 @kernel

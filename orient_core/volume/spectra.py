@@ -11,7 +11,7 @@ import numpy as np
 import scipy.fft
 
 from orient_core.data import Array, ShiftsInPixels, ShiftsInWindows
-from orient_core.imaging.particle import even_sample, measure_particle
+from orient_core.imaging.particle import measure_particle
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.jit import inlined, kernel
 from orient_core.runtime.parallel import map_batches
@@ -105,10 +105,8 @@ def widest_window(box: int) -> int:
     return int(_WINDOW_PER_BOX * box)
 
 
-def particle_window(images: Array, rows: Array | None = None) -> int:
+def particle_window(images: Array) -> int:
     """The width in pixels that holds the particle and a margin. Less solvent means less noise."""
-    if rows is not None and len(rows) < len(images):
-        images = images[even_sample(rows, _SAMPLE // 2)]
     box = images.shape[-1]
     wanted = _WINDOW_PER_RADIUS * measure_particle(images).radius
     return int(np.clip(wanted, min(box, _NARROWEST_WINDOW_PIXELS), widest_window(box)))

@@ -16,7 +16,7 @@ _CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 73))
 _CLICKABLE_POINTS = 41
 
 
-def gallery_figure(averages: Averages, kept: Array, across: int, title: str = "", hint: str = "") -> Figure:
+def gallery_figure(averages: Averages, kept: Array, across: int, title: str = "") -> Figure:
     """Each average with its number, count and a scale bar. A click gives its number as `customdata`."""
     images, count = _inside_mask(averages.images), len(averages)
     y, x = np.divmod(np.arange(count), across)
@@ -44,7 +44,7 @@ def gallery_figure(averages: Averages, kept: Array, across: int, title: str = ""
         "marker": {"size": 50, "opacity": 0},
         "customdata": numbers.tolist(),
         "text": [f"{size:,} images, {word}" for size, word in zip(averages.counts, status, strict=True)],
-        "hovertemplate": f"Class %{{customdata}}: %{{text}}{hint and '<br>'}{hint}<extra></extra>",
+        "hovertemplate": "Class %{customdata}: %{text}<extra></extra>",
     } | tabled({"class": numbers, "images": averages.counts, "status": status, "detail": averages.detail})
     data = [
         clicks,

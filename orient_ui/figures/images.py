@@ -86,7 +86,12 @@ def add_scale_bar(figure: Figure, row: int, width: float, unit: str) -> None:
 
 def image_url(image: Array, low: float, high: float) -> str:
     """An (n, n) image as a PNG data URL, black at `low` and white at `high`, with +y up."""
-    grey = np.clip((image[::-1] - low) * (255 / ((high - low) or 1)), 0, 255).astype(np.uint8)
+    grey = np.clip((image[::-1] - low) * (255 / ((high - low) or 1)), 0, 255)
+    return png_url(grey)
+
+
+def png_url(pixels: Array) -> str:
+    """(n, n) greys or (n, n, 4) colours from 0 to 255, as a data URL."""
     content = io.BytesIO()
-    Image.fromarray(grey).save(content, "PNG", compress_level=1)
+    Image.fromarray(pixels.astype(np.uint8)).save(content, "PNG", compress_level=1)
     return f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"

@@ -112,7 +112,7 @@ def _expanded(views: Views) -> tuple[Array | None, Array]:
 def unit_trace(group: Group, centre: tuple[float, float] = (0, 0)) -> Trace:
     """The outline of one asymmetric unit."""
     # A hair's turn keeps an edge that runs along the map's seam on one side of it.
-    longitude, latitude = to_angles(unit_outline(group, 720) + np.array([1e-6, 1e-6, 0]))
+    longitude, latitude = to_angles(unit_outline(group) + np.array([1e-6, 1e-6, 0]))
     path = np.column_stack(mollweide(longitude, latitude.clip(-np.pi / 2, np.pi / 2))) + centre
     seams = np.flatnonzero(np.abs(np.diff(path[:, 0])) > 0.5) + 1
     x, y = np.insert(path, seams, np.nan, axis=0).astype(np.float32).T

@@ -1,15 +1,12 @@
 """A map's surface as a shaded picture. Unlike a 3D plot, it costs a browser nothing to redraw."""
 
-import base64
-import io
-
 import numpy as np
-from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 from orient_core.data import Array, Volume
 from orient_core.geometry.resampling import sampling_matrix
 from orient_ui import theme
+from orient_ui.figures.images import png_url
 
 LEVEL = 0.28
 """The share of a map's peak at which its surface is drawn."""
@@ -45,6 +42,4 @@ def surface_url(volume: Volume, colour: str = theme.SKY, level: float = LEVEL) -
     pixels = np.concatenate(
         [np.minimum(1.1 * brightness * ink + 40 * brightness**6, 255) * (cover > 0), 255 * cover], axis=2
     )
-    content = io.BytesIO()
-    Image.fromarray(pixels.astype(np.uint8)).save(content, "PNG", compress_level=1)
-    return f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
+    return png_url(pixels)

@@ -32,9 +32,9 @@ class Toy:
         return [self.start, *(iterate.rotations for iterate in islice(iterates, passes))]
 
 
-def make_toy(count: int, rate: float, seed: int = 0) -> Toy:
+def make_toy(count: int, rate: float) -> Toy:
     """Synthetic lines of `count` images, a share `rate` of them right, and their eigenvector start."""
-    settings = Settings(k=count, detection_rate=rate, seed=seed)
+    settings = Settings(k=count, detection_rate=rate)
     truth = true_rotations(settings)
-    pairs = Pairs(synthetic_lines(truth, rate, seed), settings.n_theta)
-    return Toy(settings, truth, pairs, eigenvector_start(pairs, stream(seed, "init")))
+    pairs = Pairs(synthetic_lines(truth, rate, settings.seed), settings.n_theta)
+    return Toy(settings, truth, pairs, eigenvector_start(pairs, stream(settings.seed, "init")))

@@ -1,4 +1,4 @@
-"""The verdict in a few lines."""
+"""The verdict's badges, and the button of its next step."""
 
 from functools import partial
 from typing import Any
@@ -23,27 +23,6 @@ _BADGES = {
     "severe": ("red", "blur_linear"),
     "unknown": ("gray", "help"),
 }
-
-
-def show_verdict(result: Result) -> dict[str, Any] | None:
-    """Draw a run's verdict, if it has one. Returns the settings to change once its next step is clicked."""
-    return show_diagnosis(result.diagnosis) if result.diagnosis else None
-
-
-def show_diagnosis(diagnosis: Diagnosis, detail: str = "") -> dict[str, Any] | None:
-    """The same for any diagnosis, with a line of `detail` under it."""
-    step, clicked = diagnosis.next_step, False
-    with st.container(key="verdict", gap="xsmall"):
-        words, action = st.columns([4, 1] if step else [1, 0.001], vertical_alignment="center")
-        with words, st.container(gap="xsmall"):
-            st.markdown(f"{badges(diagnosis)} {diagnosis.sentence}")
-            if detail:
-                st.caption(plain(detail))
-        if step:
-            clicked = action.button(plain(step.label), "next-step", plain(step.reason), width="stretch")
-        for warning in diagnosis.warnings:
-            st.warning(plain(warning), icon=":material/warning:")
-    return step.changes if step and clicked else None
 
 
 def step_button(step: Step, result: Result | None) -> bool:

@@ -1,7 +1,6 @@
 """A sweep's rows, grouped for its plots."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import Any
 
 from orient_core.settings import SPECS
 from orient_core.sweep import Row, Study, Sweep
-from orient_core.sweep.answers import answer_search, best_settings, boundary_text, works
+from orient_core.sweep.answers import answer_search, best_settings, boundary_text, grouped, works
 from orient_core.sweep.study import error_of
 from orient_ui.panels.history.describe import setting_text
 
@@ -113,10 +112,7 @@ class Results:
 
     @cached_property
     def points(self) -> list[Point]:
-        groups: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
-        for row in self.rows:
-            groups[tuple(row.values[name] for name in self.axes)].append(row)
-        return [Point(dict(zip(self.axes, key, strict=True)), tuple(rows)) for key, rows in groups.items()]
+        return [Point(place, tuple(rows)) for place, rows in grouped(self.rows, list(self.axes))]
 
     @property
     def quality(self) -> str:

@@ -9,7 +9,7 @@ from orient_core.pipeline.inputs import load_map
 from orient_core.pipeline.judging import judge_trust
 from orient_core.simulate.lines import synthetic_lines
 from orient_core.simulate.molecules import builtin_maps
-from orient_core.volume.self_rotation import SYMMETRIC, measure_symmetry
+from orient_core.volume.self_rotation import _about_particle, propose_groups
 
 TRUTH = random_rotations(300, np.random.default_rng(0))
 LINES = synthetic_lines(TRUTH, 0.4, 0)
@@ -60,15 +60,19 @@ def test_three_clean_images_have_not_failed():
     assert result.mse < 0.01 and result.diagnosis.trust == "doubtful"
 
 
+def looks_symmetric(volume):
+    return max(place.score for place in propose_groups(_about_particle(volume))) >= 0.88
+
+
 @pytest.mark.parametrize("name", builtin_maps())
 def test_symmetry_is_found_in_any_frame(name):
     turn = Rotation.from_rotvec([0.5, 0.9, -0.3]).as_matrix()
     turned = affine_transform(load_map(name).data, turn, 32 - turn @ [32, 31, 34], order=1)
-    assert (measure_symmetry(turned) >= SYMMETRIC) == (name in ("ring", "tetramer", "cage", "capsid"))
+    assert looks_symmetric(turned) == (name in ("ring", "tetramer", "cage", "capsid"))
 
 
 @pytest.mark.parametrize(
     ("name", "symmetric"), [("emd_1080", True), ("emd_1832", False), ("emd_1883", False)]
 )
 def test_symmetry_of_real_maps(shared_data, name, symmetric):
-    assert (measure_symmetry(load_map(str(shared_data / f"maps/{name}.map")).data) >= SYMMETRIC) == symmetric
+    assert looks_symmetric(load_map(str(shared_data / f"maps/{name}.map")).data) == symmetric

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter
 
 from orient_core.geometry.rotations import random_rotations
 from orient_core.imaging.projection import project
-from orient_core.simulate.ctf import apply_imaging
+from orient_core.simulate.ctf import draw_imaging
 from orient_core.simulate.noise import add_noise, noise_deviation
 
 
@@ -27,7 +27,8 @@ def simulate():
     def simulate(count=60, box=65, snr=None, shift=0, ctf=False):
         rotations, clean = projections(count, box)
         images = clean.copy()
-        imaging = apply_imaging(images, shift=shift, ctf=ctf, pixel_size=4.0, seed=1)
+        imaging = draw_imaging(len(images), images.shape[-1], shift, ctf, 4.0, seed=1)
+        imaging.apply(images)
         if snr:
             add_noise(images, noise_deviation(images, snr), seed=2)
         return rotations, images, imaging

@@ -13,7 +13,7 @@ from orient_core.refine.placing.views import even_views, learn_views
 from orient_core.volume.copies import add_copies
 from orient_core.volume.grid import from_grid, grid_shape, to_grid
 from orient_core.volume.projector import Projector, empty_sums, finish_sums
-from orient_core.volume.slices import add_slices, cut_slices, cut_slopes
+from orient_core.volume.slices import add_slices, cut_slices, fill_slopes, scratch_for
 from orient_core.volume.spectra import disc, recentre, reduce_images
 
 
@@ -60,9 +60,10 @@ def test_any_window_keeps_the_centre(window):
 
 def test_slopes_match_finite_differences(volume):
     projector, rotation, points = Projector(volume), poses(1)[0], disc(32).points
-    rows = np.empty((6, 2, len(points)), np.float32)
-    cut_slopes(projector.grid, rotation, points, rows)
-    found = rows[:4, 0] + 1j * rows[:4, 1]
+    scratch = scratch_for(points)
+    rows = np.empty((4, *scratch[0].shape), np.float32)
+    fill_slopes(projector.grid, np.ascontiguousarray(rotation, np.float32), scratch, rows)
+    found = (rows[:, 0] + 1j * rows[:, 1])[:, : len(points)]
     ahead, behind = (
         projector.slices(rotation @ Rotation.from_rotvec(step * np.eye(3)).as_matrix())
         for step in (1e-3, -1e-3)

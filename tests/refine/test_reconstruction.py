@@ -10,7 +10,7 @@ from orient_core.geometry.rotations import flip_hand, random_rotations
 from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
 from orient_core.imaging.projection import project
 from orient_core.refine import cramer_rao_bound, measure_fit
-from orient_core.simulate.ctf import apply_imaging
+from orient_core.simulate.ctf import draw_imaging
 from orient_core.simulate.noise import noise_deviation
 from orient_core.volume.maps import flip_map, move_map, reproject, slide_onto
 from orient_core.volume.reconstruction import reconstruct
@@ -23,7 +23,9 @@ def relative_error(values, reference):
 @pytest.mark.parametrize("box", [32, 33])
 def test_clean_shifted_images_give_back_the_map(simulate, volume, box):
     images, truth = simulate(200, snr=None, box=box)
-    shifts = apply_imaging(images, shift=2, ctf=False, pixel_size=None, seed=0).shifts
+    imaging = draw_imaging(len(images), images.shape[-1], shift=2, ctf=False, pixel_size=None, seed=0)
+    imaging.apply(images)
+    shifts = imaging.shifts
     found = reconstruct(Stack(images, pixel_size=2.0), truth, shifts)
     assert found.density.voxel_size == 2.0
     assert correlate_shells(found.density.data, volume).values[:14].min() > 0.98

@@ -12,7 +12,7 @@ from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import random_rotations
 from orient_core.refine import FEWEST_IMAGES, measure_fit, refine
 from orient_core.refine.search import groups, numbers
-from orient_core.simulate.ctf import apply_imaging
+from orient_core.simulate.ctf import draw_imaging
 from orient_core.simulate.molecules import build_map
 from orient_core.volume.self_rotation import propose_groups
 
@@ -59,7 +59,9 @@ def test_an_exact_start_on_clean_images_is_never_spoilt(simulate):
 
 def test_shifts_and_uneven_contrast_on_an_off_centre_map(simulate, volume):
     images, truth = simulate(130, snr=2, source=np.roll(volume, 1, axis=0))
-    shifts = apply_imaging(images, shift=1.5, ctf=False, pixel_size=None, seed=0).shifts
+    imaging = draw_imaging(len(images), images.shape[-1], shift=1.5, ctf=False, pixel_size=None, seed=0)
+    imaging.apply(images)
+    shifts = imaging.shifts
     images *= np.random.default_rng(0).uniform(0.6, 1.6, (130, 1, 1)).astype(np.float32)
     last = rounds(Stack(images, centred=False))[-1]
     assert mse(last.rotations, truth) < 0.005

@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
+from benchmarks.plain_lud import lud_cost
 from orient_core import run
 from orient_core.geometry.registration import mse, register
 from orient_core.geometry.rotations import nearest_rotations, random_rotations
@@ -15,7 +16,6 @@ from orient_core.simulate.views import draw_rotations
 from orient_core.solvers.eig import eigenvector_start
 from orient_core.solvers.interface import Options, Problem
 from orient_core.solvers.pairs import Pairs
-from orient_core.solvers.reference import lud_cost
 from orient_core.solvers.registry import SOLVERS
 from orient_core.solvers.reseat import find_stranded, reseat
 from orient_core.solvers.resync import reshuffle, steps
