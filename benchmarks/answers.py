@@ -154,21 +154,21 @@ def write_particles(folder: Path, images: Array, rotations: Array, repeats: int 
         (folder / f"{copy}.mrcs").symlink_to("0.mrcs")
     names = [f"{n + 1}@{copy}.mrcs" for copy in range(repeats) for n in range(len(images))]
     table = Metadata(Table("particles").updated({"rlnImageName": names}), None, None, 4.0, images.shape[-1])
-    stack = Stack(np.broadcast_to(images[0], (len(names), *images.shape[1:])), 4.0, source=table)
+    stack = Stack(np.broadcast_to(images[0], (len(names), *images.shape[1:])), 4.0, metadata=table)
     write_poses(folder / "poses.star", np.tile(rotations, (repeats, 1, 1)), stack)
     return folder / "poses.star"
 
 
 def _checked(settings: Settings, case: str, folder: Path, repeats: int = 1) -> tuple[Inspection, float]:
     made = simulate_images(read_map(settings.map), settings, settings.count)
-    assert made.stack is not None and made.truth is not None
-    poses, piled = made.truth.copy(), watson(settings.count, 30, settings.seed)
+    assert made.stack is not None and made.table.truth is not None
+    poses, piled = made.table.truth.copy(), watson(settings.count, 30, settings.seed)
     if case == "collapse":
         collapsed = run(settings, detector="paper", solver="resync", watch=False).rotations
         assert collapsed is not None
         poses = collapsed
     elif case != "true":
-        rows = made.truth_classes == 0 if case == "junk" else np.arange(len(poses)) % 10 < int(case)
+        rows = made.table.species == 0 if case == "junk" else np.arange(len(poses)) % 10 < int(case)
         poses[rows] = piled[rows]
     path = write_particles(folder, made.stack.images, poses, repeats)
     return timed(lambda: inspect_poses(read_poses(path), check=True))

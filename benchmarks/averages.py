@@ -51,7 +51,7 @@ def _ours(seed: int) -> tuple[float, float]:
     result = run(images=data_file(betagal.PARTICLES), averages=_CLASSES, solver="eig", seed=seed)
     assert result.stack and result.averages
     seconds = result.seconds["simulate"] + result.seconds["average"]
-    return seconds, _closeness(result.stack.source.image_names(), result.averages.classes)
+    return seconds, _closeness(result.stack.metadata.image_names(), result.averages.classes)
 
 
 def ours(report: Report) -> None:

@@ -9,7 +9,7 @@ from benchmarks.particles import RIGHT_DEG, refined
 from benchmarks.report import OUT, SEEDS, Report, data_file, in_workers, run_sections
 from orient_core.geometry.registration import register_consensus
 from orient_core.geometry.symmetry import point_group
-from orient_core.pipeline.outputs import write_run
+from orient_core.storage.folder import write_run
 
 _GROUPS = {"neighbours": "D7", "junk": "D7", "false-trust": "C1"}
 

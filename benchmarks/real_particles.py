@@ -14,7 +14,7 @@ from benchmarks.report import SEEDS, Report, data_file, in_workers, run_sections
 from orient_core import Result
 from orient_core.imaging.fsc import correlate_shells
 from orient_core.io import read_map
-from orient_core.pipeline.outputs import write_run
+from orient_core.storage.folder import write_run
 
 RIBOSOME = "maps/ribosome_50s.mrc"
 
@@ -23,7 +23,7 @@ def _betagal(seed: int) -> dict[str, Any]:
     result = refined(images=data_file(picks.PARTICLES), seed=seed)
     assert result.stack and result.sorting and result.rotations is not None
     assert result.reconstruction
-    names = result.stack.source.image_names()
+    names = result.stack.metadata.image_names()
     placed, reached = picks.score(names, result.rotations, result.reconstruction.density)
     kept = 100 * np.mean(result.sorting.classes[picks.known_rows(names)] > 0)
     return result.summary() | {

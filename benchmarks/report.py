@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 from unittest import mock
 
-from orient_core.pipeline.result import Result
+from orient_core.analysis.result import Result
 from orient_core.runtime.parallel import core_count
 
 T = TypeVar("T")

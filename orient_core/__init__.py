@@ -7,8 +7,8 @@ from orient_core.errors import InputError
 from orient_core.version import __version__
 
 if TYPE_CHECKING:
+    from orient_core.analysis.result import Result
     from orient_core.pipeline.experiment import run
-    from orient_core.pipeline.result import Result
     from orient_core.runtime.control import Control
     from orient_core.settings import Settings
 
@@ -17,7 +17,7 @@ __all__ = ["Control", "InputError", "Result", "Settings", "__version__", "run"]
 _HOMES = {
     "Control": "runtime.control",
     "run": "pipeline.experiment",
-    "Result": "pipeline.result",
+    "Result": "analysis.result",
     "Settings": "settings",
 }
 

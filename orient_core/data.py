@@ -60,10 +60,10 @@ class Stack:
     """(K, 2) as (x, y) in pixels: where each particle sat before centring moved it. None: not moved."""
     centred: bool = True
     """False when particles may still be a little off centre, so that refinement must search shifts."""
-    rows: Array | None = None
-    """(K,) the position of each image in its file. None for simulated images."""
-    source: Any = None
-    """What an export needs to name the images and keep the input's table. None for simulated images."""
+    ids: Array | None = None
+    """(K,) each image's row in its data set."""
+    metadata: Any = None
+    """Those rows, as `io.metadata.Metadata`. None for simulated images."""
     notes: tuple[str, ...] = ()
     """Sentences for the user on what preparation changed or assumed."""
     ctf: Array | None = None
@@ -98,14 +98,17 @@ class Stack:
     @property
     def span(self) -> float:
         """The width of the original images in pixels of these. A crop makes it more than the box."""
-        return self.source.box / self.zoom if self.source and self.zoom else self.box
+        return self.metadata.box / self.zoom if self.metadata and self.zoom else self.box
 
     def take(self, rows: Array) -> "Stack":
         """Some of the images. Those of an image source stay unread."""
-        lists = ("offsets", "rows", "ctf", "premultiplied", "halves")
+        lists = ("offsets", "ids", "ctf", "premultiplied", "halves")
         some: dict[str, Any] = {name: own[rows] for name in lists if (own := getattr(self, name)) is not None}
         return replace(
-            self, images=self.images.take(rows, axis=0), source=self.source and self.source.take(rows), **some
+            self,
+            images=self.images.take(rows, axis=0),
+            metadata=self.metadata and self.metadata.take(rows),
+            **some,
         )
 
 

@@ -1,7 +1,7 @@
 """OrientLab for notebooks and scripts: `orientlab.plot.views(orientlab.run(snr="1/32"))`."""
 
+from orient_core.analysis.result import Result
 from orient_core.errors import InputError
-from orient_core.pipeline.result import Result
 from orient_core.settings import Settings
 from orient_core.solvers.interface import Problem
 from orient_core.solvers.own import register_solver

@@ -2,18 +2,21 @@
 
 import hashlib
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import mrcfile
 import numpy as np
 
+from orient_core.analysis import Result
 from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.runtime.arguments import as_array
 from orient_core.runtime.resources import data_home
 from orient_core.settings import MAP_SETTINGS
+from orient_core.storage.saved_run import RUN_SUFFIX, run_bytes
 
 _KINDS: dict[str, tuple[tuple[int | str, ...], str]] = {
     "images": (("K", "n", "n"), ".mrcs"),
@@ -25,10 +28,17 @@ _KINDS: dict[str, tuple[tuple[int | str, ...], str]] = {
 
 def with_files(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The same settings, with a file in place of each array of images, poses, lines or density."""
-    return {
+    files = {
         name: _stored(name, value) if name in _KINDS and _is_array(name, value) else value
         for name, value in settings.items()
     }
+    if isinstance(earlier := files.get("onto"), Result):
+        content = run_bytes(earlier)
+        files["onto"] = _kept(
+            f"run-{hashlib.sha256(content).hexdigest()[:16]}{RUN_SUFFIX}",
+            lambda path: path.write_bytes(content),
+        )
+    return files
 
 
 def _is_array(name: str, value: Any) -> bool:
@@ -44,10 +54,18 @@ def _stored(name: str, value: Any) -> str:
     array = np.ascontiguousarray(array, None if suffix == ".npy" else np.float32)
     digest = hashlib.sha256(f"{array.shape}{array.dtype}".encode())
     digest.update(array.data)
-    path = data_home() / "arrays" / f"{name}-{digest.hexdigest()[:16]}{suffix}"
+    return _kept(f"{name}-{digest.hexdigest()[:16]}{suffix}", partial(_write, array))
+
+
+def _kept(name: str, write: Callable[[Path], object]) -> str:
+    """The file appears whole or not at all."""
+    path = data_home() / "arrays" / name
     try:
         if not path.exists():
-            _write(path, array)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+                write(draft := Path(folder) / name)
+                draft.replace(path)
     except OSError as error:
         raise InputError(
             f"Cannot keep {name} in {path.parent} ({error.strerror}): set ORIENTLAB_HOME to another folder."
@@ -55,16 +73,11 @@ def _stored(name: str, value: Any) -> str:
     return str(path)
 
 
-def _write(path: Path, array: Array) -> None:
-    """The file appears whole or not at all."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        draft = Path(folder) / path.name
-        if path.suffix == ".npy":
-            np.save(draft, array)
-        else:
-            with mrcfile.new(draft, array) as file:
-                file.voxel_size = 0
-                if path.suffix == ".mrcs":
-                    file.set_image_stack()
-        draft.replace(path)
+def _write(array: Array, path: Path) -> None:
+    if path.suffix == ".npy":
+        np.save(path, array)
+        return
+    with mrcfile.new(path, array) as file:
+        file.voxel_size = 0
+        if path.suffix == ".mrcs":
+            file.set_image_stack()

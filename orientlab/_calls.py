@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from orient_core.analysis.result import Result
 from orient_core.errors import InputError
 from orient_core.io.opening import label, quoted
 from orient_core.io.text import read_bounded
 from orient_core.pipeline import experiment
-from orient_core.pipeline.outputs import RUN
-from orient_core.pipeline.result import Result
-from orient_core.pipeline.saved_run import load_run
 from orient_core.runtime.arguments import as_instance, as_path
 from orient_core.runtime.control import Control
 from orient_core.settings import Settings
 from orient_core.settings.specs import Integer, Number
+from orient_core.storage.folder import RUN
+from orient_core.storage.saved_run import load_run
 from orient_core.sweep import Row, Sweep, read_results, read_sweep, run_sweep
 from orient_core.sweep.store import RESULTS
 from orient_core.sweep.table import columns_of
@@ -59,7 +59,7 @@ def run(
         on_update: Gets a snapshot whenever there is progress, on the thread of the run.
         watch: False scores only the end of each stage, which is a little quicker.
         **changes: Settings by the names of the command line's flags. `images`, `truth`, `lines` and the
-            maps may be NumPy arrays.
+            maps may be NumPy arrays. `images` may be a list of files, and `onto` a finished run.
 
     Returns:
         The finished run.

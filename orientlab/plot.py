@@ -4,8 +4,8 @@ from typing import Any
 
 import plotly.graph_objects as go
 
+from orient_core.analysis.result import Result
 from orient_core.errors import InputError
-from orient_core.pipeline.result import Result
 from orient_core.runtime.arguments import as_instance
 from orient_core.settings.specs import Choice, Integer, Number
 from orient_ui import theme

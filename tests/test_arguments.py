@@ -11,10 +11,10 @@ from orient_core.imaging.projection import project
 from orient_core.io import read_poses, write_poses
 from orient_core.lines.detect import detect_lines
 from orient_core.pipeline.inputs import load_map
-from orient_core.pipeline.saved_run import load_run, save_run
 from orient_core.refine import flip_map, reconstruct
 from orient_core.solvers.eig import eigenvector_start
 from orient_core.solvers.pairs import Pairs
+from orient_core.storage.saved_run import load_run, save_run
 from orient_core.sweep import run_sweep
 
 RNG = np.random.default_rng(0)

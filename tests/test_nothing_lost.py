@@ -14,9 +14,10 @@ from orient_core.diagnose import Diagnosis
 from orient_core.diagnose.advice import Step
 from orient_core.diagnose.causes import CAUSES
 from orient_core.io import read_poses
-from orient_core.pipeline.outputs import write_run
-from orient_core.pipeline.saved_run import load_run, run_bytes, save_run
 from orient_core.refine.outcome import Grounds, GroupScore
+from orient_core.storage.folder import write_run
+from orient_core.storage.saved_run import load_run, run_bytes, save_run
+from tests.results import with_map
 
 WORDS = st.text('aZ9Åα<"=', min_size=1, max_size=20)
 SHARES = st.floats(0.01, 1)
@@ -67,8 +68,8 @@ def test_every_field_of_the_saved_records_is_drawn():
 def test_each_saved_record_comes_back_whole(refined, changes, grounds):
     diagnosis = replace(refined.diagnosis, **changes)
     assert Diagnosis.from_summary(json.loads(json.dumps(diagnosis.summary()))) == diagnosis
-    own = replace(refined.classes[0], diagnosis=diagnosis, grounds=grounds)
-    back = load_run(run_bytes(replace(refined, diagnosis=diagnosis, classes=(own,))))
+    changed = replace(with_map(refined, grounds=grounds), diagnosis=diagnosis, class_diagnoses=(diagnosis,))
+    back = load_run(run_bytes(changed))
     assert (back.diagnosis, back.classes[0].diagnosis, back.classes[0].grounds) == (
         diagnosis,
         diagnosis,

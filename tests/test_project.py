@@ -35,7 +35,7 @@ def test_the_notebook_examples_hold(tmp_path, monkeypatch):
 
 
 def test_the_example_solver_works_once_registered(monkeypatch):
-    monkeypatch.setitem(SOLVERS, "resync", Solver(run_examples("docs/architecture.md")["solve"], "", ""))
+    monkeypatch.setitem(SOLVERS, "resync", Solver(run_examples("CONTRIBUTING.md")["solve"], "", ""))
     assert run(solver="resync", detection_rate=0.5, k=100, box=16).mse < 1e-3
 
 

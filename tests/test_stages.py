@@ -10,7 +10,9 @@ import pytest
 from orient_core import InputError, Settings, run
 from orient_core.io import write_poses
 from orient_core.pipeline import stages
-from orient_core.pipeline.stage import Mode, Stage
+from orient_core.pipeline.hand import flip_run
+from orient_core.pipeline.saved_run import save_run
+from orient_core.pipeline.stage import Mode, Product, Stage
 from orient_core.runtime.cache import StageCache
 from orient_core.settings import SPECS
 
@@ -24,7 +26,7 @@ OTHER_VALUES = {
     **{"symmetry": "C2", "classes": 2, "reference": "motor", "pixel_size": 2, "junk": 0.3, "neighbours": 1},
     **{"noise": "coloured", "mix": "spiral", "mix_share": 0.2},
     **{"diameter": 33, "averages": 3, "keep_averages": "1-2", "junk_kind": "broken"},
-    **{"voltage": 200, "cs": 2, "amplitude_contrast": 0.07},
+    **{"voltage": 200, "cs": 2, "amplitude_contrast": 0.07, "onto": "a.olrun"},
 }
 KINDS = {
     "detected": {},
@@ -82,6 +84,9 @@ def test_after_any_one_change_the_cache_gives_what_a_fresh_run_does(files, kind,
             settings = base.replace(**{name: value})
         except InputError:
             continue
+        if name == "onto":
+            # Adding has stages of its own, which the next test holds.
+            continue
         if name == "diameter" and settings.images is None:
             # A simulation knows its pixel size, so its diameter is in Å.
             settings = settings.replace(diameter=200)
@@ -94,8 +99,21 @@ def test_after_any_one_change_the_cache_gives_what_a_fresh_run_does(files, kind,
     assert tried > 20
 
 
+def test_adding_reads_a_changed_run_and_changed_images_again(files):
+    cache = StageCache()
+    first = run(k=70, box=20, snr=4, refine=True, watch=False)
+    for saved, seed in ((first, 1), (first, 2), (flip_run(first), 2)):
+        save_run("a.olrun", saved)
+        mrcfile.write("new.mrcs", run(k=20, box=20, snr=4, seed=seed).stack.images, overwrite=True)
+        warm, fresh = (run(images="new.mrcs", onto="a.olrun", cache=each) for each in (cache, StageCache()))
+        assert np.array_equal(warm.rotations, fresh.rotations) and warm.diagnosis == fresh.diagnosis
+
+
 def test_a_stage_cannot_read_a_setting_that_its_row_leaves_out(monkeypatch):
-    row = Stage("extra", None, ("seed",), (), lambda work: {"notes": (f"{work.settings.seed}",)}, Mode.CACHED)
+    def note_seed(work) -> Product:
+        return Product(notes=(f"{work.settings.seed}",))
+
+    row = Stage("extra", None, ("seed",), (), note_seed, Mode.CACHED)
     monkeypatch.setattr(stages, "TABLE", (*stages.TABLE, row))
     assert run(SMALL, seed=7, cache=StageCache()).notes[-1] == "7"
     monkeypatch.setattr(stages, "TABLE", (dataclasses.replace(row, reads=("snr",)),))
@@ -105,7 +123,7 @@ def test_a_stage_cannot_read_a_setting_that_its_row_leaves_out(monkeypatch):
 
 def test_each_stage_needs_only_earlier_ones():
     for place, stage in enumerate(stages.TABLE):
-        assert set(stage.needs) <= {earlier.name for earlier in stages.TABLE[:place]}
+        assert set(stage.needs) <= {earlier.makes for earlier in stages.TABLE[:place]}
 
 
 def test_a_stack_rewritten_under_an_unchanged_table_is_read_again(files):

@@ -1,13 +1,11 @@
 """What 2D classification found."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from orient_core.average.matching import Matches
 from orient_core.data import Array, Images, ShiftsInPixels, Stack
-from orient_core.errors import InputError
 from orient_core.runtime.display import Displayed
 
 
@@ -40,19 +38,6 @@ class Averages(Displayed):
     def counts(self) -> Array:
         """(N,) the number of images in each class."""
         return np.bincount(self.classes - 1, minlength=len(self))
-
-    @property
-    def matches(self) -> Matches:
-        return Matches(self.classes - 1, self.angles, self.shifts)
-
-    def keeping(self, numbers: tuple[int, ...]) -> "Averages":
-        """With the user's choice of classes, counted from 1."""
-        if missing := [number for number in numbers if not 1 <= number <= len(self)]:
-            raise InputError(
-                f"keep_averages names class {missing[0]}, but the 2D classes are 1 to {len(self)}: "
-                "choose among those."
-            )
-        return replace(self, kept=np.isin(np.arange(1, len(self) + 1), numbers))
 
     def summary(self) -> list[dict[str, Any]]:
         return [

@@ -1,25 +1,24 @@
-"""The schedule of 2D classification, and the classes that it leaves for other images."""
+"""The schedule of 2D classification."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from orient_core.average.averages import Averages
-from orient_core.average.learning import Learner, relative_gains
-from orient_core.average.matching import Matches, Templates, no_matches, trial_shifts
+from orient_core.average.classifier import Classifier, Matcher
+from orient_core.average.learning import Learner
+from orient_core.average.matching import Matches, no_matches
 from orient_core.average.pictures import finish_averages, sum_halves
 from orient_core.average.ranking import choose_classes, measure_detail
-from orient_core.data import MOST_AVERAGES, Array, Images, Stack
+from orient_core.data import MOST_AVERAGES, Array, Stack
 from orient_core.imaging.diameter import estimate_diameter
 from orient_core.imaging.fourier import shrink
 from orient_core.prepare.background import find_background
 from orient_core.prepare.images import working_box
-from orient_core.refine.hints import Hints
 from orient_core.runtime.arguments import as_instance, as_integer
 from orient_core.runtime.control import Tick, no_tick, part
-from orient_core.runtime.parallel import map_batches, serial_blas
-from orient_core.volume.spectra import Spectra, reduce_images
+from orient_core.runtime.parallel import serial_blas
 
 # Pixels across the window, and rounds. Coarse rounds are cheap, and have few wrong optima.
 _SCHEDULE = ((16, 6), (20, 12), (28, 3))
@@ -34,10 +33,7 @@ _SETTLING_ROUNDS = 3
 _IMAGES_PER_CLASS = 55
 _FEWEST_IMAGES = 200
 _USUAL_CLASSES = (8, 48)
-# Each pass tries only a few shifts about the best so far.
-_ASSIGNING_PASSES = 4
 _SHOWN_EVERY = 3
-_BATCH = 100
 
 
 def usual_count(stack: Stack) -> int:
@@ -68,52 +64,8 @@ def classify_images(
     """
     count = as_integer(count, "count", 1, min(len(as_instance(stack, "stack", Stack)), MOST_AVERAGES))
     rng = np.random.default_rng(seed)
-    return learn_classes(stack, count, diameter or estimate_diameter(stack), rng, tick).averages
-
-
-@dataclass(frozen=True, eq=False)
-class Classifier:
-    """Learnt classes, in the order of their `averages`."""
-
-    averages: Averages
-    templates: Templates
-    window: int
-    unit: float
-    pictures: Images
-    """(N, n, n) each class as an image of it would be without noise."""
-    molecular: Array
-    """(N,) true for those that may show a molecule: the kept ones, and some with less detail."""
-
-    def assign(self, images: Images, stack: Stack, rng: np.random.Generator, tick: Tick) -> Matches:
-        """Match other images, which `stack` describes."""
-        size = self.templates.size
-        matches = no_matches(len(images))
-        learnt = self.averages.stack
-        assert learnt is not None
-        gains = relative_gains(stack, np.arange(len(images)), learnt, self.window, size)
-        passes = 1 if learnt.centred else _ASSIGNING_PASSES
-        for done in range(passes):
-            spectra = reduce_images(images, self.window, size, unit=self.unit, centres=matches.shifts)
-            trials = trial_shifts(matches.shifts, self.window / size * (not learnt.centred), rng)
-
-            def work(rows: slice, spectra: Spectra = spectra, trials: Array = trials) -> None:
-                matches.put(rows, self.templates.match(spectra[rows], gains[rows], trials[rows])[0])
-
-            map_batches(work, len(images), _BATCH, part(tick, done / passes, (done + 1) / passes))
-        return matches
-
-    def hints(self, hints: Hints, matches: Matches, kept: Array) -> Hints:
-        """What the `matches` of some images add to their guide, given the (N,) classes that are kept."""
-        poses = np.column_stack([matches.angles, matches.shifts])
-        rejected = np.where(kept[matches.classes], -1, matches.classes)
-        return replace(
-            hints,
-            poses=poses,
-            classes=matches.classes,
-            rejected=rejected,
-            plain_junk=~self.molecular[matches.classes],
-            pictures=self.pictures,
-        )
+    classifier, matches = learn_classes(stack, count, diameter or estimate_diameter(stack), rng, tick)
+    return classifier.averages(matches, stack)
 
 
 @serial_blas()
@@ -123,9 +75,9 @@ def learn_classes(
     diameter: float,
     rng: np.random.Generator,
     tick: Tick,
-    show: Callable[[Averages], None] | None = None,
-) -> Classifier:
-    """`show` gets the averages every few rounds."""
+    show: Callable[[Classifier, Matches], None] | None = None,
+) -> tuple[Classifier, Matches]:
+    """The classes, and each image's match with them. `show` gets both every few rounds."""
     # Files may be sorted by view or defocus, but each fold must see all.
     rows = rng.permutation(len(stack))
     matches = no_matches(len(rows))
@@ -141,13 +93,13 @@ def learn_classes(
         spread = _FIRST_SHIFT_SPREAD * stack.box if done <= _FIRST_ROUNDS else None
         learner.step(spread, done < len(sizes), part(tick, costs[done - 1], costs[done]))
         if show and done % _SHOWN_EVERY == 0 and done < len(sizes):
-            show(_gather(learner, stack, rows, diameter).averages)
+            show(*_gather(learner, stack, rows, diameter))
         if _FIRST_ROUNDS <= done <= len(sizes) - _SETTLING_ROUNDS:
             learner.reseed(np.sqrt(measure_detail(learner.signal())))
     return _gather(learner, stack, rows, diameter)
 
 
-def _gather(learner: Learner, stack: Stack, rows: Array, diameter: float) -> Classifier:
+def _gather(learner: Learner, stack: Stack, rows: Array, diameter: float) -> tuple[Classifier, Matches]:
     found = learner.matches
     templates = learner.templates()
     halves = sum_halves(stack.images, rows, found, learner.count)
@@ -159,15 +111,6 @@ def _gather(learner: Learner, stack: Stack, rows: Array, diameter: float) -> Cla
     # Only a simulation has wider images, and they would make a saved run huge.
     images = shrink(images, working_box(stack.box))
     pixel_size = stack.pixel_size and stack.pixel_size * stack.box / images.shape[-1]
-    averages = Averages(
-        images,
-        detail[order],
-        kept[order],
-        found.classes + 1,
-        found.angles,
-        found.shifts,
-        pixel_size,
-        stack,
-    )
     templates = replace(templates, coefficients=templates.coefficients[order])
-    return Classifier(averages, templates, learner.window, learner.unit, pictures, molecular[order])
+    matcher = Matcher(templates, learner.window, learner.unit, learner.transfer, pictures, molecular[order])
+    return Classifier(images, detail[order], kept[order], pixel_size, matcher), found

@@ -29,11 +29,15 @@ _DYING = 0.3
 _EMPTY_NATS = 2.0
 
 
-def relative_gains(stack: Stack, rows: Array, sample: Stack, window: int, size: int) -> Array:
-    """(K, shells) the CTF of these images, over its root mean square in the `sample`."""
-    cycles = (np.arange(len(layout(size).freedom)) + 1) * stack.box / window
-    typical = radial_transfer(sample, even_sample(np.arange(len(sample)), _CTF_IMAGES), cycles)
-    return (radial_transfer(stack, rows, cycles) / np.sqrt(np.mean(typical**2, axis=0))).astype(np.float32)
+def shell_transfer(stack: Stack, rows: Array, window: int, size: int) -> Array:
+    """(K, shells) the CTF of these images."""
+    return radial_transfer(stack, rows, (np.arange(len(layout(size).freedom)) + 1) * stack.box / window)
+
+
+def typical_transfer(stack: Stack, window: int, size: int) -> Array:
+    """(shells,) its root mean square, at which the classes are kept."""
+    rows = even_sample(np.arange(len(stack)), _CTF_IMAGES)
+    return np.sqrt(np.mean(shell_transfer(stack, rows, window, size) ** 2, axis=0))
 
 
 class Learner:
@@ -57,7 +61,8 @@ class Learner:
         self.window = window
         self.size = size
         self._form = layout(self.size)
-        self._gains = relative_gains(stack, rows, stack, window, self.size)
+        self.transfer = typical_transfer(stack, window, size)
+        self._gains = (shell_transfer(stack, rows, window, size) / self.transfer).astype(np.float32)
         folds = min(2 * int(np.clip(len(rows) // (2 * _FOLD_IMAGES), 2, _FOLDS // 2)), max(len(rows), 2))
         edges = np.linspace(0, len(rows), folds + 1).astype(int)
         self._folds = [slice(start, stop) for start, stop in pairwise(edges)]

@@ -13,14 +13,14 @@ _NEAR = 1 + 2 * np.cos(np.radians(25))
 _MOST_MEMBERS = 200
 
 
-def in_plane_poses(averages: Averages) -> Rotations:
+def in_plane_poses(angles: Array) -> Rotations:
     """(K, 3, 3) each image's pose in the frame of its class's average."""
-    return Rotation.from_euler("z", -averages.angles[:, None]).as_matrix()
+    return Rotation.from_euler("z", -angles[:, None]).as_matrix()
 
 
 def class_poses(averages: Averages, rows: Array, rotations: Rotations, group: Group = IDENTITY) -> Rotations:
     """(N, 3, 3) each average's pose, from those of the images at `rows`; NaN for a class without any."""
-    votes = rotations @ in_plane_poses(averages)[rows].swapaxes(1, 2)
+    votes = rotations @ in_plane_poses(averages.angles[rows]).swapaxes(1, 2)
     poses = np.full((len(averages), 3, 3), np.nan)
     for number in np.unique(averages.classes[rows]):
         own = votes[averages.classes[rows] == number][:_MOST_MEMBERS]

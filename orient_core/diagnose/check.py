@@ -101,7 +101,7 @@ def check_poses(poses: Poses, symmetry: str = "C1", rows: Array | None = None, t
     rows = np.sort(rng.permutation(rows)[:count])
     chosen = locate_images(poses.particles(rows), poses.path.parent)
     stack = load_images(chosen, tick=part(tick, 0, 0.2), centre=False, most_pixels=_BOX)
-    rows = rows[stack.rows]
+    rows = rows[stack.ids]
     given = poses.on_relion_axes(symmetry, rows)
 
     order = rng.permutation(len(rows))

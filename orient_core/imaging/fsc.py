@@ -1,6 +1,7 @@
 """The Fourier shell correlation of two maps."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
@@ -42,7 +43,7 @@ def masked_correlation(first: Array, second: Array, mask: Array) -> ShellCorrela
     masked = correlate_shells(first * mask, second * mask).values
     if start is None:
         return ShellCorrelation(masked)
-    rng, fine = np.random.default_rng(0), _shells(len(first)) > start
+    rng, fine = np.random.default_rng(0), shell_numbers(len(first)) > start
     scrambled = []
     for volume in (first, second):
         spectrum = scipy.fft.rfftn(volume)
@@ -57,17 +58,22 @@ def masked_correlation(first: Array, second: Array, mask: Array) -> ShellCorrela
     )
 
 
-def _shells(size: int) -> Array:
-    """The rounded radius of each point of a real FFT."""
+def shell_radii(size: int) -> Array:
+    """The radius of each point of a real FFT, in cycles across the box."""
     across = (scipy.fft.fftfreq(size) * size) ** 2
-    return np.rint(np.sqrt(across[:, None, None] + across[:, None] + across[: size // 2 + 1])).astype(int)
+    return np.sqrt(across[:, None, None] + across[:, None] + across[: size // 2 + 1])
+
+
+@lru_cache(maxsize=4)
+def shell_numbers(size: int) -> Array:
+    return np.rint(shell_radii(size)).astype(int)
 
 
 def correlate_shells(first: Array, second: Array) -> ShellCorrelation:
     """The FSC of two maps that span the same width, up to the finest shell of the smaller."""
     size = min(len(first), len(second))
     a, b = (scipy.fft.rfftn(resize(volume, size).astype(np.float64)) for volume in (first, second))
-    shells = _shells(size)
+    shells = shell_numbers(size)
     copies = np.where(np.arange(size // 2 + 1), 2, 1)
     ab, aa, bb = (
         np.bincount(shells.ravel(), (copies * (x * y.conj()).real).ravel())[: size // 2]

@@ -49,7 +49,14 @@ def star_text(
     (K, 2) and in pixels of `stack.images`. `columns` adds (K,) values. For a file that is to lie in `folder`,
     names that lead nowhere from the working folder, or from any above `folder`, are rewritten.
     """
-    return particles_text(_posed(rotations, stack, shifts, rows, columns or {}), folder)
+    count = None if stack is None else len(as_instance(stack, "stack", Stack))
+    rotations = as_rotations(rotations, count=count)
+    shifts = None if shifts is None else as_array(shifts, "shifts", (len(rotations), 2))
+    if rows is not None and not np.isin(rows, np.arange(-len(rotations), len(rotations))).all():
+        raise InputError(f"rows must be indices of the poses, from 0 to {len(rotations) - 1:,}.")
+    metadata, offsets, zoom = stack_frame(stack, len(rotations))
+    metadata = posed(metadata, rotations, placed_origins(shifts, offsets, zoom), columns or {})
+    return particles_text(metadata if rows is None else metadata.take(rows), folder)
 
 
 def particles_text(metadata: Metadata, folder: Path | None) -> str:
@@ -95,8 +102,8 @@ def subset_star_text(poses: Poses, rows: Array | None = None) -> str:
     angles = dict(zip(ANGLES, to_euler(poses.rotations[rows]).T, strict=True))
     metadata = replace(metadata, table=metadata.table.updated(angles))
     if metadata.table.has(*ORIGIN_PIXELS):
-        sizes = _or(metadata.pixel_sizes(), 1.0, len(metadata))
-        origins = metadata.table.numbers(*ORIGIN_PIXELS).T * sizes
+        sizes = metadata.pixel_sizes()
+        origins = metadata.table.numbers(*ORIGIN_PIXELS).T * (1.0 if sizes is None else sizes)
         metadata = replace(
             metadata, table=metadata.table.updated(dict(zip(ORIGIN_ANGSTROM, origins, strict=True)))
         )
@@ -106,12 +113,12 @@ def subset_star_text(poses: Poses, rows: Array | None = None) -> str:
 def _own_star(metadata: Metadata, folder: Path) -> str:
     """RELION's own rows, with what its optics groups lack. RELION 3.0 has none, and needs none."""
     if metadata.optics is None:
-        return _join(metadata.general, None, metadata.table)
+        return tables_text(metadata.general, None, metadata.table)
     metadata = _with_sizes(metadata, folder)
     optics, table = metadata.optics, metadata.table
     if optics is not None and table.has("rlnImageName") and not metadata.is_tomography:
         optics, table = _completed(optics, table, metadata.header_pixel_size)
-    return _join(metadata.general, optics, table)
+    return tables_text(metadata.general, optics, table)
 
 
 def _with_sizes(metadata: Metadata, folder: Path) -> Metadata:
@@ -135,19 +142,32 @@ def csv_text(
     rotations: Array,
     rows: Array | None = None,
     names: list[str] | None = None,
-    extra: dict[str, Array] | None = None,
+    extra: Mapping[str, Array] | None = None,
 ) -> str:
     """One line a pose: its row (from 0), image name, Euler angles, viewing direction and `extra` columns."""
-    extra = extra or {}
-    values = np.column_stack([to_euler(rotations), rotations[:, :, 2], *extra.values()]).round(6) + 0.0
+    columns: dict[str, Array] = {"row": np.arange(len(rotations)) if rows is None else rows}
+    if names:
+        columns["image"] = np.array(names, object)
+    columns |= pose_columns(rotations) | dict(extra or {})
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    heads = ["rot_deg", "tilt_deg", "psi_deg", "view_x", "view_y", "view_z", *extra]
-    writer.writerow(["row", *(["image"] if names else []), *heads])
-    for index, row in enumerate(range(len(values)) if rows is None else rows.tolist()):
-        cells = ("" if math.isnan(value) else value for value in values[index].tolist())
-        writer.writerow([row, *([inert_cell(names[index])] if names else []), *cells])
+    writer.writerow(columns)
+    writer.writerows(zip(*map(_cells, columns.values()), strict=True))
     return text.getvalue()
+
+
+def pose_columns(rotations: Array) -> dict[str, Array]:
+    names = ("rot_deg", "tilt_deg", "psi_deg", "view_x", "view_y", "view_z")
+    return dict(zip(names, np.column_stack([to_euler(rotations), rotations[:, :, 2]]).T, strict=True))
+
+
+def _cells(values: Array) -> list[object]:
+    values = np.asarray(values)
+    if values.dtype.kind == "f":
+        return [
+            "" if math.isnan(value) else value for value in (values.astype(float).round(6) + 0.0).tolist()
+        ]
+    return [inert_cell(value) if isinstance(value, str) else value for value in values.tolist()]
 
 
 def bild_text(directions: Array, width: float | None = None) -> str:
@@ -164,36 +184,33 @@ def bild_text(directions: Array, width: float | None = None) -> str:
     return "\n".join([*lines, ""])
 
 
-def _posed(
-    rotations: Array, stack: Stack | None, shifts: Array | None, rows: Array | None, more: Mapping[str, Array]
-) -> Metadata:
-    """The input's table with new angles and origins."""
-    rotations = as_rotations(
-        rotations, count=None if stack is None else len(as_instance(stack, "stack", Stack))
-    )
-    shifts = None if shifts is None else as_array(shifts, "shifts", (len(rotations), 2))
-    if rows is not None and not np.isin(rows, np.arange(-len(rotations), len(rotations))).all():
-        raise InputError(f"rows must be indices of the poses, from 0 to {len(rotations) - 1:,}.")
+def stack_frame(stack: Stack | None, count: int) -> tuple[Metadata, Array, Array]:
+    """The rows that describe `count` images, and the `offsets` and the `zoom` of each."""
+    blank = Metadata.blank(count)
     if stack is None:
-        metadata, zoom = Metadata(Table("particles")), 1.0
-    else:
-        metadata = stack.source or Metadata(Table("particles"), None, None, stack.pixel_size, stack.box)
-        zoom = (stack.source and stack.zoom) or (metadata.box or stack.box) / stack.box
-    origins = np.zeros((len(rotations), 2))
-    for moved in (shifts, None if stack is None else stack.offsets):
-        if moved is not None:
-            origins -= moved * zoom
-    table = metadata.table.updated(dict(zip(ANGLES, to_euler(rotations).T, strict=True)))
-    sizes = replace(metadata, table=table).pixel_sizes()
-    if metadata.common_pixel_size and sizes is not None:
-        origins *= metadata.common_pixel_size / sizes[:, None]
-    columns = dict(more) | dict(
-        zip(ORIGIN_ANGSTROM, origins.T * (1.0 if sizes is None else sizes), strict=True)
-    )
-    if table.has(*ORIGIN_PIXELS):
-        columns |= dict(zip(ORIGIN_PIXELS, origins.T, strict=True))
-    metadata = replace(metadata, table=table.updated(columns))
-    return metadata if rows is None else metadata.take(rows)
+        return blank, np.zeros((count, 2)), np.ones(count)
+    offsets = np.zeros((count, 2)) if stack.offsets is None else stack.offsets
+    if stack.metadata is None:
+        return replace(blank, header_pixel_size=stack.pixel_size, box=stack.box), offsets, np.ones(count)
+    zoom = np.full(count, stack.zoom or 1.0)
+    if stack.metadata.common_pixel_size:
+        zoom *= stack.metadata.common_pixel_size / stack.metadata.pixel_sizes()
+    return stack.metadata, offsets, zoom
+
+
+def placed_origins(shifts: Array | None, offsets: Array, zoom: Array) -> Array:
+    """(K, 2) RELION's origins, in pixels of the original images: a particle sits at minus its origin."""
+    return -(offsets if shifts is None else offsets + shifts) * zoom[:, None]
+
+
+def posed(metadata: Metadata, rotations: Array, origins: Array, more: Mapping[str, Array]) -> Metadata:
+    """The input's rows with new angles, origins and `more` columns."""
+    sizes = metadata.pixel_sizes()
+    columns = dict(zip(ANGLES, to_euler(rotations).T, strict=True)) | dict(more)
+    columns |= zip(ORIGIN_ANGSTROM, origins.T * (1.0 if sizes is None else sizes), strict=True)
+    if metadata.table.has(*ORIGIN_PIXELS):
+        columns |= zip(ORIGIN_PIXELS, origins.T, strict=True)
+    return replace(metadata, table=metadata.table.updated(columns))
 
 
 def _for_relion(metadata: Metadata, folder: Path | None) -> tuple[Metadata, str]:
@@ -204,9 +221,8 @@ def _for_relion(metadata: Metadata, folder: Path | None) -> tuple[Metadata, str]
     # RELION runs in the project folder, which is the working one or holds the output.
     paths, bases = {}, (here, folder, *folder.absolute().parents) if folder else ()
     for file, path in metadata.stacks.items() if folder else ():
-        whole = Path(os.path.abspath(path))  # noqa: PTH100  Links stay, as projects link to their stacks.
         found = any(_is_same(base / file, path) for base in bases)
-        paths[file] = file if found else str(whole.relative_to(here) if whole.is_relative_to(here) else whole)
+        paths[file] = file if found else project_name(path)
 
     def rename(name: str) -> str:
         (index, file), number = split_image_name(name), name.partition("@")[0]
@@ -227,6 +243,12 @@ def _for_relion(metadata: Metadata, folder: Path | None) -> tuple[Metadata, str]
     return replace(metadata, table=metadata.table.updated(columns)), comment
 
 
+def project_name(path: Path) -> str:
+    """A stack as RELION finds it from the working folder."""
+    whole = Path(os.path.abspath(path))  # noqa: PTH100  Links stay, as projects link to their stacks.
+    return str(whole.relative_to(Path.cwd()) if whole.is_relative_to(Path.cwd()) else whole)
+
+
 def _is_same(one: Path, other: Path) -> bool:
     try:
         return one.samefile(other)
@@ -235,30 +257,15 @@ def _is_same(one: Path, other: Path) -> bool:
 
 
 def _star(metadata: Metadata) -> str:
-    """The table in RELION 3.1's form, with optics groups made from its columns if it has none."""
-    table, optics = replace(metadata.table, name="particles"), metadata.optics
-    if optics is None:
-        sizes = metadata.pixel_sizes() if len(table) else None
-        columns = {name: _or(metadata.values(name), value, len(table)) for name, value in _OPTICS.items()}
-        columns["rlnImagePixelSize"] = _or(sizes, 1.0, len(table))
-        if metadata.box or table.has("rlnImageSize"):
-            columns["rlnImageSize"] = _or(metadata.values("rlnImageSize"), metadata.box or 0, len(table))
-        own = _or(metadata.values("rlnOpticsGroup"), 1, len(table))
-        kinds, groups = np.unique(np.column_stack([own, *columns.values()]), axis=0, return_inverse=True)
-        numbers = np.arange(1, len(kinds) + 1)
-        shared: dict[str, list[str] | Array] = {"rlnOpticsGroup": numbers}
-        shared["rlnOpticsGroupName"] = [f"opticsGroup{number}" for number in numbers]
-        for name, values in zip(columns, kinds.T[1:], strict=True):
-            shared[name] = values.astype(int) if name == "rlnImageSize" else values
-        optics = Table("optics").updated(shared | {"rlnImageDimensionality": np.full(len(kinds), 2)})
-        table = table.updated({"rlnOpticsGroup": groups.ravel() + 1})
-    else:
-        optics, table = _completed(optics, table, metadata.header_pixel_size)
-    return _join(metadata.general, optics, table)
+    """The table in RELION 3.1's form."""
+    metadata = metadata.grouped()
+    assert metadata.optics is not None
+    table = replace(metadata.table, name="particles")
+    return tables_text(metadata.general, *_completed(metadata.optics, table, metadata.header_pixel_size))
 
 
 def _completed(optics: Table, table: Table, pixel_size: float | None) -> tuple[Table, Table]:
-    """A user's own optics groups, with the columns that RELION stops without."""
+    """Optics groups with the columns that RELION stops without."""
     usual = _OPTICS | {
         "rlnImagePixelSize": pixel_size or 1.0,
         "rlnImageDimensionality": 2,
@@ -271,10 +278,6 @@ def _completed(optics: Table, table: Table, pixel_size: float | None) -> tuple[T
     return optics, table
 
 
-def _or(values: Array | None, default: float, count: int) -> Array:
-    return np.full(count, default) if values is None else values
-
-
-def _join(general: Table | None, optics: Table | None, table: Table) -> str:
+def tables_text(general: Table | None, optics: Table | None, table: Table) -> str:
     version = "" if optics is None else "# version 30001\n\n"
     return "".join(version + block.text() for block in (general, optics, table) if block is not None)

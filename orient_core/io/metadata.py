@@ -59,6 +59,11 @@ class Metadata:
     cistem_axes: bool = False
     """The poses were refined with cisTEM's axes for the groups I and T."""
 
+    @classmethod
+    def blank(cls, count: int) -> "Metadata":
+        """For images that come from no file."""
+        return cls(Table("particles", rows=[""] * count))
+
     def __len__(self) -> int:
         return len(self.table)
 
@@ -74,7 +79,7 @@ class Metadata:
             return self.table.numbers(name)[:, 0]
         if self.optics is None or not self.optics.has(name):
             return None
-        return self.optics.numbers(name)[self._groups(self.optics), 0]
+        return self.optics.numbers(name)[self.group_rows(), 0]
 
     def pixel_sizes(self) -> Array | None:
         """(K,) in Å."""
@@ -109,7 +114,8 @@ class Metadata:
         table = self.table.updated(own) if own else self.table
         if self.optics is None:
             return replace(self, table=table)
-        groups, shared = self._groups(self.optics), {}
+        groups = self.group_rows()
+        shared = {}
         for name, each in values.items():
             known = (
                 self.optics.numbers(name)[:, 0]
@@ -143,9 +149,37 @@ class Metadata:
             or (heights is not None and bool(np.ptp(heights) > 0))
         )
 
-    def _groups(self, optics: Table) -> Array:
+    @property
+    def has_defocus(self) -> bool:
+        defocus = self.values("rlnDefocusU")
+        return defocus is not None and bool(defocus.any())
+
+    def grouped(self) -> "Metadata":
+        """With optics groups, as in RELION 3.1, that state all that is known of the microscope and sizes."""
+        known = {name: self.values(name) for name in OPTICS}
+        known["rlnImagePixelSize"] = self.pixel_sizes() if len(self) else None
+        boxes = self.values("rlnImageSize")
+        boxes = np.full(len(self), self.box) if boxes is None and self.box else boxes
+        known["rlnImageSize"] = None if boxes is None else boxes.astype(int)
+        columns = {name: values for name, values in known.items() if values is not None}
+        if self.optics is not None:
+            lacking = {name: values for name, values in columns.items() if not self.optics.has(name)}
+            return self.with_optics(lacking) if lacking and len(self) else self
+        own = self.values("rlnOpticsGroup")
+        own = np.ones(len(self)) if own is None else own
+        kinds = np.column_stack([own, *columns.values()])
+        _, firsts, groups = np.unique(kinds, return_index=True, return_inverse=True, axis=0)
+        numbers = np.arange(1, len(firsts) + 1)
+        shared: dict[str, list[str] | Array] = {"rlnOpticsGroup": numbers}
+        shared["rlnOpticsGroupName"] = [f"opticsGroup{number}" for number in numbers]
+        shared |= {name: values[firsts] for name, values in columns.items()}
+        optics = Table("optics").updated(shared | {"rlnImageDimensionality": np.full(len(firsts), 2)})
+        return replace(self, table=self.table.updated({"rlnOpticsGroup": groups.ravel() + 1}), optics=optics)
+
+    def group_rows(self) -> Array:
         """Each particle's row in the optics table."""
-        if len(optics) == 1:
+        optics = self.optics
+        if optics is None or len(optics) == 1:
             return np.zeros(len(self), int)
         if not (optics.has("rlnOpticsGroup") and self.table.has("rlnOpticsGroup")):
             raise InputError(

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import chain
@@ -27,7 +27,13 @@ def split_image_name(name: str) -> tuple[int, str]:
     return int(number) - 1, file.removesuffix(":mrcs").removesuffix(":mrc")
 
 
-def find_stack(file: str, folders: Sequence[Path], root: Path | None, where: str) -> tuple[Path, bool]:
+def find_stack(
+    file: str,
+    folders: Sequence[Path],
+    root: Path | None,
+    where: str,
+    is_right: Callable[[Path], bool] = Path.is_file,
+) -> tuple[Path, bool]:
     """The stack, and whether only its path's end matched, as after a move. `folders[0]` has the table."""
     folder, written = folders[0].absolute(), as_path(file.replace("\\", "/").replace("\0", ""))
     bases, parts = [*folders[1:], folder, *folder.parents, Path.cwd()], written.parts
@@ -41,7 +47,7 @@ def find_stack(file: str, folders: Sequence[Path], root: Path | None, where: str
     for path, guessed in chain(whole, tails, beside):
         with suppress(OSError, ValueError, RuntimeError):
             # Confinement is tested first, so that no message depends on what exists outside.
-            if (root is None or path.resolve().is_relative_to(root.resolve())) and path.is_file():
+            if (root is None or path.resolve().is_relative_to(root.resolve())) and is_right(path):
                 return path, guessed
     remedy = (
         "Upload it with the table."

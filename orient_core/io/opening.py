@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import hashlib
 import os
 import uuid
 import zlib
@@ -11,9 +12,12 @@ from pathlib import Path
 from typing import IO, cast
 
 from orient_core.errors import InputError
+from orient_core.runtime.arguments import as_path
 
 _DEFLATE_BEST_RATIO = 1032
 _CONFINED_BYTES = 2**29
+_SAMPLES = 16
+_SAMPLE_BYTES = 2**12
 
 
 def is_confined() -> bool:
@@ -91,6 +95,23 @@ def open_input(path: Path) -> Iterator[IO[bytes]]:
         if reason := getattr(error, "strerror", None):
             raise InputError(f"{name} cannot be read ({reason}): check the file and its rights.") from None
         raise InputError(f"{name} is a damaged archive: copy or download it again.") from None
+
+
+def fingerprint(path: str | Path) -> str:
+    """Tells files apart by their size and by samples of their content. Empty if the file cannot be read."""
+    try:
+        if not as_path(path).is_file():
+            return ""
+        with as_path(path).open("rb") as file:
+            size = file.seek(0, os.SEEK_END)
+            digest = hashlib.sha256(str(size).encode())
+            for sample in range(_SAMPLES):
+                # Even steps could all land on the blank rims of a stack's images.
+                file.seek(int(size * (sample * 0.618034 % 1)))
+                digest.update(file.read(_SAMPLE_BYTES))
+    except (OSError, ValueError):
+        return ""
+    return digest.hexdigest()[:16]
 
 
 def read_exactly(stream: IO[bytes], count: int, path: Path) -> bytes:

@@ -1,12 +1,13 @@
 """Images that are read, or made, only when they are asked for."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from orient_core.data import Array, Images, held_count
+from orient_core.data import Array, Images, Stack, held_count
 from orient_core.runtime.control import Tick
 from orient_core.runtime.parallel import map_batches
 
@@ -71,6 +72,10 @@ def read_rows(images: Images, rows: Array, tick: Tick) -> Images:
 
     map_batches(work, len(rows), max(1, _PIXELS_PER_BATCH // images.shape[1] ** 2), tick)
     return out
+
+
+def in_memory(stack: Stack, tick: Tick) -> Stack:
+    return replace(stack, images=read_rows(stack.images, np.arange(len(stack)), tick))
 
 
 def sample_rows(count: int, rng: np.random.Generator) -> Array:

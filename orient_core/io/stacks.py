@@ -1,7 +1,7 @@
 """Find and read the images of a stack, or those that a particle table names."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
@@ -11,11 +11,12 @@ import numpy as np
 from orient_core.data import MIN_BOX, Array
 from orient_core.errors import InputError
 from orient_core.geometry.resampling import framing_matrix
-from orient_core.io.metadata import IMAGE_NAMES, Metadata
+from orient_core.io.joining import join_metadata
+from orient_core.io.metadata import IMAGE_NAMES, Metadata, Optics
 from orient_core.io.mrc import BadSection, Mrc, neighbour_correlation, open_mrc, unpack_mrc
 from orient_core.io.names import find_stack, split_image_name
 from orient_core.io.npy import has_fields, is_npy
-from orient_core.io.opening import is_confined, label
+from orient_core.io.opening import fingerprint, is_confined, label
 from orient_core.io.sizes import reconcile_sizes
 from orient_core.io.star import Table
 from orient_core.io.tables import TABLE_SUFFIXES, Source, is_table, read_table, take_rows
@@ -76,6 +77,12 @@ class ImageSet:
         rows = positions if self.rows is None else self.rows[positions]
         return replace(self, metadata=self.metadata.take(positions), places=places, rows=rows)
 
+    def keys(self) -> list[tuple[str, int]]:
+        """Each image's stack, by its content, and its index there: equal for one image in any two tables."""
+        stacks, homes, _ = self._index
+        marks = [fingerprint(mrc.path) for mrc in stacks]
+        return [(marks[number], index) for number, index in homes.tolist()]
+
     def unpacked(self, tick: Tick = no_tick) -> "ImageSet":
         """With plain copies of its long archives, in which each read would start from the beginning."""
         places = {
@@ -110,7 +117,7 @@ class ImageFile:
             self._source, self.notes = read_table(self.path)
             self.count = len(self._source)
         else:
-            self._source = _open_stack(self.path)
+            self._source = _open_stack(self.path.absolute())
             self.count = self._source.shape[0]
         if self.count > MAX_IMAGES:
             raise InputError(
@@ -152,7 +159,7 @@ class ImageFile:
             return replace(locate_images(self._take(rows), self.path.parent, self._root), rows=rows)
         _refuse_volume(self._source)
         wanted = sorted((row, position) for position, row in enumerate(rows.tolist()))
-        metadata = replace(self._take(rows), stack_path=self.path, stacks={self.path.name: self.path})
+        metadata = replace(self._take(rows), stack_path=self.path, stacks={self.path.name: self._source.path})
         return replace(_checked(metadata, {self._source: wanted}), rows=rows)
 
     def _take(self, rows: Array) -> Metadata:
@@ -160,6 +167,55 @@ class ImageFile:
             return take_rows(self._source, rows, self.path)
         names = [f"{row + 1:06}@{self.path.name}" for row in rows.tolist()]
         return Metadata(Table("particles", origin=label(self.path)).updated({"rlnImageName": names}))
+
+
+class ImageFiles:
+    """Stacks and tables as one file, whose rows are counted on from each to the next."""
+
+    def __init__(self, paths: Sequence[str | Path], root: Path | None = None) -> None:
+        self.files = [ImageFile(path, root) for path in paths]
+        self.starts = np.cumsum([0, *(file.count for file in self.files)])
+        self.count = int(self.starts[-1])
+        self.name = " with ".join(label(file.path) for file in self.files)
+        self.notes = list(dict.fromkeys(note for file in self.files for note in file.notes))
+
+    def unusable(self) -> tuple[list[int], list[str]]:
+        rows: list[int] = []
+        notes: list[str] = []
+        for start, file in zip(self.starts.tolist(), self.files, strict=False):
+            own, more = file.unusable()
+            rows += [start + row for row in own]
+            notes += more
+        return rows, notes
+
+    def select(self, rows: Array, pixel_size: float | None = None, optics: Optics | None = None) -> ImageSet:
+        """The images at ascending rows. `pixel_size` and `optics` overrule the files."""
+        parts = []
+        for start, file in zip(self.starts, self.files, strict=False):
+            if len(own := rows[(rows >= start) & (rows < start + file.count)] - start):
+                parts.append(_overruled(file.select(own), pixel_size, optics))
+        if len(parts) == 1:
+            return replace(parts[0], rows=rows)
+        places: Places = defaultdict(list)
+        before = 0
+        for part in parts:
+            for mrc, wanted in part.places.items():
+                places[mrc] += [(index, before + position) for index, position in wanted]
+            before += len(part.metadata)
+        joined = _checked(join_metadata([part.metadata for part in parts]), dict(places))
+        notes = dict.fromkeys(note for part in (*parts, joined) for note in part.notes)
+        return replace(joined, rows=rows, notes=tuple(notes))
+
+
+def _overruled(images: ImageSet, pixel_size: float | None, optics: Optics | None) -> ImageSet:
+    metadata = images.metadata.with_microscope(optics)
+    if pixel_size and metadata.common_pixel_size:
+        raise InputError(
+            "These images have several pixel sizes, so one cannot be set: mend their optics groups."
+        )
+    if pixel_size:
+        metadata = metadata.with_optics({"rlnImagePixelSize": np.full(len(metadata), pixel_size)})
+    return replace(images, metadata=metadata)
 
 
 def count_images(path: str | Path) -> int:
@@ -192,10 +248,14 @@ def locate_images(metadata: Metadata, folder: Path, root: Path | None = None) ->
     guessed, stacks = dict[Path, PureWindowsPath](), {}
     for file, images in wanted.items():
         where = table.where(images[0][1])
-        stacks[file], by_its_end = path, _ = find_stack(file, _folders(folder, metadata), root, where)
+        if file in metadata.stacks:
+            path, by_its_end = metadata.stacks[file], False
+        else:
+            path, by_its_end = find_stack(file, _folders(folder, metadata), root, where)
+        stacks[file] = path.absolute()
         if by_its_end and guessed.setdefault(path, PureWindowsPath(file)) != PureWindowsPath(file):
             raise InputError(f"{where}: several folders hold a stack {label(path)}. Keep their folders.")
-        mrc = _open_stack(path)
+        mrc = _open_stack(stacks[file])
         if mrc.shape[0] > 1 and "@" not in names[images[0][1]]:
             raise InputError(
                 f"{where}: {label(path)} is a volume or a whole stack, not one 2D "

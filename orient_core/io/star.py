@@ -225,6 +225,10 @@ def _parse(rows: list[str], columns: list[int]) -> Array:
     return np.array([[_number(tokens[column]) for column in columns] for tokens in map(split_row, rows)])
 
 
+def is_number(token: str) -> bool:
+    return not np.isnan(_number(token))
+
+
 def _number(token: str) -> float:
     try:
         return float(unquote(token).replace("−", "-"))

@@ -1,14 +1,17 @@
 """The functions of the stages that find the particle's diameter and its 2D classes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from orient_core.average.classify import learn_classes, usual_count
-from orient_core.data import MIN_K, Array
+from orient_core.data import MIN_K
 from orient_core.errors import InputError
-from orient_core.imaging.diameter import SMALLEST_DIAMETER_PIXELS, estimate_diameter, mean_image
-from orient_core.pipeline.inputs import Inputs
-from orient_core.pipeline.result import MeanImage
-from orient_core.pipeline.stage import Products, Work
+from orient_core.imaging.diameter import SMALLEST_DIAMETER_PIXELS, estimate_diameter
+from orient_core.particles import Particles
+from orient_core.pipeline.products import Classes2D, Inputs, Size
+from orient_core.pipeline.stage import Work
+from orient_core.prepare.images import Preparation
 from orient_core.refine.hints import Hints
 from orient_core.runtime.streams import stream
 from orient_core.settings.specs import AUTO
@@ -17,8 +20,8 @@ from orient_core.settings.specs import AUTO
 _LARGEST_DIAMETER = 1.5
 
 
-def find_diameter(work: Work) -> Products:
-    stack = work.given["stack"]
+def find_diameter(work: Work) -> Size:
+    stack = work[Inputs].images
     asked = work.settings.diameter
     unit = stack.diameter_unit
     seen = estimate_diameter(stack)
@@ -34,60 +37,64 @@ def find_diameter(work: Work) -> Products:
             f"diameter is {asked:g} {word}, which is too small for images that are "
             f"{stack.span * unit:.0f} {word} wide: give a larger one, or auto."
         )
-    return {
-        "hints": Hints(pixels, None if asked == AUTO else seen),
-        "diameter": pixels * unit if asked == AUTO else asked,
-        "mean_image": MeanImage(mean_image(stack), stack.box * unit, bool(stack.pixel_size)),
-    }
+    if asked == AUTO:
+        return Size(Hints(pixels), pixels * unit, Preparation.of(stack))
+    return Size(Hints(pixels, seen), float(asked), Preparation.of(stack))
 
 
-def make_averages(work: Work) -> Products:
-    stack = work.given["stack"]
+def make_averages(work: Work) -> Classes2D | None:
+    stack = work[Inputs].images
     asked = work.settings.averages
     count = usual_count(stack) if asked == AUTO else int(asked)
     if count > len(stack):
         raise InputError(f"averages is {count}, but there are only {len(stack)} images: ask for fewer.")
     if not count:
-        return {}
+        return None
     rng = stream(work.settings.seed, "average")
-    diameter = work.given["hints"].diameter
-    show = (lambda own: work.show(averages=own)) if work.watched else None
-    classifier = learn_classes(stack, count, diameter, rng, work.tick, show)
-    return {"classifier": classifier, "averages": classifier.averages}
+    show = (lambda classifier, matches: work.show(Classes2D(classifier, matches))) if work.watched else None
+    return Classes2D(*learn_classes(stack, count, work[Size].hints.diameter, rng, work.tick, show))
 
 
-def select_images(work: Work) -> Products:
-    """From here on the run has only the images of the classes that the user chose."""
-    if "averages" not in work.given:
+def choose_classes(work: Work) -> Classes2D:
+    if (found := work.find(Classes2D)) is None:
         raise InputError(
             "keep_averages chooses among 2D classes, but these images got none, as they are few or are "
             "averages already: set averages to a number."
         )
-    averages = work.given["averages"].keeping(work.settings.keep_averages)
-    rows = np.flatnonzero(averages.kept[averages.classes - 1])
-    if len(rows) < MIN_K:
-        raise InputError(f"The 2D classes in keep_averages hold {len(rows)} images: keep at least {MIN_K}.")
-    given = Inputs(
-        work.given.get("truth"), work.given["stack"], truth_classes=work.given.get("truth_classes")
+    assert isinstance(work.settings.keep_averages, tuple)
+    return replace(found, classifier=found.classifier.keeping(work.settings.keep_averages))
+
+
+def select_images(work: Work) -> Inputs:
+    """From here on the run has only the images of the classes that the user chose."""
+    given = replace(work[Inputs], table=classified_table(work))
+    classes = work[Classes2D]
+    chosen = classes.classifier.kept[classes.matches.classes]
+    if chosen.sum() < MIN_K:
+        raise InputError(
+            f"The 2D classes in keep_averages hold {chosen.sum()} images: keep at least {MIN_K}."
+        )
+    note = f"The run uses the {chosen.sum():,} images of the chosen 2D classes, of {len(chosen):,}."
+    return replace(
+        given.take(np.flatnonzero(chosen)),
+        left_out=None if chosen.all() else given.table.take(np.flatnonzero(~chosen)),
+        classified=given.stack,
+        notes=() if given.whole else (note,),
     )
-    some = given.take(rows)
-    chosen = {"stack": some.stack, "truth": some.truth, "truth_classes": some.truth_classes}
-    note = f"The run uses the {len(rows):,} images of the chosen 2D classes, of {len(averages.classes):,}."
-    return chosen | {"averages": averages, "selected": rows, "notes": (note,) * ("whole" not in work.given)}
 
 
-def start_classes(work: Work) -> Array:
-    """(N,) the 2D classes to start from. One molecule of a mixture may have less detail than another."""
-    kept: Array = work.given["averages"].kept
-    widened = work.settings.classes > 1 and "selected" not in work.given
-    return work.given["classifier"].molecular if widened else kept
+def classified_table(work: Work) -> Particles:
+    """The run's particles with their 2D classes, if it has any."""
+    table = work[Inputs].table
+    classes = work.find(Classes2D)
+    return table.with_matches(classes.matches) if classes and not table.matches else table
 
 
 def hints_for(work: Work) -> Hints:
     """All that refinement is told of the run's images."""
-    hints: Hints = work.given["hints"]
-    if "classifier" not in work.given:
-        return hints
-    averages = work.given["averages"]
-    hints = work.given["classifier"].hints(hints, averages.matches, start_classes(work))
-    return hints.take(work.given.get("selected", slice(None)))
+    hints = work[Size].hints
+    classes = work.find(Classes2D)
+    matches = classified_table(work).matches
+    return (
+        classes.classifier.hints(hints, matches, work.settings.classes > 1) if classes and matches else hints
+    )

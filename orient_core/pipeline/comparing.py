@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from orient_core.analysis.result import Result
 from orient_core.data import MIN_K, Array
 from orient_core.diagnose.comparison import MOVED_DEG
 from orient_core.errors import InputError
@@ -9,8 +10,6 @@ from orient_core.geometry.registration import register_consensus
 from orient_core.geometry.symmetry import point_group
 from orient_core.imaging.particle import even_sample
 from orient_core.io.names import match_names
-from orient_core.pipeline.result import Result
-from orient_core.pipeline.tables import image_names
 from orient_core.runtime.arguments import as_instance
 
 _MOST_COMPARED = 5000
@@ -46,14 +45,19 @@ def shared_poses(first: Result, second: Result) -> float | None:
 
 def _partners(first: Result, second: Result) -> Array:
     """For each image of the first, the same one's row in the second; −1 where it has none."""
-    mine = image_names(first)
-    theirs = image_names(second)
+    assert first.table and first.table.metadata and second.table and second.table.metadata
+    mine = first.table.metadata.image_names()
+    theirs = second.table.metadata.image_names()
     if mine and theirs:
         return match_names(mine, theirs)
-    count = first.k or 0
-    same_lines = first.settings.lines and first.settings.lines == second.settings.lines
-    same_truth = first.truth is not None and np.array_equal(first.truth, second.truth)  # type: ignore[arg-type]
-    return np.arange(count) if count == second.k and (same_lines or same_truth) else np.full(count, -1)
+    rows = second.table.rows_of(first.table.ids).clip(max=len(second.table) - 1)
+    shared = second.table.ids[rows] == first.table.ids
+    if first.settings.lines:
+        return np.where(shared & (first.data.identity == second.data.identity), rows, -1)
+    if first.truth is None or second.truth is None:
+        return np.full(len(rows), -1)
+    # Simulated particles are the same if they were drawn at the same poses.
+    return np.where(shared & (first.truth == second.truth[rows]).all(axis=(1, 2)), rows, -1)
 
 
 def _kept(result: Result) -> Array:

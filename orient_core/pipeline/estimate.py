@@ -15,6 +15,8 @@ _EIG_PASSES, _THETA_PASSES = 25, 1200
 def estimate_seconds(settings: Settings, count: int | None = None) -> dict[str, float]:
     """Seconds by stage with nothing cached, within a factor of three. `count` is K, if a file sets it."""
     count = count or settings.count
+    if settings.onto:
+        return {"refine": (1 + _PER_PLACED * count) / thread_count() ** 0.8}
     rest = count - held_count(count, settings.refine)
     count -= rest
     pairs, pixels = count**2, count * settings.box**2

@@ -4,21 +4,19 @@ import dataclasses
 from collections.abc import Callable, Hashable
 from typing import Any
 
+from orient_core.analysis.result import Result
 from orient_core.errors import Stopped
-from orient_core.pipeline.result import Result
-from orient_core.pipeline.stage import Mode, Products, Stage, Work, stage_keys
+from orient_core.pipeline.stage import Mode, Product, Stage, Work, stage_keys
 from orient_core.pipeline.stages import plan_stages
 from orient_core.pipeline.versions import setting_key
 from orient_core.runtime.arguments import as_instance
 from orient_core.runtime.cache import SHARED_CACHE, StageCache
-from orient_core.runtime.control import Control, Tick, part
+from orient_core.runtime.control import Control, Tick
 from orient_core.runtime.parallel import serial_blas
 from orient_core.settings import Settings
 from orient_core.solvers.driver import Driver, StopReason
 from orient_core.solvers.interface import Iterate
 from orient_core.solvers.pairs import Pairs
-
-_FIELDS = {field.name for field in dataclasses.fields(Result)}
 
 
 def run(
@@ -76,25 +74,27 @@ class _Pipeline:
 
     def run(self) -> StopReason:
         stages = plan_stages(self.result.settings)
-        keys, made = stage_keys(stages, self.result.settings, setting_key), dict[str, Products]()
+        keys = stage_keys(stages, self.result.settings, setting_key)
+        made: dict[type[Product], Product | None] = {}
         ending = StopReason.CONVERGED
         for stage in stages:
-            given = {name: value for need in stage.needs for name, value in made.get(need, {}).items()}
-            made[stage.name] = products = self.run_stage(stage, keys[stage.name], given)
-            ending = products.get("ending", ending)
-            self.publish(products)
+            product = self.run_stage(stage, keys[stage.name], {kind: made.get(kind) for kind in stage.needs})
+            made[stage.makes] = product
+            if product:
+                ending = product.ending or ending
+                self.result = product.into(self.result)
+                self.update(notes=self.result.notes + product.notes)
         return ending
 
-    def run_stage(self, stage: Stage, key: Hashable, given: Products) -> Products:
-        def compute(tick: Tick) -> tuple[Products, float]:
+    def run_stage(
+        self, stage: Stage, key: Hashable, given: dict[type[Product], Product | None]
+    ) -> Product | None:
+        def compute(tick: Tick) -> tuple[Product | None, float]:
             began = self.control.clock()
-            work = Work(
-                stage.view(self.result.settings), given, tick, self.new_driver, self.update, self.watch
-            )
-            products = stage.compute(work)
-            return products, self.control.clock() - began
+            work = Work(stage.view(self.result.settings), given, tick, self.new_driver, self.show, self.watch)
+            return stage.compute(work), self.control.clock() - began
 
-        def miss() -> tuple[Products, float]:
+        def miss() -> tuple[Product | None, float]:
             self.computed.add(stage.phase)
             return compute(self.advance if stage.phase else self.hold)
 
@@ -102,30 +102,30 @@ class _Pipeline:
             self.update(stage=stage.phase, progress=0.0)
         if stage.mode in (Mode.SHARED, Mode.CACHED):
             self.hold(0.0)
-            products, seconds = self.cache.get(key, miss, self.hold)
+            product, seconds = self.cache.get(key, miss, self.hold)
             phases = dict.fromkeys((*self.result.cached, stage.phase))
             self.update(cached=tuple(phase for phase in phases if phase and phase not in self.computed))
         else:
-            products, seconds = compute(part(self.advance, *stage.span) if stage.span else self.hold)
+            product, seconds = compute(self.advance if stage.phase == "place" else self.hold)
         timed_as = "refine" if stage.phase == "place" else stage.phase
         if timed_as in self.result.seconds and stage.mode != Mode.DRIVEN:
             self.update(seconds=self.seconds_with(timed_as, seconds))
-        return products
+        return product
 
-    def publish(self, products: Products) -> None:
-        changes = {name: value for name, value in products.items() if name in _FIELDS and value is not None}
-        changes["notes"] = self.result.notes + products.get("notes", ())
-        changes["previews"] = self.result.previews | products.get("previews", {})
-        self.update(**changes)
+    def show(self, product: Product) -> None:
+        self.result = product.into(self.result)
+        self.update()
 
     def new_driver(self, pairs: Pairs, with_theta: bool) -> Driver:
         """The driver alone gets the truth, to score with."""
 
         def show(iterate: Iterate, progress: float) -> None:
             before, last = driver.trace[-2:][0], driver.trace[-1]
+            assert self.result.table is not None
             self.update(
-                rotations=iterate.rotations,
-                shifts=iterate.shifts,
+                table=dataclasses.replace(
+                    self.result.table, rotations=iterate.rotations, shifts=iterate.shifts
+                ),
                 symmetry=iterate.symmetry,
                 trace=tuple(driver.trace),
                 frames=tuple(driver.frames),
@@ -133,7 +133,7 @@ class _Pipeline:
                 seconds=self.seconds_with(last.stage, last.seconds - before.seconds),
             )
 
-        driver = Driver(pairs, self.control, None, with_theta, self.watch, show, scorer=self.result.scorer)
+        driver = Driver(pairs, self.control, self.result.scorer, with_theta, self.watch, show)
         return driver
 
     def update(self, **changes: Any) -> None:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from orient_core.data import Array, DensityMap
+from orient_core.analysis.result import Result
+from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.geometry.rotations import flip_hand
 from orient_core.geometry.symmetry import has_turns, point_group
-from orient_core.pipeline.result import Result
 from orient_core.runtime.arguments import as_instance
 from orient_core.solvers.driver import Frame
 from orient_core.volume.maps import mirror_map
@@ -27,24 +27,25 @@ def flip_run(result: Result) -> Result:
     Raises:
         InputError: The run has no poses.
     """
-    if as_instance(result, "result", Result).rotations is None:
+    table = as_instance(result, "result", Result).table
+    if table is None or table.rotations is None:
         raise InputError("This run has no poses yet, so it has no hand: let it reach the solver.")
-    assert result.rotations is not None
-    classes = tuple(
-        replace(each, reconstruction=_flip_maps(each.reconstruction, each.grounds.symmetry))
-        for each in result.classes
+    rotations = _flip_poses(table.rotations, result.symmetry)
+    for number, each in enumerate(result.model.maps if table.sorting else (), 1):
+        rows = table.nearest == number
+        rotations[rows] = _flip_poses(table.rotations[rows], each.grounds.symmetry)
+    table = replace(table, rotations=rotations)
+    maps = tuple(
+        replace(
+            each, reconstruction=each.reconstruction and flip_maps(each.reconstruction, each.grounds.symmetry)
+        )
+        for each in result.model.maps
     )
-    rotations = _flip_poses(result.rotations, result.symmetry)
-    for number, each in enumerate(classes if result.sorting else (), 1):
-        assert result.sorting is not None
-        rows = result.sorting.nearest == number
-        rotations[rows] = _flip_poses(result.rotations[rows], each.grounds.symmetry)
     return replace(
         result,
-        rotations=rotations,
+        table=table,
+        model=result.model.with_maps(maps, table),
         frames=tuple(_flip_frame(frame, result.symmetry) for frame in result.frames),
-        reconstruction=classes[0].reconstruction if classes else _flip_maps(result.reconstruction, "C1"),
-        classes=classes,
         flipped=not result.flipped,
     )
 
@@ -64,11 +65,11 @@ def _flip_frame(frame: Frame, symmetry: str) -> Frame:
     return Frame(frame.iteration, -_mirror(symmetry) * frame.directions, poses)
 
 
-def _flip_maps(found: Reconstruction | None, symmetry: str) -> Reconstruction | None:
-    def flip(density: DensityMap) -> DensityMap:
-        return mirror_map(density, _mirror(symmetry)[::-1] < 0)
-
-    if found is None:
-        return None
-    halves = found.halves and (flip(found.halves[0]), flip(found.halves[1]))
-    return replace(found, density=flip(found.density), halves=halves)
+def flip_maps(found: Reconstruction, symmetry: str) -> Reconstruction:
+    axes = _mirror(symmetry)[::-1] < 0
+    halves = found.halves and (mirror_map(found.halves[0], axes), mirror_map(found.halves[1], axes))
+    weights = found.weights
+    # An inversion leaves the weights as they are.
+    if weights is not None and not axes.all():
+        weights = weights[:, -np.arange(weights.shape[1])]
+    return replace(found, density=mirror_map(found.density, axes), halves=halves, weights=weights)

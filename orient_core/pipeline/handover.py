@@ -4,12 +4,12 @@ import io
 
 import numpy as np
 
+from orient_core.analysis.result import Result
 from orient_core.average.poses import class_poses
 from orient_core.data import MIN_K, Array
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import IDENTITY, point_group
 from orient_core.io.maps import stack_bytes
-from orient_core.pipeline.result import Result
 
 STACK, POSES = "averages.mrcs", "average_poses.npy"
 
@@ -32,15 +32,15 @@ def handover_files(result: Result, kept: Array) -> dict[str, bytes]:
 def reference_poses(result: Result) -> Array | None:
     """(N, 3, 3) from the true poses of the averages' images, or else from a refinement that did not fail."""
     averages = result.averages
-    assert averages is not None
-    rows = np.arange(len(averages.classes))
-    rows = rows if result.k == len(rows) else np.flatnonzero(averages.kept[averages.classes - 1])
-    if result.scorer is not None and len(result.scorer.rotations) == len(rows):
-        known = result.scorer.rows(1)
+    assert averages is not None and result.table is not None
+    own = np.flatnonzero(np.isin(result.table.ids, result.members.ids))
+    rows = result.members.rows_of(result.table.ids[own])
+    if result.scorer is not None:
+        known = np.isin(own, result.scorer.rows(1))
         group = result.truth_groups[0] if result.truth_groups else IDENTITY
-        poses = class_poses(averages, rows[known], result.scorer.rotations[known], group)
+        poses = class_poses(averages, rows[known], result.scorer.rotations[own[known]], group)
         if np.isfinite(poses[averages.kept]).all():
             return poses
     if result.rotations is None or not result.classes or result.classes[0].diagnosis.trust == "failed":
         return None
-    return class_poses(averages, rows, result.rotations, point_group(result.symmetry))
+    return class_poses(averages, rows, result.rotations[own], point_group(result.symmetry))

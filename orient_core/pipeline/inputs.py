@@ -1,20 +1,21 @@
-"""From settings to data: find the map, simulate images or read the user's, and read reference poses."""
+"""From settings to data: find the map, simulate images or read the user's."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from orient_core.data import MIN_K, SAMPLE_K, Array, DensityMap, Stack
+from orient_core.data import SAMPLE_K, Array, DensityMap, Stack
 from orient_core.errors import InputError
-from orient_core.io import Poses, fetch_entry, is_entry, read_lines, read_map, read_poses
-from orient_core.io.metadata import Optics
-from orient_core.io.names import match_names, match_uids, split_image_name
-from orient_core.io.opening import quoted
-from orient_core.io.source import on_demand, read_rows
-from orient_core.io.stacks import ImageFile
+from orient_core.io import fetch_entry, is_entry, read_lines, read_map
+from orient_core.io.source import in_memory, on_demand
+from orient_core.io.stacks import ImageFiles
+from orient_core.particles import DataSet, Particles
+from orient_core.particles.data_set import DataFile
 from orient_core.pipeline.exposing import Exposure
+from orient_core.pipeline.products import Inputs
+from orient_core.pipeline.truth import read_truth
 from orient_core.pipeline.versions import source_key
 from orient_core.prepare import choose_rows, load_stack, prepare_images
 from orient_core.prepare.images import prepare_source
@@ -25,32 +26,6 @@ from orient_core.settings.specs import AUTO
 from orient_core.simulate.bound import cramer_rao_bound
 from orient_core.simulate.molecules import build_map, builtin_maps
 from orient_core.simulate.views import draw_rotations
-
-
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    """What a run starts from. The fields are those of `Result`."""
-
-    truth: Array | None = None
-    stack: Stack | None = None
-    lines: Array | None = None
-    previews: dict[str, Array] = field(default_factory=dict)
-    bound: float | None = None
-    notes: tuple[str, ...] = ()
-    truth_classes: Array | None = None
-
-    def take(self, rows: Array) -> "Inputs":
-        """Some of the images, with their truth."""
-        truth, classes = (None if each is None else each[rows] for each in (self.truth, self.truth_classes))
-        return replace(self, truth=truth, truth_classes=classes, stack=self.stack and self.stack.take(rows))
-
-    def held(self, rows: Array, tick: Tick) -> "Inputs":
-        """Those, read into memory."""
-        some = self.take(rows)
-        assert some.stack is not None
-        return replace(
-            some, stack=replace(some.stack, images=read_rows(some.stack.images, np.arange(len(rows)), tick))
-        )
 
 
 def load_map(name: str, tick: Tick = no_tick) -> DensityMap:
@@ -121,93 +96,68 @@ def simulate_images(
     # The bound is for one map in white noise. It knows no shifts, and a CTF changes the images' scale.
     plain = not (settings.ctf or coloured or second is not None)
     bound = cramer_rao_bound(exposure.volume, box, exposure.deviation, truth) if plain else None
-    known = exposure.classes if settings.junk or second is not None else None
-    return Inputs(
-        truth, stack, previews=exposure.previews, bound=bound, notes=stack.notes, truth_classes=known
+    stack = replace(stack, ids=np.arange(count))
+    table = Particles.of(stack).with_truth(truth, exposure.classes)
+    return Inputs(_simulated(count), table, stack, previews=exposure.previews, bound=bound, notes=stack.notes)
+
+
+def simulate_poses(settings: Settings) -> Inputs:
+    """For synthetic lines, which need no images."""
+    truth = true_rotations(settings)
+    return Inputs(_simulated(len(truth)), Particles.without_images(np.arange(len(truth))).with_truth(truth))
+
+
+def _simulated(count: int) -> DataSet:
+    return DataSet((DataFile("simulated", count),))
+
+
+def read_images(settings: Settings, tick: Tick = no_tick, streamed: bool = False) -> Inputs:
+    """The user's images, with the reference poses of the ones chosen."""
+    files = ImageFiles(settings.data_files)
+    stack = load_stack(
+        files,
+        k=settings.k,
+        exclude=settings.exclude,
+        contrast=settings.contrast,
+        rng=stream(settings.seed, "subset"),
+        tick=tick,
+        pixel_size=settings.pixel_size,
+        streamed=streamed,
+        diameter=None if settings.diameter == AUTO else float(settings.diameter),
+        optics=settings.optics,
     )
+    counts = zip(settings.data_files, (file.count for file in files.files), strict=True)
+    data = DataSet.of(counts, stack.metadata.stacks.values())
+    previews = {"noisy": stack.images[:PREVIEWS].copy()}
+    return _scored(Inputs(data, Particles.of(stack), stack, previews=previews, notes=stack.notes), settings)
 
 
-def read_own_data(settings: Settings, tick: Tick = no_tick, streamed: bool = False) -> Inputs:
-    """The user's images or lines, and the reference poses of the ones chosen."""
-    rng = stream(settings.seed, "subset")
-    if settings.images:
-        truth = _read_truth(settings.truth, ImageFile(settings.images)) if settings.truth else None
-        stack = load_stack(
-            settings.images,
-            k=settings.k,
-            exclude=settings.exclude,
-            contrast=settings.contrast,
-            rng=rng,
-            tick=tick,
-            pixel_size=settings.pixel_size,
-            streamed=streamed,
-            diameter=None if settings.diameter == AUTO else float(settings.diameter),
-            optics=Optics(settings.voltage, settings.cs, settings.amplitude_contrast),
-        )
-        assert stack.rows is not None
-        found = Inputs(stack=stack, previews={"noisy": stack.images[:PREVIEWS].copy()}, notes=stack.notes)
-        return found if truth is None else _scored(found, *truth, stack.rows)
+def read_given_lines(settings: Settings) -> Inputs:
     assert settings.lines
     lines = read_lines(settings.lines, settings.n_theta)
-    poses = read_poses(settings.truth) if settings.truth else None
-    order = None if poses is None else _in_order(poses, len(lines), Path(settings.lines))
+    data = DataSet.of([(settings.lines, len(lines))])
+    rng = stream(settings.seed, "subset")
     rows = choose_rows(len(lines), settings.k, settings.exclude, rng, Path(settings.lines).name)
-    found = Inputs(lines=lines if len(rows) == len(lines) else lines[rows[:, None], rows])
-    return found if poses is None else _scored(found, poses, np.asarray(order), rows)
+    lines = lines if len(rows) == len(lines) else lines[rows[:, None], rows]
+    return _scored(Inputs(replace(data, folder=None), Particles.without_images(rows), lines=lines), settings)
 
 
-def _read_truth(path: str, images: ImageFile) -> tuple[Poses, Array]:
-    """The poses, and for each image its row among them or −1. Names decide wherever both files have them."""
-    poses = read_poses(path)
-    offered, wanted = poses.image_names(), images.metadata.image_names()
-    uids = images.metadata.uids(), poses.uids()
-    if not offered and uids[0] is not None and uids[1] is not None:
-        rows = match_uids(uids[0], uids[1])
-        if rows.max() < 0:
-            raise InputError(
-                f"{poses.path.name} has none of the uids of {images.path.name}: give their poses."
-            )
-        return poses, rows
-    if not offered or not wanted:
-        return poses, _in_order(poses, images.count, images.path)
-    if (
-        len({split_image_name(name)[1] for name in (*offered, *wanted)}) == 2
-        and match_names(wanted, offered).max() < 0
-    ):
-        # One stack under two names.
-        offered, wanted = (
-            [f"{split_image_name(name)[0] + 1}@stack" for name in each] for each in (offered, wanted)
-        )
-    rows = match_names(wanted, offered)
-    if rows.max() < 0:
-        raise InputError(
-            f"{poses.path.name} names none of the images of {images.path.name}: "
-            f"it has {quoted(offered[0])} where that "
-            f"has {quoted(wanted[0])}. Give the poses of these images."
-        )
-    return poses, rows
-
-
-def _in_order(poses: Poses, count: int, path: Path) -> Array:
-    if len(poses) != count:
-        raise InputError(
-            f"{poses.path.name} has {len(poses):,} poses but {path.name} has {count:,} images, and they do "
-            "not both name them: give one pose for each image, in the same order."
-        )
-    return np.arange(count)
-
-
-def _scored(found: Inputs, poses: Poses, matches: Array, rows: Array) -> Inputs:
-    known = matches[rows] >= 0
-    truth = np.where(known[:, None, None], poses.rotations[matches[rows]], np.eye(3))
-    if known.all():
-        return replace(found, truth=truth)
-    if known.sum() < MIN_K:
-        raise InputError(
-            f"{poses.path.name} has poses for {known.sum()} of the images used: scoring needs {MIN_K}."
-        )
+def hold_sample(whole: Inputs, rows: Array, tick: Tick) -> Inputs:
+    """The images at these rows of a large set, read into memory."""
+    some = whole.take(rows)
+    some = replace(some, stack=in_memory(some.images, tick))
+    # Blank and repeated images may leave a set that is small after all.
+    if len(rows) == len(whole.table):
+        return some
     note = (
-        f"{poses.path.name} has poses for {known.sum():,} of the "
-        f"{len(rows):,} images, so only those are scored."
+        f"The lines and the search use {len(rows):,} of the {len(whole.table):,} images. "
+        "The rest are placed against the map."
     )
-    return replace(found, truth=truth, truth_classes=known.astype(int), notes=(*found.notes, note))
+    return replace(some, whole=whole, notes=(*whole.notes, note))
+
+
+def _scored(found: Inputs, settings: Settings) -> Inputs:
+    if not settings.truth:
+        return found
+    table, notes = read_truth(settings.truth, found.table, found.data)
+    return replace(found, table=table, notes=found.notes + notes)

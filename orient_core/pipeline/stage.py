@@ -1,17 +1,32 @@
-"""What a stage is: the row that describes it, and what its function is given."""
+"""What a stage is: the row that describes it, what its function is given, and what it hands on."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 from types import SimpleNamespace
-from typing import Any, cast
+from typing import Any, TypeVar, cast, get_args, get_type_hints
 
+from orient_core.analysis import Result
 from orient_core.runtime.control import Tick
 from orient_core.settings import PATH_SETTINGS, SPECS, Settings
-from orient_core.solvers.driver import Driver
+from orient_core.solvers.driver import Driver, StopReason
+from orient_core.solvers.pairs import Pairs
 
-Products = dict[str, Any]
-"""What a stage makes, by name. Those that are fields of `Result` go into it."""
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Product:
+    """What a stage makes. Later stages ask for it by its type."""
+
+    notes: tuple[str, ...] = ()
+    ending: StopReason | None = None
+
+    def into(self, result: Result) -> Result:
+        """The run's snapshot with this product in it."""
+        return result
+
+
+P = TypeVar("P", bound=Product)
 
 
 class Mode(Enum):
@@ -31,31 +46,41 @@ class Work:
 
     settings: Settings
     """Has only the attributes that the stage's row lists."""
-    given: Mapping[str, Any]
-    """The products of the stages that it needs."""
+    given: Mapping[type[Product], Product | None]
     tick: Tick
-    new_driver: Callable[..., Driver]
-    show: Callable[..., None] = lambda **fields: None
-    """Puts fields of `Result` before those who watch, while the stage is still running."""
-    watched: bool = True
+    new_driver: Callable[[Pairs, bool], Driver]
+    show: Callable[[Product], None]
+    """Puts an unfinished product before those who watch."""
+    watched: bool
     """False if nobody looks at what comes before a stage's end."""
+
+    def find(self, kind: type[P]) -> P | None:
+        """The latest product of a kind that the stage's row lists; None if this run has made none."""
+        return cast(P | None, self.given[kind])
+
+    def __getitem__(self, kind: type[P]) -> P:
+        found = self.find(kind)
+        assert found is not None, kind
+        return found
 
 
 @dataclass(frozen=True)
 class Stage:
     name: str
-    """Rows that never run together may share a name, and then stand in for each other."""
     phase: str | None
     """What it is shown and timed as: one of `result.PHASES`. None is neither."""
     reads: tuple[str, ...]
     """Fields and properties of `Settings`."""
-    needs: tuple[str, ...]
-    """Earlier stages. One that this run leaves out gives nothing."""
-    compute: Callable[[Work], Products]
+    needs: tuple[type[Product], ...]
+    compute: Callable[[Work], Product | None]
     mode: Mode = Mode.SHARED
     when: Callable[[Settings], object] = lambda settings: True
-    span: tuple[float, float] | None = None
-    """For a long stage that is not cached: the part of its phase's progress that it reports."""
+
+    @cached_property
+    def makes(self) -> type[Product]:
+        """The type that its function returns. It stands in for any earlier product of that type."""
+        returned = get_type_hints(self.compute)["return"]
+        return cast(type[Product], (get_args(returned) or [returned])[0])
 
     def view(self, settings: Settings) -> Settings:
         if SPECS.keys() <= set(self.reads):
@@ -66,10 +91,13 @@ class Stage:
 def stage_keys(
     stages: Iterable[Stage], settings: Settings, version: Callable[[str, Any], Hashable]
 ) -> dict[str, Hashable]:
-    """A stage's name, the settings it reads and the keys of those it needs. `version` stands for a file."""
+    """A stage's name, the settings it reads and the keys of what it needs. `version` stands for a file."""
     values = {name: version(name, getattr(settings, name)) for name in PATH_SETTINGS}
+    values["data_files"] = values["images"]
     keys: dict[str, Hashable] = {}
+    made: dict[type[Product], Hashable] = {}
     for stage in stages:
         read = tuple((name, values.get(name, getattr(settings, name))) for name in stage.reads)
-        keys[stage.name] = (stage.name, read, *(keys[name] for name in stage.needs if name in keys))
+        keys[stage.name] = (stage.name, read, *(made[kind] for kind in stage.needs if kind in made))
+        made[stage.makes] = keys[stage.name]
     return keys

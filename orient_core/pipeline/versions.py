@@ -26,8 +26,10 @@ def source_key(name: str | None) -> Hashable:
     return name, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def setting_key(setting: str, name: str | None) -> Hashable:
+def setting_key(setting: str, name: str | tuple[str, ...] | None) -> Hashable:
     """`source_key`, with that of the files that a table is joined with, and for images that of its stacks."""
+    if isinstance(name, tuple):
+        return tuple(setting_key(setting, each) for each in name)
     own = source_key(name)
     if setting not in ("images", "truth") or name is None or own == name:
         return own
@@ -40,7 +42,8 @@ def image_count(settings: Settings) -> int:
     """K, or about that if a file sets it; 0 for a file that cannot be read."""
     if not settings.images:
         return settings.count
-    count = _survey(as_path(settings.images), _table_keys(settings.images))[2] - len(settings.exclude)
+    count = sum(_survey(as_path(name), _table_keys(name))[2] for name in settings.data_files)
+    count -= len(settings.exclude)
     return max(0, min(count, settings.k or count))
 
 

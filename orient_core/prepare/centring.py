@@ -6,7 +6,6 @@ they are strong enough to tell, else from offsets too large for any particle's o
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -33,20 +32,13 @@ _CLEAR_RADII, _CROWDED = 1.25, 0.04
 """Images are crowded if, so many radii out, they hold this share of the power that they have inside."""
 
 
-class Centres(NamedTuple):
-    positions: Array | None
-    """(K, 2) each particle's (x, y) in pixels. None leaves all in place."""
-    centred: bool
-    """Common lines show that the set needs no search for shifts."""
-
-
 Locate = Callable[[Array], Array]
 """From (k, n, n) images to (k, 2) positions."""
 
 
 @serial_blas()
 def fit_centring(images: Array, experimental: bool, tick: Tick = no_tick) -> tuple[Locate | None, bool]:
-    """How to find the particles in any images like these, if they are to be moved, and `Centres.centred`."""
+    """How to find the particles in images like these, if they must move, and whether all sit centred."""
     some = shrink(even_sample(images, _SAMPLE), _BOX)
     particle = measure_particle(some)
     if particle.signal_variance <= 0:

@@ -7,6 +7,7 @@ import numpy as np
 from orient_core.data import Array, Stack
 from orient_core.errors import InputError
 from orient_core.imaging.ctf import evaluate_ctf
+from orient_core.imaging.diameter import mean_image
 from orient_core.imaging.fourier import BATCH, filter_images, move_images, shrink_stack
 from orient_core.imaging.particle import distances, even_sample
 from orient_core.io.source import Read, on_demand, read_rows
@@ -23,6 +24,63 @@ from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import map_batches
 
 MAX_BOX = 130
+# Fewer images show neither the colour of their noise nor whether the particles are dark.
+_FEWEST_JUDGED = 50
+_MEASURED_IMAGES = 500
+# This share of an image's power counts as noise in any case.
+_LEAST_NOISE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Preparation:
+    """What all the images of one model have in common."""
+
+    mean_image: Array
+    """(n, n) of the prepared images."""
+    pixel_size: float | None
+    zoom: float
+    """The pixels of the original images in one of these."""
+    width: int
+    """Of the original images, in their own pixels."""
+    has_ctf: bool
+    level: float | None = None
+    """Of the noise in a typical image. None in a run that was saved without this and the rest."""
+    whitening: Array | None = None
+    inverted: bool = False
+
+    @classmethod
+    def of(cls, stack: Stack) -> "Preparation":
+        zoom = stack.zoom or 1.0
+        return cls(
+            mean_image(stack),
+            stack.pixel_size,
+            zoom,
+            round(stack.span * zoom),
+            stack.ctf is not None,
+            _level(stack.images),
+            stack.whitening,
+            stack.inverted,
+        )
+
+    @property
+    def box(self) -> int:
+        return len(self.mean_image)
+
+    def gain(self, images: Array) -> float:
+        """The factor that brings other images to the grey scale of these."""
+        if self.level:
+            return self.level / _level(images)
+        own = self.mean_image.astype(float)
+        return float(abs(np.vdot(own, own) / np.vdot(images.mean(axis=0), own)))
+
+
+def _level(images: Array) -> float:
+    """The deviation of the noise, so that images on one level count alike. Averages have hardly any."""
+    squares = np.square(even_sample(images, _MEASURED_IMAGES), dtype=float)
+    corners = distances(images.shape[-1]) > images.shape[-1] / 2
+    return float(
+        np.sqrt(np.median(squares[:, corners].mean(axis=1) + _LEAST_NOISE * squares.mean(axis=(1, 2))))
+    )
 
 
 def working_box(box: int) -> int:
@@ -40,18 +98,20 @@ def prepare_images(
     tick: Tick = no_tick,
     corrected: Array | None = None,
     centre: bool = True,
+    like: Preparation | None = None,
 ) -> Stack:
     """Downsample, normalise, whiten, phase-flip and centre (K, n, n) images. Float32 input is overwritten.
 
     `origins` is (K, 2) rlnOrigin in the input's pixels, so a particle sits at minus its origin. `ctf` is
     (K, 7) as `CTF_COLUMNS`, and needs a pixel size; (K,) `corrected` marks images whose phases are right.
     A step that the data do not call for is left out, as is the search for centres without `centre`.
+    With `like`, the images are on its grid already, and get its grey scale. Few get its filter and sign too.
     """
     images = np.ascontiguousarray(images, np.float32)
     width, rows = images.shape[-1], np.arange(len(images))
-    images = images if working_box(width) == width else shrink_stack(images, working_box(width))
+    images = images if like or working_box(width) == width else shrink_stack(images, working_box(width))
     steps = _Steps(images, rows, len(rows))
-    return _prepare(steps, width, pixel_size, origins, ctf, contrast, tick, corrected, centre)
+    return _prepare(steps, width, pixel_size, origins, ctf, contrast, tick, corrected, centre, like)
 
 
 def prepare_source(
@@ -64,16 +124,20 @@ def prepare_source(
     contrast: str = "auto",
     tick: Tick = no_tick,
     corrected: Array | None = None,
+    like: Preparation | None = None,
 ) -> Stack:
     """`prepare_images` for an image source: fitted on a `sample` of its rows, and applied on reading."""
-    width, box = raw.shape[-1], working_box(raw.shape[-1])
+    width = raw.shape[-1]
+    box = width if like else working_box(width)
     small = (
         raw
         if box == width
         else on_demand(lambda rows: shrink_stack(raw[rows], box), np.arange(len(raw)), box)
     )
     steps = _Steps(read_rows(small, sample, part(tick, 0, 0.2)), sample, len(raw), small.__getitem__)
-    stack = _prepare(steps, width, pixel_size, origins, ctf, contrast, part(tick, 0.2, 1), corrected, True)
+    stack = _prepare(
+        steps, width, pixel_size, origins, ctf, contrast, part(tick, 0.2, 1), corrected, True, like
+    )
     steps.images = np.empty(0)
     return replace(stack, images=on_demand(steps.read, np.arange(len(raw)), box))
 
@@ -111,6 +175,7 @@ def _prepare(
     tick: Tick,
     corrected: Array | None,
     centre: bool,
+    like: Preparation | None,
 ) -> Stack:
     images, box = steps.images, steps.images.shape[-1]
     notes, pixel_size = [downsampling_note(width)] * (width > box), pixel_size and pixel_size * (width / box)
@@ -121,7 +186,9 @@ def _prepare(
     normalise, one_by_one = fit_normalising(images, background, part(tick, 0.0, 0.05))
     steps.add(normalise, part(tick, 0.05, 0.1))
     notes += ["Each image was normalised by its own background."] * one_by_one
-    if (gain := whitening_gain(images, background)) is not None:
+    lender = like if like and like.level and len(images) < _FEWEST_JUDGED else None
+    gain = lender.whitening if lender else whitening_gain(images, background)
+    if gain is not None:
         steps.add(lambda some, _: filter_images(some, lambda _: gain), part(tick, 0.1, 0.3))
         notes.append("The noise was coloured, so it was whitened.")
     if fill := fit_filling(images, background):
@@ -136,6 +203,8 @@ def _prepare(
         offsets = -origins * (box / width)
         steps.add(_move(offsets), part(tick, 0.5, 0.6))
         notes.append("The given origins were applied.")
+    if lender and contrast == "auto":
+        contrast = "dark" if lender.inverted else "bright"
     if inverted := contrast == "dark" or (contrast == "auto" and _looks_dark(images)):
         steps.add(_multiply(-1))
         notes.append("The particles were dark on light, so the contrast was inverted.")
@@ -154,6 +223,8 @@ def _prepare(
     if offsets is not None and (mask := centred_mask(images, background, offsets)) is not None:
         steps.add(_multiply(mask))
         notes.append("The images' mask was redrawn around the centred particles.")
+    if like:
+        steps.add(_multiply(like.gain(images)))
     stack = Stack(images, pixel_size, offsets, centred, notes=tuple(notes))
     return replace(
         stack, ctf=ctf if pixel_size else None, whitening=gain, inverted=inverted, zoom=width / box

@@ -1,6 +1,6 @@
 """Load a user's images."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,11 +13,17 @@ from orient_core.imaging.ctf import CTF_COLUMNS, CtfColumns
 from orient_core.imaging.fourier import BATCH, shrink
 from orient_core.imaging.particle import even_sample
 from orient_core.io.metadata import Metadata, Optics
-from orient_core.io.opening import label
 from orient_core.io.source import on_demand, sample_rows
-from orient_core.io.stacks import ImageFile, ImageSet
+from orient_core.io.stacks import ImageFile, ImageFiles, ImageSet
 from orient_core.prepare.cropping import PROBE_BOX, PROBED_IMAGES, crop_width
-from orient_core.prepare.images import MAX_BOX, downsampling_note, prepare_images, prepare_source, working_box
+from orient_core.prepare.images import (
+    MAX_BOX,
+    Preparation,
+    downsampling_note,
+    prepare_images,
+    prepare_source,
+    working_box,
+)
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import map_batches, serial_blas
 
@@ -27,10 +33,12 @@ _LARGEST_CTF_VALUE = 1e8
 _SAMPLED, _SAMPLE_BOX, _RAW_RIM_SHARE = 16, 64, 0.4
 # Fewer images give no mean image to crop by.
 _FEWEST_PROBED = 20
+# Widths and pixel sizes this close are one size, calibrated twice.
+_SAME_SIZE = 0.02
 
 
 def load_stack(
-    path: str | Path,
+    path: str | Path | ImageFiles,
     *,
     k: int | None = None,
     exclude: Iterable[int] = (),
@@ -49,23 +57,76 @@ def load_stack(
     `optics` overrule the files. A large set that is `streamed` is read only as its images are used.
     A box that is far wider than the particle is cropped, with room for the `diameter` if that is given.
     """
-    file = ImageFile(path, root)
-    unusable, notes = file.unusable()
-    rows = choose_rows(
-        file.count, k, [*exclude, *unusable], rng or np.random.default_rng(0), label(file.path), streamed
-    )
+    files = path if isinstance(path, ImageFiles) else ImageFiles([path], root)
+    chosen = choose_images(files, k, exclude, rng or np.random.default_rng(0), streamed, pixel_size, optics)
+    return load_images(chosen, contrast, tick, streamed=streamed, diameter=diameter)
+
+
+def choose_images(
+    files: ImageFiles,
+    k: int | None,
+    exclude: Iterable[int],
+    rng: np.random.Generator,
+    refined: bool,
+    pixel_size: float | None,
+    optics: Optics | None,
+    known: Collection[tuple[str, int]] = (),
+) -> ImageSet:
+    """The usable images, each once, and none whose key is among those `known`."""
+    unusable, notes = files.unusable()
+    rows = choose_rows(files.count, k, [*exclude, *unusable], rng, files.name, refined)
     if k is not None and k > len(rows):
         notes.append(f"K is {len(rows):,}, as the file has no more images to use.")
-    chosen = file.select(rows)
-    chosen = replace(chosen, metadata=chosen.metadata.with_microscope(optics))
-    stack = load_images(chosen, contrast, pixel_size, tick, streamed=streamed, diameter=diameter)
-    return replace(stack, notes=(*file.notes, *notes, *stack.notes))
+    chosen = files.select(rows, pixel_size, optics)
+    if known or len(files.files) > 1:
+        firsts: dict[tuple[str, int], int] = {}
+        for place, key in enumerate(chosen.keys()):
+            if key not in known:
+                firsts.setdefault(key, place)
+        if len(firsts) < MIN_K:
+            raise InputError(f"The run has the images of {files.name} already: give new ones.")
+        if len(firsts) < len(rows):
+            notes.append(f"{len(rows) - len(firsts):,} images were given before, and count only once.")
+            chosen = chosen.take(np.array(list(firsts.values())))
+    return replace(chosen, notes=(*files.notes, *notes, *chosen.notes))
+
+
+def load_like(chosen: ImageSet, like: Preparation, contrast: str, tick: Tick) -> Stack:
+    """Images on the grid of a model, and prepared as its own were. A large set is read as it is used."""
+    metadata = chosen.metadata
+    name = metadata.table.origin
+    sizes = metadata.pixel_sizes()
+    width = metadata.box or 0
+    if sizes is None or like.pixel_size is None:
+        if width != like.width:
+            raise InputError(
+                f"{name} has images of {width} pixels and the run's have {like.width}, and the pixel size of "
+                "one is unknown, so they cannot be matched: give the pixel size to both."
+            )
+        crop = round(like.zoom * like.box)
+    else:
+        size = metadata.common_pixel_size or float(np.median(sizes))
+        crop = round(like.pixel_size * like.box / size)
+        if size > (1 + _SAME_SIZE) * like.pixel_size or width < (1 - _SAME_SIZE) * crop:
+            raise InputError(
+                f"{name} has {width} pixels of {size:.3g} Å, but the run's map needs {like.box} of "
+                f"{like.pixel_size:.3g} Å: extract these particles at least as wide and as fine."
+            )
+        if width < crop or abs(crop * size / (like.pixel_size * like.box) - 1) > _SAME_SIZE / 5:
+            note = f"The images were resampled to the run's {like.box} pixels of {like.pixel_size:.3g} Å."
+            resampled = replace(metadata.grouped(), box=like.box, common_pixel_size=like.pixel_size)
+            chosen = replace(chosen, metadata=resampled, notes=(*chosen.notes, note))
+            crop = like.box
+    stack = _load(chosen, contrast, tick, True, crop, like.box, True, like)
+    if (stack.ctf is not None) != like.has_ctf:
+        have, lack = ("The run's images", name) if like.has_ctf else (name, "the run's images")
+        raise InputError(f"{have} came with a CTF and {lack} without, so they cannot share a map.")
+    return stack
 
 
 def load_images(
     chosen: ImageSet,
     contrast: str = "auto",
-    pixel_size: float | None = None,
     tick: Tick = no_tick,
     centre: bool = True,
     most_pixels: int = MAX_BOX,
@@ -77,27 +138,25 @@ def load_images(
     box = min(working_box(width), most_pixels)
     if box < width and len(chosen.metadata) >= _FEWEST_PROBED:
         some = chosen.take(even_sample(np.arange(len(chosen.metadata)), PROBED_IMAGES))
-        probe = _load(some, contrast, pixel_size, part(tick, 0, 0.1), False, width, PROBE_BOX, False)
+        probe = _load(some, contrast, part(tick, 0, 0.1), False, width, PROBE_BOX, False)
         crop = crop_width(probe, width, box, diameter)
-    return _load(
-        chosen, contrast, pixel_size, part(tick, 0.1 * (box < width), 1), centre, crop, box, streamed
-    )
+    return _load(chosen, contrast, part(tick, 0.1 * (box < width), 1), centre, crop, box, streamed)
 
 
 def _load(
     chosen: ImageSet,
     contrast: str,
-    pixel_size: float | None,
     tick: Tick,
     centre: bool,
     crop: int,
     box: int,
     streamed: bool,
+    like: Preparation | None = None,
 ) -> Stack:
     """The central `crop` pixels of each image, shrunk to `box`."""
     metadata, notes = chosen.metadata, list(chosen.notes)
     width = metadata.box or 0
-    if crop < width:
+    if crop < width and like is None:
         notes.append(
             f"The particle is small for its box, so the images were cropped from {width} to {crop} pixels."
         )
@@ -118,12 +177,6 @@ def _load(
         notes.append(f"{len(rows) - len(used):,} blank images, such as empty classes, were left out.")
         images, rows, metadata = images.take(used, axis=0), rows[used], metadata.take(used)
     origins = metadata.origins()
-    if pixel_size:
-        if metadata.common_pixel_size:
-            raise InputError(
-                "These images have several pixel sizes, so one cannot be set: mend their optics groups."
-            )
-        metadata = metadata.with_optics({"rlnImagePixelSize": np.full(len(metadata), pixel_size)})
     sizes, ctf = metadata.pixel_sizes(), _ctf_values(metadata, notes)
     size = metadata.common_pixel_size or (None if sizes is None else float(np.median(sizes)))
     if size and sizes is not None and metadata.common_pixel_size:
@@ -151,13 +204,14 @@ def _load(
         contrast=contrast,
         tick=part(tick, 0.4, 1.0),
         corrected=flipped | premultiplied,
+        like=like,
     )
     halves = metadata.values("rlnRandomSubset")
     return replace(
         stack,
-        rows=rows,
+        ids=rows,
         zoom=crop / box,
-        source=metadata,
+        metadata=metadata,
         notes=(*notes, *stack.notes),
         premultiplied=premultiplied if premultiplied.any() else None,
         halves=halves.astype(int) if halves is not None and np.isin(halves, (1, 2)).all() else None,

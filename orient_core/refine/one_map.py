@@ -1,17 +1,17 @@
-"""One map from start to end: search for it, polish two halves apart, and join them."""
+"""One map from start to end, as five steps that each take a value and give one."""
 
 from collections.abc import Callable, Generator
-from dataclasses import replace
-from typing import cast
+from dataclasses import dataclass, replace
+from typing import TypeVar, cast
 
 import numpy as np
 
 from orient_core.data import Array, DensityMap, Rotations, ShiftsInPixels, Stack
 from orient_core.geometry.registration import register, register_consensus
-from orient_core.geometry.symmetry import IDENTITY, Group, point_group
+from orient_core.geometry.symmetry import IDENTITY, Group
 from orient_core.refine.hints import Hints
 from orient_core.refine.mixtures import LEAST_SPECIES, splits_in_two, unexplained_share
-from orient_core.refine.outcome import Grounds, Poses, RefinedClass
+from orient_core.refine.outcome import Poses, RefinedClass
 from orient_core.refine.placing import place_against
 from orient_core.refine.polishing import POLISH_SIZES, Polishing
 from orient_core.refine.reference import REFERENCE_CYCLES, place_by_reference, return_to_reference
@@ -40,6 +40,288 @@ _COMPARED_IMAGES = 400
 _SHOWN_EVERY = 4
 
 
+T = TypeVar("T")
+Shown = Generator[Iterate, None, T]
+"""Yields the poses now and then, for those who watch, and returns what was found."""
+
+
+@dataclass
+class Progress:
+    tick: Tick
+    say: Callable[[str], None]
+    watched: bool
+    done: float = 0.0
+
+    def wait(self, fraction: float) -> None:
+        """The tick of a step, whose own fraction says little about the whole."""
+        self.tick(self.done)
+
+
+@dataclass(frozen=True, eq=False)
+class Subset:
+    """The images of one class. They are worked on in a shuffled `order`, with the first half set first."""
+
+    stack: Stack
+    rows: Array
+    halves: Array
+    order: Array
+    rng: np.random.Generator
+    progress: Progress
+
+    @classmethod
+    def of(
+        cls, stack: Stack, rows: Array, halves: Array, rng: np.random.Generator, progress: Progress
+    ) -> "Subset":
+        # Files may be sorted by view, but folds and subsets must each see all views.
+        shuffled = rng.permutation(len(rows))
+        return cls(stack, rows, halves, shuffled[np.argsort(halves[shuffled], kind="stable")], rng, progress)
+
+    @property
+    def split(self) -> int:
+        return int(np.sum(self.halves == 1))
+
+    def reduce(self, hints: Hints, window: int, size: int, centres: ShiftsInPixels | None) -> Spectra:
+        return hints.reduce(
+            self.stack.images, self.rows[self.order], window, size, centres, self.progress.wait
+        )
+
+    def poses(self, estimate: Estimate, window: int, shifted: bool) -> Poses:
+        return Poses.of(estimate[np.argsort(self.order)], window if shifted else None)
+
+
+@dataclass(frozen=True, eq=False)
+class FirstMap:
+    """What the search found in the window of its `hints`."""
+
+    hints: Hints
+    spectra: Spectra
+    attempt: Attempt
+    shifted: bool
+    """Whether the particles may sit off centre."""
+
+    @property
+    def is_hopeless(self) -> bool:
+        unconfirmed = not self.attempt.grounds.confirmed and self.attempt.agreement < DISAGREE
+        return unconfirmed and len(self.spectra) >= FEWEST_TO_HALVE
+
+    @property
+    def equivalent(self) -> Group:
+        """The turns that the images cannot tell apart."""
+        return self.attempt.group if self.attempt.equivalent is None else self.attempt.equivalent
+
+
+def refine_class(
+    images: Subset, hints: Hints, start: Rotations, symmetry: str, reference: DensityMap | None
+) -> Shown[RefinedClass]:
+    """`hints` and `start` follow the subset's rows."""
+    found = yield from find(images, hints.take(images.order), start, symmetry, reference)
+    found, diameter = yield from widen(images, found, start, symmetry, fixed=hints.given or bool(reference))
+    found = align(images, found, reference)
+    found = look_for_mixture(images, found)
+    return (yield from polish(images, found, diameter))
+
+
+def find(
+    images: Subset, hints: Hints, start: Rotations, symmetry: str, reference: DensityMap | None
+) -> Shown[FirstMap]:
+    """Search as many images of each half's good 2D classes as are needed, then place the rest."""
+    progress = images.progress
+    shifted = not images.stack.centred
+    spectra = images.reduce(hints, hints.window(), SHELL, hints.centres)
+    if reference:
+        first = _by_reference(images, reference, spectra, REFERENCE_CYCLES)
+    else:
+        first = hints.start(start[images.order], hints.window())
+    halves = np.split(np.arange(len(spectra)), [images.split])
+    good = np.ones(len(spectra), bool) if hints.rejected is None else hints.rejected < 0
+    # A class of a mixture may have few images from good classes.
+    good |= min(good[rows].sum() for rows in halves) < FEWEST_TO_HALVE
+    share = images_needed(spectra[good]) / good.sum()
+    used = [rows[good[rows]][: round(share * good[rows].sum())] for rows in halves]
+    searched = np.concatenate(used)
+    progress.say(f"Started with {len(searched):,} of the {len(spectra):,} images.")
+    some = replace(spectra[searched], rejected=None)
+    search = Search(
+        some,
+        len(used[0]),
+        shifted,
+        images.rng,
+        progress.wait,
+        centres=first[searched].shifts,
+        anchored=bool(reference),
+        say=progress.say,
+    )
+    attempt = yield from _show(images, find_map(search, first[searched], symmetry), spectra, first)
+    estimate = first.replacing(searched, attempt.estimate)
+    for own, rows in zip(used, halves, strict=True):
+        if len(rest := np.setdiff1d(rows, own)):
+            source = Alignment(spectra.crop(FINE)[own], estimate[own], FOLDS, progress.wait, attempt.group)
+            guess = replace(first[rest], members=good[rest].astype(np.float32))
+            placed, _ = place_against(source, spectra[rest], guess, shifted, images.rng, progress.wait)
+            estimate = estimate.replacing(rest, placed)
+    if not shifted and attempt.symmetry == "C1" and attempt.grounds.confirmed and not reference:
+        estimate = _finer_of(first, estimate)
+    attempt = replace(attempt, estimate=estimate).with_grounds(signal=signal_nats(some))
+    return FirstMap(hints, spectra, attempt, shifted)
+
+
+def widen(
+    images: Subset, found: FirstMap, start: Rotations, symmetry: str, fixed: bool
+) -> Shown[tuple[FirstMap, float]]:
+    """Search again while the particle outgrows a window that is not `fixed`. Also gives its diameter."""
+    while True:
+        hints = found.hints
+        attempt = found.attempt
+        rows = images.rows[images.order]
+        diameter, outgrown = hints.measure(images.stack.images, rows, attempt.estimate, attempt.group)
+        if fixed or hints.diameter >= min(outgrown, images.stack.span):
+            return found, diameter
+        images.progress.say("The particle reaches out of the window, so a wider one is tried.")
+        # As with a diameter of the user's, the map may fill the new room only near the particle.
+        wider = yield from find(
+            images, replace(hints, diameter=outgrown, seen=hints.diameter), start, symmetry, None
+        )
+        # The streaks of a map from few views look like arms, so the gain must exceed its standard error.
+        better = wider.attempt.agreement > max(attempt.agreement + len(rows) ** -0.5, AGREE)
+        images.progress.say(f"{'Kept' if better else 'Dropped'} the wider window.")
+        if not better:
+            return found, diameter
+        found = replace(wider, hints=replace(wider.hints, seen=None))
+
+
+def align(images: Subset, found: FirstMap, reference: DensityMap | None) -> FirstMap:
+    """Its outline lets the frame drift, but a rigid move can use the whole reference without bias."""
+    if reference and not found.is_hopeless:
+        placed = _by_reference(images, reference, found.spectra, COARSE)
+        attempt = found.attempt
+        estimate, equivalent = return_to_reference(attempt.estimate, placed, attempt.group, found.equivalent)
+        found = replace(found, attempt=replace(attempt, estimate=estimate, equivalent=equivalent))
+    # The centre of symmetry need not be the centre of the images.
+    return replace(found, shifted=found.shifted or len(found.equivalent) > 1)
+
+
+def look_for_mixture(images: Subset, found: FirstMap) -> FirstMap:
+    """Note in its grounds whether the map is a blend, or leaves some 2D classes unexplained."""
+    attempt = found.attempt
+    # A wrong group splits the images too, by the copy that each one shows.
+    if found.is_hopeless or attempt.grounds.contradicted:
+        return found
+    # The 2D classes that fall to one map of a mixture are too few and too blurred to judge it by.
+    alone = len(images.rows) == len(images.stack)
+    unexplained = unexplained_share(attempt.source, found.hints, images.rng) if alone else None
+    sound = unexplained is not None and unexplained < LEAST_SPECIES and attempt.agreement >= CLOSE
+    blend = not sound and splits_in_two(
+        found.spectra, attempt.estimate, attempt.group, found.shifted, images.rng, images.progress.wait
+    )
+    return replace(found, attempt=attempt.with_grounds(blend=blend, unexplained=unexplained))
+
+
+def polish(images: Subset, found: FirstMap, diameter: float) -> Shown[RefinedClass]:
+    """Each half alone and then both together, in a window that fits the measured `diameter`."""
+    progress = images.progress
+    grounds = found.attempt.grounds
+    group = found.attempt.group
+    searched_window = found.hints.window()
+    hints = found.hints if found.hints.given or found.is_hopeless else replace(found.hints, diameter=diameter)
+    window = hints.window(polishing=True)
+    shifts = found.attempt.estimate.draws.shifts * searched_window
+    spectra = images.reduce(hints, window, POLISH_SIZES[-1], shifts[:, 0])
+    estimate = found.attempt.estimate.with_shifts(shifts / window)
+
+    def iterate(estimate: Estimate, gain: float) -> Iterate:
+        return Iterate(
+            *images.poses(estimate, window, found.shifted), False, progress.done, grounds.symmetry, gain
+        )
+
+    rounds = 1 if found.is_hopeless else None
+    halves: list[Polishing] = []
+    apart = agreement = None
+    if len(spectra) >= FEWEST_TO_HALVE:
+        halves = [
+            Polishing(spectra[rows], estimate[rows], found.shifted, images.rng, group, rounds)
+            for rows in (slice(images.split), slice(images.split, None))
+        ]
+        for _ in in_step(halves, progress.wait):
+            for each in halves:
+                each.widen(max(other.size for other in halves))
+            progress.done = (progress.done + 0.85) / 2
+            gain = float(np.mean([each.placer.gain for each in halves]))
+            yield iterate(join_estimates([each.estimate for each in halves]), gain)
+        estimate, agreement = _compare(halves[0], halves[1], found.equivalent, progress.wait)
+        progress.say(f"Polished each half alone: they agree on {agreement:.0%} of the poses.")
+        apart = images.poses(estimate, window, found.shifted)
+        # Halves that differ gain from each other's images slowly.
+        rounds = 1 if agreement > CLOSE or found.is_hopeless else 2
+
+    joint = Polishing(spectra, estimate, found.shifted, images.rng, group, rounds, halves)
+    for _ in in_step([joint], progress.wait):
+        progress.done = (progress.done + 1) / 2
+        estimate = joint.estimate.spread(group)
+        yield iterate(estimate, joint.placer.gain)
+
+    back = np.argsort(images.order)
+    shared_cycles = grounds.shared_cycles * images.stack.box / searched_window
+    return RefinedClass(
+        rows=images.rows,
+        halves=images.halves,
+        poses=images.poses(estimate, window, found.shifted),
+        independent=apart,
+        members=estimate.membership[back],
+        confidence=joint.placer.confidence[back],
+        odds=joint.placer.odds[back],
+        grounds=replace(grounds, agreement=agreement, shared_cycles=shared_cycles),
+        converged=all(each.converged for each in (*halves, joint)),
+        diameter=hints.diameter,
+    )
+
+
+def _by_reference(images: Subset, reference: DensityMap, spectra: Spectra, cycles: int) -> Estimate:
+    stack = images.stack
+    width = stack.pixel_size and stack.pixel_size * spectra.window
+    share = spectra.window / stack.span
+    return place_by_reference(
+        reference, width, share, spectra, not stack.centred, images.rng, images.progress.wait, cycles
+    )
+
+
+def _show(images: Subset, rounds: Rounds[Attempt], spectra: Spectra, start: Estimate) -> Shown[Attempt]:
+    """Run the search, and every few rounds place all images against its map, if that is the best yet."""
+    progress = images.progress
+    shifted = not images.stack.centred
+    # Its own random numbers, so that watching changes nothing.
+    rng = np.random.default_rng(0)
+    shown = start
+    best = 0.0
+    index = 0
+    while True:
+        try:
+            leader = next(rounds)
+        except StopIteration as end:
+            return cast(Attempt, end.value)
+        index += 1
+        progress.done = max(progress.done, 0.55 * (1 - 0.96**index))
+        if not progress.watched or index % _SHOWN_EVERY or leader.placer.gain < 1.05 * best:
+            continue
+        best = leader.placer.gain
+        placed, _ = place_against(leader.alignment, spectra, shown, shifted, rng, progress.wait, roughly=True)
+        # The grid is coarser than a good start, which stands until the search contradicts it.
+        errors = register(start.rotations, placed.rotations, leader.group).errors_deg
+        if shown is not start or np.mean(errors < AGREEING_DEG) < CLOSE:
+            shown = placed
+            poses = images.poses(shown, spectra.window, shifted)
+            yield Iterate(*poses, False, progress.done, leader.symmetry, best)
+
+
+def _compare(first: Polishing, second: Polishing, equivalent: Group, tick: Tick) -> tuple[Estimate, float]:
+    """Both halves in the first one's frame, and the share of the second that both maps place alike."""
+    spectra = second.spectra.crop(first.alignment.spectra.size, _COMPARED_IMAGES)
+    # Without its own pose to climb from, an image owes nothing to its own half.
+    placer = first.new_placer(spectra, second.estimate[:_COMPARED_IMAGES], blind=True)
+    placed, _ = placer.place_all(first.alignment.projector, tick)
+    moved, agreement = adopt_frame(second.estimate, placed, equivalent)
+    return join_estimates([first.estimate, moved]), agreement
+
+
 def _finer_of(start: Estimate, searched: Estimate) -> Estimate:
     """The solver's poses are finer than the grid, so they stand where the search has come to the same."""
     fit = register_consensus(searched.rotations, start.rotations, IDENTITY, AGREEING_DEG)
@@ -49,224 +331,3 @@ def _finer_of(start: Estimate, searched: Estimate) -> Estimate:
     moved = searched.moved(fit.turn, mirrored=fit.mirrored)
     rotations = np.where(agreeing[:, None, None, None], start.draws.rotations, moved.draws.rotations)
     return replace(moved, draws=replace(moved.draws, rotations=rotations))
-
-
-class Refinement:
-    def __init__(
-        self,
-        stack: Stack,
-        rows: Array,
-        halves: Array,
-        hints: Hints,
-        rng: np.random.Generator,
-        tick: Tick,
-        say: Callable[[str], None],
-        watched: bool,
-    ) -> None:
-        """Of the images at `rows`, which `halves` and the `guide` describe."""
-        # Files may be sorted by view, but folds and subsets must each see all views.
-        shuffled = rng.permutation(len(rows))
-        self._order = shuffled[np.argsort(halves[shuffled], kind="stable")]
-        self._halves = halves
-        self._split = int(np.sum(halves == 1))
-        self._stack = stack
-        self._rows = rows
-        self._hints = hints.take(self._order)
-        self._shifted = not stack.centred
-        self._rng = rng
-        self._tick = tick
-        self._say = say
-        self._watched = watched
-        self._done = 0.0
-
-    def run(
-        self, start: Rotations, symmetry: str, reference: DensityMap | None
-    ) -> Generator[Iterate, None, RefinedClass]:
-        """Yields the rounds."""
-        given = self._hints.given
-        spectra, found = yield from self._find(start, symmetry, reference)
-        diameter, outgrown = self._measure(found)
-        while self._hints.diameter < min(outgrown, self._stack.span) and not (given or reference):
-            self._say("The particle reaches out of the window, so a wider one is tried.")
-            narrow = self._hints
-            # As with a diameter of the user's, the map may fill the new room only near the particle.
-            self._hints = replace(narrow, diameter=outgrown, seen=narrow.diameter)
-            wider, again = yield from self._find(start, symmetry, None)
-            # The streaks of a map from few views look like arms, so the gain must exceed its standard error.
-            better = again.agreement > max(found.agreement + len(spectra) ** -0.5, AGREE)
-            self._say(f"{'Kept' if better else 'Dropped'} the wider window.")
-            if not better:
-                self._hints = narrow
-                break
-            spectra, found = wider, again
-            diameter, outgrown = self._measure(found)
-            self._hints = replace(self._hints, seen=None)
-        self._window = self._hints.window()
-        estimate = found.estimate
-        grounds = found.grounds
-        group = found.group
-        equivalent = group if found.equivalent is None else found.equivalent
-        hopeless = not grounds.confirmed and found.agreement < DISAGREE and len(spectra) >= FEWEST_TO_HALVE
-        if reference and not hopeless:
-            # The outline lets the frame drift. A rigid move can use the whole reference without bias.
-            placed = self._by_reference(reference, spectra, COARSE)
-            estimate, equivalent = return_to_reference(estimate, placed, group, equivalent)
-        self._shifted |= len(equivalent) > 1
-        # A wrong group splits the images too, by the copy that each one shows.
-        if not (hopeless or grounds.contradicted):
-            # The 2D classes that fall to one map of a mixture are too few and too blurred to judge it by.
-            alone = len(self._rows) == len(self._stack)
-            unexplained = unexplained_share(found.source, self._hints, self._rng) if alone else None
-            sound = unexplained is not None and unexplained < LEAST_SPECIES and found.agreement >= CLOSE
-            blend = not sound and splits_in_two(
-                spectra, estimate, group, self._shifted, self._rng, self._wait
-            )
-            grounds = replace(grounds, blend=blend, unexplained=unexplained)
-        grounds = replace(grounds, shared_cycles=grounds.shared_cycles * self._stack.box / self._window)
-        self._hints = self._hints if given or hopeless else replace(self._hints, diameter=diameter)
-        shifts = estimate.draws.shifts * self._window
-        self._window = self._hints.window(polishing=True)
-        spectra = self._reduce(POLISH_SIZES[-1], shifts[:, 0])
-        estimate = estimate.with_shifts(shifts / self._window)
-        return (yield from self._polish(spectra, estimate, grounds, equivalent, hopeless))
-
-    def _find(
-        self, start: Rotations, symmetry: str, reference: DensityMap | None
-    ) -> Generator[Iterate, None, tuple[Spectra, Attempt]]:
-        self._window = self._hints.window()
-        spectra = self._reduce(SHELL, self._hints.centres)
-        first = self._hints.start(start[self._order], self._window)
-        first = self._by_reference(reference, spectra, REFERENCE_CYCLES) if reference else first
-        return spectra, (yield from self._search(spectra, first, symmetry, anchored=bool(reference)))
-
-    def _by_reference(self, reference: DensityMap, spectra: Spectra, cycles: int) -> Estimate:
-        width = self._stack.pixel_size and self._stack.pixel_size * self._window
-        share = self._window / self._stack.span
-        return place_by_reference(
-            reference, width, share, spectra, self._shifted, self._rng, self._wait, cycles
-        )
-
-    def _measure(self, found: Attempt) -> tuple[float, float]:
-        return self._hints.measure(self._stack.images, self._rows[self._order], found.estimate, found.group)
-
-    def _search(
-        self, spectra: Spectra, start: Estimate, symmetry: str, anchored: bool
-    ) -> Generator[Iterate, None, Attempt]:
-        """Search as many images of each half's good 2D classes as are needed, then place the rest."""
-        halves = np.split(np.arange(len(spectra)), [self._split])
-        good = np.ones(len(spectra), bool) if self._hints.rejected is None else self._hints.rejected < 0
-        # A class of a mixture may have few images from good classes.
-        good |= min(good[rows].sum() for rows in halves) < FEWEST_TO_HALVE
-        share = images_needed(spectra[good]) / good.sum()
-        used = [rows[good[rows]][: round(share * good[rows].sum())] for rows in halves]
-        searched = np.concatenate(used)
-        self._say(f"Started with {len(searched):,} of the {len(spectra):,} images.")
-        some = replace(spectra[searched], rejected=None)
-        centres = start[searched].shifts
-        split = len(used[0])
-        search = Search(some, split, self._shifted, self._rng, self._wait, centres, anchored, self._say)
-        found = yield from self._show(find_map(search, start[searched], symmetry), spectra, start)
-        estimate = start.replacing(searched, found.estimate)
-        for own, rows in zip(used, halves, strict=True):
-            if len(rest := np.setdiff1d(rows, own)):
-                source = Alignment(spectra.crop(FINE)[own], estimate[own], FOLDS, self._wait, found.group)
-                guess = replace(start[rest], members=good[rest].astype(np.float32))
-                placed, _ = place_against(source, spectra[rest], guess, self._shifted, self._rng, self._wait)
-                estimate = estimate.replacing(rest, placed)
-        if not self._shifted and found.symmetry == "C1" and found.grounds.confirmed and not anchored:
-            estimate = _finer_of(start, estimate)
-        return replace(found, estimate=estimate).with_grounds(signal=signal_nats(some))
-
-    def _show(
-        self, rounds: Rounds[Attempt], spectra: Spectra, start: Estimate
-    ) -> Generator[Iterate, None, Attempt]:
-        """Run the search, and every few rounds place all images against its map, if that is the best yet."""
-        # Its own random numbers, so that watching changes nothing.
-        rng = np.random.default_rng(0)
-        shown = start
-        best = 0.0
-        index = 0
-        while True:
-            try:
-                leader = next(rounds)
-            except StopIteration as end:
-                return cast(Attempt, end.value)
-            index += 1
-            self._done = max(self._done, 0.55 * (1 - 0.96**index))
-            if not self._watched or index % _SHOWN_EVERY or leader.placer.gain < 1.05 * best:
-                continue
-            best = leader.placer.gain
-            source = leader.alignment
-            placed, _ = place_against(source, spectra, shown, self._shifted, rng, self._wait, roughly=True)
-            # The grid is coarser than a good start, which stands until the search contradicts it.
-            errors = register(start.rotations, placed.rotations, leader.group).errors_deg
-            if shown is not start or np.mean(errors < AGREEING_DEG) < CLOSE:
-                shown = placed
-                yield self._iterate(shown, leader.symmetry, best)
-
-    def _polish(
-        self, spectra: Spectra, estimate: Estimate, grounds: Grounds, equivalent: Group, hopeless: bool
-    ) -> Generator[Iterate, None, RefinedClass]:
-        group = point_group(grounds.symmetry)
-        rounds = 1 if hopeless else None
-        halves: list[Polishing] = []
-        apart = agreement = None
-        if len(spectra) >= FEWEST_TO_HALVE:
-            halves = [
-                Polishing(spectra[rows], estimate[rows], self._shifted, self._rng, group, rounds)
-                for rows in (slice(self._split), slice(self._split, None))
-            ]
-            for _ in in_step(halves, self._wait):
-                for each in halves:
-                    each.widen(max(other.size for other in halves))
-                self._done = (self._done + 0.85) / 2
-                gain = float(np.mean([each.placer.gain for each in halves]))
-                both = join_estimates([each.estimate for each in halves])
-                yield self._iterate(both, grounds.symmetry, gain)
-            estimate, agreement = self._compare(halves[0], halves[1], equivalent)
-            self._say(f"Polished each half alone: they agree on {agreement:.0%} of the poses.")
-            apart = self._poses(estimate)
-            # Halves that differ gain from each other's images slowly.
-            rounds = 1 if agreement > CLOSE or hopeless else 2
-        joint = Polishing(spectra, estimate, self._shifted, self._rng, group, rounds, halves)
-        for _ in in_step([joint], self._wait):
-            self._done = (self._done + 1) / 2
-            estimate = joint.estimate.spread(group)
-            yield self._iterate(estimate, grounds.symmetry, joint.placer.gain)
-        back = np.argsort(self._order)
-        return RefinedClass(
-            self._rows,
-            self._halves,
-            self._poses(estimate),
-            apart,
-            estimate.membership[back],
-            joint.placer.confidence[back],
-            joint.placer.odds[back],
-            replace(grounds, agreement=agreement),
-            all(each.converged for each in (*halves, joint)),
-            self._window,
-            joint.alignment.spectra.size,
-            self._hints.diameter,
-        )
-
-    def _compare(self, first: Polishing, second: Polishing, equivalent: Group) -> tuple[Estimate, float]:
-        """Both halves in the first one's frame, and the share of the second that both maps place alike."""
-        spectra = second.spectra.crop(first.alignment.spectra.size, _COMPARED_IMAGES)
-        # Without its own pose to climb from, an image owes nothing to its own half.
-        placer = first.new_placer(spectra, second.estimate[:_COMPARED_IMAGES], blind=True)
-        placed, _ = placer.place_all(first.alignment.projector, self._wait)
-        moved, agreement = adopt_frame(second.estimate, placed, equivalent)
-        return join_estimates([first.estimate, moved]), agreement
-
-    def _reduce(self, size: int, centres: ShiftsInPixels | None) -> Spectra:
-        rows = self._rows[self._order]
-        return self._hints.reduce(self._stack.images, rows, self._window, size, centres, self._wait)
-
-    def _poses(self, estimate: Estimate) -> Poses:
-        return Poses.of(estimate[np.argsort(self._order)], self._window if self._shifted else None)
-
-    def _iterate(self, estimate: Estimate, symmetry: str, gain: float) -> Iterate:
-        return Iterate(*self._poses(estimate), False, self._done, symmetry, gain)
-
-    def _wait(self, fraction: float) -> None:
-        self._tick(self._done)

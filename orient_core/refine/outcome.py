@@ -92,11 +92,8 @@ class RefinedClass:
     grounds: Grounds
     converged: bool = True
     """False if polishing ran out of rounds."""
-    window: int = 0
-    size: int = 0
-    """The pixels that polishing cut from each image, and its map's voxels. 0 if the images were too few."""
     diameter: float = 0.0
-    """In pixels, as polishing used it."""
+    """In pixels, as polishing used it; 0 if the images were too few."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,16 +128,16 @@ class Sorting(Displayed):
         }
 
 
-def by_size(solutions: Sequence[RefinedClass]) -> list[RefinedClass]:
-    return sorted(solutions, key=lambda solution: -int(np.sum(solution.members >= 0.5)))
+def by_size(refined: Sequence[RefinedClass]) -> list[RefinedClass]:
+    return sorted(refined, key=lambda each: -int(np.sum(each.members >= 0.5)))
 
 
-def sort_images(solutions: Sequence[RefinedClass]) -> Sorting:
-    """Of the solutions of all classes, which hold each image once."""
-    count = sum(len(each.rows) for each in solutions)
+def sort_images(refined: Sequence[RefinedClass]) -> Sorting:
+    """Of all classes, which hold each image once."""
+    count = sum(len(each.rows) for each in refined)
     classes, nearest, halves = np.zeros((3, count), int)
     probability, fit = np.zeros((2, count))
-    for number, found in enumerate(solutions, 1):
+    for number, found in enumerate(refined, 1):
         classes[found.rows] = number * (found.members >= 0.5)
         nearest[found.rows] = number
         probability[found.rows] = found.members * calibrate(found.confidence, found.grounds.agreement)
@@ -149,9 +146,9 @@ def sort_images(solutions: Sequence[RefinedClass]) -> Sorting:
     return Sorting(classes, nearest, probability, fit, halves)
 
 
-def gather_poses(solutions: Sequence[RefinedClass], independent: bool = False) -> Poses:
+def gather_poses(refined: Sequence[RefinedClass], independent: bool = False) -> Poses:
     """The final poses of all images, or those that each half found alone."""
-    poses = Poses(np.empty((sum(len(each.rows) for each in solutions), 3, 3)), None)
-    for found in solutions:
+    poses = Poses(np.empty((sum(len(each.rows) for each in refined), 3, 3)), None)
+    for found in refined:
         poses = poses.replacing(found.rows, (independent and found.independent) or found.poses)
     return poses

@@ -77,7 +77,8 @@ class Polishing:
         self._count += 1
         self._lost = _worst_fits(self.placer.odds) if self._count == 1 and not self._rounds else None
         self._settled = (self.placer.confidence > SURE) | (self.estimate.membership < 1 - SURE)
-        if not self._rounds and self.size < self.spectra.size and _wants_detail(self.alignment):
+        may_widen = not self._rounds and self.size < self.spectra.size
+        if may_widen and wants_detail(self.alignment.power, self.alignment.variance):
             self.widen(next(size for size in POLISH_SIZES if size > self.size))
             return
         move = self._typical_angle(before.rotations)
@@ -117,7 +118,7 @@ def _worst_fits(odds: Array) -> Array:
     return odds < np.quantile(odds, _LOST_SHARE)
 
 
-def _wants_detail(alignment: Alignment) -> bool:
-    shells = len(alignment.variance)
-    information = np.arange(shells) ** 3 * alignment.power[:shells] / alignment.variance
+def wants_detail(power: Array, variance: Array) -> bool:
+    """Whether finer shells would tell poses apart, given the map's power and the noise in those so far."""
+    information = np.arange(len(variance)) ** 3 * power[: len(variance)] / variance
     return bool(information[-_EDGE_SHELLS:].sum() > _EDGE_INFORMATION * information.sum())

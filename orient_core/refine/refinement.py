@@ -10,7 +10,7 @@ from orient_core.data import Array, DensityMap, Rotations, Stack
 from orient_core.imaging.diameter import estimate_diameter
 from orient_core.refine.hints import Hints
 from orient_core.refine.mixtures import holds_a_molecule, sort_into_classes
-from orient_core.refine.one_map import Refinement
+from orient_core.refine.one_map import Progress, Subset, refine_class
 from orient_core.refine.outcome import Grounds, Poses, RefinedClass, by_size, sort_images
 from orient_core.refine.search.numbers import CLOSE
 from orient_core.runtime.control import Tick, no_tick, part
@@ -48,7 +48,7 @@ def refine_stack(
     say: Callable[[str], None] = lambda step: None,
     watched: bool = True,
 ) -> Generator[Iterate, None, list[RefinedClass]]:
-    """Yields rounds, and returns the solution of each class, the largest first; none for too few images.
+    """Yields rounds, and returns each class, the largest first; none for too few images.
 
     Shifts are refined too, unless `stack.centred` and the particle has no symmetry. `say` gets each step.
     """
@@ -65,20 +65,20 @@ def refine_stack(
         chances, starts = sort_into_classes(stack, hints, rotations, classes, rng, part(tick, 0, done))
         say(f"Sorted the images among {classes} maps.")
     labels = chances.argmax(axis=0)
-    solutions = []
+    refined = []
     for label in np.argsort(-np.bincount(labels, minlength=classes), kind="stable"):
         rows = np.flatnonzero(labels == label)
         halves = deal_halves(stack, rows, rng)
         if len(rows) < FEWEST_IMAGES:
             own = Poses(starts[label, rows].astype(float), None)
             nothing = np.zeros(len(rows))
-            solutions.append(RefinedClass(rows, halves, own, None, nothing, nothing, nothing, Grounds()))
+            refined.append(RefinedClass(rows, halves, own, None, nothing, nothing, nothing, Grounds()))
             continue
         begin = done
         done += (1 - sorted_at) * len(rows) / count
         share = part(tick, begin, min(done, 1))
-        refinement = Refinement(stack, rows, halves, hints.take(rows), rng, share, say, watched)
-        rounds = refinement.run(starts[label, rows], symmetry, reference)
+        images = Subset.of(stack, rows, halves, rng, Progress(share, say, watched))
+        rounds = refine_class(images, hints.take(rows), starts[label, rows], symmetry, reference)
         try:
             while iterate := next(rounds):
                 poses = poses.replacing(rows, Poses(iterate.rotations, iterate.shifts))
@@ -86,9 +86,9 @@ def refine_stack(
                 yield replace(iterate, **poses._asdict(), progress=progress)
         except StopIteration as end:
             found = cast(RefinedClass, end.value)
-            solutions.append(replace(found, confidence=found.confidence * chances[label, rows]))
-    first, *others = by_size(solutions)
-    set_aside = np.flatnonzero(sort_images(solutions).classes == 0)
+            refined.append(replace(found, confidence=found.confidence * chances[label, rows]))
+    first, *others = by_size(refined)
+    set_aside = np.flatnonzero(sort_images(refined).classes == 0)
     stands = first.grounds.confirmed or (first.grounds.agreement or 0) >= CLOSE
     if stands and holds_a_molecule(stack, hints, set_aside, rng, part(tick, 1, 1)):
         say("Searched the images that were set aside, and found a second molecule.")

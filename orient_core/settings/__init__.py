@@ -8,6 +8,7 @@ import dataclasses
 import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, MOST_AVERAGES, held_count
@@ -17,6 +18,7 @@ from orient_core.settings.specs import (
     AUTO,
     Auto,
     Choice,
+    Files,
     Flag,
     Indices,
     Integer,
@@ -33,7 +35,7 @@ from orient_core.solvers.registry import SOLVERS
 
 DEFAULT_K = 500
 MAX_STACK_BYTES = 4 * 2**30
-FILE_SETTINGS = ("images", "lines", "truth")
+FILE_SETTINGS = ("images", "lines", "truth", "onto")
 OPTICS_SETTINGS = Optics._fields
 OWN_SETTINGS = (*FILE_SETTINGS, "exclude", "contrast", "pixel_size", *OPTICS_SETTINGS)
 MAP_SETTINGS = ("map", "mix", "reference")
@@ -103,11 +105,11 @@ class Settings:
     shift: float = setting(0.0, Number("Shift", "Largest simulated offset from the centre in pixels.", 0, 32))
     ctf: bool = setting(False, Flag("CTF", "Give simulated images a contrast transfer function."))
 
-    images: str | None = setting(
+    images: str | tuple[str, ...] | None = setting(
         None,
-        Text(
+        Files(
             "Images",
-            "A stack (.mrcs, .mrc) or a table of particles (.star, .cs, .csg, .par) to orient.",
+            "A stack (.mrcs, .mrc) or a table of particles (.star, .cs, .csg, .par) to orient, or several.",
             optional=True,
         ),
     )
@@ -230,10 +232,20 @@ class Settings:
         None,
         Number("Amplitude contrast", "A share such as 0.07, if the table lacks it.", 0, 1, optional=True),
     )
+    onto: str | None = setting(
+        None,
+        Text(
+            "Saved run",
+            "A refined run (.olrun) on whose map the images are placed, without a search.",
+            optional=True,
+        ),
+    )
 
     def __post_init__(self) -> None:
         for name, spec in SPECS.items():
             object.__setattr__(self, name, spec.parse(name, getattr(self, name)))
+        if self.onto:
+            object.__setattr__(self, "refine", True)
         for broken, message in self._rules():
             if broken:
                 raise InputError(message)
@@ -256,6 +268,7 @@ class Settings:
                 f"k must be at most {MAX_K:,} for common lines alone; got {self.count:,}. Lower it, "
                 f"or switch on refine, which takes up to {MAX_REFINED_K:,} images.",
             ),
+            (self.onto and not self.images, "onto places new particles on a saved run: give images with it."),
             (self.images and self.lines, "Give images or lines, not both."),
             (
                 own_data and self.detection_rate is not None,
@@ -315,6 +328,21 @@ class Settings:
         """The number of images to show."""
         return min(self.count, PREVIEWS)
 
+    def paths(self, name: str) -> tuple[str, ...]:
+        """All that a setting of `PATH_SETTINGS` names."""
+        value = getattr(self, name)
+        return value if isinstance(value, tuple) else (value,) if value else ()
+
+    @property
+    def data_files(self) -> tuple[str, ...]:
+        """The user's images or lines."""
+        return self.paths("images") or self.paths("lines")
+
+    @property
+    def data_name(self) -> str:
+        """Their file names, or the name of the simulated map."""
+        return file_names(self.data_files or self.map)
+
     @property
     def is_simulated(self) -> bool:
         return not (self.images or self.lines)
@@ -350,6 +378,9 @@ class Settings:
 
     def idle_notes(self) -> tuple[str, ...]:
         """Sentences on the settings that were changed, but that a run like this never reads."""
+        if self.onto:
+            unread = [name for name in self.changed() if name not in (*OWN_SETTINGS, "k", "seed", "refine")]
+            return tuple(f"{name} did nothing: the saved run decides it." for name in unread)
         idle: tuple[str, ...] = ("contrast", "pixel_size", *OPTICS_SETTINGS) if not self.images else ()
         idle += () if self.is_simulated else SIMULATION_SETTINGS
         data = (
@@ -387,6 +418,11 @@ def identifying(values: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: value for name, value in values.items() if name in _FIRST_SETTINGS or value != DEFAULTS[name]
     }
+
+
+def file_names(paths: str | tuple[str, ...]) -> str:
+    """A setting's files without their folders."""
+    return " + ".join(Path(path).name for path in ([paths] if isinstance(paths, str) else paths))
 
 
 def setting_name(key: str) -> str:

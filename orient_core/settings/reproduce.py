@@ -22,8 +22,9 @@ def shell_command(settings: Settings) -> str:
         text = SPECS[name].format(getattr(settings, name))
         if isinstance(SPECS[name], Flag):
             words.append(flag)
-        else:
-            words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+            continue
+        for each in settings.paths(name) if name == "images" else [text]:
+            words += [f"{flag}={each}"] if each.startswith("-") else [flag, each]
     return shlex.join(words)
 
 

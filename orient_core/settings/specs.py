@@ -187,6 +187,23 @@ class Text(Spec):
 
 
 @dataclass(frozen=True)
+class Files(Text):
+    """One path, or a tuple of several. As text they take a line each."""
+
+    def expected(self) -> str:
+        return "a path, or a list of paths"
+
+    def format(self, value: Any) -> str:
+        return "\n".join(value) if isinstance(value, tuple) else super().format(value)
+
+    def _read(self, value: Any) -> Any:
+        listed = value if isinstance(value, list | tuple) else os.fspath(value).split("\n")
+        paths = tuple(map(super()._read, listed))
+        _require(paths)
+        return paths if len(paths) > 1 else paths[0]
+
+
+@dataclass(frozen=True)
 class PointGroup(Spec):
     common = ("auto", "C1", *(f"{kind}{fold}" for kind in "CD" for fold in range(2, 9)), "T", "O", "I")
     """What a menu offers."""

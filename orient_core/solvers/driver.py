@@ -55,7 +55,7 @@ class Driver:
 
     pairs: Pairs
     control: Control
-    truth: Array | None = None
+    truth: Truth | None = None
     with_theta: bool = False
     every_pass: bool = True
     """False traces only the end of each stage."""
@@ -63,8 +63,6 @@ class Driver:
     trace: list[TracePoint] = field(default_factory=list)
     frames: list[Frame] = field(default_factory=list)
     _frame_stride: int = 1
-    scorer: Truth | None = None
-    """In place of `truth`, for one with junk, species or symmetry."""
     latest: Iterate = field(init=False)
     """The last iterate that was traced."""
 
@@ -105,8 +103,7 @@ class Driver:
         self.latest, rotations, theta = iterate, iterate.rotations, None
         if self.with_theta and stage != "refine":
             theta = stationarity(self.pairs, rotations, lambda _: self.control.checkpoint(ends_step=False))
-        scorer = self.scorer or (None if self.truth is None else Truth(self.truth))
-        fit = scorer.register(rotations, iterate.symmetry) if scorer else None
+        fit = self.truth.register(rotations, iterate.symmetry) if self.truth else None
         error, cost = fit.mse if fit else None, self.pairs.mean_cost(rotations)
         self.trace.append(TracePoint(stage, iteration, seconds, error, cost, theta, iterate.likelihood))
         small = replace(iterate, rotations=rotations.astype(np.float32))

@@ -50,6 +50,14 @@ class Sweep:
                 raise InputError(f"{name} in [settings] is a list: move it to [vary], or give one value.")
         object.__setattr__(self, "settings", {name: SPECS[name].parse(name, fixed[name]) for name in fixed})
         object.__setattr__(self, "vary", {name: _listed(name, values) for name, values in varied.items()})
+        if any(
+            isinstance(each, tuple) for each in (self.settings.get("images"), *self.vary.get("images", ()))
+        ):
+            raise InputError("Each run of a sweep takes one file of images: join the files in one table.")
+        if self.settings.get("onto") or any(self.vary.get("onto", ())):
+            raise InputError(
+                "onto places particles without a search, so there is nothing to tune: leave it out."
+            )
         if len(self) > MAX_RUNS:
             raise InputError(f"The sweep has {len(self):,} runs, over the limit of {MAX_RUNS:,}: split it.")
         self._refuse_useless_values()

@@ -10,11 +10,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from orient_core.analysis.result import STAGES, Result
 from orient_core.errors import InputError
 from orient_core.io.opening import inert_cell, quoted
 from orient_core.io.text import decode
 from orient_core.pipeline.judging import blind_fit
-from orient_core.pipeline.result import STAGES, Result
 from orient_core.settings import DEFAULTS, PATH_SETTINGS, SPECS, Settings, identifying
 from orient_core.settings.specs import AUTO, Flag, Indices
 from orient_core.solvers.registry import saved_solver

@@ -21,11 +21,11 @@ from orient_core.volume.projector import (
     Projector,
     empty_sums,
     finish_sums,
-    masked_map,
     signal_power,
     solve_map,
+    solvent_mask,
 )
-from orient_core.volume.spectra import Spectra, disc, recentre
+from orient_core.volume.spectra import Disc, Spectra, disc, recentre
 
 # A chunk's temporaries fit the processor's cache, and a batch ends often enough for a pause to act.
 _POINTS_PER_CHUNK, _MOST_PER_BATCH = 40_000, 400
@@ -69,7 +69,7 @@ class Alignment:
         self._folds = [slice(start, stop) for start, stop in pairwise(edges)]
         self._sums = [np.empty(0)] * len(self._folds)
         self._image_power = spectra.shell_power()
-        known = like.variance[:-1] if like else []
+        known = like.variance[:-1] if like else np.empty(0)
         self._set_noise(np.concatenate([known, self._image_power[len(known) :]]))
         projector = like.projector.resized(spectra.size) if like else None
         # Per image, the whitened products: slice with slice, slice with image, residual with residual.
@@ -168,16 +168,26 @@ class Alignment:
         return (weights * scales**2) @ squares
 
     def _set_noise(self, variance: Array) -> None:
-        """Noise is whatever the map fails to explain, so a poor map is trusted less."""
-        floor = _SHELL_ERROR * self._image_power + _PEAK_ERROR * self._image_power[1:].max() + 1e-20
-        self.variance = np.maximum(variance, floor)
-        logs = gaussian_filter1d(np.log(self.variance), _NOISE_SMOOTHING_SHELLS, mode="nearest")
-        self.precision = np.exp(-np.interp(self.disc.radii, np.arange(len(logs)), logs)).astype(np.float32)
+        self.variance: Array
+        self.variance, self.precision = fit_noise(variance, self._image_power, self.disc)
 
     def _update_map(self) -> None:
         first, second = (sum(self._sums[half + 2 :: 2], self._sums[half]) for half in (0, 1))
         self.power = signal_power(first, second)
-        self.projector, self.mask = masked_map(first + second, self.power, self.spectra.bounds)
+        volume = solve_map(first + second, self.power).volume
+        self.mask = solvent_mask(volume, self.spectra.bounds)
+        self.projector = Projector(volume * self.mask)
+
+
+def fit_noise(unexplained: Array, image_power: Array, plane: Disc) -> tuple[Array, Array]:
+    """The variance in each shell, and the precision at each point.
+
+    Noise is whatever the map fails to explain, so a poor map is trusted less.
+    """
+    floor = _SHELL_ERROR * image_power + _PEAK_ERROR * image_power[1:].max() + 1e-20
+    variance = np.maximum(unexplained, floor)
+    logs = gaussian_filter1d(np.log(variance), _NOISE_SMOOTHING_SHELLS, mode="nearest")
+    return variance, np.exp(-np.interp(plane.radii, np.arange(len(logs)), logs)).astype(np.float32)
 
 
 def _single_out(chances: Array, chosen: Array, rows: slice) -> Array:

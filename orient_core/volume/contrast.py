@@ -38,12 +38,28 @@ def measure_contrast(
     projector: Projector, precision: Array, spectra: Spectra, estimate: Estimate
 ) -> Estimate:
     """The estimate with scales and weights, for posed images that are not in the map."""
-    plane = disc(len(projector.volume))
-    values = recentre(spectra.crop(plane.size).values, plane.points, estimate.shifts)
-    slices = projector.slices(estimate.rotations)
-    products = whitened_products(slices, values, np.abs(values - slices) ** 2, precision * plane.shares)
-    scales, weights = fit_contrast(products, estimate.kept, len(plane.points))
+    products, _ = _against_slices(projector, precision, spectra, estimate)
+    scales, weights = fit_contrast(products, estimate.kept, len(precision))
     return replace(estimate, scales=scales, weights=weights)
+
+
+def compare_with_slices(
+    projector: Projector, precision: Array, spectra: Spectra, estimate: Estimate
+) -> tuple[Array, Array]:
+    """How strongly each posed image shows its slice, and what the slices leave unexplained in each shell."""
+    products, squares = _against_slices(projector, precision, spectra, estimate)
+    unexplained = disc(spectra.size).shell_means(squares[estimate.kept].mean(axis=0))
+    return products[:, 1] / (products[:, 0] + 1e-12), unexplained
+
+
+def _against_slices(
+    projector: Projector, precision: Array, spectra: Spectra, estimate: Estimate
+) -> tuple[Array, Array]:
+    plane = disc(spectra.size)
+    values = recentre(spectra.values, plane.points, estimate.shifts)
+    slices = projector.slices(estimate.rotations)
+    squares = np.abs(values - slices) ** 2
+    return whitened_products(slices, values, squares, precision * plane.shares), squares
 
 
 def _shrink(values: Array, kept: Array, chance_variance: float) -> Array:

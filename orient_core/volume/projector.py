@@ -135,16 +135,15 @@ def solve_map(sums: Array, power: Array, mask: Array | None = None) -> Projector
     return Projector(from_grid(grid) * (ball(size) if mask is None else mask) / spline_falloff(size))
 
 
-def masked_map(sums: Array, power: Array, bounds: Bounds | None = None) -> tuple[Projector, Array]:
-    """That estimate inside its own envelope, and the envelope."""
-    unmasked = solve_map(sums, power).volume
-    mask = envelope(unmasked)
-    if bounds is not None:
-        size = len(unmasked)
-        mask = np.minimum(
-            mask, np.maximum(ball(size, bounds.core), _near_particle(unmasked, bounds.diameter * size))
-        )
-    return Projector(unmasked * mask), mask
+def solvent_mask(volume: Volume, bounds: Bounds | None) -> Array:
+    """The map's own envelope, within the bounds."""
+    mask = envelope(volume)
+    if bounds is None:
+        return mask
+    size = len(volume)
+    return np.minimum(
+        mask, np.maximum(ball(size, bounds.core), _near_particle(volume, bounds.diameter * size))
+    )
 
 
 def _near_particle(volume: Volume, diameter: float) -> Array:

@@ -1,14 +1,14 @@
 """The map that any run's poses imply, with its two half maps and their agreement."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import scipy.fft
 
 from orient_core.data import Array, DensityMap, Rotations, ShiftsInPixels, Stack
 from orient_core.geometry.symmetry import Group, point_group
-from orient_core.imaging.ctf import transfer
 from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
 from orient_core.io.source import sample_rows
 from orient_core.runtime.arguments import as_array, as_instance, as_rotations
@@ -16,11 +16,19 @@ from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.display import Displayed
 from orient_core.runtime.parallel import side_by_side
 from orient_core.volume.alignment import Alignment
-from orient_core.volume.contrast import measure_contrast
-from orient_core.volume.copies import add_copies, average_copies, half_turns
 from orient_core.volume.estimate import Estimate, point_estimate
+from orient_core.volume.grid import ball
 from orient_core.volume.projector import Projector, empty_sums, finish_sums, signal_power, solve_map
-from orient_core.volume.spectra import Spectra, disc, recentre, reduce_images
+from orient_core.volume.spectra import Spectra, disc, reduce_images
+from orient_core.volume.sums import (
+    Sums,
+    add_residuals,
+    coarse_weights,
+    disc_transfer,
+    solve_half,
+    sum_half,
+    wiener_spectra,
+)
 
 HALF_MAP_LEVEL = 0.143
 """The FSC between half maps at which the whole map is half signal (Rosenthal and Henderson, 2003)."""
@@ -31,13 +39,11 @@ _LARGEST_MAP = 128
 _SCALE_SIZE, _SCALE_FOLDS = 24, 4
 # The first maps only take up the bulk of the signal, which is coarse and needs few images.
 _FIRST_SIZE, _FIRST_IMAGES = 48, 500
-_CHUNK, _READ = 100, 400
+_CTF_IMAGES = 100
 # Even clean images keep this share of their power as noise, or the filter would amplify gaps in the views.
 _LEAST_NOISE = 0.02
 # Half maps are filtered as if no shell were fainter than this, which damps only what no image saw.
 _HALF_MAP_SNR = 1.0
-# Where the CTF is weaker than this an image counts for nothing, and may be divided by anything.
-_LEAST_TRANSFER = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +62,8 @@ class Reconstruction(Displayed):
     """Across the box, up to which the halves were searched together before that."""
     masked_fsc: ShellCorrelation | None = None
     """Between the half maps inside the particle's mask, corrected by the test of random phases."""
+    weights: Array | None = None
+    """(2, n, n, n // 2 + 1) what each half's images count at each frequency, so that more can be added."""
 
     @property
     def independence(self) -> str:
@@ -117,127 +125,116 @@ def reconstruct(
     rotations = as_rotations(rotations, count=len(as_instance(stack, "stack", Stack)))
     shifts = None if shifts is None else as_array(shifts, "shifts", (len(stack), 2))
     halves = np.arange(len(stack)) % 2 + 1 if halves is None else as_array(halves, "halves", (len(stack),))
-    used, group = np.flatnonzero(halves), point_group(symmetry)
-    # A large set is held only in part, and the rest is read as it is summed.
+    group = point_group(symmetry)
+    final = point_estimate(rotations, None if shifts is None else shifts / stack.box)
+    apart = final
+    if independent is not None:
+        apart = point_estimate(independent[0], None if independent[1] is None else independent[1] / stack.box)
+    used = np.flatnonzero(halves)
+    # A large set is held only in part, and the rest is added in batches.
     rows = used[sample_rows(len(used), np.random.default_rng(0))]
-    rest, lead = np.setdiff1d(used, rows), part(tick, 0, len(rows) / len(used))
-    spectra = reduce_images(stack.images, stack.box, _LARGEST_MAP, rows, part(lead, 0, 0.1))
+    found = _of_held(stack, rows, halves[rows], final, apart, group, part(tick, 0, len(rows) / len(used)))
+    rest = np.setdiff1d(used, rows)
+    for start in range(0, len(rest), len(rows)):
+        some = rest[start : start + len(rows)]
+        share = part(tick, *((len(rows) + start + np.array([0, len(some)])) / len(used)))
+        found = absorb(found, sum_images(found, stack, some, halves[some], apart[some], group, share), group)
+    return found
 
-    def posed(rotations: Rotations, shifts: ShiftsInPixels | None) -> Estimate:
-        return point_estimate(rotations, None if shifts is None else shifts / stack.box)
 
-    final = posed(rotations, shifts)
-    apart = final if independent is None else posed(*independent)
-    fitted = Alignment(spectra.crop(_SCALE_SIZE), final[rows], _SCALE_FOLDS, part(lead, 0.1, 0.2), group)
-    summer, first = (
-        _Summer(stack, halves, rows, rest[:0], fitted, group),
-        spectra.crop(_FIRST_SIZE, 2 * _FIRST_IMAGES),
+def sum_images(
+    found: Reconstruction,
+    stack: Stack,
+    rows: Array,
+    halves: Array,
+    estimate: Estimate,
+    group: Group,
+    tick: Tick,
+) -> Sums:
+    """What the images at `rows` add to a map. `halves` and the estimate follow them; shifts are in boxes."""
+    assert found.halves is not None
+    tasks = [
+        partial(sum_half, half_map.data, stack, rows[halves == half], estimate[halves == half], group)
+        for half, half_map in enumerate(found.halves, 1)
+    ]
+    residuals, weights = zip(*side_by_side(tasks, tick), strict=True)
+    return Sums(np.array(residuals), np.array(weights))
+
+
+def absorb(found: Reconstruction, sums: Sums, group: Group, tick: Tick = no_tick) -> Reconstruction:
+    """The maps with the images of the sums in them."""
+    assert found.halves is not None and found.weights is not None
+    tasks = [
+        partial(
+            solve_half, half_map.data, found.weights[half], sums.residuals[half], sums.weights[half], group
+        )
+        for half, half_map in enumerate(found.halves)
+    ]
+    halves, weights = map(np.array, zip(*side_by_side(tasks, tick), strict=True))
+    joint = scipy.fft.irfftn(wiener_spectra(halves, weights)[2], halves[0].shape) * ball(len(halves[0]))
+    return replace(
+        found,
+        density=replace(found.density, data=joint.astype(np.float32)),
+        halves=(replace(found.halves[0], data=halves[0]), replace(found.halves[1], data=halves[1])),
+        half_fsc=correlate_shells(*halves),
+        masked_fsc=None,
+        weights=weights,
     )
-    sums = summer.sum_halves(first, apart, [None, None], part(lead, 0.2, 0.3))
-    ratio = summer.signal_to_noise(sums, first)
-    projectors = [solve_map(each, ratio).resized(spectra.size) for each in sums]
 
-    if len(rest):
-        # So many images fill the map at one copy of each pose. The other copies are made of the map instead.
-        summer, apart = replace(summer, rest=rest, group=half_turns(group)), apart.spread(group)
-    # The halves of a large set have maps, and so poses, as good as the joint ones.
-    again = independent is not None and not len(rest)
-    tick = part(tick, 0.3 * len(rows) / len(used), 1)
-    sums = summer.sum_halves(spectra, apart, [*projectors], part(tick, 0, 0.5 if again else 0.9))
-    ratio = summer.signal_to_noise(sums, spectra) * (len(group) / len(summer.group))
+
+def _of_held(
+    stack: Stack, rows: Array, halves: Array, final: Estimate, apart: Estimate, group: Group, tick: Tick
+) -> Reconstruction:
+    """Of the images at `rows`, which `halves` follows. The half maps take the poses found `apart`."""
+    spectra = reduce_images(stack.images, stack.box, _LARGEST_MAP, rows, part(tick, 0, 0.1))
+    fitted = Alignment(spectra.crop(_SCALE_SIZE), final[rows], _SCALE_FOLDS, part(tick, 0.1, 0.2), group)
+
+    def sum_one(
+        spectra: Spectra, poses: Estimate, half: int, projector: Projector | None, tick: Tick
+    ) -> Array:
+        own = np.flatnonzero(halves[: len(spectra)] == half)
+        estimate = replace(fitted.estimate[own], draws=poses.draws[rows[own]])
+        sums = empty_sums(spectra.size)
+        add_residuals(sums, stack, rows[own], spectra[own], estimate, projector, group, tick)
+        finish_sums(sums, projector, group)
+        return sums
+
+    def sum_both(
+        spectra: Spectra, poses: Estimate, guesses: Sequence[Projector | None], tick: Tick
+    ) -> list[Array]:
+        return side_by_side(
+            [partial(sum_one, spectra, poses, half, guesses[half - 1]) for half in (1, 2)], tick
+        )
+
+    first = spectra.crop(_FIRST_SIZE, 2 * _FIRST_IMAGES)
+    sums = sum_both(first, apart, [None, None], part(tick, 0.2, 0.3))
+    ratio = _signal_to_noise(stack, rows, sums, first)
+    guesses = [solve_map(each, ratio).resized(spectra.size) for each in sums]
+    again = apart is not final
+    sums = sum_both(spectra, apart, guesses, part(tick, 0.3, 0.6 if again else 0.9))
+    ratio = _signal_to_noise(stack, rows, sums, spectra)
+    weights = np.array([coarse_weights(each) for each in sums])
     unit = spectra.unit * (spectra.size / stack.box) ** 2
     voxel_size = stack.pixel_size * stack.box / spectra.size if stack.pixel_size else None
 
     def solve(sums: Array, ratio: Array, name: str, tick: Tick) -> DensityMap:
-        volume = solve_map(sums, ratio).volume * unit
-        return DensityMap(average_copies(volume, group, tick) if len(rest) else volume, voxel_size, name)
+        return DensityMap(solve_map(sums, ratio).volume * unit, voxel_size, name)
 
     tasks = [partial(solve, each, np.maximum(ratio, _HALF_MAP_SNR), "half map") for each in sums]
-    one, other = side_by_side(tasks, part(tick, *((0.5, 0.55) if again else (0.9, 0.95))))
+    one, other = side_by_side(tasks, part(tick, *((0.6, 0.65) if again else (0.9, 0.95))))
     if again:
         sums.clear()
-        sums = summer.sum_halves(spectra, final, [*projectors], part(tick, 0.55, 0.95))
-    density = solve(np.add(sums[0], sums[1], out=sums[0]), ratio, "reconstruction", part(tick, 0.95, 1))
+        sums = sum_both(spectra, final, guesses, part(tick, 0.65, 0.95))
+    density = solve(np.add(sums[0], sums[1], out=sums[0]), ratio, "reconstruction", tick)
     return Reconstruction(
-        density, correlate_shells(one.data, other.data), (one, other), independent is not None
+        density, correlate_shells(one.data, other.data), (one, other), again, weights=weights
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _Summer:
-    """The spectra that it is given are those of the first `rows`. It reads those of the `rest`."""
-
-    stack: Stack
-    halves: Array
-    rows: Array
-    rest: Array
-    fitted: Alignment
-    """Knows the contrast of the images at `rows`."""
-    group: Group
-
-    def signal_to_noise(self, sums: list[Array], spectra: Spectra) -> Array:
-        """In each shell of one image. The filter needs it, as the sums are not weighted by the noise."""
-        power, plane = signal_power(*sums), disc(spectra.size)
-        passed = plane.shell_means(np.mean(self._transfer(self.rows[:_CHUNK], spectra.size) ** 2, axis=0))
-        total, passed = (np.append(each, each[-1]) for each in (spectra.shell_power(), passed))
-        return power / (np.maximum(total - passed * power, _LEAST_NOISE * total) + 1e-30)
-
-    def sum_halves(
-        self, spectra: Spectra, estimate: Estimate, projectors: list[Projector | None], tick: Tick
-    ) -> list[Array]:
-        """The finished sums of each half, corrected by its own model only."""
-        return side_by_side(
-            [partial(self._sum, spectra, estimate, half, projectors[half - 1]) for half in (1, 2)], tick
-        )
-
-    def _sum(
-        self, spectra: Spectra, poses: Estimate, half: int, projector: Projector | None, tick: Tick
-    ) -> Array:
-        plane, sums = disc(spectra.size), empty_sums(spectra.size)
-        done, count = 0, (len(spectra) + len(self.rest)) / 2
-        for rows, images, estimate in self._runs(spectra, poses, half):
-            for start in range(0, len(rows), _CHUNK):
-                some = slice(start, start + _CHUNK)
-                own, rotations = estimate[some], np.ascontiguousarray(estimate.rotations[some])
-                factors = (
-                    np.maximum(self._transfer(rows[some], spectra.size), _LEAST_TRANSFER)
-                    * own.scales[:, None]
-                )
-                values = recentre(images.values[some], plane.points, own.shifts) * (1 / factors)
-                if projector is not None:
-                    values -= projector.slices(rotations)
-                add_copies(
-                    sums,
-                    self.group,
-                    rotations,
-                    plane.points,
-                    values,
-                    own.weights[:, None] * plane.shares * factors**2,
-                )
-                tick(min((done := done + len(rotations)) / count, 1))
-        finish_sums(sums, projector, self.group)
-        return sums
-
-    def _runs(
-        self, spectra: Spectra, poses: Estimate, half: int
-    ) -> Iterator[tuple[Array, Spectra, Estimate]]:
-        """A half's rows, their spectra, and their poses with their contrast."""
-        own = np.flatnonzero(self.halves[self.rows[: len(spectra)]] == half)
-        yield (
-            self.rows[own],
-            spectra[own],
-            replace(self.fitted.estimate[own], draws=poses.draws[self.rows[own]]),
-        )
-        rest = self.rest[self.halves[self.rest] == half]
-        for rows in (rest[start : start + _READ] for start in range(0, len(rest), _READ)):
-            images = reduce_images(self.stack.images, spectra.window, spectra.size, rows, unit=spectra.unit)
-            yield (
-                rows,
-                images,
-                measure_contrast(self.fitted.projector, self.fitted.precision, images, poses[rows]),
-            )
-
-    def _transfer(self, some: Array, size: int) -> Array:
-        kx, ky = disc(size).points.astype(np.intp).T
-        factors = transfer(self.stack, some)
-        return np.ones((len(some), len(kx)), np.float32) if factors is None else factors[:, ky, kx]
+def _signal_to_noise(stack: Stack, rows: Array, sums: list[Array], spectra: Spectra) -> Array:
+    """In each shell of one image. The filter needs it, as the sums are not weighted by the noise."""
+    power = signal_power(*sums)
+    squares = np.mean(disc_transfer(stack, rows[:_CTF_IMAGES], spectra.size) ** 2, axis=0)
+    passed = np.pad(disc(spectra.size).shell_means(squares), (0, 1), "edge")
+    total = np.pad(spectra.shell_power(), (0, 1), "edge")
+    return power / (np.maximum(total - passed * power, _LEAST_NOISE * total) + 1e-30)

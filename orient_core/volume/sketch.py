@@ -6,7 +6,7 @@ from orient_core.data import Array, Images, Rotations, ShiftsInPixels, Volume
 from orient_core.geometry.symmetry import IDENTITY, Group
 from orient_core.imaging.particle import even_sample
 from orient_core.volume.copies import add_copies
-from orient_core.volume.projector import empty_sums, finish_sums, masked_map, solve_map
+from orient_core.volume.projector import empty_sums, envelope, finish_sums, solve_map
 from orient_core.volume.spectra import disc, particle_window, recentre, reduce_images
 
 # A symmetric map is filled by this many images and copies of them, but takes no fewer images than the second.
@@ -58,4 +58,5 @@ class Sketch:
         return sums
 
     def solve(self, sums: Array, masked: bool = True) -> Volume:
-        return (masked_map(sums, self._snr)[0] if masked else solve_map(sums, self._snr)).volume
+        volume = solve_map(sums, self._snr).volume
+        return volume * envelope(volume) if masked else volume

@@ -1,9 +1,11 @@
 """The `orientlab` command."""
 
 import sys
-from typing import NoReturn
+from copy import copy
+from typing import Any, NoReturn
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from orient_core.errors import InputError
 from orient_core.solvers.own import load_own_solvers
@@ -13,7 +15,21 @@ from orient_ui.cli.run import run
 from orient_ui.cli.serve import serve
 from orient_ui.cli.sweep import sweep
 
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _refuse_repeats(self, ctx, args)
+        return super().parse_args(ctx, args)
+
+
+class _Root(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _refuse_repeats(self, ctx, args)
+        return super().parse_args(ctx, args)
+
+
 cli = typer.Typer(
+    cls=_Root,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={
@@ -23,7 +39,7 @@ cli = typer.Typer(
 )
 cli.callback(invoke_without_command=True)(serve)
 for command in (run, export, diagnose, sweep):
-    cli.command()(command)
+    cli.command(cls=_Command)(command)
 
 
 def main() -> None:
@@ -39,6 +55,21 @@ def main() -> None:
         _refuse("This machine ran out of memory: lower K or the box.")
     except typer.Abort:
         sys.exit(130)
+
+
+def _refuse_repeats(command: Any, context: Any, args: list[str]) -> None:
+    """The parser would keep the last of a flag's values without a word."""
+    single = [
+        each for each in command.params if each.opts[0][0] == "-" and not (each.multiple or each.is_flag)
+    ]
+    probe = copy(command)
+    probe.params = [copy(each) for each in command.params]
+    for each, own in zip(probe.params, command.params, strict=True):
+        each.multiple |= own in single
+    given = probe.make_parser(context).parse_args(list(args))[0]
+    for each in single:
+        if len(set(given.get(each.name) or ())) > 1:
+            raise InputError(f"{each.opts[0]} is given more than once, with different values: keep one.")
 
 
 def _refuse(message: str) -> NoReturn:

@@ -7,9 +7,9 @@ import typer
 
 from orient_core.errors import InputError
 from orient_core.pipeline.hand import flip_run
-from orient_core.pipeline.outputs import RUN
-from orient_core.pipeline.saved_run import load_run
 from orient_core.runtime.arguments import as_path
+from orient_core.storage.folder import RUN
+from orient_core.storage.saved_run import load_run
 from orient_ui.cli.outputs import check_outputs
 from orient_ui.cli.rows import print_rows
 from orient_ui.report import export_run

@@ -4,15 +4,15 @@ import tempfile
 from pathlib import Path
 
 from orient_core.errors import InputError
-from orient_core.pipeline.outputs import earlier_outputs, output_names
 from orient_core.runtime.arguments import as_path
 from orient_core.settings import PATH_SETTINGS, Settings
+from orient_core.storage.folder import earlier_outputs, output_names
 
 
 def check_outputs(folder: Path, settings: Settings, force: bool) -> None:
     """Refuse before the run what would fail, or lose a file, after it."""
     targets = [folder / name for name in (*output_names(settings), *earlier_outputs(folder))]
-    sources = [as_path(path) for name in PATH_SETTINGS if (path := getattr(settings, name))]
+    sources = [as_path(path) for name in PATH_SETTINGS for path in settings.paths(name)]
     try:
         for target in filter(Path.exists, targets):
             if target.is_dir():

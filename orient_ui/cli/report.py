@@ -6,9 +6,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from orient_core.analysis.result import Result
 from orient_core.diagnose import Diagnosis, answer
 from orient_core.diagnose.advice import Step
-from orient_core.pipeline.result import Result
 from orient_core.settings import SPECS
 from orient_core.settings.reproduce import flag_of
 from orient_ui.cli.rows import print_rows

@@ -15,7 +15,9 @@ from orient_core.settings.reproduce import flag_of
 from orient_core.settings.specs import (
     Auto,
     Choice,
+    Files,
     Flag,
+    Indices,
     Integer,
     Number,
     PointGroup,
@@ -46,7 +48,10 @@ def run(
     **given: Any,
 ) -> None:
     """Find the orientations of simulated images, your own images, or given common lines."""
-    settings = Settings(**{name: value for name, value in given.items() if value is not None})
+    values = {name: value for name, value in given.items() if value is not None}
+    for name in values.keys() & ("exclude", "keep_averages"):
+        values[name] = ",".join(values[name])
+    settings = Settings(**values)
     folder = out and as_path(out)
     if folder:
         check_outputs(folder, settings, force)
@@ -74,6 +79,8 @@ def _option(name: str) -> inspect.Parameter:
         words.append(f"One of {', '.join(spec.choices)}.")
     if default not in (None, ()) and not isinstance(spec, Flag):
         words.append(f"Default: {spec.format(default)}.")
+    if repeatable := isinstance(spec, Files | Indices):
+        words.append("Repeatable.")
     kind = {
         Auto: "auto|N",
         Selection: "LIST",
@@ -87,7 +94,8 @@ def _option(name: str) -> inspect.Parameter:
     option = typer.Option(
         *flags, help=" ".join(words), metavar=kind, rich_help_panel=panel, show_default=False
     )
-    annotation: Any = Annotated[bool, option] if isinstance(spec, Flag) else Annotated[str | None, option]
+    value: Any = bool if isinstance(spec, Flag) else list[str] | None if repeatable else str | None
+    annotation: Any = Annotated[value, option]
     unset = False if isinstance(spec, Flag) else None
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=unset, annotation=annotation)
 

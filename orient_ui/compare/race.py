@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from orient_core.analysis.result import Result
 from orient_core.data import Array
 from orient_core.geometry.registration import register
 from orient_core.pipeline.experiment import run
-from orient_core.pipeline.result import Result
 from orient_core.runtime.cache import StageCache
 from orient_core.runtime.control import Control
 from orient_core.settings import Settings

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 from html import escape
-from pathlib import Path
 from typing import Any
 
 import streamlit as st
@@ -80,7 +79,7 @@ def _describe(race: Race) -> str:
     data, lane = heat.data, race.lane(heat.entrants[0])
     parts = [f"K = {data.count if lane.truth is None else len(lane.truth):,}"]
     if data.has_images or data.lines:
-        parts.append(Path(data.images or data.lines or data.map).name)
+        parts.append(data.data_name)
     if len(race.plan.heats) == 1 and data.detection_rate is not None:
         parts.append(f"{data.detection_rate:.3g} of the lines right")
     elif len(race.plan.heats) == 1:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from orient_core.analysis.files import ROW_FILES
 from orient_core.data import Array
 from orient_core.diagnose import Diagnosis, Inspection, answer, compare_poses, inspect_poses, read_halves
 from orient_core.diagnose.answers import QUESTIONS
@@ -13,7 +14,7 @@ from orient_core.diagnose.inspection import SPLITS, split_rows
 from orient_core.diagnose.rebalance import MOST_PERCENT
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import MOST_COPIES, expand_directions, symmetry_or_auto
-from orient_core.io import bild_text, csv_text, read_map, read_poses, subset_cs_bytes, subset_star_text
+from orient_core.io import read_map, read_poses
 from orient_core.io.datasets import companions
 from orient_core.io.opening import label, write_together
 from orient_core.runtime.arguments import as_path
@@ -100,7 +101,7 @@ def diagnose_file(
     maps = read_halves(halves[0], halves[1], mask) if halves else ()
     found = inspect_poses(read_poses(path, optics), symmetry, check=check, halves=maps, tick=tick)
     flags = file_flags(halves or (), {"mask": mask, "map": map} | microscope)
-    subject = Subject.of_file(None, found, read_map(map) if map else None, flags)
+    subject = Subject.of_poses(found, own_map=read_map(map) if map else None, flags=flags)
 
     plain = Findings.of(subject)
     rows = list(plain.rows)
@@ -161,21 +162,13 @@ def _brief_text(diagnosis: Diagnosis) -> str:
 
 def _exported(suffix: str, subject: Subject, kept: Array | None, more: dict[str, Figure]) -> bytes:
     """Tables hold all rows and plots those that count, unless rebalancing `kept` fewer."""
-    poses, (directions, rows, group) = subject.poses, subject.views
-    assert poses is not None
     if suffix == ".html":
         return report_html(subject, more).encode(errors="replace")
-    if suffix == ".star":
-        return subset_star_text(poses, kept).encode(errors="surrogateescape")
-    if suffix == ".cs":
-        return subset_cs_bytes(poses, kept)
-    if suffix == ".csv":
-        rotations = poses.rotations if kept is None else poses.rotations[kept]
-        return csv_text(rotations, kept, poses.image_names(kept)).encode(errors="surrogateescape")
-    directions = expand_directions(directions[rows if kept is None else kept], group, MOST_COPIES)
-    if suffix == ".bild":
-        return bild_text(directions, poses.box_angstrom()).encode()
-
+    if suffix[1:] in ROW_FILES:
+        return ROW_FILES[suffix[1:]](subject, kept)
+    directions = expand_directions(
+        subject.directions[subject.judged if kept is None else kept], subject.group, MOST_COPIES
+    )
     coverage = (subject.diagnosis if kept is None else subject.judge(kept)).coverage
     title = f"{coverage.k:,} views, {coverage.symmetry}: {coverage.verdict}, SCF {coverage.scf:.2f}"
     return draw_picture(directions, title, suffix[1:])

@@ -111,7 +111,7 @@ def _inspect(key: tuple[tuple[Hashable, ...], str, Optics], path: str, halves: l
 def _subject(key: Hashable, _found: Inspection, map_path: str | None, flags: tuple[str, ...]) -> Subject:
     """Kept, as a subject remembers what is slow to measure."""
     own: DensityMap | None = read_map(map_path) if map_path else None
-    return Subject.of_file(key, _found, own, flags)
+    return Subject.of_poses(_found, key=key, own_map=own, flags=flags)
 
 
 @st.cache_resource(max_entries=_KEPT_CHECKS, ttl=6 * 3600, show_spinner=False)

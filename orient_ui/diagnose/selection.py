@@ -1,11 +1,12 @@
 """The images inside a lasso, and the exports."""
 
-from collections.abc import Callable, Container
+from collections.abc import Container
 from functools import partial
 
 import numpy as np
 import streamlit as st
 
+from orient_core.analysis.files import ROW_FILES
 from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_ui.figures.thumbnails import thumbnail_urls
@@ -37,19 +38,19 @@ def show_selection(subject: Subject, rows: Array | None) -> None:
 
 
 def export_buttons(subject: Subject, rows: Array, name: str, only: Container[str] | None = None) -> None:
-    formats: dict[str, tuple[str, Callable[[Array], str | bytes], str]] = {
-        "star": ("STAR", subject.star, "For RELION, with the input's rows, columns and image names."),
-        "csv": ("CSV", subject.csv, "Angles and viewing directions, for a spreadsheet."),
-        "bild": (".bild", subject.bild, "A 3D histogram to open beside the map in ChimeraX."),
+    formats = {
+        "star": ("STAR", "For RELION, with the input's rows, columns and image names."),
+        "csv": ("CSV", "Angles and viewing directions, for a spreadsheet."),
+        "bild": (".bild", "A 3D histogram to open beside the map in ChimeraX."),
     }
     if subject.poses and subject.poses.is_cryosparc:
-        formats["cs"] = ".cs", subject.cs, "For cryoSPARC, with all of the input's fields."
-    for suffix, (label, write, hint) in formats.items():
+        formats["cs"] = ".cs", "For cryoSPARC, with all of the input's fields."
+    for suffix, (label, hint) in formats.items():
         if only is not None and suffix not in only:
             continue
         st.download_button(
             label,
-            partial(write, rows),
+            partial(ROW_FILES[suffix], subject, rows),
             f"{name}.{suffix}",
             "application/octet-stream",
             key=f"diagnose-download-{name}-{suffix}",
@@ -78,6 +79,6 @@ def _show_images(subject: Subject, rows: Array) -> None:
     except InputError as error:
         st.caption(plain(f"No images to show. {error}"))
         return
-    show_thumbnails(urls, "An image in the lasso, with its row", subject.file_rows(some).tolist(), 6)
+    show_thumbnails(urls, "An image in the lasso, with its row", subject.particles.ids[some].tolist(), 6)
     if len(some) < len(rows):
         st.caption(f"{len(some)} of the {len(rows):,} images, smoothed, with their rows counted from 0.")

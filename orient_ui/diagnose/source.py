@@ -4,8 +4,8 @@ import weakref
 
 import streamlit as st
 
+from orient_core.analysis.result import Result
 from orient_core.pipeline.experiment import run
-from orient_core.pipeline.result import Result
 from orient_core.settings import Settings
 from orient_ui.diagnose.pose_file import ask_for_files, file_subject, follow_address
 from orient_ui.jobs import Job
@@ -100,7 +100,7 @@ def _from_job(job: Job | None, result: Result | None) -> Subject | None:
 @st.cache_resource(max_entries=3, ttl=900, show_spinner=False)
 def _run_subject(key: str, _result: Result) -> Subject:
     """Kept, as a subject remembers what is slow to measure."""
-    return Subject.of_run(_result)
+    return Subject.of_run(_result, key=Subject.key_of(_result))
 
 
 def _show_progress(job: Job) -> None:

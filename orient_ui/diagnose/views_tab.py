@@ -96,7 +96,9 @@ def _show_plot(subject: Subject, values: dict[str, Any]) -> Array | None:
 
     def coloured() -> Cloud:
         return (
-            replace(cloud, colours=(points, subject.measure(points))) if points in subject.measures else cloud
+            replace(cloud, colours=(points, subject.measures[points]))
+            if points in subject.measures
+            else cloud
         )
 
     draw: dict[str, Callable[[], Figure]] = {

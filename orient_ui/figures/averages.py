@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
+from orient_core.analysis.result import MeanImage
 from orient_core.average import Averages
 from orient_core.data import Array
-from orient_core.pipeline.result import MeanImage
 from orient_ui import theme
 from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, label, tabled
 from orient_ui.figures.images import image_url, scale_bar

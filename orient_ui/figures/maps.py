@@ -1,17 +1,17 @@
 """The map of a run, with all that the plots of it show and that is slow to make."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from orient_core.analysis.result import Result
 from orient_core.data import MIN_K, Array, DensityMap
 from orient_core.geometry.registration import register_agreeing, register_consensus
 from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import flip_hand
 from orient_core.geometry.symmetry import IDENTITY, Group, point_group, turn_group
 from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
-from orient_core.pipeline.hand import flip_run
-from orient_core.pipeline.result import Result
+from orient_core.pipeline.hand import flip_maps, flip_run
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.volume.maps import move_map, predict_images, slide_onto
 from orient_core.volume.reconstruction import Reconstruction, reconstruct
@@ -98,10 +98,8 @@ def _reconstructed(result: Result, tick: Tick) -> Reconstruction:
     """A flipped run gets the exact mirror image of the map that it had before."""
     first = flip_run(result) if result.flipped else result
     assert first.stack is not None and first.rotations is not None
-    made = replace(first, reconstruction=reconstruct(first.stack, first.rotations, first.shifts, tick))
-    found = (flip_run(made) if result.flipped else made).reconstruction
-    assert found is not None
-    return found
+    found = reconstruct(first.stack, first.rotations, first.shifts, tick)
+    return flip_maps(found, "C1") if result.flipped else found
 
 
 def _compare(result: Result, density: DensityMap, rows: Array) -> Comparison | None:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
+from orient_core.analysis.result import Result
 from orient_core.data import Array
 from orient_core.geometry.resampling import framing_matrix
-from orient_core.pipeline.result import Result
 from orient_core.prepare.background import find_background
 from orient_ui.figures import Figure
 from orient_ui.figures.images import add_scale_bar, image_strips

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orient_core.analysis.result import Result
 from orient_core.data import Array, Volume
 from orient_core.geometry.resampling import reframe
-from orient_core.pipeline.result import Result
 from orient_core.volume.grid import ball
 from orient_core.volume.maps import surface_level, turn_map
 from orient_ui.figures.shading import surface_url

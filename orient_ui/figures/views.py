@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orient_core.analysis.result import Result
 from orient_core.data import Array
 from orient_core.geometry.symmetry import IDENTITY, Group, point_group
-from orient_core.pipeline.result import Result
 
 
 class Views(NamedTuple):

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
+from orient_core.analysis.result import Result
 from orient_core.average import Averages
 from orient_core.data import Array
 from orient_core.imaging.fourier import shrink
 from orient_core.imaging.particle import even_sample
 from orient_core.pipeline.handover import POSES, STACK, handover_files
-from orient_core.pipeline.result import Result
 from orient_core.settings import Settings
 from orient_core.settings.specs import AUTO
 from orient_ui.chart import chart

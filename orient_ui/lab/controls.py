@@ -8,7 +8,7 @@ import streamlit as st
 
 from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K
 from orient_core.io import SUGGESTIONS
-from orient_core.settings import OPTICS_SETTINGS, OWN_SETTINGS, SPECS, Settings
+from orient_core.settings import OPTICS_SETTINGS, OWN_SETTINGS, SPECS, Settings, file_names
 from orient_core.simulate.molecules import builtin_maps
 from orient_core.solvers.registry import SOLVERS
 from orient_ui.lab.form import EMDB, OWN, UPLOAD, detects_lines, has_only_lines
@@ -47,7 +47,7 @@ def source_controls(values: dict[str, Any]) -> None:
         elif source == EMDB:
             _pick_entry(values)
         elif source == OWN and not view()["bringing"]:
-            name = Path(values["images"] or values["lines"] or "no file yet").name
+            name = file_names(values["images"] or values["lines"] or "no file yet")
             st.button(
                 f"Change {plain(name)}",
                 "lab-change-data",

@@ -5,7 +5,7 @@ from functools import partial
 
 import streamlit as st
 
-from orient_core.pipeline.result import Result
+from orient_core.analysis.result import Result
 from orient_core.settings import FILE_SETTINGS, MAP_SETTINGS
 from orient_ui.chart import chart
 from orient_ui.figures.images import image_strips

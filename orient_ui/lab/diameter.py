@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import streamlit as st
 
+from orient_core.analysis.result import Result
 from orient_core.errors import InputError
-from orient_core.pipeline.result import Result
 from orient_core.settings import SPECS
 from orient_core.settings.specs import AUTO
 from orient_ui.chart import chart

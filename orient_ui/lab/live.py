@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import streamlit as st
 
-from orient_core.pipeline.result import Result
+from orient_core.analysis.result import Result
 from orient_core.runtime.parallel import serial_blas
 from orient_core.settings import Settings
 from orient_ui.chart import chart

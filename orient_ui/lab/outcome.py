@@ -4,8 +4,8 @@ from html import escape
 
 import streamlit as st
 
+from orient_core.analysis.result import Result
 from orient_core.diagnose import Diagnosis, answer
-from orient_core.pipeline.result import Result
 from orient_ui.jobs import Job
 from orient_ui.lab.plots import has_truth
 from orient_ui.lab.runs import start_run

@@ -5,9 +5,9 @@ from typing import Any
 
 import streamlit as st
 
+from orient_core.analysis.result import Result
 from orient_core.errors import InputError
 from orient_core.pipeline.estimate import estimate_seconds
-from orient_core.pipeline.result import Result
 from orient_core.settings import Settings
 from orient_ui.lab.address import follow_link, write_link
 from orient_ui.lab.averages import has_final_averages

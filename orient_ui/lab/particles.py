@@ -1,18 +1,19 @@
 """The Particles tab: the images that refinement kept, beside those that it set aside."""
 
 from collections.abc import Hashable
-from functools import partial
 
 import numpy as np
 import streamlit as st
 
+from orient_core.analysis import Analysis
+from orient_core.analysis.files import SELECTED, data_files
+from orient_core.analysis.result import Result
 from orient_core.data import Array
-from orient_core.imaging.fourier import shrink
-from orient_core.pipeline.outputs import SELECTED, selected_text
-from orient_core.pipeline.result import Result
+from orient_core.errors import InputError
 from orient_ui import theme
 from orient_ui.chart import Figure, chart
 from orient_ui.figures.thumbnails import thumbnail_urls
+from orient_ui.lab.adding import add_button
 from orient_ui.panels.thumbnails import show_thumbnails
 from orient_ui.shell.widgets import bound, kept_values
 
@@ -35,10 +36,10 @@ def show_particles(result: Result) -> None:
         options = {"min_value": 0, "max_value": len(sorting.fit), "help": hint}
         count = bound(st.slider, "Images to keep", values, "count", "lab-cut", **options)
         order = sorting.ranking()
-        kept = np.isin(np.arange(len(order)), order[:count])
+        analysis = Analysis.of_run(result, cut=count)
         st.download_button(
             SELECTED,
-            partial(selected_text, result, kept),
+            data_files(analysis)[SELECTED],
             SELECTED,
             "text/plain",
             help="The kept images with their poses, for RELION.",
@@ -46,26 +47,24 @@ def show_particles(result: Result) -> None:
             on_click="ignore",
             disabled=not count,
         )
-    _show_fits(sorting.fit, kept, (key, count))
+        add_button(result)
+    _show_fits(sorting.fit, analysis.kept, (key, count))
     sides = {"Kept": order[:count], "Set aside": order[count:]}
     for column, (title, rows) in zip(st.columns(2, gap="medium"), sides.items(), strict=True):
         with column:
             st.html(f'<span style="color: {_INKS[title]}">■</span> <b>{title}:</b> {len(rows):,}')
-            _show_sample(result, rows)
-    if result.stack is None:
-        st.caption("This run's images are no longer at hand. Run it again to see them.")
-    else:
-        st.caption(
-            "Each side is an even sample from the best fit to the worst, smoothed, with its fit below."
-        )
+            _show_sample(analysis, rows, sorting.fit)
+    st.caption("Each side is an even sample from the best fit to the worst, smoothed, with its fit below.")
 
 
-def _show_sample(result: Result, rows: Array) -> None:
-    if result.stack is None or result.sorting is None or not len(rows):
-        return
+def _show_sample(analysis: Analysis, rows: Array, fit: Array) -> None:
     some = rows[np.linspace(0, len(rows) - 1, min(len(rows), _SHOWN)).astype(int)]
-    urls = thumbnail_urls(shrink(result.stack.images[some], _THUMBNAIL))
-    show_thumbnails(urls, "An image, with its fit", [round(fit) for fit in result.sorting.fit[some]])
+    try:
+        urls = thumbnail_urls(analysis.images(some, _THUMBNAIL)) if len(some) else []
+    except InputError:
+        st.caption("These images are no longer at hand. Run this again to see them.")
+        return
+    show_thumbnails(urls, "An image, with its fit", [round(each) for each in fit[some]])
 
 
 def _show_fits(fit: Array, kept: Array, version: Hashable) -> None:

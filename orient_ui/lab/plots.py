@@ -1,15 +1,14 @@
 """The figures of the Lab's panels, for a run as it stands."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 
+from orient_core.analysis.result import Result
 from orient_core.average import Averages
 from orient_core.data import Array
 from orient_core.imaging.fourier import shrink
-from orient_core.pipeline.result import Result
-from orient_core.settings import PATH_SETTINGS, SPECS, Settings
+from orient_core.settings import PATH_SETTINGS, SPECS, Settings, file_names
 from orient_core.solvers.driver import TracePoint
 from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, label
 from orient_ui.figures.averages import gallery_figure
@@ -198,7 +197,7 @@ def _differences(one: Settings, other: Settings) -> list[str]:
 def _describe(earlier: Settings, now: Settings) -> str:
     """An earlier run, by how it differs."""
     text = earlier.to_text() | {"k": str(earlier.k or "unset")}
-    text |= {name: Path(text[name]).name for name in PATH_SETTINGS}
+    text |= {name: file_names(getattr(earlier, name) or "none") for name in PATH_SETTINGS}
     changes = [
         f"{SPECS[name].label} {text[name][:30]}" for name in _differences(earlier, now) if name != "solver"
     ]

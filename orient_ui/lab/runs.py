@@ -7,10 +7,10 @@ from typing import Any, NoReturn
 
 import streamlit as st
 
+from orient_core.analysis import Analysis
+from orient_core.analysis.result import Result
 from orient_core.pipeline.experiment import run
 from orient_core.pipeline.hand import flip_run
-from orient_core.pipeline.result import Result
-from orient_core.pipeline.tables import keep_tables
 from orient_core.pipeline.versions import setting_key
 from orient_core.runtime.control import Control
 from orient_core.settings import PATH_SETTINGS, Settings
@@ -143,6 +143,8 @@ def _without_bulk(result: Result) -> Result:
     if result.stack is None and result.lines is None and result.density is None:
         return result
     note = "The server let go of this run's map, images and lines to save memory: run it again to use them."
-    averages = result.averages and replace(result.averages, stack=None)
-    kept = replace(result, tables=keep_tables(result), averages=averages, notes=(*result.notes, note))
-    return replace(kept, density=None, stack=None, lines=None)
+    table = result.table
+    if table and result.rotations is not None:
+        table = replace(table, residuals=Analysis.of_run(result).residuals)
+    notes = (*result.notes, note)
+    return replace(result, table=table, density=None, stack=None, classified=None, lines=None, notes=notes)

@@ -1,8 +1,8 @@
 """A run's stages and headline figures, as HTML that holds no text of a user's."""
 
+from orient_core.analysis.result import PHASES, Result
 from orient_core.data import SAMPLE_K
 from orient_core.io import is_entry
-from orient_core.pipeline.result import PHASES, Result
 from orient_core.pipeline.versions import is_streamed
 from orient_core.settings import Settings
 from orient_core.solvers.driver import StopReason
@@ -98,6 +98,8 @@ def _stage_titles(result: Result) -> dict[str, str]:
         first = "Download" if is_entry(settings.map) else "Load map"
     else:
         first = "Simulate"
+    if settings.onto:
+        return {"simulate": first, "place": "Place and add"}
     titles = {
         "simulate": first,
         "average": "2D classes" * settings.makes_averages,

@@ -32,16 +32,22 @@ def own_data_controls(settings: Settings, draft: dict[str, Any] | None = None) -
     values = _choices()
     given = (settings.images or settings.lines, settings.truth, settings.exclude, settings.contrast)
     if given[0] and given != values["followed"] and given != values.get("returned"):
-        offer_file("own-data", given[0])
+        offer_file("own-data", settings.data_files[0])
         offer_file("own-truth", given[1])
-        values.update(data=given[0], exclude=set(settings.exclude), contrast=settings.contrast)
+        values.update(
+            data=settings.data_files[0],
+            images=settings.images,
+            exclude=set(settings.exclude),
+            contrast=settings.contrast,
+        )
     values["followed"] = given
 
     hint = "A stack (.mrcs, .mrc), a table (.star, .cs, .csg, .par) with its stacks, or common lines (.npy)."
     data = file_input("Images or lines", "own-data", POSE_SUFFIXES, hint)
     draft = {} if draft is None else draft
     if is_new := data != values["data"]:
-        values.update(data=data, exclude=set())
+        values.update(data=data, images=data, exclude=set())
+        draft["onto"] = None
     is_lines = data is not None and plain_suffix(Path(data)) == ".npy"
     if data and not is_lines:
         with errors_as_messages():
@@ -62,8 +68,8 @@ def own_data_controls(settings: Settings, draft: dict[str, Any] | None = None) -
         hint = "Optional: poses of all or some of the images. They are used only to score the run."
         truth = file_input("True poses", "own-truth", POSE_SUFFIXES, hint)
     exclude = tuple(sorted(values["exclude"]))
-    values["returned"] = (data, truth, exclude, values["contrast"])
-    chosen = {"images": None if is_lines else data, "lines": data if is_lines else None}
+    values["returned"] = (values["images"] or data, truth, exclude, values["contrast"])
+    chosen = {"images": None if is_lines else values["images"], "lines": data if is_lines else None}
     return chosen | {"truth": truth, "exclude": exclude, "contrast": values["contrast"]}
 
 
@@ -76,7 +82,7 @@ def forget_choice(name: str) -> None:
 
 
 def _choices() -> dict[str, Any]:
-    return kept_values("own", followed=None, data=None, exclude=set(), contrast="auto")
+    return kept_values("own", followed=None, data=None, images=None, exclude=set(), contrast="auto")
 
 
 @st.cache_resource(max_entries=4, ttl=3600, show_spinner="Reading the file")

@@ -5,9 +5,9 @@ from typing import Any
 
 import streamlit as st
 
+from orient_core.analysis.result import Result
 from orient_core.diagnose import Diagnosis
 from orient_core.diagnose.advice import Step
-from orient_core.pipeline.result import Result
 from orient_ui.report import run_zip
 from orient_ui.text import plain
 

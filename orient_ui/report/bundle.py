@@ -4,10 +4,11 @@ import io
 import zipfile
 from pathlib import Path
 
-from orient_core.pipeline.outputs import MAP, REPORT, SELECTED, run_files, write_run
-from orient_core.pipeline.result import Result
-from orient_core.pipeline.tables import POSES
+from orient_core.analysis import Analysis
+from orient_core.analysis.files import MAP, POSES, SELECTED
+from orient_core.analysis.result import Result
 from orient_core.runtime.arguments import as_instance
+from orient_core.storage.folder import REPORT, run_files, write_run
 from orient_ui.report.findings import diameter_text
 
 GUIDE = "README.txt"
@@ -61,7 +62,7 @@ def run_zip(result: Result) -> bytes:
     Raises:
         InputError: The run has no poses.
     """
-    files = run_files(result, more=_report(result))
+    files = run_files(Analysis.of_run(as_instance(result, "result", Result)), more=_report(result))
     guide = "\n\n".join(going_on(result)).replace("`", "") + "\n"
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -86,7 +87,8 @@ def going_on(result: Result) -> list[str]:
         ]
     table = SELECTED if result.sorting else POSES
     symmetry = result.symmetry
-    ctf = " --ctf" * (b"_rlnDefocusU" in result.tables.get(POSES, b"") or _has_ctf(result))
+    metadata = result.table.metadata if result.table else None
+    ctf = " --ctf" if metadata and metadata.has_defocus else ""
     mask = f"a mask a little wider than {diameter_text(result)}" if result.diameter else "a mask that fits"
     volume = f", and `{MAP}` with Import 3D Volumes" if result.reconstruction else ""
     largest = " It holds all classes: pick one with Subset selection." * (len(result.classes) > 1)
@@ -99,10 +101,6 @@ def going_on(result: Result) -> list[str]:
         f"In cryoSPARC, read `{table}` with Import Particle Stack{volume}. Then run Homogeneous Refinement.",
         hand,
     ]
-
-
-def _has_ctf(result: Result) -> bool:
-    return result.stack is not None and result.stack.ctf is not None
 
 
 def _report(result: Result) -> dict[str, bytes]:

@@ -9,11 +9,11 @@ import jinja2
 import plotly.offline
 from scipy.spatial.transform import Rotation
 
+from orient_core.analysis.result import Result
 from orient_core.diagnose import answer
 from orient_core.diagnose.answers import QUESTIONS, is_told
 from orient_core.diagnose.directional import HARMLESS_CFAR
 from orient_core.diagnose.fourier_sampling import HARMLESS_SCF
-from orient_core.pipeline.result import Result
 from orient_ui import theme
 from orient_ui.figures import Figure
 from orient_ui.figures.averages import gallery_figure
@@ -122,7 +122,7 @@ def _data_rows(subject: Subject) -> Iterator[tuple[str, str]]:
         settings = run.settings
         yield (
             "Simulated from" if settings.is_simulated else "File",
-            settings.images or settings.lines or settings.map,
+            ", ".join(settings.data_files) or settings.map,
         )
         yield "Images", f"{len(subject):,}"
         if mean := run.mean_image:

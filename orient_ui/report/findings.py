@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orient_core.pipeline.result import MapClass, Result
+from orient_core.analysis.result import MapClass, Result
 from orient_core.refine.outcome import Grounds
 from orient_core.settings.specs import AUTO
 

@@ -2,7 +2,7 @@
 
 import shlex
 
-from orient_core.pipeline.result import Result
+from orient_core.analysis.result import Result
 from orient_core.settings.reproduce import shell_command
 from orient_core.settings.specs import AUTO
 from orient_core.solvers.registry import SOLVERS
@@ -70,6 +70,8 @@ def commands(subject: Subject) -> list[str]:
 
 def _run_sentences(result: Result) -> list[str]:
     settings = result.settings
+    if settings.onto:
+        return ["New images were placed by likelihood on the map of an earlier run, and then added to it."]
     solver = SOLVERS[settings.solver]
     source = "Zhang et al., 2024" if solver.from_paper else "after Zhang et al., 2024"
     source = "the user's own solver" if solver.own else source

@@ -84,7 +84,7 @@ def check_settings(settings: Settings, visitor: str) -> None:
         elif name.lower() not in builtin_maps() and Path(name) not in served_maps():
             check_file(name, visitor)
     for name in FILE_SETTINGS:
-        if path := getattr(settings, name):
+        for path in settings.paths(name):
             check_file(path, visitor)
     count = image_count(settings)
     for name, ceiling in CEILINGS.items():
@@ -106,10 +106,10 @@ def check_duration(what: str, seconds: float, remedy: str, limit: float = MAX_SE
 
 def image_count(settings: Settings) -> int:
     """The K of a run, which a file decides when it is unset."""
-    name = settings.images or settings.lines
-    if settings.k or not name:
+    if settings.k or settings.is_simulated:
         return settings.count
-    return _count_in_file(name, source_key(name), settings.n_theta if settings.lines else None)
+    rays = settings.n_theta if settings.lines else None
+    return sum(_count_in_file(name, source_key(name), rays) for name in settings.data_files)
 
 
 @lru_cache(maxsize=32)

@@ -6,8 +6,8 @@ from typing import Any
 import streamlit as st
 
 from orient_core.errors import InputError
-from orient_core.pipeline.run_fields import MAX_NAME, clean_name
 from orient_core.settings import SPECS
+from orient_core.storage.fields import MAX_NAME, clean_name
 from orient_core.sweep import Sweep
 from orient_ui.panels.history.describe import age_text
 from orient_ui.shell.browser import pixels

@@ -18,8 +18,8 @@ from typing import Any
 from orient_core.errors import InputError
 from orient_core.io.opening import write_output
 from orient_core.io.text import decode
-from orient_core.pipeline.run_fields import clean_name
 from orient_core.runtime.resources import data_home
+from orient_core.storage.fields import clean_name
 from orient_core.sweep import Sweep, read_results, sweep_text
 from orient_core.sweep.searching import rows_of
 from orient_core.sweep.store import RESULTS

@@ -13,10 +13,10 @@ from orient_core import Control, InputError, Settings, run
 from orient_core.average import classify_images
 from orient_core.geometry.rotations import angles_between
 from orient_core.pipeline.handover import POSES, STACK, handover_files, reference_poses
-from orient_core.pipeline.outputs import write_run
-from orient_core.pipeline.saved_run import load_run
 from orient_core.runtime.cache import StageCache
 from orient_core.settings.reproduce import shell_command
+from orient_core.storage.folder import write_run
+from orient_core.storage.saved_run import load_run
 
 SETTINGS = Settings(
     k=480, box=40, snr=0.5, junk=0.3, ctf=True, shift=2, averages=16, solver="eig", n_theta=24
@@ -72,7 +72,7 @@ def test_the_gallery_is_shown_as_it_forms_and_the_stage_can_be_stopped():
 
     def watch(snapshot):
         if snapshot.averages:
-            shown[id(snapshot.averages)] = snapshot.averages, snapshot.stage
+            shown[id(snapshot.averages.images)] = snapshot.averages, snapshot.stage
         if len(shown) == 2:
             control.stop()
 

@@ -119,9 +119,9 @@ def test_a_file_is_checked_rebalanced_reported_and_kept_over_a_reload(page, shar
 def test_a_cryosparc_file_shows_every_tab_and_gives_its_own_format(page, shared_data, tmp_path):
     page.goto(f"/Diagnose?poses={shared_data}/poses/cryosparc_P12_J24_001_particles.cs")
     with page.expect_download() as started:
-        page.locator("[class*=st-key-diagnose-download][class*=-cs] button:visible").click()
+        page.locator("button:visible", has_text=".cs").click()
     started.value.save_as(tmp_path / "poses.cs")
     assert len(read_poses(tmp_path / "poses.cs")) == 2019
     page.get_by_role("tab", name="What do I do?").click()
     expect(page.locator(".st-key-diagnose-left .chart[data-draws]")).to_be_attached()
-    expect(page.locator("[class*=st-key-diagnose-download][class*=-cs] button:visible")).to_be_visible()
+    expect(page.locator("button:visible", has_text=".cs")).to_be_visible()

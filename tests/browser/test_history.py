@@ -4,7 +4,7 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 from benchmarks.driving import chart_selector, chart_value, wait_for_status
-from orient_core.pipeline.saved_run import read_header
+from orient_core.storage.saved_run import read_header
 
 VERSION_1 = Path(__file__).parents[1] / "release" / "fixtures" / "version-1.olrun"
 NAME = "**mine** <b>"

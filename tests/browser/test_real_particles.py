@@ -4,7 +4,7 @@ import starfile
 from playwright.sync_api import expect
 
 from benchmarks.driving import chart_value, wait_for_status
-from orient_core.pipeline.saved_run import load_run
+from orient_core.storage.saved_run import load_run
 
 
 def test_real_particles_go_from_the_file_to_one_download_and_a_report(page, shared_data, tmp_path):

@@ -72,7 +72,7 @@ def particles(folder, spoil=None, **changes):
     settings = Settings(k=300, box=32, snr=0.5, seed=5, **changes)
     made = simulate_images(DensityMap(VOLUME, 4.0), settings, 300)
     spoilt = np.zeros(300, bool) if spoil is None else spoil(made)
-    poses = np.where(spoilt[:, None, None], watson(300, 30, 5), made.truth)
+    poses = np.where(spoilt[:, None, None], watson(300, 30, 5), made.table.truth)
     return read_poses(write_particles(folder, made.stack.images, poses)), spoilt
 
 
@@ -97,7 +97,7 @@ def test_clustered_wrong_poses_fail(tmp_path):
 
 @pytest.mark.parametrize("pile", ["junk", "misassigned"])
 def test_a_pile_is_told_by_its_cause_and_rebalancing_drops_it_first(tmp_path, pile):
-    spoil = (lambda made: made.truth_classes == 0) if pile == "junk" else lambda _: np.arange(300) % 10 < 3
+    spoil = (lambda made: made.table.species == 0) if pile == "junk" else lambda _: np.arange(300) % 10 < 3
     poses, spoilt = particles(tmp_path, spoil, junk=0.3 * (pile == "junk"))
     found = inspect_poses(poses, check=True)
     assert found.diagnosis.pile == pile and pile in answer(found.diagnosis).why

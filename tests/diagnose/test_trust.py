@@ -3,10 +3,10 @@ import pytest
 from scipy.ndimage import affine_transform
 from scipy.spatial.transform import Rotation
 
-from orient_core import Result, Settings, run
+from orient_core import run
+from orient_core.diagnose.trust import Evidence, weigh_evidence
 from orient_core.geometry.rotations import flip_hand, random_rotations
 from orient_core.pipeline.inputs import load_map
-from orient_core.pipeline.judging import judge_trust
 from orient_core.simulate.lines import synthetic_lines
 from orient_core.simulate.molecules import builtin_maps
 from orient_core.volume.self_rotation import _about_particle, propose_groups
@@ -16,7 +16,7 @@ LINES = synthetic_lines(TRUTH, 0.4, 0)
 
 
 def judge(rotations, lines=LINES):
-    return judge_trust(Result(Settings(), lines=lines, rotations=rotations))
+    return weigh_evidence(Evidence(360, False, rotations, lines))
 
 
 def test_true_poses_are_reliable_in_any_frame_and_hand():

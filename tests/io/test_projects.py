@@ -106,7 +106,7 @@ def test_empty_classes_and_repeated_images_are_left_out(made):
     names = [f"{n + 1}@p.mrcs" for n in range(24)]
     table = pd.DataFrame({"rlnReferenceImage": names, "rlnClassDistribution": [0.05] * 20 + [0] * 4})
     starfile.write({"model_classes": table}, "model.star")
-    assert load_stack("model.star").rows.tolist() == list(range(20))
+    assert load_stack("model.star").ids.tolist() == list(range(20))
     twice = load_stack(made.star(rows=np.tile(np.arange(24), 2)))
     assert len(twice) == 24 and "repeat" in " ".join(twice.notes)
 

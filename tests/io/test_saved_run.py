@@ -14,8 +14,12 @@ from numpy.lib import format as npy_format
 from orient_core import InputError, Result, Settings, run
 from orient_core.data import DensityMap
 from orient_core.imaging.fsc import ShellCorrelation
-from orient_core.pipeline import saved_run
-from orient_core.pipeline.saved_run import load_run, read_header, renamed_run, run_bytes, save_run
+from orient_core.model import ClassMap, Model
+from orient_core.particles import DataSet, Particles
+from orient_core.particles.data_set import DataFile
+from orient_core.refine.outcome import Grounds
+from orient_core.storage import saved_run
+from orient_core.storage.saved_run import load_run, read_header, renamed_run, run_bytes, save_run
 from orient_core.volume.reconstruction import Reconstruction
 
 VERSION_1 = Path(__file__).parents[1] / "release" / "fixtures" / "version-1.olrun"
@@ -118,7 +122,7 @@ REFUSALS = {
     "empty": (b"", "not a saved run"),
     "text": (b"data_particles", "not a saved run"),
     "another zip": (edited({"run.json": None}), "not a saved run"),
-    "newer format": (edited(format_version=3), "newer OrientLab, in format 3"),
+    "newer format": (edited(format_version=4), "newer OrientLab, in format 4"),
     "newer solver": (edited(settings={"solver": "magic"}), "newer OrientLab.*magic"),
     "cut short": (VERSION_1.read_bytes()[:-200], "damaged"),
     "no poses": (edited({"rotations.npy": None}), "damaged"),
@@ -171,25 +175,36 @@ def test_a_field_of_any_other_type_is_refused_or_usable(value):
         assert load_run(run_bytes(result)).summary() == result.summary()
 
 
-def test_a_run_over_128_mib_opens_again_and_a_small_one_stays_in_version_1():
+@pytest.fixture(scope="module")
+def members():
+    with zipfile.ZipFile(
+        io.BytesIO(run_bytes(run(k=70, box=20, snr=4, refine=True, averages=3, watch=False)))
+    ) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+@pytest.mark.parametrize("name", ["particles", "templates", "template_shells", "pictures", "weights"])
+def test_a_model_whose_arrays_do_not_fit_together_is_refused(members, name):
+    shorter = np.load(io.BytesIO(members[f"{name}.npy"]))[..., :-2]
+    assert load_run(edited(members)).model.classifier.matcher
+    with pytest.raises(InputError, match="damaged"):
+        load_run(edited(members | {f"{name}.npy": npy(shorter)}))
+
+
+def test_a_run_over_128_mib_opens_again():
     count, small = 600_000, run(k=20, box=16, detection_rate=0.9)
-    poses, rows = np.tile(small.rotations, (count // 20, 1, 1)), np.arange(20)
-    maps = DensityMap(np.zeros((256, 256, 256), np.float32))
+    poses = np.tile(small.rotations, (count // 20, 1, 1))
+    table = Particles.without_images(np.arange(count)).with_truth(poses)
+    found = Reconstruction(DensityMap(np.zeros((256, 256, 256), np.float32)), ShellCorrelation(np.ones(128)))
     large = replace(
         small,
         settings=small.settings.replace(k=count, refine=True),
-        rotations=poses,
-        truth=poses,
-        sample=rows,
-        reconstruction=Reconstruction(maps, ShellCorrelation(np.ones(128))),
+        data=DataSet((DataFile("simulated", count),)),
+        table=replace(table, rotations=poses, sampled=np.arange(count) < 20),
+        model=Model(maps=(ClassMap(Grounds(), found, 0.0),)),
     )
     content = run_bytes(large)
     assert len(content) > 2**27 and np.array_equal(load_run(renamed_run(content, "large")).rotations, poses)
-    versions = [
-        json.loads(zipfile.ZipFile(io.BytesIO(each)).read("run.json"))["format_version"]
-        for each in (content, run_bytes(small))
-    ]
-    assert versions == [2, 1]
 
 
 def test_an_array_that_claims_too_much_is_refused_before_it_is_unpacked():

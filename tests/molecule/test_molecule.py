@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from orient_core import run
+from orient_core.model import ClassMap, Model
+from orient_core.refine.outcome import Grounds
 from orient_ui.figures.encoding import encode
 from orient_ui.figures.maps import gather_molecule
 from orient_ui.figures.molecule import surfaces_figure
@@ -43,5 +45,6 @@ def test_an_unrefined_run_gets_a_map_that_lies_on_the_truth(result):
 
 def test_a_saved_run_shows_its_map_without_images_or_truth(result):
     found = gather_molecule(result).reconstruction
-    molecule = gather_molecule(replace(result, stack=None, density=None, reconstruction=found))
+    model = Model(maps=(ClassMap(Grounds(), found, 0.0),))
+    molecule = gather_molecule(replace(result, stack=None, density=None, model=model))
     assert molecule.reconstruction is found and molecule.comparison is None and molecule.examples == {}

@@ -17,7 +17,7 @@ from orient_core.pipeline.inputs import load_map, simulate_images
 from orient_core.prepare import load_stack, prepare_images
 from orient_core.runtime.cache import StageCache
 from orient_core.volume.copies import add_copies
-from orient_core.volume.projector import empty_sums, finish_sums, masked_map
+from orient_core.volume.projector import empty_sums, finish_sums, solve_map, solvent_mask
 from orient_core.volume.reconstruction import reconstruct
 from orient_core.volume.spectra import Bounds, disc, recentre, reduce_images
 
@@ -75,7 +75,8 @@ def test_a_bounded_map_keeps_the_particle_and_shuts_out_its_neighbour():
     sums = empty_sums(24)
     add_copies(sums, np.eye(3)[None], poses, plane.points, spectra.values, np.tile(plane.shares, (300, 1)))
     finish_sums(sums, None)
-    free, bounded = (masked_map(sums, np.ones(13), each)[0].volume for each in (None, Bounds(0.4, 0.5)))
+    solved = solve_map(sums, np.ones(13)).volume
+    free, bounded = (solved * solvent_mask(solved, each) for each in (None, Bounds(0.4, 0.5)))
     assert free[12, 12, 21] > 0.5 * free[12, 12, 12] and bounded[12, 12, 21] == 0
     assert bounded[12, 12, 8:17] == pytest.approx(free[12, 12, 8:17], rel=1e-3)
 

@@ -42,8 +42,8 @@ def test_a_subset_is_in_file_order_and_reads_nothing_else(tmp_path, images, comp
         path = write_stack(tmp_path / "a.mrc", images, compression=compression)
     stack = load_stack(path, k=8, exclude=[4, 5], rng=np.random.default_rng(1))
     assert count_images(path) == 20 and stack.pixel_size == 4
-    assert len(stack) == 8 and (np.diff(stack.rows) > 0).all() and not {4, 5} & set(stack.rows)
-    assert_same(stack, images[stack.rows])
+    assert len(stack) == 8 and (np.diff(stack.ids) > 0).all() and not {4, 5} & set(stack.ids)
+    assert_same(stack, images[stack.ids])
     with pytest.raises(InputError, match=r"Image 4 .* NaN"):
         load_stack(path)
 
@@ -71,8 +71,8 @@ def test_tiny_images_are_refused_before_they_are_counted(tmp_path):
 def test_blank_classes_are_left_out_and_oblong_images_cropped(tmp_path, images):
     images[3] = 0
     stack = load_stack(write_stack(tmp_path / "a.mrcs", np.pad(images, [(0, 0), (0, 0), (4, 4)])))
-    assert 3 not in stack.rows and len(stack.source) == 19
-    assert_same(stack, images[stack.rows])
+    assert 3 not in stack.ids and len(stack.metadata) == 19
+    assert_same(stack, images[stack.ids])
 
 
 def test_a_table_finds_stacks_from_the_project_folder_or_beside_it(tmp_path, images):
@@ -134,6 +134,6 @@ def test_the_poses_of_a_plain_stack_can_be_run_again(tmp_path, simulate):
     rotations, images, _ = simulate(20, 33)
     stack = load_stack(write_stack(tmp_path / "my data/a b.mrcs", images), k=5)
     write_poses(tmp_path / "out.star", rotations[:5], stack)
-    assert_same(load_stack(tmp_path / "out.star"), images[stack.rows])
+    assert_same(load_stack(tmp_path / "out.star"), images[stack.ids])
     download = star_text(rotations[:5], stack, rows=np.array([2]))
-    assert download.count("@") == 1 and f'"{stack.rows[2] + 1:06}@a b.mrcs"' in download
+    assert download.count("@") == 1 and f'"{stack.ids[2] + 1:06}@a b.mrcs"' in download

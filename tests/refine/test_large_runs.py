@@ -12,14 +12,15 @@ from orient_core.geometry.registration import register
 from orient_core.imaging.fsc import correlate_shells
 from orient_core.io import read_poses
 from orient_core.io.source import ImageSource, on_demand
+from orient_core.model import growing
 from orient_core.pipeline.inputs import load_map, simulate_images
 from orient_core.pipeline.judging import blind_fit
-from orient_core.pipeline.outputs import write_run
-from orient_core.pipeline.saved_run import load_run
 from orient_core.prepare import load_stack
 from orient_core.prepare.images import prepare_images, prepare_source
-from orient_core.refine import large_sets, reconstruct
+from orient_core.refine import reconstruct
 from orient_core.runtime.cache import StageCache
+from orient_core.storage.folder import write_run
+from orient_core.storage.saved_run import load_run
 
 HELD, SAMPLE, COUNT = 200, 160, 700
 SMALL = Settings(k=COUNT, box=32, snr=2, refine=True)
@@ -31,7 +32,7 @@ def low_limits(monkeypatch):
         for name, value in (("MOST_HELD", HELD), ("SAMPLE_K", SAMPLE)):
             if name in vars(module):
                 monkeypatch.setattr(module, name, value)
-    monkeypatch.setattr(large_sets, "_CHUNK_IMAGES", 256)
+    monkeypatch.setattr(growing, "_BATCH_IMAGES", 256)
 
 
 def simulated(**changes):
@@ -52,9 +53,9 @@ def test_a_file_is_placed_whole_from_the_lines_of_a_sample(tmp_path, monkeypatch
     result = run(images=tmp_path / "all.mrcs", refine=True, cache=StageCache())
 
     assert max(most) < COUNT * 0.6 and result.lines.shape == (SAMPLE, SAMPLE) and result.k == COUNT - 1
-    particle = np.delete(made.truth_classes, 5) > 0
+    particle = np.delete(made.table.species, 5) > 0
     assert np.mean((result.sorting.classes > 0) == particle) > 0.95
-    errors = register(result.rotations[particle], np.delete(made.truth, 5, axis=0)[particle]).errors_deg
+    errors = register(result.rotations[particle], np.delete(made.table.truth, 5, axis=0)[particle]).errors_deg
     assert np.mean(errors < 10) > 0.98 and result.diagnosis.trust == "reliable"
     assert len(result.sampled().rotations) == len(result.at_frame(0).rotations) == SAMPLE
     assert blind_fit(result) > 10
@@ -94,7 +95,7 @@ def test_a_stop_keeps_the_images_that_were_placed():
 
     def watch(result):
         seen.append(result.progress if result.stage == "place" else 0)
-        if seen[-1] > 0.25:
+        if seen[-1] > 0.35:
             control.stop()
 
     result = run(SMALL, control=control, on_update=watch, cache=StageCache())
@@ -108,9 +109,9 @@ def test_a_stop_keeps_the_images_that_were_placed():
 @pytest.mark.parametrize("symmetry", ["C1", "C7"])
 def test_a_map_summed_in_runs_equals_the_map_of_all_at_once(symmetry, monkeypatch):
     made = simulated(map="ring", ctf=True)
-    streamed = reconstruct(made.stack, made.truth, symmetry=symmetry).density.data
+    streamed = reconstruct(made.stack, made.table.truth, symmetry=symmetry).density.data
     monkeypatch.undo()
-    whole = reconstruct(made.stack, made.truth, symmetry=symmetry).density.data
+    whole = reconstruct(made.stack, made.table.truth, symmetry=symmetry).density.data
     assert correlate_shells(streamed, whole).values[1:12].min() > 0.98
     assert streamed.max() == pytest.approx(whole.max(), rel=0.05)
 

@@ -5,10 +5,12 @@ import pytest
 import starfile
 
 from orient_core import run
+from orient_core.analysis import Analysis
+from orient_core.analysis.files import data_files
 from orient_core.io import read_map
-from orient_core.pipeline.outputs import selected_text, write_run
-from orient_core.pipeline.saved_run import load_run
 from orient_core.refine.calibration import calibrate
+from orient_core.storage.folder import write_run
+from orient_core.storage.saved_run import load_run
 from orient_ui.figures.views import estimated_views
 from orient_ui.presets import load_presets
 
@@ -46,8 +48,7 @@ def test_the_files_hold_every_image_and_the_selection(with_junk, tmp_path):
     assert some["rlnAngleRot"].tolist() == every["rlnAngleRot"][every["rlnClassNumber"] > 0].tolist()
     assert read_map(tmp_path / "half1.mrc").data.shape == (40,) * 3
 
-    best = np.isin(np.arange(150), with_junk.sorting.ranking()[:10])
-    (tmp_path / "best.star").write_text(selected_text(with_junk, best))
+    (tmp_path / "best.star").write_bytes(data_files(Analysis.of_run(with_junk, cut=10))["selected.star"]())
     assert starfile.read(tmp_path / "best.star")["particles"]["rlnClassNumber"].tolist() == [1] * 10
 
 

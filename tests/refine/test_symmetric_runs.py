@@ -8,8 +8,8 @@ from orient_core.geometry.rotations import angles_between
 from orient_core.geometry.symmetry import nearest_copies, point_group
 from orient_core.imaging.fsc import correlate_shells
 from orient_core.io import read_map, write_map
-from orient_core.pipeline.outputs import write_run
-from orient_core.pipeline.saved_run import load_run, run_bytes
+from orient_core.storage.folder import write_run
+from orient_core.storage.saved_run import load_run, run_bytes
 from orient_core.volume.self_rotation import measure_group
 
 pytestmark = pytest.mark.usefixtures("one_thread")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from orient_core import settings
-from orient_core.pipeline.saved_run import load_run
+from orient_core.storage.saved_run import load_run
 from orient_core.sweep import read_results, read_sweep, run_sweep
 from orient_core.sweep.table import run_key
 from orient_ui.panels.history.store import History, run_id

@@ -15,12 +15,13 @@ from orient_core.imaging.projection import project
 from orient_core.io import read_map, read_poses
 from orient_core.pipeline.comparing import shared_poses
 from orient_core.pipeline.hand import flip_run
-from orient_core.pipeline.saved_run import load_run, run_bytes
 from orient_core.simulate.noise import add_noise, noise_deviation
+from orient_core.storage.saved_run import load_run, run_bytes
 from orient_ui.cli import cli
 from orient_ui.panels.history.comparison import findings
 from orient_ui.panels.history.store import run_id
 from orient_ui.report import export_run, run_report
+from tests.results import with_columns, with_map
 
 NAME = "<b>a&b.star"
 
@@ -88,13 +89,13 @@ def test_relion_makes_the_exported_maps_from_the_exported_particles(result, proj
 
 @pytest.mark.parametrize("symmetry", ["C1", "D3", "T", "O", "I"])
 def test_a_flip_keeps_every_image_and_the_axes_of_the_group(result, symmetry):
-    first = result.classes[0]
-    named = replace(first, grounds=replace(first.grounds, symmetry=symmetry))
-    before = replace(result, symmetry=symmetry, classes=(named,))
+    before = replace(
+        with_map(result, grounds=replace(result.classes[0].grounds, symmetry=symmetry)), symmetry=symmetry
+    )
     after = flip_run(before)
     # Each copy of a pose must still be a copy, or the group's axes have moved.
     for turn in point_group(symmetry)[[0, -1]]:
-        copies = flip_run(replace(before, rotations=turn @ before.rotations)).rotations
+        copies = flip_run(with_columns(before, rotations=turn @ before.rotations)).rotations
         turned = copies[0] @ after.rotations[0].T
         assert np.abs(point_group(symmetry) - turned).max(axis=(1, 2)).min() < 1e-6
     for old, new in zip(before.reconstruction.halves, after.reconstruction.halves, strict=True):
@@ -115,7 +116,7 @@ def test_a_flipped_run_is_saved_so_and_stays_one_run_of_the_history(result, proj
 
 def test_runs_without_a_truth_are_compared_by_their_findings_and_shared_poses(result):
     opened = load_run(run_bytes(flip_run(result)))
-    moved = replace(opened, rotations=np.concatenate([opened.rotations[:150], watson(50, 0, 9)]))
+    moved = with_columns(opened, rotations=np.concatenate([opened.rotations[:150], watson(50, 0, 9)]))
     assert shared_poses(result, moved) == pytest.approx(0.75, abs=0.02)
     rows = findings([result, opened])
     assert list(rows) == ["Verdict", "Resolution", "Fit", "Group", "Particles kept", "Poses shared with A"]

@@ -26,7 +26,7 @@ def test_only_a_visitors_own_uploads_may_be_named(name, tmp_path):
             Settings(
                 k=10,
                 refine=name == "reference",
-                **({"images": own} if name == "truth" else {}) | {name: path},
+                **({"images": own} if name in ("truth", "onto") else {}) | {name: path},
             ),
             "ann",
         )

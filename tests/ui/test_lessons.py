@@ -1,7 +1,6 @@
 """Each lesson's figure shows what its words say."""
 
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -40,6 +39,7 @@ from orient_ui.learn.page import LESSONS, ROUTES
 from orient_ui.learn.specimen import likeness, molecule
 from orient_ui.learn.text import read_text
 from orient_ui.learn.toy import make_toy
+from tests.results import with_columns
 
 
 @pytest.mark.parametrize("number", LESSONS)
@@ -276,7 +276,7 @@ def molecule_appears(result):
     return (
         likeness(
             *(
-                molecule_so_far(replace(result, rotations=each), 0)
+                molecule_so_far(with_columns(result, rotations=each), 0)
                 for each in (result.rotations, result.truth)
             )
         )

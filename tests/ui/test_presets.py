@@ -1,6 +1,5 @@
 """Each preset shows what its line says. The seed is not the preset's own, so no lucky draw can pass."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,12 +8,13 @@ import pytest
 from orient_core import run
 from orient_core.lines.exact import agree, exact_lines
 from orient_core.pipeline.estimate import estimate_seconds
-from orient_core.pipeline.saved_run import load_run, run_bytes
 from orient_core.solvers.pairs import Pairs
+from orient_core.storage.saved_run import load_run, run_bytes
 from orient_ui.lab.sketching import image_and_reprojection, molecule_so_far
 from orient_ui.learn import averaging, collapse, neighbours, symmetry
 from orient_ui.learn.specimen import likeness
 from orient_ui.presets import find_preset, load_presets
+from tests.results import with_columns
 
 SEED = 11
 
@@ -129,7 +129,7 @@ def test_crowded():
 
 def test_the_molecule_appears_in_the_rescue_and_an_image_meets_its_reprojection():
     result = result_of("rescue")
-    truth = molecule_so_far(replace(result, rotations=result.truth, shifts=None), 0)
+    truth = molecule_so_far(with_columns(result, rotations=result.truth, shifts=None), 0)
     handover = max(index for index, frame in enumerate(result.frames) if frame.iteration <= result.iterations)
     before, after = (
         likeness(molecule_so_far(each, 0), truth) for each in (result.at_frame(handover), result)
@@ -154,7 +154,7 @@ def test_synthetic_lines_give_a_molecule_too():
     assert (
         likeness(
             *(
-                molecule_so_far(replace(result, rotations=each), 0)
+                molecule_so_far(with_columns(result, rotations=each), 0)
                 for each in (result.rotations, result.truth)
             )
         )

@@ -1,6 +1,6 @@
 """Place images against one map: on a grid of poses, on its peaks, or as junk. Nothing here decides anything.
 
-The search, polishing, large sets and the check of a pose file all place their images with this.
+The search, polishing, the model and the check of a pose file all place their images with this.
 """
 
 from orient_core.refine.placing.placers import GridPlacer, PeakPlacer, Priors, place_against

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 import streamlit as st
 
+from orient_core.analysis.result import Result
 from orient_core.pipeline.comparing import shared_poses
-from orient_core.pipeline.result import Result
-from orient_core.pipeline.saved_run import load_run
 from orient_core.settings import SPECS
+from orient_core.storage.saved_run import load_run
 from orient_ui import theme
 from orient_ui.chart import Figure, chart
 from orient_ui.figures.curves import Curve, curves_figure

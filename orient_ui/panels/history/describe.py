@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
-from orient_core.settings import FILE_SETTINGS, OPTICS_SETTINGS, PATH_SETTINGS, SPECS, Settings
+from orient_core.settings import FILE_SETTINGS, OPTICS_SETTINGS, PATH_SETTINGS, SPECS, Settings, file_names
 from orient_ui.theme import solver_label
 
 _SHORT = {
@@ -29,12 +28,14 @@ def value_text(name: str, value: Any) -> str:
         return _UNSET.get(name, "none")
     if name == "snr" and value < 0.5 and 1 / round(1 / value) == value:
         return f"1/{round(1 / value)}"
-    text = Path(value).name if name in PATH_SETTINGS else SPECS[name].format(value)
+    text = file_names(value) if name in PATH_SETTINGS else SPECS[name].format(value)
     return text if len(text) <= _MAX_TEXT else text[: _MAX_TEXT - 1] + "…"
 
 
 def setting_text(name: str, value: Any) -> str:
     """Like `K 500` or `ReSync`."""
+    if name == "onto" and value:
+        return "added to a saved run"
     if name in ("solver", "map", *FILE_SETTINGS):
         return value_text(name, value)
     label = _SHORT.get(name, SPECS[name].label.lower())
@@ -53,7 +54,9 @@ def run_text(settings: Settings, count: int) -> str:
     data = "images" if settings.images else "lines" if settings.lines else "map"
     noise = ("snr",) if settings.has_images and not settings.images else ()
     values = run_values(settings, count)
-    names = dict.fromkeys(("solver", data, "k", *noise, *settings.changed()))
+    names = dict.fromkeys(
+        ("images", "onto", "k") if settings.onto else ("solver", data, "k", *noise, *settings.changed())
+    )
     return ", ".join(setting_text(name, values[name]) for name in names)
 
 

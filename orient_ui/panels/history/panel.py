@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from orient_core.analysis.result import Result
 from orient_core.errors import InputError
 from orient_core.io.opening import size_text
-from orient_core.pipeline.result import Result
-from orient_core.pipeline.run_fields import MAX_NAME
-from orient_core.pipeline.saved_run import MAX_RUN_BYTES, RUN_SUFFIX, load_run
 from orient_core.solvers.driver import StopReason
+from orient_core.storage.fields import MAX_NAME
+from orient_core.storage.saved_run import MAX_RUN_BYTES, RUN_SUFFIX, load_run
 from orient_ui import theme
 from orient_ui.panels.history.comparison import LETTERS, show_comparison
 from orient_ui.panels.history.describe import age_text, run_text

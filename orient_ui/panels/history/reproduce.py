@@ -12,9 +12,9 @@ from orient_ui.shell.classroom import is_classroom
 
 def for_own_machine(setting: str, value: Any) -> Any:
     """A classroom's visitor has their own copy of a file, and no use for the server's path to it."""
-    return (
-        Path(value).name if is_classroom() and setting in PATH_SETTINGS and isinstance(value, str) else value
-    )
+    if not (is_classroom() and setting in PATH_SETTINGS and value):
+        return value
+    return tuple(Path(path).name for path in value) if isinstance(value, tuple) else Path(value).name
 
 
 def show_reproduce(settings: Settings) -> None:

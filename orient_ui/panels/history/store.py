@@ -13,14 +13,14 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
+from orient_core.analysis.result import Result
 from orient_core.errors import InputError
 from orient_core.io.opening import size_text, write_output
 from orient_core.pipeline.hand import flip_run
-from orient_core.pipeline.result import Result
-from orient_core.pipeline.run_fields import RunHeader
-from orient_core.pipeline.saved_run import RUN_SUFFIX, load_run, read_header, renamed_run, run_bytes
 from orient_core.runtime.resources import data_home
 from orient_core.settings import identifying
+from orient_core.storage.fields import RunHeader
+from orient_core.storage.saved_run import RUN_SUFFIX, load_run, read_header, renamed_run, run_bytes
 from orient_ui.shell.classroom import is_classroom
 
 LOCAL_BYTES, VISITOR_BYTES, CLASS_BYTES = 500 * 2**20, 50 * 2**20, 2 * 2**30

@@ -4,10 +4,10 @@ from functools import partial
 
 import streamlit as st
 
+from orient_core.analysis.files import CLASSES
+from orient_core.analysis.result import MapClass, Result
 from orient_core.geometry.symmetry import point_group
 from orient_core.io import map_bytes
-from orient_core.pipeline.outputs import CLASSES
-from orient_core.pipeline.result import MapClass, Result
 from orient_ui.chart import chart
 from orient_ui.figures.molecule import DEFAULT_LEVEL, surfaces_figure
 from orient_ui.panels.verdict import badges

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
+from orient_core.analysis.result import Result
 from orient_core.data import Array, DensityMap
 from orient_core.imaging.fsc import ShellCorrelation
 from orient_core.io import map_bytes
-from orient_core.pipeline.result import Result
 from orient_ui.chart import chart
 from orient_ui.figures.images import image_strips
 from orient_ui.figures.maps import Molecule, gather_molecule

@@ -4,14 +4,21 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from orient_core.average import Averages
 from orient_core.data import Array, DensityMap, Stack
 from orient_core.diagnose import Diagnosis
+from orient_core.errors import InputError
 from orient_core.geometry.registration import Registration
 from orient_core.geometry.rotations import turn_views
 from orient_core.geometry.scoring import Truth
+from orient_core.io.export import pose_columns
+from orient_core.model import Model
+from orient_core.particles import DataSet, Particles
 from orient_core.refine.outcome import Grounds, Sorting
 from orient_core.runtime.display import Displayed
+from orient_core.runtime.parallel import lazy
 from orient_core.settings import Settings
 from orient_core.solvers.driver import Frame, StopReason, TracePoint
 from orient_core.solvers.interface import Iterate
@@ -22,7 +29,7 @@ if TYPE_CHECKING:
 
 STAGES = ("simulate", "average", "denoise", "detect", "init", "solve", "refine")
 PHASES = (*STAGES, "place", "diagnose", "done")
-"""All that a run goes through, in order. Only a large refined run has `place`, and times it as `refine`."""
+"""All that a run goes through, in order. Large sets and added particles have `place`, timed as `refine`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,12 +92,18 @@ class Result(Displayed):
     notes: tuple[str, ...] = ()
     """Sentences for the user on what was changed or assumed."""
 
+    data: DataSet = field(default_factory=DataSet)
+    table: Particles | None = None
+    """The K particles of the run. `rotations`, `shifts`, `sorting` and `truth` are its columns."""
+    left_out: Particles | None = None
+    """Those of the 2D classes that the user did not choose."""
+    model: Model = field(default_factory=Model)
     density: DensityMap | None = None
     """The map that images were simulated from."""
-    truth: Array | None = None
-    """(K, 3, 3) true rotations."""
     stack: Stack | None = None
-    """The images; None when only lines were needed."""
+    """The prepared images; None when only lines were needed."""
+    classified: Stack | None = None
+    """The same together with those of `left_out`, if there are any."""
     previews: dict[str, Array] = field(default_factory=dict)
     """The first few images as `clean`, `noisy` and `denoised`, where the run has them."""
     lines: Array | None = None
@@ -98,49 +111,106 @@ class Result(Displayed):
     """Measured against the truth: the share of pairs within 10°."""
     bound: float | None = None
     """The Cramér–Rao bound on the MSE, for simulated images."""
-
-    rotations: Array | None = None
-    """(K, 3, 3) the latest estimate, in the solver's own frame."""
-    shifts: Array | None = None
-    """(K, 2) refined (x, y) of each particle in `stack.images`, in pixels from the centre."""
     trace: tuple[TracePoint, ...] = ()
     frames: tuple[Frame, ...] = ()
     """A bounded sample of the iterates, for replay."""
     stop_reason: StopReason | None = None
-    reconstruction: Reconstruction | None = None
     diagnosis: Diagnosis | None = None
+    class_diagnoses: tuple[Diagnosis, ...] = ()
+    """Of each of the model's maps."""
     symmetry: str = "C1"
     """The group that `rotations` are imposed with, on RELION's axes; that of the largest class."""
-    sorting: Sorting | None = None
-    """For a refined run, each image's class, half set and the probability that its pose is right."""
-    classes: tuple[MapClass, ...] = ()
-    """The maps of a refined run, the largest first. `reconstruction` is that one's."""
-    truth_classes: Array | None = None
-    """(K,) each image's true species, from 1; 0 where it has no true pose. None: all have one."""
     truth_groups: tuple[Array, ...] = ()
     """The measured symmetry of each simulated map, as (order, 3, 3) rotations, for scoring only."""
-    sample: Array | None = None
-    """In a large refined run, the ascending rows that `lines` and `frames` are for. None: all rows."""
     diameter: float | None = None
     """The particle's longest axis as used, in Å, or in the images' own pixels if their size is unknown."""
-    mean_image: MeanImage | None = None
-    averages: Averages | None = None
-    """The 2D classes. They cover all images, also when `keep_averages` leaves the run only some."""
     steps: tuple[str, ...] = ()
     """What refinement has tried and decided, in short sentences."""
     flipped: bool = False
     """The poses and maps were put into the other hand after the run, by `flip_run`."""
-    tables: dict[str, bytes] = field(default_factory=dict)
-    """For a run that has no `stack` any more: the STAR files that name its images, by their file names."""
     created: datetime | None = None
     versions: dict[str, str] = field(default_factory=dict)
     """For a run that was opened from a file: when it was saved, and by which programs."""
 
     @property
     def k(self) -> int | None:
-        return next(
-            (len(x) for x in (self.rotations, self.truth, self.lines, self.stack) if x is not None), None
+        return len(self.table) if self.table else None
+
+    @property
+    def rotations(self) -> Array | None:
+        """(K, 3, 3) the latest estimate, in the solver's own frame."""
+        return self.table.rotations if self.table else None
+
+    @property
+    def shifts(self) -> Array | None:
+        """(K, 2) refined (x, y) of each particle in `stack.images`, in pixels from the centre."""
+        return self.table.shifts if self.table else None
+
+    @property
+    def sorting(self) -> Sorting | None:
+        """For a refined run, each image's class, half set and the probability that its pose is right."""
+        return self.table.sorting if self.table else None
+
+    @property
+    def truth(self) -> Array | None:
+        """(K, 3, 3) true rotations."""
+        return self.table.truth if self.table else None
+
+    @property
+    def truth_classes(self) -> Array | None:
+        """(K,) each image's true species, from 1; 0 where it has no true pose. None: all are of the first."""
+        species = self.table.species if self.table else None
+        return None if species is None or (species == 1).all() else species
+
+    @property
+    def sample(self) -> Array | None:
+        """In a large refined run, the ascending rows that `lines` and `frames` are for. None: all rows."""
+        return self.table.sample if self.table else None
+
+    @property
+    def reconstruction(self) -> Reconstruction | None:
+        """The map of the largest class."""
+        return self.model.maps[0].reconstruction if self.model.maps else None
+
+    @lazy
+    def classes(self) -> tuple[MapClass, ...]:
+        """The maps of a refined run, the largest first."""
+        return tuple(
+            MapClass(self.share(number), each.grounds, each.reconstruction, diagnosis)
+            for number, (each, diagnosis) in enumerate(
+                zip(self.model.maps, self.class_diagnoses, strict=False), 1
+            )
         )
+
+    def share(self, number: int) -> float:
+        """That of the images which are in a class, counted from 1."""
+        return float(np.mean(self.sorting.classes == number)) if self.sorting else 1.0
+
+    @property
+    def mean_image(self) -> MeanImage | None:
+        if (own := self.model.preparation) is None:
+            return None
+        return MeanImage(own.mean_image, own.box * (own.pixel_size or own.zoom), bool(own.pixel_size))
+
+    @lazy
+    def everyone(self) -> Particles:
+        """All particles that the run read, with or without a pose."""
+        return Particles.concat([each for each in (self.table, self.left_out) if each])
+
+    @lazy
+    def members(self) -> Particles:
+        """Those that have a 2D class."""
+        classes = self.everyone.classes_2d
+        return (
+            self.everyone if classes is None or classes.all() else self.everyone.take(np.flatnonzero(classes))
+        )
+
+    @lazy
+    def averages(self) -> Averages | None:
+        """The 2D classes. They cover all images, also when `keep_averages` leaves the run only some."""
+        if self.model.classifier is None or self.members.matches is None:
+            return None
+        return self.model.classifier.averages(self.members.matches, self.classified or self.stack)
 
     @property
     def mse(self) -> float | None:
@@ -157,27 +227,27 @@ class Result(Displayed):
 
     def sampled(self) -> "Result":
         """The run with only the images of its sample, so that all of its arrays are equally long."""
-        if (rows := self.sample) is None:
+        if self.table is None or (rows := self.sample) is None:
             return self
-        lists = ("truth", "truth_classes", "rotations", "shifts")
-        some: dict[str, Any] = {name: own[rows] for name in lists if (own := getattr(self, name)) is not None}
-        sorting = self.sorting and Sorting(*(each[rows] for each in vars(self.sorting).values()))
-        return replace(self, **some, stack=self.stack and self.stack.take(rows), sorting=sorting, sample=None)
+        table = replace(self.table.take(rows), sampled=None)
+        return replace(
+            self, table=table, left_out=None, stack=self.stack and self.stack.take(rows), classified=None
+        )
 
     def at_frame(self, index: int) -> "Result":
         """The run's sample as it stood at one of its `frames`, without the findings that came at the end."""
-        run, frame = self.sampled(), self.frames[index]
-        assert run.rotations is not None
+        run = self.sampled()
+        frame = self.frames[index]
+        assert run.table is not None and run.rotations is not None
         poses = frame.poses or Iterate(turn_views(run.rotations, frame.directions))
         return replace(
             run,
-            rotations=poses.rotations.astype(float),
-            shifts=poses.shifts,
+            table=replace(
+                run.table, rotations=poses.rotations.astype(float), shifts=poses.shifts, classes=None
+            ),
+            model=replace(run.model, maps=()),
             symmetry=poses.symmetry,
             trace=tuple(point for point in self.trace if point.iteration <= frame.iteration),
-            sorting=None,
-            classes=(),
-            reconstruction=None,
         )
 
     def registration(self) -> Registration | None:
@@ -207,11 +277,38 @@ class Result(Displayed):
         `view_x`, `view_y` and `view_z`. Images from a file have their name as `image`. Refinement adds
         `shift_x` and `shift_y` as in `shifts`, `class_2d`, `class` (0 is junk), `kept`, `probability`, `fit`
         and `half`. A truth adds `error_deg`. The index is the image's row in its file, counted from 0.
+        With several files it counts on from one to the next, and `file` and `file_row` say where it is.
         """
         # Loaded here, as pandas would slow the start of every command.
-        from orient_core.pipeline.particle_table import particle_table
+        import pandas as pd
 
-        return particle_table(self)
+        if self.table is None or self.table.metadata is None or self.rotations is None:
+            raise InputError("This run has no poses yet: let it reach the solver.")
+        names = self.table.metadata.image_names()
+        columns = ({"image": names} if names else {}) | pose_columns(self.rotations) | self.columns()
+        return pd.DataFrame(columns, pd.Index(self.table.ids, name="row"))
+
+    def columns(self) -> dict[str, Any]:
+        """Those of `particles` that follow the pose."""
+        assert self.table is not None
+        columns: dict[str, Any] = {}
+        if self.shifts is not None:
+            columns |= zip(("shift_x", "shift_y"), self.shifts.T, strict=True)
+        if self.table.classes_2d is not None:
+            columns["class_2d"] = self.table.classes_2d
+        if sorting := self.sorting:
+            columns["class"] = sorting.classes
+            columns["kept"] = sorting.classes > 0
+            columns["probability"] = sorting.probability
+            columns["fit"] = sorting.fit
+            columns["half"] = sorting.halves
+        if registration := self.registration():
+            columns["error_deg"] = registration.errors_deg
+        if len(self.data.files) > 1:
+            files, rows = self.data.locate(self.table.ids)
+            columns["file"] = np.array([file.name for file in self.data.files], object)[files]
+            columns["file_row"] = rows
+        return columns
 
     def _facts(self) -> dict[str, object]:
         diagnosis = self.diagnosis

@@ -6,12 +6,13 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
+from orient_core.analysis.result import Result
 from orient_core.errors import InputError
 from orient_core.io.maps import is_our_map
 from orient_core.io.opening import label
-from orient_core.pipeline.result import Result
-from orient_core.pipeline.saved_run import read_checksums, read_header
+from orient_core.runtime.arguments import as_path
 from orient_core.settings import PATH_SETTINGS
+from orient_core.storage.saved_run import read_checksums, read_header
 
 
 def checksum(content: bytes) -> str:
@@ -33,8 +34,8 @@ def written_with(run: Path, names: Iterable[str]) -> tuple[str, ...]:
 
 
 def is_input(path: Path, result: Result) -> bool:
-    named = [Path(value).expanduser() for name in PATH_SETTINGS if (value := getattr(result.settings, name))]
-    stacks = result.stack.source.stacks.values() if result.stack and result.stack.source else ()
+    named = [as_path(path) for name in PATH_SETTINGS for path in result.settings.paths(name)]
+    stacks = map(Path, result.data.stacks)
     for source in (*named, *stacks):
         with suppress(OSError, ValueError):
             if source.samefile(path):

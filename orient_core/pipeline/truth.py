@@ -1,0 +1,64 @@
+"""Give the user's particles their reference poses, which serve only for scoring."""
+
+from pathlib import Path
+
+import numpy as np
+
+from orient_core.data import MIN_K, Array
+from orient_core.errors import InputError
+from orient_core.io import Poses, read_poses
+from orient_core.io.metadata import Metadata
+from orient_core.io.names import match_names, match_uids, split_image_name
+from orient_core.io.opening import quoted
+from orient_core.particles import DataSet, Particles
+
+
+def read_truth(
+    path: str, table: Particles, data: DataSet, first: int = 0
+) -> tuple[Particles, tuple[str, ...]]:
+    """The table with those poses, and notes. Poses without names go in order to the ids from `first` on."""
+    poses = read_poses(path)
+    assert table.metadata is not None
+    name = " with ".join(Path(file.name).name for file in data.files)
+    rows = _by_name(poses, table.metadata, name)
+    if rows is None:
+        if len(poses) != data.count - first:
+            raise InputError(
+                f"{poses.path.name} has {len(poses):,} poses but {name} has {data.count - first:,} "
+                "images, and they do not both name them: give one pose for each image, in the same order."
+            )
+        rows = np.maximum(table.ids - first, -1)
+    known = rows >= 0
+    if known.sum() < MIN_K:
+        raise InputError(
+            f"{poses.path.name} has poses for {known.sum()} of the images used: scoring needs {MIN_K}."
+        )
+    share = f"{known.sum():,} of the {len(rows):,} images"
+    note = f"{poses.path.name} has poses for {share}, so only those are scored."
+    truth = np.where(known[:, None, None], poses.rotations[rows], np.eye(3))
+    return table.with_truth(truth, known.astype(int)), () if known.all() else (note,)
+
+
+def _by_name(poses: Poses, images: Metadata, name: str) -> Array | None:
+    """Each image's row among the poses, or −1. None unless both have names, or cryoSPARC's uids."""
+    offered = poses.image_names()
+    wanted = images.image_names()
+    if not offered and (mine := images.uids()) is not None and (theirs := poses.uids()) is not None:
+        rows = match_uids(mine, theirs)
+        if rows.max() < 0:
+            raise InputError(f"{poses.path.name} has none of the uids of {name}: give their poses.")
+        return rows
+    if not offered or not wanted:
+        return None
+    rows = match_names(wanted, offered)
+    if rows.max() < 0 and len({split_image_name(each)[1] for each in (*offered, *wanted)}) == 2:
+        # One stack under two names.
+        rows = match_names(
+            *([f"{split_image_name(each)[0] + 1}@stack" for each in side] for side in (wanted, offered))
+        )
+    if rows.max() < 0:
+        raise InputError(
+            f"{poses.path.name} names none of the images of {name}: it has {quoted(offered[0])} where that "
+            f"has {quoted(wanted[0])}. Give the poses of these images."
+        )
+    return rows
