@@ -5,7 +5,9 @@
 """
 
 import json
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -20,12 +22,13 @@ from orient_core.data import Array
 from orient_ui.figures import Figure
 from orient_ui.figures.encoding import encode
 
-__all__ = ["Figure", "Pick", "chart", "preload_html"]
+__all__ = ["Figure", "Pick", "chart", "only_changes", "preload_html"]
 
 _LOADER, *_PARTS = (
     Path(__file__).with_name(f"{name}.js").read_text(encoding="utf-8")
     for name in ("library", "chart", "export")
 )
+_only_changes = ContextVar("only_changes", default=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,7 @@ def chart(
     filename: str | None = None,
     about: str = "A plot.",
     least_width: int | None = None,
+    toolbar: bool = True,
 ) -> Pick | None:
     """Draw a figure: a plain dict (fast), a `go.Figure`, or a function that makes either.
 
@@ -60,21 +64,44 @@ def chart(
     memo = st.session_state.setdefault("chart.memo", {})
     if version is None or memo.get(key, (None,))[0] != version:
         memo[key] = version, encode(figure() if callable(figure) else figure)
+    text = memo[key][1] if version is not None else memo.pop(key)[1]
+    edition = str(hash(text))
+    sent = st.session_state.setdefault("chart.sent", {})
+    is_known = _only_changes.get() and sent.get(key) == edition
+    sent[key] = edition
     data = {
-        "figure": memo[key][1] if version is not None else memo.pop(key)[1],
+        "figure": None if is_known else text,
+        "edition": edition,
         "height": height,
         "aspect": aspect,
         "leastWidth": least_width,
         "about": about,
+        "toolbar": toolbar,
         "pick": pick,
         "filename": filename or key,
         "library": _library_url(),
     }
-    state = _component()(key=key, data=data, on_click_change=_ignore, on_lasso_change=_ignore)
+    state = _component()(
+        key=key,
+        data=data,
+        on_click_change=_ignore,
+        on_lasso_change=_ignore,
+        on_missing_change=lambda: sent.pop(key, None),
+    )
     found = state.get(pick) if pick else None
     if not found:
         return None
     return Pick(found["points"], np.array(found["outline"], float) if found.get("outline") else None)
+
+
+@contextmanager
+def only_changes(wanted: bool) -> Iterator[None]:
+    """In this block, a figure that the browser was sent already is not sent again, unless it asks."""
+    before = _only_changes.set(wanted)
+    try:
+        yield
+    finally:
+        _only_changes.reset(before)
 
 
 def preload_html() -> str:

@@ -164,13 +164,14 @@ async function draw(view) {
   }
   const theme = readTheme(view.root);
   const size = fit(view);
-  if (!size.width || view.gone) return;
+  if (!size.width || view.gone || !view.latest) return;
   // Plotly widens the ranges of a figure to fit its room, so another room needs the figure as it came.
   const look = `${theme["@text"]} ${size.width}`;
-  if (view.source !== view.data.figure || view.look !== look) {
-    view.figure = parseFigure(view.data.figure, theme);
-    if (view.source !== view.data.figure) view.frame = (view.figure.frames?.length ?? 0) - 1;
-    [view.source, view.look] = [view.data.figure, look];
+  if (view.source !== view.latest || view.look !== look) {
+    view.figure = parseFigure(view.latest, theme);
+    if (view.source !== view.latest) view.frame = (view.figure.frames?.length ?? 0) - 1;
+    view.source = view.latest;
+    view.look = look;
     view.shown = null;
   }
   const state = `${view.frame} ${size.width} ${size.height} ${view.data.pick}`;
@@ -183,6 +184,7 @@ async function draw(view) {
   view.solid = data.some((trace) => NEEDS_WEBGL.test(trace.type ?? "") && !trace.type.endsWith("gl"));
   const mode = view.data.pick === "lasso" && !view.solid && { dragmode: "lasso" };
   const config = { displaylogo: false, showTips: false, modeBarButtons: view.buttons ??= toolbar(view) };
+  if (!view.data.toolbar) config.displayModeBar = false;
   const fresh = !view.plot.on;
   await Plotly.react(view.plot, data, { uirevision: "kept", template: template(theme), ...mode, ...layout, ...size }, config);
   if (fresh) listen(view);
@@ -195,6 +197,7 @@ async function schedule(view) {
   view.stale = true;
   if (view.drawing) return;
   view.drawing = true;
+  view.plot.toggleAttribute("data-drawing", true);
   while (view.stale) {
     view.stale = false;
     try {
@@ -205,6 +208,7 @@ async function schedule(view) {
     }
   }
   view.drawing = false;
+  view.plot.toggleAttribute("data-drawing", false);
 }
 
 function mount(parent) {
@@ -224,6 +228,8 @@ export default function (host) {
     if (view.plot.on) window.Plotly.purge(view.plot);
     Object.assign(view, { key: host.key, buttons: null, shown: null, exportSize: null });
   }
+  if (host.data.figure) Object.assign(view, { latest: host.data.figure, edition: host.data.edition });
+  else if (view.edition !== host.data.edition) host.setTriggerValue("missing", true);
   Object.assign(view, { host, data: host.data });
   view.frameBox.ariaLabel = host.data.about;
   fit(view);

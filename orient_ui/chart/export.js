@@ -3,6 +3,9 @@
 const PAPER = { "@text": "#1a1a1a", "@background": "#ffffff", "@accent": "#0b6fb0", "@muted": "#666b73" };
 const PNG_SCALE = 3;
 const SIZE_LIMITS = [200, 3000];
+const CURVES = { width: 640, height: 380 };
+// The room that an entry of a legend takes, in points.
+const LEGEND = { key: 50, letter: 6, row: 20 };
 // What the viewer has changed on the screen, and expects to see in the file.
 const VIEWPOINT = /^([xy]axis|scene)\d*$/;
 
@@ -13,8 +16,15 @@ function saveFile(view, ending, blob) {
   setTimeout(() => URL.revokeObjectURL(link.href), 60000);
 }
 
+// On the page, curves are small and share a legend or have none. In a file the legend needs room beside theirs.
 function exportSize(view) {
-  return view.exportSize ?? { width: view.plot.clientWidth, height: view.plot.clientHeight };
+  const { clientWidth: width, clientHeight: height } = view.plot;
+  if (view.exportSize || !view.figure.legendInFiles) return view.exportSize ?? { width, height };
+  const entries = [...view.figure.data, ...(view.figure.layout.shapes ?? [])].filter(({ name }) => name);
+  const wide = Math.max(width, CURVES.width);
+  const longest = Math.max(0, ...entries.map(({ name }) => LEGEND.key + LEGEND.letter * name.length));
+  const rows = Math.ceil(entries.length / Math.max(1, Math.floor(wide / longest)));
+  return { width: wide, height: Math.max(height, CURVES.height) + LEGEND.row * rows };
 }
 
 // A picture cannot reach the page's fonts, so it carries them. Other letters have other widths, and collide.
@@ -77,9 +87,10 @@ function onSphere(x, y, [across, up]) {
 }
 
 // `meta.table` replaces what a trace draws by columns, or by nothing; `meta.centre` marks a Mollweide map.
-function traceRows(trace, layout) {
-  const { table, centre, series = trace.name } = trace.meta ?? {};
-  const start = { series: plainText(series) };
+// `meta.particles` has the number of each point's particle.
+function traceRows(trace, layout, series) {
+  const { table, centre, particles } = trace.meta ?? {};
+  const start = { series };
   if (table) {
     const columns = Object.entries(table);
     return (columns[0]?.[1] ?? []).map((_, row) => ({ ...start, ...Object.fromEntries(columns.map(([name, all]) => [name, all[row]])) }));
@@ -89,13 +100,13 @@ function traceRows(trace, layout) {
     return text && !text.startsWith("Click to") ? plainText(text) : axis;
   };
   const [across, up] = [title("x"), title("y")];
-  const at = (x, y, z) => {
+  const at = (x, y, z, more) => {
     const place = centre ? onSphere(x, y, centre) : { [across]: x, [up]: y };
-    return place && !Object.values({ ...place, z }).some(Number.isNaN) ? [{ ...start, ...place, ...(z !== undefined && { [centre ? "density" : "z"]: z }) }] : [];
+    return place && !Object.values({ ...place, z }).some(Number.isNaN) ? [{ ...start, ...more, ...place, ...(z !== undefined && { [centre ? "density" : "z"]: z }) }] : [];
   };
   const [x, y, z] = [trace.x, trace.y, trace.z].map(listOf);
   const along = (values, axis, index) => values[index] ?? (trace[`${axis}0`] ?? 0) + index * (trace[`d${axis}`] ?? 1);
-  if (z[0]?.length === undefined) return (x.length ? x : y).flatMap((_, row) => at(along(x, "x", row), along(y, "y", row), z[row]));
+  if (z[0]?.length === undefined) return (x.length ? x : y).flatMap((_, row) => at(along(x, "x", row), along(y, "y", row), z[row], particles && { particle: particles[row] }));
   return z.flatMap((cells, row) => listOf(cells).flatMap((cell, column) => (x[0]?.length && typeof x[0] !== "string"
     ? at(x[row][column], y[row][column], cell) : at(along(x, "x", column), along(y, "y", row), cell ?? NaN))));
 }
@@ -107,10 +118,23 @@ async function pictureRows({ source }, index) {
     { series: `picture ${index + 1}`, column: at % width, row: height - 1 - Math.floor(at / width), grey: data[4 * at + 1] }));
 }
 
+// Two series never share a name. A line with no name that ignores the pointer is a grid or an outline.
+function seriesRows(view) {
+  const uses = new Map();
+  return view.plot._fullData.filter((trace) => trace.visible === true).map((trace) => {
+    const given = trace.meta?.series ?? view.plot.data[trace.index].name;
+    if (!given && !trace.meta?.table && trace.mode === "lines" && trace.hoverinfo === "skip") return [];
+    const name = plainText(given || view.data.filename);
+    const use = (uses.get(name) ?? 0) + 1;
+    const rows = traceRows(trace, view.plot._fullLayout, use > 1 ? `${name} (${use})` : name);
+    if (rows.length) uses.set(name, use);
+    return rows;
+  });
+}
+
 async function saveTable(view) {
-  const layout = view.plot._fullLayout;
   const pictures = await Promise.all((view.plot.layout.images ?? []).map(pictureRows));
-  const rows = [...view.plot._fullData.filter((trace) => trace.visible === true).map((trace) => traceRows(trace, layout)), ...pictures].flat();
+  const rows = [...seriesRows(view), ...pictures].flat();
   const names = new Set(["series"]);
   rows.forEach((row) => Object.keys(row).forEach((name) => names.add(name)));
   // A spreadsheet must not take a user's text for a formula.

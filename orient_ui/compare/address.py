@@ -3,6 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 from orient_core.pipeline.versions import setting_key
 from orient_core.runtime.cache import size_of
@@ -11,7 +12,12 @@ from orient_ui.compare.form import make_plan, values_of
 from orient_ui.compare.plan import Plan, check_entrants
 from orient_ui.compare.race import Race
 from orient_ui.links import read_link
+from orient_ui.shell.frame import write_address
+from orient_ui.shell.widgets import choices_for
 
+SLOWEST = "The slowest"
+JUDGING = {"target": "", "baseline": SLOWEST}
+"""What a link says of how its race is judged, with the defaults."""
 _LEVELS = ("snr", "detection_rate")
 _KEPT_BYTES, _KEPT_RACES = 2**27, 200
 _lock = threading.Lock()
@@ -27,9 +33,20 @@ def race_query(plan: Plan) -> dict[str, str]:
     return {name: ",".join(map(str, values[name]))} | query
 
 
+def race_choices(plan: Plan) -> dict[str, Any]:
+    """What the reader chose for this race. Another race starts from the defaults."""
+    return choices_for("compare", plan, heat=None, **JUDGING)
+
+
+def write_link(plan: Plan) -> None:
+    choices = race_choices(plan)
+    judging = {name: choices[name] for name, default in JUDGING.items() if choices[name] != default}
+    write_address(race_query(plan) | judging)
+
+
 def read_race(query: Mapping[str, str]) -> Plan | None:
     """The race in a link, or None if it has none. Raises `InputError`."""
-    rest = dict(query)
+    rest = {name: text for name, text in query.items() if name not in JUDGING}
     solvers, ratios = (
         list(dict.fromkeys(filter(None, rest.pop(name, "").split(",")))) for name in ("solvers", "ratios")
     )

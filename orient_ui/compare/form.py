@@ -104,7 +104,9 @@ def advanced_controls(values: dict[str, Any]) -> None:
     shown = ("k", "detection_rate", "snr", "map", *(() if values["race"] == "Solvers" else ("rho",)))
     wanted = {*_DATA[values["source"]], *_SOLVING} - set(shown)
     for name in ("seed", "views", "detector", "denoise", *_SOLVING):
-        setting_input(name, values, "compare", disabled=name not in wanted)
+        is_labs = values["source"] == _LAB and name not in _SOLVING
+        idle = "as in the Lab" if is_labs else "as chosen above" if name == "rho" else "not used"
+        setting_input(name, values, "compare", idle, disabled=name not in wanted)
 
 
 def folded_changes(values: dict[str, Any]) -> list[str]:

@@ -7,7 +7,7 @@ import streamlit as st
 from orient_core.errors import InputError
 from orient_core.io import is_entry
 from orient_core.settings import SPECS
-from orient_ui.compare.address import race_query, read_race, recall, remember
+from orient_ui.compare.address import JUDGING, race_choices, read_race, recall, remember, write_link
 from orient_ui.compare.form import (
     advanced_controls,
     drafted_plan,
@@ -23,8 +23,10 @@ from orient_ui.compare.results import show_race
 from orient_ui.panels.history.describe import setting_text
 from orient_ui.shell.browser import pixels
 from orient_ui.shell.classroom import check_duration, image_count, memory_needed
+from orient_ui.shell.cues import uncover_result
 from orient_ui.shell.frame import visit_number
 from orient_ui.shell.internals import uninterrupted
+from orient_ui.shell.messages import show_error
 from orient_ui.shell.server import manager
 from orient_ui.shell.tab import errors_as_messages, hold_result, poll, start_job, tab_job
 from orient_ui.shell.visitor import check_allowed, visitor_id
@@ -54,17 +56,19 @@ def show_page() -> None:
     with messages, errors_as_messages():
         if chosen:
             _start(chosen)
+            uncover_result()
     with st.sidebar:
         chosen = _show_sidebar()
     with messages, errors_as_messages():
         if chosen:
             _start(chosen)
+            uncover_result()
     if job := tab_job(_JOB):
         if job.error:
-            errors.error(plain(job.error), icon=":material/error:")
+            with errors:
+                show_error(job.error)
         plan = st.session_state["compare.plan"]
-        if st.query_params.to_dict() != (query := race_query(plan)):
-            st.query_params.from_dict(query)
+        write_link(plan)
         with body:
             poll(job, lambda: show_race(job, job.snapshot or Race(plan)), every=0.6)
 
@@ -80,7 +84,7 @@ def check_plan(plan: Plan) -> float:
 
 @uninterrupted()
 def _follow_link() -> None:
-    """On entering the page, show the race in its address, or the first race in a tab that has had none."""
+    """On arriving, show the race in the address, or the first race in a tab that has had none."""
     if st.session_state.get("compare.visit") == visit_number():
         return
     st.session_state["compare.visit"] = visit_number()
@@ -88,6 +92,8 @@ def _follow_link() -> None:
         plan = read_race(st.query_params)
     except InputError as error:
         raise InputError(f"This link cannot be used. {error}") from None
+    if plan:
+        race_choices(plan).update({name: st.query_params.get(name, usual) for name, usual in JUDGING.items()})
     if plan in (None, st.session_state.get("compare.plan")) and tab_job(_JOB):
         return
     plan = plan or drafted_plan(form_values())

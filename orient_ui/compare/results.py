@@ -9,6 +9,7 @@ import streamlit as st
 
 from orient_ui.chart import chart
 from orient_ui.compare import figures
+from orient_ui.compare.address import race_choices
 from orient_ui.compare.floor import FLOOR
 from orient_ui.compare.plan import Heat
 from orient_ui.compare.race import Race
@@ -31,14 +32,14 @@ _MAP = {"height": 143, "width": 220}
 
 
 def show_race(job: Job, race: Race) -> None:
-    view = kept_values("compare.view", log=True, points=False, heat=None)
+    view = kept_values("compare.view", log=True, points=False)
     with FLOOR.drawing():
         _show_status(job, race, view)
         result, legend, overview, choice, detail, table, maps = (st.container(gap="xsmall") for _ in range(7))
         with table:
             target = show_table(job, race)
         with choice:
-            heat = _choose_heat(race, view)
+            heat = _choose_heat(race)
         with result:
             _show_result(job, race, heat, target)
         legend.html(figures.legend_html(race.plan.heats[0]))
@@ -151,11 +152,11 @@ def _show_curves(race: Race, heats: Sequence[Heat], wanted: float | None, log_ti
                 )
 
 
-def _choose_heat(race: Race, view: dict[str, Any]) -> Heat:
+def _choose_heat(race: Race) -> Heat:
+    view = race_choices(race.plan)
     heats = {heat.label: heat for heat in race.plan.heats}
     if len(heats) > 1:
         hint = "With none chosen, the plots below follow the latest run."
-        view["heat"] = view["heat"] if view["heat"] in heats else None
         bound(st.segmented_control, "In detail", view, "heat", "compare-heat", options=list(heats), help=hint)
     begun = [heat for heat in heats.values() if heat.entrants[0] in race.lanes]
     return heats.get(view["heat"]) or (begun[-1] if begun else race.plan.heats[0])
@@ -200,4 +201,5 @@ def _show_maps(race: Race, heat: Heat, points: bool) -> None:
                 about="The colour scale of the maps.",
                 height=110,
                 version=top,
+                toolbar=False,
             )

@@ -28,6 +28,7 @@ from orient_ui.learn import (
 from orient_ui.learn.controls import answers
 from orient_ui.learn.text import LessonText, read_text
 from orient_ui.links import lab_link
+from orient_ui.shell.cues import scroll_to_top
 from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.widgets import bound, kept_values
 
@@ -133,6 +134,7 @@ def find_lesson(address: str | None) -> int | None:
 
 def _go_to(number: int) -> None:
     kept_values("learn")["lesson"] = number
+    scroll_to_top()
 
 
 def _choose_lesson() -> tuple[str, int]:

@@ -7,7 +7,6 @@ from typing import Any
 
 import streamlit as st
 
-_SCRIPT = Path(__file__).with_name("browser.js").read_text(encoding="utf-8")
 _USUAL = {"narrow": False, "phone": False, "scale": 1}
 _LARGEST_SCALE = 3
 
@@ -39,13 +38,15 @@ def talk_to_browser(cookie: str | None, runs: bool = True) -> None:
         st.session_state["browser.screen"] = _USUAL | reported if isinstance(reported, dict) else _screen()
 
     data = {"cookie": cookie, "screen": _screen(), "runs": runs}
-    _component()(key="browser", data=data, on_screen_change=note)
+    script_component("browser")(key="browser", data=data, on_screen_change=note)
+
+
+@cache
+def script_component(*names: str) -> Callable[..., Any]:
+    """An unseen component, of the scripts beside this file that have these names."""
+    scripts = (Path(__file__).with_name(f"{name}.js").read_text(encoding="utf-8") for name in names)
+    return st.components.v2.component(names[-1], js="".join(scripts))
 
 
 def _screen() -> dict[str, Any]:
     return dict(st.session_state.get("browser.screen", _USUAL))
-
-
-@cache
-def _component() -> Callable[..., Any]:
-    return st.components.v2.component("browser", js=_SCRIPT)

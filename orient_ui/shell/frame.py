@@ -1,7 +1,7 @@
 """What every page has round it. Each page stands alone, as a deep link runs it without app.py."""
 
 from base64 import b64encode
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,7 +11,8 @@ from orient_core.runtime.resources import ASSETS
 from orient_core.solvers.own import load_own_solvers
 from orient_ui.chart import preload_html
 from orient_ui.shell.browser import talk_to_browser
-from orient_ui.shell.internals import protect_callbacks
+from orient_ui.shell.cues import send_cues
+from orient_ui.shell.internals import close_dropped_sockets, protect_callbacks, went_back_or_forward
 from orient_ui.shell.server import manager
 from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.visitor import new_cookie
@@ -35,7 +36,8 @@ def frame(title: str) -> Iterator[None]:
     st.set_page_config(f"{title} · OrientLab", logo, layout="wide", initial_sidebar_state=300)
     manager()
     protect_callbacks()
-    if st.session_state.get("frame.title") != title:
+    close_dropped_sockets()
+    if st.session_state.get("frame.title") != title or went_back_or_forward():
         st.session_state.update({"frame.title": title, "frame.visit": visit_number() + 1})
     with st.container(key="navigation", horizontal=True, vertical_alignment="center", gap=None):
         st.html(f"<style>{_STYLE}</style>")
@@ -46,11 +48,19 @@ def frame(title: str) -> Iterator[None]:
                 with st.container(key="here" if name == title else None, width="content"):
                     st.page_link(script, label=name, icon=f":material/{icon}:")
         talk_to_browser(new_cookie(), runs=title in ("Lab", "Compare", "Tune"))
+        cues = st.container(key="cues-place")
     with errors_as_messages():
         load_own_solvers()
         yield
+    with cues:
+        send_cues()
 
 
 def visit_number() -> int:
-    """Goes up each time that this tab opens a page."""
+    """Goes up each time that this tab opens a page, or goes back or forward within one."""
     return int(st.session_state.get("frame.visit", 0))
+
+
+def write_address(query: Mapping[str, str]) -> None:
+    if st.query_params.to_dict() != query:
+        st.query_params.from_dict(query)

@@ -1,10 +1,11 @@
 """Every use of Streamlit's internals. Where a release lacks one, the app logs so and goes on without."""
 
+import asyncio
 import logging
 import runpy
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from pkgutil import resolve_name
@@ -12,6 +13,7 @@ from typing import Any
 
 from orient_ui.shell.classroom import UPLOAD_MEMORY_BYTES
 
+_SOCKET = "streamlit.web.server.starlette.starlette_websocket:StarletteSessionClient"
 # What each internal gives, for the log.
 INTERNALS = {
     "streamlit.net_util:get_external_ip": "the server's address is never looked up",
@@ -22,8 +24,11 @@ INTERNALS = {
     "streamlit.runtime:get_instance": "closed tabs and old uploads are cleared early",
     "streamlit.runtime.scriptrunner:get_script_run_ctx": "closed tabs are noticed, and no click is lost",
     "streamlit.runtime.state:SafeSessionState.on_script_will_rerun": "no click is lost on pages that poll",
+    "streamlit.runtime:SessionClientDisconnectedError": "a visitor who was dropped connects again",
+    _SOCKET: "a visitor who was dropped connects again",
 }
 _RERUN_CHECK = "_yield_callback"
+_TRY_AGAIN_LATER = 1013
 
 
 def skip_address_lookup() -> None:
@@ -53,6 +58,14 @@ def tab_watcher() -> Callable[[], bool]:
     """Tells whether this tab is still connected. Polls can't: another page or a hidden tab makes none."""
     is_active, tab = getattr(_server(), "is_active_session", None), getattr(_context(), "session_id", None)
     return partial(is_active, tab) if is_active and tab else lambda: True
+
+
+def went_back_or_forward() -> bool:
+    """Whether the browser's Back or Forward started this run.
+
+    A changed address cannot tell: a click that was made before the new address arrived brings the old one.
+    """
+    return bool(getattr(_context(), "is_history_navigation", False))
 
 
 def free_uploads() -> None:
@@ -98,6 +111,35 @@ def protect_callbacks() -> None:
                 dispatch(state, *args, **kwargs)
 
         resolve_name("streamlit.runtime.state:SafeSessionState").on_script_will_rerun = dispatch_whole
+
+
+@cache
+def close_dropped_sockets() -> None:
+    """Streamlit drops a visitor who lags too far, but leaves their socket open: the page is then dead.
+
+    A browser whose socket is closed connects again, and finds its tab as it was.
+    """
+    client_class = _find(_SOCKET)
+    dropped = _find("streamlit.runtime:SessionClientDisconnectedError")
+    if not (client_class and dropped):
+        return
+    write = client_class.write_forward_msg
+
+    async def close(client: Any) -> None:
+        await client.aclose()
+        # The browser may have closed it first.
+        with suppress(Exception):
+            await client._websocket.close(_TRY_AGAIN_LATER)
+
+    def write_or_close(client: Any, message: Any) -> None:
+        try:
+            write(client, message)
+        except dropped:
+            if not hasattr(client, "closing"):
+                client.closing = asyncio.create_task(close(client))
+            raise
+
+    client_class.write_forward_msg = write_or_close
 
 
 def _server() -> Any:

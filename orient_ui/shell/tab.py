@@ -7,15 +7,18 @@ from typing import Any
 
 import streamlit as st
 
+from orient_ui.chart import only_changes
 from orient_ui.jobs import Job, Request, State, Task
 from orient_ui.jobs.work import explain
+from orient_ui.shell.browser import script_component
 from orient_ui.shell.internals import tab_watcher, uninterrupted
+from orient_ui.shell.messages import show_error
 from orient_ui.shell.server import manager
 from orient_ui.shell.visitor import visitor_id
-from orient_ui.text import plain
 
 _FRONT = 3
 """Places in the queue whose pages are redrawn whole."""
+_serials = count()
 
 
 def tab_job(name: str) -> Job | None:
@@ -39,7 +42,7 @@ def hold_result(name: str, snapshot: Any, **options: Any) -> Job:
 def poll(
     job: Job | None, draw: Callable[[], object], every: float = 0.3, outdated: Callable[[], bool] = bool
 ) -> None:
-    """Call `draw` now and, while the job is active, every so many seconds.
+    """Call `draw` now and, while the job is active, every so many seconds or as the browser keeps up.
 
     The whole page reruns when the job ends, or when `outdated` says that the rest of it is.
     """
@@ -48,14 +51,20 @@ def poll(
         with errors_as_messages():
             draw()
         return
-    live, calls, slowdown = job is not None and job.active, count(), _slowdown()
+    live = job if job and job.active else None
+    calls = count()
 
-    @st.fragment(run_every=every * slowdown if live else None)
+    @st.fragment
     def refresh() -> None:
-        if next(calls) and live and job and (not job.active or outdated() or _slowdown() != slowdown):
+        is_redraw = next(calls) > 0
+        if is_redraw and live and (not live.active or outdated()):
             st.rerun()
-        with errors_as_messages():
+        pulse = st.container()
+        with errors_as_messages(), only_changes(is_redraw):
             draw()
+        if live:
+            with pulse:
+                _ask_again(f"{id(live)}-{every}", every * _slowdown())
 
     refresh()
 
@@ -66,7 +75,7 @@ def errors_as_messages() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        st.error(plain(explain(error)), icon=":material/error:")
+        show_error(explain(error))
 
 
 def job_buttons(job: Job | None, key: str, *, step: bool = True) -> None:
@@ -105,7 +114,7 @@ def _poll_queue(job: Job) -> None:
     """Far back in a queue nothing changes but the place, so one line is redrawn, and seldom."""
     calls = count()
 
-    @st.fragment(run_every=min(4.0, 0.25 * (job.place or 1)))
+    @st.fragment
     def refresh() -> None:
         place = job.place
         if next(calls) and (place is None or job.snapshot is not None):
@@ -113,8 +122,18 @@ def _poll_queue(job: Job) -> None:
         st.info(
             f"The server is busy. This job has place {place or 1} in the queue.", icon=":material/schedule:"
         )
+        _ask_again(f"{id(job)}-queue", min(4.0, 0.25 * (place or 1)))
 
     refresh()
+
+
+def _ask_again(key: str, seconds: float) -> None:
+    """Have the browser rerun this fragment once it has shown all that was sent before.
+
+    A clock, such as `run_every`, would send redraws faster than a slow browser or link takes them.
+    """
+    data = {"serial": next(_serials), "seconds": seconds}
+    script_component("idle", "pulse")(key=f"pulse-{key}", data=data, on_due_change=lambda: None)
 
 
 def _slowdown() -> int:

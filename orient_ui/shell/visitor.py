@@ -36,12 +36,17 @@ def check_allowed(settings: Settings) -> Settings:
     return settings
 
 
-def save_uploads(files: Sequence[Any]) -> list[Path]:
-    """Put uploaded files side by side in a folder of the visitor's own. Cheap to repeat on each rerun."""
+def save_uploads(files: Sequence[Any], beside: Sequence[Path] = ()) -> list[Path]:
+    """Put uploaded files side by side in a folder of the visitor's own. Cheap to repeat on each rerun.
+
+    Copies of the files `beside` go there too, unless an upload has the same name.
+    """
     known = st.session_state.setdefault("visitor.uploads", {})
-    key = tuple(file.file_id for file in files)
+    key = (*(file.file_id for file in files), *beside)
     if key not in known or not all(path.exists() for path in known[key]):
-        known[key] = store_files([(file.name, file.getbuffer()) for file in files], visitor_id())
+        names = {file.name for file in files}
+        earlier = [(path.name, path.read_bytes()) for path in beside if path.name not in names]
+        known[key] = store_files([*earlier, *((file.name, file.getbuffer()) for file in files)], visitor_id())
     return list(known[key])
 
 

@@ -1,6 +1,6 @@
 """A widget for any setting, made from its spec."""
 
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable, Hashable, MutableMapping
 from copy import copy
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,13 @@ Values = MutableMapping[str, Any]
 def kept_values(name: str, **first: Any) -> dict[str, Any]:
     """A dict of this tab's that outlives a change of page, as the state of a widget does not."""
     values: dict[str, Any] = st.session_state.setdefault(f"kept.{name}", first)
+    return values
+
+
+def choices_for(kind: str, identity: Hashable, **defaults: Any) -> dict[str, Any]:
+    """This tab's choices for one thing, such as a data set or a race. Another starts from the defaults."""
+    things = st.session_state.setdefault(f"choices.{kind}", {})
+    values: dict[str, Any] = things.setdefault(identity, defaults)
     return values
 
 
@@ -67,12 +74,15 @@ def open_menu(name: str) -> list[str]:
     return list(PointGroup.common) if isinstance(SPECS[name], PointGroup) else []
 
 
-def setting_input(name: str, values: Values, prefix: str, **options: Any) -> Any:
+def setting_input(name: str, values: Values, prefix: str, idle: str = "not used", **options: Any) -> Any:
     """The widget for one setting, bound to `values`. `Settings.from_mapping(values)` then judges the input.
 
     Numbers are typed as text, so that 1/32 works, and a value out of range gets the core's own message.
+    A `disabled` control has no say, so it shows `idle` in place of its value, which is kept for later.
     """
     spec = SPECS[name]
+    if options.get("disabled"):
+        return _idle_input(name, f"{prefix}-{name}-idle", idle, **options)
     value = values.setdefault(name, DEFAULTS[name])
     widget: Callable[..., Any]
     if isinstance(spec, Flag):
@@ -97,3 +107,13 @@ def setting_input(name: str, values: Values, prefix: str, **options: Any) -> Any
             values[name] = "" if value is None else spec.format(value)
     label = options.pop("label", spec.label)
     return bound(widget, label, values, name, f"{prefix}-{name}", **{"help": spec.help} | options)
+
+
+def _idle_input(name: str, key: str, idle: str, **options: Any) -> None:
+    spec = SPECS[name]
+    label = options.get("label", spec.label)
+    look = {"key": key, "help": options.get("help", spec.help), "disabled": True}
+    if isinstance(spec, Flag):
+        st.toggle(label, **look)
+    else:
+        st.text_input(label, placeholder=idle, width=options.get("width", "stretch"), **look)

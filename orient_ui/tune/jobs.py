@@ -10,6 +10,7 @@ from orient_core.sweep import Sweep, estimate_sweep, read_results
 from orient_core.sweep.store import RESULTS
 from orient_ui.jobs import Job
 from orient_ui.shell.classroom import check_duration, image_count, is_classroom, memory_needed
+from orient_ui.shell.cues import uncover_result
 from orient_ui.shell.internals import uninterrupted
 from orient_ui.shell.server import manager
 from orient_ui.shell.tab import hold_result
@@ -74,6 +75,7 @@ def start_sweep(sweep: Sweep, stored: Stored | None = None) -> None:
     if (before := tune_job()) and is_first(before):
         manager().discard(before)
     show_stored(stored)
+    uncover_result()
 
 
 def upload_megabytes() -> int:

@@ -11,7 +11,7 @@ from orient_core.storage.fields import MAX_NAME, clean_name
 from orient_core.sweep import Sweep
 from orient_ui.panels.history.describe import age_text
 from orient_ui.shell.browser import pixels
-from orient_ui.shell.frame import visit_number
+from orient_ui.shell.frame import visit_number, write_address
 from orient_ui.shell.internals import uninterrupted
 from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.visitor import visitor_id
@@ -58,9 +58,7 @@ def _open_addressed(shelf: Shelf) -> None:
 
 
 def write_link() -> None:
-    wanted = {"sweep": stored.id} if (stored := shown_sweep()) else {}
-    if st.query_params.to_dict() != wanted:
-        st.query_params.from_dict(wanted)
+    write_address({"sweep": stored.id} if (stored := shown_sweep()) else {})
 
 
 def attempt(change: Callable[..., object], *arguments: Any) -> None:

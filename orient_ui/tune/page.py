@@ -12,6 +12,7 @@ from orient_ui.jobs import Job, State
 from orient_ui.lab.runs import open_in_lab
 from orient_ui.panels.history.describe import setting_text
 from orient_ui.shell.browser import pixels
+from orient_ui.shell.messages import show_error, with_labels
 from orient_ui.shell.tab import errors_as_messages, job_buttons, poll, queue_text
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import figure_text, plain
@@ -39,7 +40,8 @@ def show_sweep(sweep: Sweep | None) -> None:
     subject = shown_sweep() or job
     messages, status, menu, body = (st.container() for _ in range(4))
     if error := library_state().pop("error", None):
-        messages.error(plain(error), icon=":material/error:")
+        with messages:
+            show_error(error)
 
     def results() -> Results:
         if is_first(job) and job and job.snapshot is None:
@@ -103,10 +105,11 @@ def _show_status(job: Job | None) -> None:
         best, clicked = _show_best(results, active, lead * bool(results.minimise))
     with st.container():
         if job and job.error:
-            st.error(plain(job.error), icon=":material/error:")
+            show_error(job.error)
         elif failed and not active:
             st.warning(
-                plain(f"The table lists each failure. The first: {failed[0]}"), icon=":material/warning:"
+                plain(f"The table lists each failure. The first: {with_labels(failed[0])}"),
+                icon=":material/warning:",
             )
     if best and clicked:
         with errors_as_messages():

@@ -42,7 +42,7 @@ def test_a_race_ends_with_curves_maps_and_a_table(page):
 
     page.get_by_role("textbox", name="Detection rate").fill("7")
     page.get_by_role("button", name="Run", exact=True).click()
-    expect(page.get_by_text("detection_rate must be")).to_be_visible()
+    expect(page.get_by_text("Detection rate must be")).to_be_visible()
     expect(page.locator(".st-key-compare-status")).to_contain_text("Done: 6 of 6")
 
 
@@ -74,3 +74,26 @@ def test_filter_ratios_race_on_the_data_of_the_labs_run(page):
     expect(status).to_contain_text("Done: 4 of 4")
     found = [(row["k"], row["seed"], row["rho"]) for row in download_table(page)]
     assert found == [("240", "9", rho) for rho in ("1", "0.3", "0.1", "0.05")]
+
+
+def test_a_target_belongs_to_its_race_and_to_its_link_and_file(page):
+    page.goto("/Compare?solvers=resync-bsgd,lud-pgd&k=120&detection_rate=0.5")
+    status = page.locator(".st-key-compare-status")
+    expect(status).to_contain_text("Done: 2 of 2")
+    target = page.get_by_role("textbox", name="Target MSE")
+    target.fill("0.02")
+    rows = download_table(page)
+    assert [row["target_mse"] for row in rows] == ["0.02", "0.02"]
+    sentence = page.locator(".result").inner_text()
+    assert "an MSE of 0.02" in sentence
+
+    page.get_by_role("spinbutton", name="Images K").fill("130")
+    page.keyboard.press("Control+Enter")
+    expect(status).to_contain_text("K = 130")
+    expect(status).to_contain_text("Done: 2 of 2")
+    expect(target).to_have_value("")
+    for return_to_it in (page.go_back, page.reload):
+        return_to_it()
+        expect(page.locator(".result")).to_have_text(sentence)
+        expect(page.get_by_role("spinbutton", name="Images K")).to_have_value("120")
+        assert download_table(page) == rows

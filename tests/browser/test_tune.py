@@ -38,7 +38,7 @@ def test_a_sweep_fills_in_and_its_points_open_in_the_lab(page, tmp_path):
     expect(answer).to_contain_text("K 50 with rate 0.5")
 
     enter(page, "K values", "50, 2")
-    expect(page.get_by_text("k must be a whole number")).to_be_visible()
+    expect(page.get_by_text("K must be a whole number")).to_be_visible()
     enter(page, "K values", "50, 100")
     expect(page.get_by_text("20 runs, about")).to_be_visible()
     enter(page, "Detection rate values", "0.1, 0.5")
