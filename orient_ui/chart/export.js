@@ -6,6 +6,7 @@ const SIZE_LIMITS = [200, 3000];
 const CURVES = { width: 640, height: 380 };
 // The room that an entry of a legend takes, in points.
 const LEGEND = { key: 50, letter: 6, row: 20 };
+const DASHES = ["solid", "2px,2px", "8px,3px", "8px,3px,2px,3px", "14px,4px", "2px,6px"];
 // What the viewer has changed on the screen, and expects to see in the file.
 const VIEWPOINT = /^([xy]axis|scene)\d*$/;
 
@@ -42,6 +43,12 @@ async function fontStyle(families) {
   return `<style>${(await Promise.all(faces)).join("")}</style>`;
 }
 
+// Faint curves may share a colour, and nobody can point at them in a file.
+function inLegend(trace, place) {
+  const line = trace.opacity < 1 ? { ...trace.line, dash: DASHES[place % DASHES.length] } : trace.line;
+  return { ...trace, line, showlegend: Boolean(trace.name) };
+}
+
 async function pictureText(view) {
   const theme = { ...readTheme(view.root), ...PAPER };
   theme.font = `${theme.font.split(",")[0]}, "Source Sans 3", "Source Sans Pro", Arial, sans-serif`;
@@ -52,7 +59,8 @@ async function pictureText(view) {
     layout[name] = { ...layout[name], ...zoom, ...(shown.camera && { camera: shown.camera }) };
   }
   // A page may draw one legend for several plots, but a file needs its own.
-  const named = figure.legendInFiles ? data.map((trace) => ({ ...trace, showlegend: Boolean(trace.name) })) : data;
+  const named = figure.legendInFiles ? data.map(inLegend) : data;
+  layout.shapes = layout.shapes?.filter(({ legendgroup }) => legendgroup !== "screen");
   const whole = { template: template(theme), ...layout, ...(figure.legendInFiles && { showlegend: true }) };
   const url = await Plotly.toImage({ data: named, layout: whole }, { format: "svg", ...exportSize(view) });
   const style = await fontStyle(theme.font);
@@ -88,8 +96,7 @@ function onSphere(x, y, [across, up]) {
 
 // `meta.table` replaces what a trace draws by columns, or by nothing; `meta.centre` marks a Mollweide map.
 // `meta.particles` has the number of each point's particle.
-function traceRows(trace, layout, series) {
-  const { table, centre, particles } = trace.meta ?? {};
+function traceRows(trace, layout, series, { table, centre, particles }) {
   const start = { series };
   if (table) {
     const columns = Object.entries(table);
@@ -118,15 +125,19 @@ async function pictureRows({ source }, index) {
     { series: `picture ${index + 1}`, column: at % width, row: height - 1 - Math.floor(at / width), grey: data[4 * at + 1] }));
 }
 
-// Two series never share a name. A line with no name that ignores the pointer is a grid or an outline.
+// Two series never share a name. A line with no name that ignores the pointer is a grid or an outline,
+// and unseen markers are there to be clicked.
 function seriesRows(view) {
   const uses = new Map();
   return view.plot._fullData.filter((trace) => trace.visible === true).map((trace) => {
-    const given = trace.meta?.series ?? view.plot.data[trace.index].name;
-    if (!given && !trace.meta?.table && trace.mode === "lines" && trace.hoverinfo === "skip") return [];
+    // Plotly's own copy has made-up names, and lacks an empty table.
+    const { meta = {}, name: title } = view.plot.data[trace.index];
+    const given = meta.series ?? title;
+    const isGrid = !given && trace.mode === "lines" && trace.hoverinfo === "skip";
+    if (!meta.table && (isGrid || trace.marker?.opacity === 0)) return [];
     const name = plainText(given || view.data.filename);
     const use = (uses.get(name) ?? 0) + 1;
-    const rows = traceRows(trace, view.plot._fullLayout, use > 1 ? `${name} (${use})` : name);
+    const rows = traceRows(trace, view.plot._fullLayout, use > 1 ? `${name} (${use})` : name, meta);
     if (rows.length) uses.set(name, use);
     return rows;
   });

@@ -8,8 +8,9 @@ from orient_core.sweep import Sweep, sweep_text
 from orient_ui.panels.history.reproduce import for_own_machine
 from orient_ui.shell.classroom import is_classroom
 from orient_ui.shell.tab import errors_as_messages
+from orient_ui.shell.visitor import save_uploads
 from orient_ui.shell.widgets import kept_values
-from orient_ui.tune.jobs import open_folder, open_results, upload_megabytes
+from orient_ui.tune.jobs import open_results, upload_megabytes
 
 _COMMAND = "orientlab sweep sweep.toml --out results"
 
@@ -50,9 +51,9 @@ def _open() -> bool:
             )
             folder = name if st.form_submit_button("Open the folder") else None
     if folder:
-        open_folder(folder)
+        open_results(folder)
     elif file:
-        open_results(file.getvalue(), file.name)
+        open_results(str(save_uploads([file])[0]))
         # A new key empties the widget.
         state["uploads"] += 1
     return bool(folder or file)

@@ -29,7 +29,9 @@ def is_first(job: Job | None) -> bool:
 
 @uninterrupted()
 def start_first() -> None:
-    kept_values("tune.shown", stored=None).update(stored=None, file=start_job("tune", _compute, share=_SHARE))
+    kept_values("tune.shown", stored=None).update(
+        stored=None, path=None, file=start_job("tune", _compute, share=_SHARE)
+    )
 
 
 def _compute(control: Control, publish: Callable[[Results], None]) -> Results:

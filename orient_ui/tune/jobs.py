@@ -9,7 +9,14 @@ from orient_core.settings import Settings
 from orient_core.sweep import Sweep, estimate_sweep, read_results
 from orient_core.sweep.store import RESULTS
 from orient_ui.jobs import Job
-from orient_ui.shell.classroom import check_duration, image_count, is_classroom, memory_needed
+from orient_ui.shell.classroom import (
+    check_duration,
+    check_file,
+    image_count,
+    is_classroom,
+    memory_needed,
+    uploads_home,
+)
 from orient_ui.shell.cues import uncover_result
 from orient_ui.shell.internals import uninterrupted
 from orient_ui.shell.server import manager
@@ -32,7 +39,19 @@ def shown_sweep() -> Stored | None:
 
 
 def show_stored(stored: Stored | None) -> None:
-    kept_values("tune.shown", stored=None).update(stored=stored, file=None)
+    kept_values("tune.shown", stored=None).update(stored=stored, file=None, path=None)
+
+
+def shown_address() -> dict[str, str]:
+    """What finds the sweep on screen again. The first sweep needs nothing."""
+    if stored := shown_sweep():
+        return {"sweep": stored.id}
+    path = kept_values("tune.shown", stored=None).get("path")
+    return {"results": path} if path else {}
+
+
+def shown_identity() -> str:
+    return "".join(shown_address().values())
 
 
 def tune_job() -> Job | None:
@@ -82,25 +101,22 @@ def upload_megabytes() -> int:
     return CLASS_MEGABYTES if is_classroom() else LOCAL_MEGABYTES
 
 
-def open_results(content: bytes, file_name: str) -> None:
-    rows, damaged = read_results(content, file_name)
-    if not rows:
-        raise InputError(f"{quoted(file_name)} has no finished runs: open it again once some have ended.")
-    skipped = f" ({damaged:,} damaged lines left out)" if damaged else ""
-    job = hold_result("tune", Results.of_rows(rows, file_name + skipped))
-    kept_values("tune.shown", stored=None).update(stored=None, file=job)
-
-
-def open_folder(name: str) -> None:
-    """Open the `--out` folder of a sweep, or its results.csv, from the server's own disk."""
-    if is_classroom():
-        raise InputError("A shared server opens no folders: upload results.csv instead.")
+def open_results(name: str) -> None:
+    """Open a results.csv, or the `--out` folder that holds it. Raises `InputError`."""
+    name = name.strip().strip("\"'")
+    check_file(name, visitor_id())
     try:
-        path = Path(name.strip().strip("\"'")).expanduser()
+        path = Path(name).expanduser()
         path = path / RESULTS if path.is_dir() else path
     except (OSError, RuntimeError):
         raise InputError(f"There is no folder {quoted(name)}: give the --out folder of a sweep.") from None
-    open_results(read_bounded(path, LOCAL_MEGABYTES * 2**20), f"{path.parent.name}/{path.name}")
+    title = path.name if path.is_relative_to(uploads_home().absolute()) else f"{path.parent.name}/{path.name}"
+    rows, damaged = read_results(read_bounded(path, upload_megabytes() * 2**20), title)
+    if not rows:
+        raise InputError(f"{quoted(title)} has no finished runs: open it again once some have ended.")
+    skipped = f" ({damaged:,} damaged lines left out)" if damaged else ""
+    job = hold_result("tune", Results.of_rows(rows, title + skipped))
+    kept_values("tune.shown", stored=None).update(stored=None, file=job, path=str(path))
 
 
 def _valid_runs(sweep: Sweep) -> list[Settings]:

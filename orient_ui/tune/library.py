@@ -11,7 +11,7 @@ from orient_core.storage.fields import MAX_NAME, clean_name
 from orient_core.sweep import Sweep
 from orient_ui.panels.history.describe import age_text
 from orient_ui.shell.browser import pixels
-from orient_ui.shell.frame import visit_number, write_address
+from orient_ui.shell.frame import visit_number
 from orient_ui.shell.internals import uninterrupted
 from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.visitor import visitor_id
@@ -19,7 +19,7 @@ from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
 from orient_ui.tune.draft import draft_from, draft_of, ready_made
 from orient_ui.tune.first import start_first
-from orient_ui.tune.jobs import show_stored, shown_sweep, start_sweep, tune_job
+from orient_ui.tune.jobs import open_results, show_stored, shown_address, shown_sweep, start_sweep, tune_job
 from orient_ui.tune.running import delete, job_of
 from orient_ui.tune.shelf import Shelf, Stored
 
@@ -53,12 +53,10 @@ def _open_addressed(shelf: Shelf) -> None:
     asked = st.query_params.get("sweep")
     if asked and not (shown and shown.id == asked):
         attempt(lambda: _open(shelf.find(asked)))
+    elif (path := st.query_params.get("results")) and path != shown_address().get("results"):
+        attempt(open_results, path)
     elif not (shown or tune_job()) and (latest := shelf.all()[:1]):
         attempt(_open, latest[0])
-
-
-def write_link() -> None:
-    write_address({"sweep": stored.id} if (stored := shown_sweep()) else {})
 
 
 def attempt(change: Callable[..., object], *arguments: Any) -> None:

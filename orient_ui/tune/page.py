@@ -12,15 +12,23 @@ from orient_ui.jobs import Job, State
 from orient_ui.lab.runs import open_in_lab
 from orient_ui.panels.history.describe import setting_text
 from orient_ui.shell.browser import pixels
+from orient_ui.shell.frame import write_address
 from orient_ui.shell.messages import show_error, with_labels
 from orient_ui.shell.tab import errors_as_messages, job_buttons, poll, queue_text
-from orient_ui.shell.widgets import bound, kept_values
+from orient_ui.shell.widgets import bound, choices_for, kept_values
 from orient_ui.text import figure_text, plain
 from orient_ui.tune.draft import question_of
 from orient_ui.tune.files import show_files
 from orient_ui.tune.first import first_question, first_sweep, is_first
-from orient_ui.tune.jobs import current_results, shown_sweep, start_sweep, tune_job
-from orient_ui.tune.library import attempt, library_state, show_library, sweep_title, write_link
+from orient_ui.tune.jobs import (
+    current_results,
+    shown_address,
+    shown_identity,
+    shown_sweep,
+    start_sweep,
+    tune_job,
+)
+from orient_ui.tune.library import attempt, library_state, show_library, sweep_title
 from orient_ui.tune.results import Point, Results
 from orient_ui.tune.search_views import show_search
 from orient_ui.tune.views import show_curves, show_pareto, show_phase, show_table
@@ -35,7 +43,7 @@ _STATES = {State.RUNNING: "Running", State.PAUSED: "Paused", State.FAILED: "Ende
 
 def show_sweep(sweep: Sweep | None) -> None:
     """`sweep` is what the sidebar says, which may not be what has run."""
-    write_link()
+    write_address(shown_address())
     job, state = tune_job(), kept_values("tune.page", view=None, subject=None)
     subject = shown_sweep() or job
     messages, status, menu, body = (st.container() for _ in range(4))
@@ -134,7 +142,7 @@ def _choose_conditions(results: Results) -> dict[str, Any] | None:
     options = {} if results.minimise else {_given_text(each): each for each in results.bests}
     if len(options) < 2:
         return None
-    state = kept_values("tune.given", text=None)
+    state = choices_for("tune.given", shown_identity(), text=None)
     shown = {"placeholder": "Other conditions", "label_visibility": "collapsed", "width": pixels(200)}
     state["text"] = state["text"] if state["text"] in options else None
     text = bound(

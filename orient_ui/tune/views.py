@@ -16,9 +16,9 @@ from orient_ui.panels.history import show_reproduce
 from orient_ui.panels.history.describe import value_text
 from orient_ui.panels.history.reproduce import for_own_machine
 from orient_ui.shell.browser import is_narrow, pixels
-from orient_ui.shell.widgets import bound, kept_values
+from orient_ui.shell.widgets import bound, choices_for
 from orient_ui.tune.figures import pareto_figure, phase_figure, spread_figure
-from orient_ui.tune.jobs import shown_sweep
+from orient_ui.tune.jobs import shown_identity
 from orient_ui.tune.results import METRICS, Results, is_numeric
 
 _HEIGHT = 370
@@ -113,7 +113,7 @@ def show_table(results: Results) -> None:
     }
     table = st.dataframe(
         pd.DataFrame(columns),
-        key=f"tune-table-{results.title}-{getattr(shown_sweep(), 'id', '')}",
+        key=f"tune-table-{shown_identity()}",
         hide_index=True,
         height=pixels(_HEIGHT - 45),
         column_config=formats,
@@ -171,8 +171,8 @@ def _drawable(results: Results) -> list[str]:
 
 
 def _menu(label: str, name: str, options: Sequence[Any], text: Callable[[Any], str], hint: str) -> Any:
-    """A menu whose choice outlives the view, and falls back to the first when the options change."""
-    view = kept_values("tune.view")
+    """A menu whose choice holds for all views of one sweep. It falls back to the first option."""
+    view = choices_for("tune.view", shown_identity())
     if name not in view or view[name] not in options:
         view[name] = options[0]
     return bound(

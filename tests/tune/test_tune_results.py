@@ -6,7 +6,7 @@ from orient_core import InputError
 from orient_core.sweep import Row, Sweep, run_sweep
 from orient_ui.tune.draft import VARIABLE, draft_of, ready_made, sweep_of
 from orient_ui.tune.figures import pareto_figure, phase_figure, spread_figure
-from orient_ui.tune.jobs import check_sweep, open_folder
+from orient_ui.tune.jobs import check_sweep, open_results
 from orient_ui.tune.results import Results, pareto_front
 
 SWEEP = Sweep({}, {"solver": ["resync", "eig"], "k": [400, 100], "seed": [0, 1, 2]})
@@ -87,5 +87,5 @@ def test_a_classroom_bounds_sweeps(monkeypatch, vary, message):
 
 def test_a_classroom_opens_no_folder(monkeypatch, tmp_path):
     monkeypatch.setenv("ORIENTLAB_CLASSROOM", "1")
-    with pytest.raises(InputError, match="opens no folders"):
-        open_folder(str(tmp_path))
+    with pytest.raises(InputError, match="only files that you uploaded"):
+        open_results(str(tmp_path))

@@ -1,14 +1,17 @@
+import asyncio
 import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from streamlit import net_util, runtime
+from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 from streamlit.runtime import scriptrunner
 from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
 from streamlit.runtime.state import SafeSessionState, SessionState
 from streamlit.runtime.uploaded_file_manager import UploadedFileRec
 from streamlit.web import bootstrap
+from streamlit.web.server.starlette.starlette_websocket import StarletteSessionClient
 
 from orient_ui.shell import internals
 from orient_ui.shell.internals import protect_callbacks
@@ -87,6 +90,7 @@ def test_the_app_goes_on_without_an_internal(name, monkeypatch, caplog):
 
     internals.skip_address_lookup()
     internals.protect_callbacks.__wrapped__()
+    internals.close_dropped_sockets.__wrapped__()
     internals.free_uploads()
     with internals.uninterrupted():
         assert internals.tab_watcher()()
@@ -103,3 +107,25 @@ def test_a_server_without_the_expected_parts_is_left_alone(monkeypatch):
     with internals.uninterrupted(state):
         assert internals.tab_watcher()()
     assert vars(state) == {}
+
+
+def test_a_visitor_who_lags_too_far_has_their_socket_closed_so_that_they_connect_again():
+    closed = []
+
+    async def never(payload):
+        await asyncio.Event().wait()
+
+    async def close(code):
+        closed.append(code)
+
+    async def flood():
+        socket = SimpleNamespace(send_bytes=never, close=close, headers={}, cookies={}, client=None)
+        client = StarletteSessionClient(socket)
+        with pytest.raises(runtime.SessionClientDisconnectedError):
+            for _ in range(10**5):
+                client.write_forward_msg(ForwardMsg())
+        await client.closing
+
+    internals.close_dropped_sockets()
+    asyncio.run(flood())
+    assert closed == [1013]
