@@ -4,7 +4,6 @@
 `Plotly.react` instead, with the plotly.js of the installed package, so it needs no network.
 """
 
-import json
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -22,12 +21,9 @@ from orient_core.data import Array
 from orient_ui.figures import Figure
 from orient_ui.figures.encoding import encode
 
-__all__ = ["Figure", "Pick", "chart", "only_changes", "preload_html"]
+__all__ = ["Figure", "Pick", "chart", "load_charts", "only_changes"]
 
-_LOADER, *_PARTS = (
-    Path(__file__).with_name(f"{name}.js").read_text(encoding="utf-8")
-    for name in ("library", "chart", "export")
-)
+_SHOW = "export default async (host) => (await handover.show)(host);"
 _only_changes = ContextVar("only_changes", default=False)
 
 
@@ -104,10 +100,9 @@ def only_changes(wanted: bool) -> Iterator[None]:
         _only_changes.reset(before)
 
 
-def preload_html() -> str:
-    """A script for the top of a page. The library takes longer to arrive than anything else on it."""
-    # If this fails, each chart tries for itself and says so.
-    return f"<script>{_LOADER} loadPlotly({json.dumps(_library_url())}).catch(() => null);</script>"
+def load_charts() -> None:
+    """Call at the top of a page. The library takes longer to arrive than anything else on it."""
+    _loader()(key="chart-code", data=_library_url())
 
 
 def _ignore() -> None:
@@ -116,7 +111,16 @@ def _ignore() -> None:
 
 @cache
 def _component() -> Callable[..., Any]:
-    return st.components.v2.component("chart", js="".join([_LOADER, *_PARTS]), isolate_styles=False)
+    return st.components.v2.component("chart", js=_script("handover") + _SHOW, isolate_styles=False)
+
+
+@cache
+def _loader() -> Callable[..., Any]:
+    return st.components.v2.component("chart-code", js=_script("handover", "library", "chart", "export"))
+
+
+def _script(*names: str) -> str:
+    return "".join(Path(__file__).with_name(f"{name}.js").read_text(encoding="utf-8") for name in names)
 
 
 @cache

@@ -1,4 +1,4 @@
-// Streamlit calls the default export on each new figure and theme, and its return value on unmounting.
+// Streamlit calls `showChart` on each new figure and theme, and its return value on unmounting.
 
 const NEEDS_WEBGL = /3d$|gl$|^(iso)?surface$|^volume$|^cone$/;
 const MAX_PICKED = 20000;
@@ -221,7 +221,7 @@ function mount(parent) {
   return view;
 }
 
-export default function (host) {
+function showChart(host) {
   const view = (host.parentElement.orientlabView ??= mount(host.parentElement));
   // Streamlit may reuse one element for another chart.
   if (view.key !== host.key || view.data.pick !== host.data.pick) {
@@ -242,3 +242,10 @@ export default function (host) {
     window.Plotly?.purge(view.plot);
   };
 }
+
+export default function ({ data: library }) {
+  handover.offer(showChart);
+  // If this fails, each chart tries for itself and says so.
+  loadPlotly(library).catch(() => null);
+}
+

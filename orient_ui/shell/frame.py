@@ -9,7 +9,7 @@ import streamlit as st
 
 from orient_core.runtime.resources import ASSETS
 from orient_core.solvers.own import load_own_solvers
-from orient_ui.chart import preload_html
+from orient_ui.chart import load_charts
 from orient_ui.shell.browser import talk_to_browser
 from orient_ui.shell.cues import send_cues
 from orient_ui.shell.internals import close_dropped_sockets, protect_callbacks, went_back_or_forward
@@ -41,8 +41,9 @@ def frame(title: str) -> Iterator[None]:
         st.session_state.update({"frame.title": title, "frame.visit": visit_number() + 1})
     with st.container(key="navigation", horizontal=True, vertical_alignment="center", gap=None):
         st.html(f"<style>{_STYLE}</style>")
-        brand = f'<span class="brand"><img src="{_LOGO_URL}" alt="">OrientLab</span>{preload_html()}'
-        st.html(brand, width="content", unsafe_allow_javascript=True)
+        brand = f'<span class="brand"><img src="{_LOGO_URL}" alt="">OrientLab</span>'
+        st.html(brand, width="content")
+        load_charts()
         for name, (script, icon) in PAGES.items():
             if (SITE / script).exists():
                 with st.container(key="here" if name == title else None, width="content"):

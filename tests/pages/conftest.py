@@ -130,4 +130,5 @@ def open_tab(monkeypatch, tmp_path):
     monkeypatch.setattr("streamlit.components.v2.component", component)
     yield Tab
     chart._component.cache_clear()
+    chart._loader.cache_clear()
     browser.script_component.cache_clear()
