@@ -36,12 +36,14 @@ def mollweide_figure(
     top: float | None = None,
     waiting: str = "",
     most_points: int = MAX_POINTS,
+    ids: Array | None = None,
 ) -> Figure:
     """One map for each title and its (K, 3) directions, on one colour scale that ends at `top`.
 
     A panel without directions is an outline that says `waiting`. The first is centred on (0, 0), in the
     units of `geometry.sphere.mollweide`. Each has four traces: density, mask, grid and points, whose
-    `customdata` is the row. Views with a symmetry are expanded, and a fifth trace outlines their unit.
+    `customdata` is the row, or its particle if `ids` has those. Views with a symmetry are expanded, and a
+    fifth trace outlines their unit.
     """
     columns = columns or len(panels)
     rows = -(-len(panels) // columns)
@@ -60,6 +62,9 @@ def mollweide_figure(
         shading["meta"], dots["meta"] = (
             {"centre": centre, "series": f"{title}: {kind}"} for kind in ("density", "images")
         )
+        if ids is not None:
+            dots["customdata"] = ids[dots["customdata"]].astype(np.int32)
+            dots["meta"]["particles"] = dots["customdata"].tolist()
         data += [shading, *outline_traces(centre, filled=directions is not None), dots]
         if isinstance(views, Views) and len(views.group) > 1 and directions is not None:
             data.append(unit_trace(views.group, centre))

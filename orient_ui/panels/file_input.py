@@ -1,7 +1,7 @@
 """Ask for a file, which may come with others that it names."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,13 @@ _SEARCHED_BYTES = 2**28
 """So much of a table is searched for the name of a stack."""
 
 
-def file_input(label: str, key: str, leading: Sequence[str], hint: str) -> str | None:
+def file_input(
+    label: str,
+    key: str,
+    leading: Sequence[str],
+    hint: str,
+    on_change: Callable[[str | None], None] | None = None,
+) -> str | None:
     """The path of an upload or, outside a classroom, of a local file. It outlives a change of page.
 
     Of several uploads, the one whose suffix comes first in `leading` is meant; the rest lie beside it.
@@ -30,18 +36,23 @@ def file_input(label: str, key: str, leading: Sequence[str], hint: str) -> str |
     # A new key empties the widget, so that it holds only the latest upload.
     upload_key = f"{key}-files-{values['uploads']}"
 
+    def take(path: str | None, typed: str = "") -> None:
+        values.update(path=path, typed=typed, error=None)
+        if on_change:
+            on_change(path)
+
     def take_upload() -> None:
         if files := st.session_state.get(upload_key):
             values["uploads"] += 1
             try:
-                offer_file(key, _stored(files, values["path"], leading))
+                take(_stored(files, values["path"], leading))
             except InputError as error:
                 values["error"] = str(error)
 
     def take_typed() -> None:
         typed = values["typed"].strip().strip("\"'")
         # Path.expanduser raises on an unknown user.
-        values.update(path=os.path.expanduser(typed) or None, error=None)  # noqa: PTH111
+        take(os.path.expanduser(typed) or None, values["typed"])  # noqa: PTH111
 
     with st.container(key=f"{key}-upload"):
         st.file_uploader(label, accept_multiple_files=True, key=upload_key, help=hint, on_change=take_upload)
@@ -61,10 +72,24 @@ def file_input(label: str, key: str, leading: Sequence[str], hint: str) -> str |
             show_error(values["error"])
     with st.container():
         if path:
-            _show_name(key, path)
+            _show_name(key, path, take)
     if path:
         check_file(path, visitor_id())
     return path
+
+
+def bound_file_input(
+    label: str,
+    key: str,
+    leading: Sequence[str],
+    hint: str,
+    path: str | None,
+    on_change: Callable[[str | None], None],
+) -> None:
+    """A `file_input` for a `path` that is kept elsewhere, and that code may change too."""
+    if _values(key)["path"] != path:
+        offer_file(key, path)
+    file_input(label, key, leading, hint, on_change)
 
 
 def offer_file(key: str, path: str | None) -> None:
@@ -76,12 +101,12 @@ def _values(key: str) -> dict[str, Any]:
     return kept_values(f"file.{key}", path=None, typed="", error=None, uploads=0)
 
 
-def _show_name(key: str, path: str) -> None:
+def _show_name(key: str, path: str, take: Callable[[None], None]) -> None:
     others = len(_given_together(path)) - 1
     more = "" if others < 1 else " and 1 more file" if others == 1 else f" and {others:,} more files"
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall", wrap=False):
         st.caption(f"Using **{plain(Path(path).name)}**{more}", width="stretch")
-        st.button("Remove", f"{key}-remove", type="tertiary", on_click=offer_file, args=(key, None))
+        st.button("Remove", f"{key}-remove", type="tertiary", on_click=take, args=(None,))
 
 
 def _given_together(path: str | None) -> list[Path]:
