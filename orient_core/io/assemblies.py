@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from orient_core.data import Array
+from orient_core.io.pdb_text import ALL_CHAINS
 
 MAX_OPERATORS = 100_000
 
-_ALL_CHAINS = "*"
 _CELLS = [f"matrix[{row}][{n}]" if n < 4 else f"vector[{row}]" for row in (1, 2, 3) for n in (1, 2, 3, 4)]
 
 
@@ -21,26 +21,18 @@ class Part(NamedTuple):
     """(m, 3, 4)."""
 
 
-def complete_biomt(text: str) -> str:
-    """A PDB file with the headings before its BIOMT rows that some programs leave out, and gemmi needs."""
-    first = re.search(r"^REMARK 350 +(BIOMOLECULE:|APPLY THE|BIOMT1)", text, re.MULTILINE)
-    if first is None or first[1] == "BIOMOLECULE:":
-        return text
-    headings = "REMARK 350 BIOMOLECULE: 1\n"
-    headings += f"REMARK 350 APPLY THE FOLLOWING TO CHAINS: {_ALL_CHAINS}\n" * (first[1] == "BIOMT1")
-    return text[: first.start()] + headings + text[first.start() :]
-
-
-def pdb_parts(structure: Any) -> list[Part]:
-    """The first assembly of a gemmi structure, or else the copies that its MTRIX records ask for."""
-    generators = structure.assemblies[0].generators if structure.assemblies else []
+def pdb_assemblies(structure: Any) -> list[list[Part]]:
+    """The parts of each assembly of a gemmi structure."""
     return [
-        Part(
-            None if each.chains == [_ALL_CHAINS] else each.chains,
-            _matrices([op.transform for op in each.operators]),
-        )
-        for each in generators
-    ] or ncs_parts(structure)
+        [
+            Part(
+                None if each.chains == [ALL_CHAINS] else each.chains,
+                _matrices([op.transform for op in each.operators]),
+            )
+            for each in assembly.generators
+        ]
+        for assembly in structure.assemblies
+    ]
 
 
 def ncs_parts(structure: Any) -> list[Part]:
@@ -49,8 +41,8 @@ def ncs_parts(structure: Any) -> list[Part]:
     return [Part(None, np.concatenate([np.eye(3, 4)[None], wanted]))]
 
 
-def cif_parts(block: Any) -> list[Part]:
-    """The first assembly of an mmCIF block. Raises ValueError.
+def cif_assemblies(block: Any) -> list[list[Part]]:
+    """The parts of each assembly of an mmCIF block, with moves only for the first. Raises ValueError.
 
     gemmi's own reader keeps only the first factor of a product like (1-60)(61-88).
     """
@@ -62,11 +54,11 @@ def cif_parts(block: Any) -> list[Part]:
     }
     table = block.find("_pdbx_struct_assembly_gen.", ["assembly_id", "oper_expression", "asym_id_list"])
     rows = [["".join(as_string(cell).split()) for cell in row] for row in table]
-    return [
-        Part(names.split(","), _product(expression, operators))
-        for assembly, expression, names in rows
-        if assembly == rows[0][0]
-    ]
+    assemblies: dict[str, list[Part]] = {}
+    for assembly, expression, names in rows:
+        moves = _product(expression, operators) if assembly == rows[0][0] else _matrices([])
+        assemblies.setdefault(assembly, []).append(Part(names.split(","), moves))
+    return list(assemblies.values())
 
 
 def _product(expression: str, operators: dict[str, Array]) -> Array:

@@ -23,7 +23,9 @@ _FINEST_VOXEL_ANGSTROM, _SIZE = 1.5, 96
 _LARGEST_RADIUS_ANGSTROM = 10_000
 # In voxels: with the spreading of each atom over its eight voxels, this leaves little to alias.
 _BLUR = 0.6
-_RECORD = re.compile(rb"^(ATOM  |HETATM|HEADER|CRYST1|REMARK|MODEL |_atom_site\.|_entry\.id)", re.MULTILINE)
+_RECORD = re.compile(
+    rb"^(ATOM  |HETATM|HEADER|CRYST1|REMARK|MODEL |(?i:_atom_site)\.|_entry\.id)", re.MULTILINE
+)
 
 
 def is_model(path: Path) -> bool:
@@ -54,9 +56,9 @@ def read_model(path: Path, tick: Tick = no_tick) -> DensityMap:
         _deposit(volume, (_moved(atoms, move) - centre) / voxel + size // 2, atoms[:, 3].copy())
         tick(done / len(places))
     most = max(len(moves) for _, moves in copies)
-    note = f"The map was made from {count:,} atoms" + f", in an assembly built by {most:,} operators" * (
-        most > 1
-    )
+    note = f"The map was made from {count:,} atoms"
+    if most > 1:
+        note += f", in an assembly built by {most:,} operators"
     data = gaussian_filter(volume, _BLUR, mode="constant")
     return DensityMap((data / data.max()).astype(np.float32), voxel, path.name, (f"{note}.", *notes))
 
