@@ -56,6 +56,8 @@ _PAR = (
 )
 # cisTEM's .par adds a phase shift. Frealign 8 has at most two more columns, and counts in pixels.
 _WITH_PHASE_SHIFT, _VERSION_8 = 17, (12, 13)
+_PHASE_SHIFT = "cisTEMPhaseShift"
+_MOST_COMMENTS = 200
 _COMMENTS = {
     "cisTEMPixelSize": "pixel size",
     "cisTEMMicroscopeVoltagekV": "beam energy|voltage",
@@ -65,7 +67,7 @@ _COMMENTS = {
 _PAR_STACK = re.compile(
     r"^C\s+Input (?:particle )?images?(?: stack)?[\s.]*:?\s+(\S.*\.mrcs?)\s*$", re.MULTILINE | re.IGNORECASE
 )
-_PAR_HEAD = re.compile(r"^C\s+PSI\s+THETA\s+PHI", re.MULTILINE | re.IGNORECASE)
+_PAR_HEAD = re.compile(r"^C\s+PSI\s+THETA\s+PHI.*", re.MULTILINE | re.IGNORECASE)
 
 
 def is_cistem(table: Table) -> bool:
@@ -126,42 +128,53 @@ def _stack_beside(path: Path, named: str) -> str:
 
 
 def read_par(path: Path, notes: list[str] | None = None) -> Metadata:
-    table, comments, width = Table("particles", origin=label(path)), list[str](), 0
+    table = Table("particles", origin=label(path))
+    comments: list[str] = []
+    width = 0
     for number, line in enumerate(read_text_lines(path), 1):
         if line[:1] in ("C", "c", "#", ""):
-            comments += [line] * (len(comments) < 200)
+            if len(comments) < _MOST_COMMENTS:
+                comments.append(line)
             continue
         # The columns have fixed widths, so a long negative number may touch the one before it.
         tokens = re.sub(r"(?<=[\d.])-", " -", line).split()
         width = width or len(tokens)
-        names = _par_columns(width)
-        if (
-            len(tokens) < len(names)
-            or (width == _WITH_PHASE_SHIFT) != (len(tokens) == _WITH_PHASE_SHIFT)
-            or "#" in line
-            or {*line} & {*"\"'"}
-        ):
+        kept = max(len(_PAR), min(width, len(_PAR) + 2))
+        is_other_layout = (width == _WITH_PHASE_SHIFT) != (len(tokens) == _WITH_PHASE_SHIFT)
+        if len(tokens) < kept or is_other_layout or {*line} & {*"#\"'"}:
             raise InputError(
                 f"{table.origin}, line {number}: {quoted(line, 30)} is not a row of {max(width, len(_PAR))} "
                 "numbers, as Frealign writes them. Mend or remove that line."
             )
-        table.rows.append(" ".join(tokens[: len(names)]))
+        table.rows.append(" ".join(tokens[:kept]))
         table.line_numbers.append(number)
     if not table.rows:
         raise InputError(f"{table.origin} has an empty table: give a file with particles.")
-    table.columns += _par_columns(width)
     header = "\n".join(comments)
+    table.columns += [*_PAR, "column 12", "column 13"][:kept]
+    further = _further_columns(table, header, width)[: kept - len(_PAR)]
+    table.columns[len(_PAR) : len(_PAR) + len(further)] = further
     for name, words in _COMMENTS.items():
         if stated := re.search(rf"(?:{words})[^\d\n]*?(\d+\.?\d*)\s*$", header.lower(), re.MULTILINE):
             table = table.updated({name: np.full(len(table), float(stated[1]))})
     stack = _PAR_STACK.search(header)
     metadata = from_cistem(table, path, notes, stack[1] if stack else "")
-    if width in _VERSION_8:
+    if width in _VERSION_8 and not further:
         pixels = dict(zip(ORIGIN_ANGSTROM, ORIGIN_PIXELS, strict=True))
         metadata.table.columns[:] = [pixels.get(name, name) for name in metadata.table.columns]
     return metadata
 
 
-def _par_columns(width: int) -> list[str]:
-    phase = ["cisTEMPhaseShift"] * (width == _WITH_PHASE_SHIFT)
-    return [*_PAR, *phase, *[_OCCUPANCY] * (width > max(_VERSION_8))]
+def _further_columns(table: Table, header: str, width: int) -> list[str]:
+    """What follows the defocus angle. The headings say, or else the number of columns and their values."""
+    headings = match[0].upper().split() if (match := _PAR_HEAD.search(header)) else []
+    if "PSHIFT" in headings:
+        return [_PHASE_SHIFT, _OCCUPANCY]
+    if "OCC" in headings and (width != _WITH_PHASE_SHIFT or len(headings) == width):
+        return [_OCCUPANCY]
+    if width <= max(_VERSION_8):
+        return []
+    # Occupancies are per cent and phase shifts radians, so only one order fits the two columns.
+    first, second = table.numbers("column 12", "column 13").T
+    is_phase = np.abs(first).max() <= 2 * np.pi < second.max() <= 100 and second.min() >= 0
+    return [_PHASE_SHIFT, _OCCUPANCY] if width == _WITH_PHASE_SHIFT or is_phase else [_OCCUPANCY]

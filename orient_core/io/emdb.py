@@ -3,7 +3,9 @@
 import os
 import re
 import tempfile
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ import tenacity
 
 from orient_core.errors import InputError
 from orient_core.io.mrc import open_mrc
-from orient_core.io.opening import quoted, size_text
+from orient_core.io.opening import Unsupported, quoted, size_text
 from orient_core.io.structures import MAX_MODEL_BYTES
 from orient_core.io.text import read_bounded
 from orient_core.runtime.control import Tick, no_tick
@@ -28,10 +30,13 @@ MAX_DOWNLOAD_BYTES = 4 * 2**30
 _ARCHIVE = "https://ftp.ebi.ac.uk/pub/databases/emdb/structures"
 _ENTRY = re.compile(r"\s*emdb?[-_ ]?([0-9]{4,6})\s*", re.IGNORECASE)
 _PDB_ARCHIVE = "https://files.rcsb.org/download"
-_PDB_ENTRY = re.compile(r"\s*pdb[-_: ]?(?:0000)?([1-9][a-z0-9]{3})\s*", re.IGNORECASE)
+_PDB_ENTRY = re.compile(
+    r"\s*pdb[-_: ]?(?:pdb_)?(?:0000(?=[1-9]))?([1-9][a-z0-9]{3}|[a-z0-9]{8})\s*", re.IGNORECASE
+)
 _TIMEOUT_SECONDS = 10
 _TRIES = 3
 _FIRST_WAIT_SECONDS = 0.4
+_LONGEST_WAIT_SECONDS = 120
 
 
 def is_emdb_id(text: str) -> bool:
@@ -47,7 +52,7 @@ def is_entry(text: str) -> bool:
 def entry_name(text: str) -> str:
     """The usual spelling of an entry, which may be typed as its number or code alone."""
     for prefix, pattern in (("EMD", _ENTRY), ("PDB", _PDB_ENTRY)):
-        if match := pattern.fullmatch(text) or pattern.fullmatch(f"{prefix}-{text.strip()}"):
+        if match := pattern.fullmatch(f"{prefix}-{text.strip()}" if text.strip()[:1].isdecimal() else text):
             return f"{prefix}-{match[1].upper()}"
     raise InputError(f"{quoted(text)} is not an EMDB or PDB entry: write it like EMD-1832 or PDB-4OYN.")
 
@@ -57,7 +62,8 @@ def fetch_entry(entry: str, tick: Tick = no_tick) -> Path:
     entry = entry_name(entry)
     if is_emdb_id(entry):
         return fetch_emdb(entry, tick)
-    name = f"{entry[4:]}.cif.gz"
+    code = entry.removeprefix("PDB-")
+    name = f"{code}.cif.gz" if len(code) == 4 else f"pdb_{code.lower()}.cif.gz"
     url = f"{(os.environ.get('ORIENTLAB_PDB_URL') or _PDB_ARCHIVE).rstrip('/')}/{name}"
     return _fetch(entry, "PDB", url, data_home() / "pdb" / name, _check_model, tick)
 
@@ -75,18 +81,48 @@ def fetch_emdb(entry: str, tick: Tick = no_tick) -> Path:
 class _Passing(InputError):
     """A fault that may be gone at the next try."""
 
+    asked_seconds = 0.0
+    """How long the server asked to be left alone."""
+
 
 def _fetch(entry: str, bank: str, url: str, target: Path, check: Callable[[Path], None], tick: Tick) -> Path:
     if os.path.isfile(target):  # noqa: PTH113  Path's own raises where the folder cannot be read.
         return target
+
+    def sleep(seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            time.sleep(0.05)
+            tick(0.0)
+
     retrying = tenacity.Retrying(
         retry=tenacity.retry_if_exception_type(_Passing),
         stop=tenacity.stop_after_attempt(_TRIES),
-        wait=tenacity.wait_exponential(_FIRST_WAIT_SECONDS),
-        before_sleep=lambda _: tick(0.0),
+        wait=_wait_seconds,
+        sleep=sleep,
         reraise=True,
     )
     return retrying(_try, entry, bank, url, target, check, tick)
+
+
+def _wait_seconds(state: Any) -> float:
+    own = tenacity.wait_exponential(_FIRST_WAIT_SECONDS)(state)
+    return float(max(own, state.outcome.exception().asked_seconds))
+
+
+def _refusal(response: Any, entry: str, bank: str) -> InputError:
+    from urllib3.exceptions import InvalidHeader
+    from urllib3.util import Retry
+
+    cause = f"{bank} answered with error {response.status_code} for {entry}"
+    if response.status_code < 500 and response.status_code not in (408, 429):
+        return InputError(f"{cause}: try again later.")
+    fault = _Passing(f"{cause}: try again later.")
+    with suppress(InvalidHeader, ValueError, OverflowError):
+        fault.asked_seconds = Retry().parse_retry_after(response.headers.get("Retry-After", "0"))
+    if fault.asked_seconds > _LONGEST_WAIT_SECONDS:
+        return InputError(f"{cause}: it asks you to try again in {fault.asked_seconds / 60:,.0f} minutes.")
+    return fault
 
 
 def _try(entry: str, bank: str, url: str, target: Path, check: Callable[[Path], None], tick: Tick) -> Path:
@@ -101,6 +137,8 @@ def _try(entry: str, bank: str, url: str, target: Path, check: Callable[[Path], 
         )
         try:
             check(Path(draft))
+        except Unsupported:
+            return  # It is kept, so that its reader names the cause, now and later, without another download.
         except InputError:
             whole = "MRC map" if bank == "EMDB" else "mmCIF model"
             raise _Passing(f"What arrived for {entry} is not a whole {whole}: try again later.") from None
@@ -114,8 +152,7 @@ def _try(entry: str, bank: str, url: str, target: Path, check: Callable[[Path], 
         status = getattr(error.response, "status_code", 0)
         if status == 404:
             raise InputError(f"{bank} has no {kind} {entry}: check the number.") from None
-        fault = _Passing if status >= 500 or status in (408, 429) else InputError
-        raise fault(f"{bank} answered with error {status} for {entry}: try again later.") from None
+        raise _refusal(error.response, entry, bank) from None
     except requests.RequestException:
         raise _Passing(
             f"Cannot download {entry}: {bank} is out of reach, or you are offline. "

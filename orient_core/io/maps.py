@@ -1,5 +1,6 @@
 """Density maps: from any MRC volume to a bright cube, and back to a file."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -35,10 +36,15 @@ def read_map(
     if is_model(path := as_path(path)):
         return read_model(path, tick)
     mrc = open_mrc(path)
+    notes = []
+    if mrc.volumes > 1:
+        notes.append(f"The file is a stack of {mrc.volumes:,} volumes, and the first was used.")
+        mrc = replace(mrc, shape=(mrc.shape[0] // mrc.volumes, *mrc.shape[1:]))
     _check_shape(mrc)
     known = [size for size in mrc.spacing if size]
     spacing = np.array(known if len(known) == 3 else [max(known, default=1.0)] * 3)
-    notes = [] if known else ["The map has no voxel size."]
+    if not known:
+        notes.append("The map has no voxel size.")
     if spacing.max() > spacing.min() * 1.001:
         notes.append("The voxels were not cubic, so the map was resampled.")
     else:

@@ -16,6 +16,10 @@ from orient_core.runtime.arguments import as_path
 
 MAX_ARRAY_BYTES = 4 * 2**30
 _CHUNK_BYTES = 2**24
+_SAMPLED_ROWS = 200
+# Among this many indices, chance hardly ever leaves the last gap this many times as wide as any other.
+_FEWEST_RAYS = 20
+_ODD_GAP = 8
 
 
 def is_npy(path: Path) -> bool:
@@ -46,7 +50,9 @@ def read_npy(
         check(shape, dtype)
         count = math.prod(shape)
         size = count * dtype.itemsize
-        if size > most_bytes(path, stream) or min(*shape, size) <= 0:
+        if min(*shape, size) <= 0:
+            raise InputError(f"{name} has shape {shape}, and so holds nothing: save it again.")
+        if size > most_bytes(path, stream):
             raise InputError(f"{name} is cut short: it holds less than its header claims. Copy it again.")
         if size > (limit := byte_limit(MAX_ARRAY_BYTES)):
             raise InputError(
@@ -90,4 +96,16 @@ def read_lines(path: str | Path, n_theta: int) -> Array:
     lines[(lines < 0).T] = -1
     if lines.max() < 0:
         raise InputError(f"{name} has no common line: fill in both lines[i, j] and lines[j, i].")
+    _refuse_fewer_rays(lines, n_theta, name)
     return lines
+
+
+def _refuse_fewer_rays(lines: Array, n_theta: int, name: str) -> None:
+    """Lines that were counted on fewer rays fill the indices up to their own number, and then stop."""
+    some = lines[:: len(lines) // _SAMPLED_ROWS + 1]
+    used = np.unique(np.append(some[some >= 0], lines.max())).astype(int)
+    if len(used) >= _FEWEST_RAYS and n_theta - used[-1] > _ODD_GAP * np.diff(used, prepend=0).max():
+        raise InputError(
+            f"{name} has no ray index above {used[-1]}, though n_theta is {n_theta}: set n_theta (--n-theta) "
+            f"to the number of rays that the file uses, probably {used[-1] // 2 * 2 + 2}."
+        )

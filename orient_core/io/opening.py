@@ -20,6 +20,10 @@ _SAMPLES = 16
 _SAMPLE_BYTES = 2**12
 
 
+class Unsupported(InputError):
+    """The file is whole, but past a limit or of a kind that is not read. Another copy would be no better."""
+
+
 def is_confined() -> bool:
     """Whether files come from a classroom's visitors, who share the server and may not read it."""
     return os.environ.get("ORIENTLAB_CONFINE") == "1"
@@ -94,7 +98,7 @@ def open_input(path: Path) -> Iterator[IO[bytes]]:
     except (OSError, zlib.error) as error:
         if reason := getattr(error, "strerror", None):
             raise InputError(f"{name} cannot be read ({reason}): check the file and its rights.") from None
-        raise InputError(f"{name} is a damaged archive: copy or download it again.") from None
+        raise InputError(f"{name} is a damaged archive: pack the original again.") from None
 
 
 def fingerprint(path: str | Path) -> str:

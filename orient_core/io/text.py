@@ -7,8 +7,7 @@ import re
 from pathlib import Path
 from typing import IO
 
-from orient_core.errors import InputError
-from orient_core.io.opening import label, open_input, size_text
+from orient_core.io.opening import Unsupported, label, open_input, size_text
 
 
 def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
@@ -23,7 +22,7 @@ def read_bounded(path: Path, limit: int) -> bytes:
     with open_input(path) as stream:
         content = stream.read(limit + 1)
     if len(content) > limit:
-        raise InputError(
+        raise Unsupported(
             f"{label(path)} is over the limit of {size_text(limit)}: check that it is the right file."
         )
     return content

@@ -20,7 +20,11 @@ _NAMES = {
     "ctfVoltage": "rlnVoltage",
     "ctfSphericalAberration": "rlnSphericalAberration",
     "ctfQ0": "rlnAmplitudeContrast",
+    "ctfVPPphaseshift": "rlnPhaseShift",
 }
+# Xmipp's programs read the phase shift as degrees, but fit it in radians, up to about π. No phase plate is
+# used for a shift of so few degrees.
+_MOST_RADIANS = 3.2
 
 
 def is_xmipp(table: Table) -> bool:
@@ -32,6 +36,11 @@ def from_xmipp(table: Table) -> tuple[Metadata, list[str]]:
     if table.has("enabled"):
         table = leave_out(table, table.numbers("enabled")[:, 0] <= 0, "are disabled in Xmipp", notes)
     own = table.renamed(_NAMES)
+    if own.has("rlnPhaseShift"):
+        shifts = own.numbers("rlnPhaseShift")[:, 0]
+        if 0 < np.abs(shifts).max() <= _MOST_RADIANS:
+            notes.append("No phase shift is much over π, so they were taken to be in radians.")
+            own = own.updated({"rlnPhaseShift": np.degrees(shifts)})
     if table.has("flip") and own.has(*ANGLES):
         # A mirrored match is the view from the other side.
         flipped = np.isin(np.char.lower(table.texts("flip")), ("1", "true"))

@@ -1,5 +1,6 @@
 import gzip
 import threading
+import time
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -106,3 +107,57 @@ def test_an_unwritable_cache_is_named_as_the_cause(tmp_path):
     with pytest.raises(InputError, match=r"cache folder .* not writable") as caught:
         fetch_emdb("EMD-1832")
     assert "ORIENTLAB_HOME" not in caught.value.in_app
+
+
+def answer_with(monkeypatch, *statuses, retry_after=None):
+    """Errors first, and then the mirror's files. Returns the list of requests, which fills as they come."""
+    requests = []
+    serve = SimpleHTTPRequestHandler.do_GET
+
+    def answer(handler):
+        requests.append(time.monotonic())
+        if len(requests) > len(statuses):
+            return serve(handler)
+        handler.send_response(statuses[len(requests) - 1])
+        handler.send_header("Retry-After", retry_after)
+        return handler.end_headers()
+
+    monkeypatch.setattr(SimpleHTTPRequestHandler, "do_GET", answer)
+    return requests
+
+
+def test_a_server_is_left_alone_for_as_long_as_it_asks(monkeypatch):
+    requests = answer_with(monkeypatch, 429, retry_after="1")
+    fetch_emdb("EMD-1832")
+    assert requests[1] - requests[0] >= 1
+
+
+@pytest.mark.parametrize("wait", ["3600", "Fri, 01 Jan 2100 00:00:00 GMT"])
+def test_a_long_wait_is_left_to_the_user(monkeypatch, wait):
+    requests = answer_with(monkeypatch, 503, retry_after=wait)
+    with pytest.raises(InputError, match=r"try again in .* minutes"):
+        fetch_emdb("EMD-1832")
+    assert len(requests) == 1
+
+
+def test_a_whole_map_past_a_limit_is_fetched_once(monkeypatch):
+    requests = answer_with(monkeypatch)
+    monkeypatch.setattr("orient_core.io.mrc.MAX_UNPACKED_BYTES", 1000)
+    for _ in range(2):
+        with pytest.raises(InputError, match="over the limit"):
+            read_map(fetch_emdb("EMD-1832"))
+    assert len(requests) == 1
+
+
+@pytest.mark.parametrize(
+    ("typed", "file"),
+    [
+        ("pdb_00001abc", "1ABC"),
+        ("PDB-pdb_00001abc", "1ABC"),
+        ("PDB_1000AXYZ", "pdb_1000axyz"),
+        ("00010abc", "pdb_00010abc"),
+    ],
+)
+def test_extended_pdb_ids(tmp_path, typed, file):
+    (tmp_path / f"mirror/{file}.cif.gz").write_bytes(content := gzip.compress(b"data_x\n_atom_site.id 1\n"))
+    assert is_entry(entry_name(typed)) and fetch_entry(typed).read_bytes() == content

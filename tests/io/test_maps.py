@@ -9,10 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from mrcfile.dtypes import HEADER_DTYPE
+from PIL import Image
 
 from orient_core.data import DensityMap
 from orient_core.errors import InputError
 from orient_core.io import read_map, write_map
+from orient_core.io.mrc import open_mrc
 
 TYPES = {0: "i1", 1: "i2", 2: "f4", 6: "u2", 12: "f2"}
 BLOBS = [((0, 0, 0), 1.0), ((9, -5, 2), 0.7), ((-4, 8, -7), 0.5)]
@@ -189,3 +191,39 @@ def test_a_written_map_is_valid_and_reads_back(tmp_path):
     assert again.voxel_size == 1.7
     with pytest.raises(InputError, match="Cannot write"):
         write_map(tmp_path / "absent" / "out.mrc", again)
+
+
+NOISE = np.random.default_rng(0).normal(0, 1, WHOLE.shape)
+BYTES = {
+    "unsigned map": ("u1", WHOLE * 2.4),
+    "unsigned noise": ("u1", 128 + 35 * NOISE),
+    "unsigned with few bright pixels": ("u1", 70 + 20 * NOISE),
+    "signed map": ("i1", WHOLE * 2.4 - 125),
+    "signed noise": ("i1", 45 * NOISE),
+    "signed with few dark pixels": ("i1", 50 + 20 * NOISE),
+    "signed over all levels": ("i1", np.random.default_rng(0).integers(-128, 128, WHOLE.shape)),
+    "signed mask": ("i1", np.where(WHOLE > 20, 127, -128)),
+}
+
+
+@pytest.mark.parametrize("kind", BYTES)
+@pytest.mark.parametrize("stated", [(0, 0), (-128, 127)])
+def test_bytes_do_not_wrap_around_whatever_range_the_header_states(tmp_path, kind, stated):
+    dtype, values = BYTES[kind]
+    values = values.clip(np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
+    (tmp_path / "a.mrc").write_bytes(mrc_bytes(values, mode=0, dtype=dtype, dmin=stated[0], dmax=stated[1]))
+    np.testing.assert_array_equal(list(open_mrc(tmp_path / "a.mrc").sections(range(24))), values)
+
+
+def test_of_a_stack_of_volumes_the_first_is_used(tmp_path):
+    mrcfile.write(tmp_path / "a.mrc", np.stack([WHOLE, WHOLE.T]).astype("f4"), voxel_size=2)
+    found = read_map(tmp_path / "a.mrc")
+    np.testing.assert_array_equal(found.data, WHOLE)
+    assert found.voxel_size == 2 and "stack of 2 volumes" in found.notes[0]
+
+
+@pytest.mark.parametrize("kind", ["SPIDER", "TIFF"])
+def test_another_format_is_named_and_not_called_cut_short(tmp_path, kind):
+    Image.fromarray(WHOLE[12].astype("f4")).save(tmp_path / "a", kind)
+    with pytest.raises(InputError, match=f"not an MRC file, but {kind}: convert"):
+        read_map(tmp_path / "a")
