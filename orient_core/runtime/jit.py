@@ -1,8 +1,24 @@
-"""How the project compiles its loops: serial, without the GIL, and cached on disk."""
+"""How the project compiles its loops: serial, without the GIL, and cached on disk where that is possible."""
 
+from contextlib import suppress
 from typing import Any
 
 from numba import njit
+from numba.core.caching import FunctionCache
 
-kernel: Any = njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
 inlined: Any = njit(inline="always", fastmath=True, error_model="numpy")
+
+
+class _OptionalCache(FunctionCache):
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # A full disk or quota only costs the next process the time to compile.
+        with suppress(OSError):
+            super().save_overload(signature, compiled)
+
+
+def kernel(function: Any) -> Any:
+    compiled: Any = njit(nogil=True, fastmath=True, error_model="numpy")(function)
+    # numba raises this where it finds no folder that it may write to, as in a read-only install.
+    with suppress(RuntimeError):
+        compiled._cache = _OptionalCache(function)
+    return compiled
