@@ -12,14 +12,17 @@ from orient_core.pipeline.estimate import estimate_seconds
 from orient_core.runtime.arguments import as_instance, as_path
 from orient_core.runtime.cache import SHARED_CACHE, StageCache
 from orient_core.runtime.control import Control
-from orient_core.settings import Settings
+from orient_core.settings import DEFAULTS, Settings
+from orient_core.solvers.registry import SOLVERS
 from orient_core.sweep.cluster import ClusterPool
+from orient_core.sweep.makers import maker_of
 from orient_core.sweep.plan import Sweep
 from orient_core.sweep.processes import ProcessPool
 from orient_core.sweep.searching import Batch, batches, found_plan
 from orient_core.sweep.sharing import LEVELS, Task, arrange
 from orient_core.sweep.sources import find_sources
 from orient_core.sweep.store import open_store
+from orient_core.sweep.study import Study
 from orient_core.sweep.table import Row, run_key
 from orient_core.sweep.work import Pool, SerialPool
 
@@ -63,15 +66,21 @@ def run_sweep(
     control, runs = control or Control(), sweep.runs()
     sources = find_sources(runs)
     plan = {} if sweep.search else {run_key(values, sources): values for values in runs}
+    solvers = {values["solver"] for values in runs} | {DEFAULTS["solver"]}
+    solvers.update(sweep.search.ranges.get("solver", ()) if sweep.search else ())
+    makers = {solver: maker_of(solver) for solver in solvers}
     with ExitStack() as stack:
         wanted = partial(found_plan, sweep, sources) if sweep.search else plan
-        store = None if out is None else stack.enter_context(open_store(as_path(out), wanted))
+        outdated = partial(_outdated, sweep, len(plan), makers)
+        store = None if out is None else stack.enter_context(open_store(as_path(out), wanted, outdated))
         rows = {key: store.rows[key] for key in store.plan if key in store.rows} if store else {}
         for note in store.notes if store else ():
             on_note(note)
         total = len(sweep) if sweep.search else len(plan)
         on_start(max(total - len(rows), 0), total)
-        usable, order, pool = {row.key: row for row in known if not row.error}, dict[str, None](), None
+        usable = {row.key: row for row in known if _is_current(row, makers)}
+        order: dict[str, None] = {}
+        pool: Pool | None = None
         grid: Batch = {key: (values, {}) for key, values in plan.items()}
         for batch in batches(sweep, rows, sources) if sweep.search else [grid]:
             order |= dict.fromkeys(batch)
@@ -90,7 +99,8 @@ def run_sweep(
                 )
                 stack.enter_context(closing(pool))
             for row in chain(reused, _drain(pool, arrange(missing), control) if pool else ()):
-                rows[row.key] = row = _marked(row, batch[row.key][1])
+                maker = {} if row.error else {"made_by": makers[row.values["solver"]]}
+                rows[row.key] = row = _marked(row, batch[row.key][1] | maker)
                 if store:
                     store.add(row)
                 on_row(row)
@@ -104,13 +114,25 @@ def run_sweep(
 
 def _marked(row: Row, marks: dict[str, Any]) -> Row:
     """With its part in this search, in place of that in any other."""
-    if not marks and "trial" not in row.figures:
-        return row
-    return Row(
-        row.key,
-        row.values,
-        {name: x for name, x in row.figures.items() if name not in ("trial", "role")} | marks,
-    )
+    figures = {name: value for name, value in row.figures.items() if name not in ("trial", "role")}
+    return row if figures | marks == row.figures else Row(row.key, row.values, figures | marks)
+
+
+def _is_current(row: Row, makers: dict[str, str]) -> bool:
+    return "made_by" in row.figures and row.figures["made_by"] == makers.get(row.values["solver"])
+
+
+def _outdated(sweep: Sweep, runs: int, makers: dict[str, str], stored: list[Row]) -> list[Row]:
+    """Earlier releases named no maker. A sweep that they finished with built-in solvers stays as it is."""
+    done = [row for row in stored if not row.error]
+    if sweep.search:
+        study = Study(stored, sweep.search.minimise)
+        finished = len(study.trials) >= sweep.search.trials and study.winner() is not None
+    else:
+        finished = len(done) == runs
+    if finished and not any("made_by" in row.figures or SOLVERS[row.values["solver"]].own for row in done):
+        return []
+    return [row for row in done if not _is_current(row, makers)]
 
 
 def estimate_sweep(sweep: Sweep) -> float:

@@ -1,6 +1,8 @@
 """A sweep's folder. results.csv is its only record: each finished run is appended and flushed to disk."""
 
+import itertools
 import os
+import secrets
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -15,44 +17,46 @@ from orient_core.io.text import read_bounded
 from orient_core.sweep.plan import Values
 from orient_core.sweep.table import Row, columns_of, read_results, results_text, row_line
 
-RESULTS, SUPERSEDED, BACKUP, _LOCK = "results.csv", "superseded.csv", "results.csv.bak", ".lock"
+RESULTS = "results.csv"
+SUPERSEDED = "superseded.csv"
+_LOCK = ".lock"
 _MAX_BYTES = 2**29
 
 Plan = Mapping[str, Values] | Callable[[list[Row]], Mapping[str, Values]]
 """Each run's settings by its key. A search knows its runs only once it has seen the stored rows."""
+Outdated = Callable[[list[Row]], list[Row]]
+"""Picks from the plan's stored rows those that other code made."""
 
 
 class Store:
     """The rows of one folder, brought into line with a plan. `open_store` makes one."""
 
-    def __init__(self, folder: Path, plan: Plan) -> None:
-        self.path, self.notes = folder / RESULTS, list[str]()
-        found, damaged = _read(self.path)
+    def __init__(self, folder: Path, plan: Plan, find_outdated: Outdated) -> None:
+        self.path = folder / RESULTS
+        self.notes: list[str] = []
+        found = self._read_and_back_up(self.path)
         self.plan = plan = plan(found) if callable(plan) else plan
-        if damaged:
-            write_output(folder / BACKUP, self.path.read_bytes())
         planned = {tuple(values.values()) for values in plan.values()}
-        stale = [row for row in found if row.key not in plan and tuple(row.values.values()) in planned]
-        if stale:
-            earlier = folder / SUPERSEDED
-            _write(earlier, list({row.key: row for row in (*_read(earlier)[0], *stale)}.values()))
+        changed = [row for row in found if row.key not in plan and tuple(row.values.values()) in planned]
+        own = [row for row in found if row.key in plan]
+        outdated = find_outdated(own)
+        self._supersede(changed, "an earlier version of an input file")
+        self._supersede(outdated, "another version of OrientLab or of their solver")
         # A failure may have had a passing cause, such as memory or the network, so its run is missing too.
-        dropped = {row.key for row in found if row.error and row.key in plan} | {row.key for row in stale}
+        self._failed = {row.key: row for row in own if row.error}
+        dropped = {*self._failed, *(row.key for row in (*changed, *outdated))}
         self.rows = {
             row.key: replace(row, values=plan.get(row.key, row.values))
             for row in found
             if row.key not in dropped
         }
-        for count, note in (
-            (damaged, f"Lines that were cut short or damaged, and are now only in {BACKUP}"),
-            (len(stale), f"Rows from an earlier version of an input file, moved to {SUPERSEDED}"),
-            (len(self.rows.keys() - plan.keys()), "Rows with other settings, kept at the end of results.csv"),
-        ):
-            if count:
-                self.notes.append(f"{note}: {count:,}.")
+        if others := len(self.rows.keys() - plan.keys()):
+            self.notes.append(f"Rows with other settings, kept at the end of results.csv: {others:,}.")
         self.tidy()
 
     def add(self, row: Row) -> None:
+        if row.key in self._failed:
+            row = replace(row, extra=self._failed.pop(row.key).extra)
         with _disk_errors(self.path.parent), self.path.open("ab", buffering=0) as stream:
             line, end = _encoded(row_line(row, self._columns)), stream.tell()
             try:
@@ -68,12 +72,36 @@ class Store:
     def tidy(self) -> None:
         """Put the file in the plan's order, whatever order the runs ended in."""
         rows = [self.rows[key] for key in dict.fromkeys((*self.plan, *self.rows)) if key in self.rows]
+        # What the user wrote beside a failure stays until the new row takes it over.
+        rows += [row for row in self._failed.values() if any(row.extra.values())]
         self._columns = columns_of(rows)
         _write(self.path, rows)
 
+    def _read_and_back_up(self, path: Path) -> list[Row]:
+        rows, damaged = _read(path)
+        if damaged:
+            names = (f"{path.name}.bak{number or ''}" for number in itertools.count())
+            backup = next(name for name in names if not path.with_name(name).exists())
+            write_output(path.with_name(backup), path.read_bytes())
+            self.notes.append(
+                f"Lines that were cut short or damaged, and are now only in {backup}: {damaged:,}."
+            )
+        return rows
+
+    def _supersede(self, rows: list[Row], source: str) -> None:
+        if rows:
+            path = self.path.with_name(SUPERSEDED)
+            _write(path, [*self._read_and_back_up(path), *map(_retired, rows)])
+            self.notes.append(f"Rows from {source}, moved to {SUPERSEDED}: {len(rows):,}.")
+
+
+def _retired(row: Row) -> Row:
+    """With a key of its own, as a table has one row for each, and a run may be superseded many times."""
+    return replace(row, key=f"r{secrets.token_hex(8)}")
+
 
 @contextmanager
-def open_store(folder: Path, plan: Plan) -> Iterator[Store]:
+def open_store(folder: Path, plan: Plan, find_outdated: Outdated) -> Iterator[Store]:
     """Hold the folder for one sweep."""
     with _disk_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -90,7 +118,7 @@ def open_store(folder: Path, plan: Plan) -> Iterator[Store]:
         pass  # Some clusters have file systems without locks.
     try:
         with _disk_errors(folder):
-            store = Store(folder, plan)
+            store = Store(folder, plan, find_outdated)
         yield store
     finally:
         lock.release()

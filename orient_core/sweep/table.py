@@ -23,7 +23,7 @@ from orient_core.sweep.sources import Source
 
 TIMES = ("seconds", *(f"seconds_{stage}" for stage in STAGES))
 _NUMBERS = ("mse", "measured_rate", "cost", "iterations", *TIMES, "fit", "trial")
-_WORDS = ("stop_reason", "coverage", "trust", "error", "role")
+_WORDS = ("stop_reason", "coverage", "trust", "error", "role", "made_by")
 COLUMNS = (*SPECS, *_NUMBERS, *_WORDS, "run")
 """`run` is last, so that a line that was cut short has no whole key."""
 _ADDED = (
@@ -38,6 +38,7 @@ _ADDED = (
         "cs",
         "amplitude_contrast",
     ),
+    ("made_by",),
 )
 """The columns that came with each later release."""
 _KEY = re.compile(r"r[0-9a-f]{16}")
@@ -52,9 +53,9 @@ class Row:
     """Stands for the settings and for the contents of the files that they name."""
     values: Values
     figures: dict[str, Any]
-    """`mse`, the times and the verdicts; only `error` if the run failed. A search adds `trial` and `role`."""
+    """`mse`, times, verdicts and `made_by`; only `error` for a failure. A search adds `trial` and `role`."""
     extra: dict[str, str] = field(default_factory=dict)
-    """Cells of columns that the user added."""
+    """Cells of columns that the user added. Trailing spaces tell repeated or empty headings apart."""
 
     @property
     def error(self) -> str | None:
@@ -107,7 +108,9 @@ def row_line(row: Row, columns: Sequence[str]) -> str:
 def results_text(rows: Sequence[Row]) -> str:
     """Rows as the text of a results.csv."""
     columns = columns_of(rows)
-    return _line(map(inert_cell, columns)) + "".join(row_line(row, columns) for row in rows)
+    return _line(inert_cell(name.strip()) for name in columns) + "".join(
+        row_line(row, columns) for row in rows
+    )
 
 
 def read_results(content: bytes, file_name: str = "results.csv") -> tuple[list[Row], int]:
@@ -115,31 +118,66 @@ def read_results(content: bytes, file_name: str = "results.csv") -> tuple[list[R
     text = re.sub(r"\A\s*(sep=.\n)?", "", decode(content).replace("\0", ""))
     head, _, body = text.partition("\n")
     delimiter = max(",;\t", key=head.count)
-    columns = list(map(_column_name, next(iter(_split(head, delimiter)), [])))
-    for added in _ADDED:
-        if not set(added) <= set(columns):
-            # The table is older than these columns, so one of such a name is the user's own.
-            columns = [f"{name} (own)" if name in added else name for name in columns]
-    if not {"run", "mse"} <= set(columns) or len(columns) > _MAX_COLUMNS:
+    headings = next(iter(_split(head, delimiter)), [])
+    if body.count("\n") > 10 * MAX_RUNS:
+        raise InputError(f"{quoted(file_name)} has over {10 * MAX_RUNS:,} lines: give a part of it.")
+    columns = _column_names(headings[:_MAX_COLUMNS], next(iter(_split(body, delimiter)), []))
+    if not {"run", "mse"} <= set(columns) or len(headings) > _MAX_COLUMNS:
         raise InputError(
             f"{quoted(file_name)} is not the results table of a sweep: it has no run and mse columns."
         )
-    if body.count("\n") > 10 * MAX_RUNS:
-        raise InputError(f"{quoted(file_name)} has over {10 * MAX_RUNS:,} lines: give a part of it.")
-    rows, damaged = {}, 0
+    rows = {}
+    damaged = 0
     for cells in _split(body, delimiter):
-        if any(cell.strip() for cell in cells):
-            try:
-                row = _read_row(dict(zip(columns, cells, strict=True)), decimal_comma=delimiter != ",")
-                rows[row.key] = row
-            except ValueError:
-                damaged += 1
+        if not any(cell.strip() for cell in cells):
+            continue
+        # An editor lets a line run past the headings, or end before them.
+        while len(columns) < min(len(cells), _MAX_COLUMNS):
+            columns.append(_unused(" ", columns))
+        cells += [""] * (len(columns) - len(cells))
+        try:
+            row = _read_row(dict(zip(columns, cells, strict=True)), decimal_comma=delimiter != ",")
+            rows[row.key] = row
+        except ValueError:
+            damaged += 1
     return list(rows.values()), damaged
 
 
-def _column_name(heading: str) -> str:
-    name = re.sub(r"[\s-]+", "_", heading.strip().lower())
-    return name if name in COLUMNS else heading.strip()
+def _column_names(headings: list[str], first_row: list[str]) -> list[str]:
+    """A distinct name for each heading. Of several that could be one of our columns, the likeliest is."""
+    headings = [_plain_cell(heading) for heading in headings]
+    names = [re.sub(r"[\s-]+", "_", heading.lower()) for heading in headings]
+    # A table that is older than some columns has only the user's own of those names.
+    later = {name for added in _ADDED if not set(added) <= set(names) for name in added}
+    predecessors = dict(zip(COLUMNS[1:], COLUMNS, strict=False))
+
+    def likelihood(place: int) -> tuple[bool, bool, bool]:
+        holds_key = names[place] == "run" and bool(_KEY.fullmatch("".join(first_row[place : place + 1])))
+        in_order = place > 0 and names[place - 1] == predecessors.get(names[place])
+        return holds_key, headings[place] == names[place], in_order
+
+    ours = {
+        max((place for place, each in enumerate(names) if each == name), key=likelihood)
+        for name in set(names) & set(COLUMNS) - later
+    }
+    columns: list[str] = []
+    for place, heading in enumerate(headings):
+        if place in ours:
+            columns.append(names[place])
+        else:
+            columns.append(_unused(f"{heading} (own)" if heading in COLUMNS else heading or " ", columns))
+    return columns
+
+
+def _unused(name: str, taken: list[str]) -> str:
+    known = set(taken)
+    while name in known:
+        name += " "
+    return name
+
+
+def _plain_cell(cell: str) -> str:
+    return re.sub(r"^'(?=\s*[-=+@])", "", cell.strip())
 
 
 def _split(text: str, delimiter: str) -> Iterable[list[str]]:
@@ -155,7 +193,7 @@ def _split(text: str, delimiter: str) -> Iterable[list[str]]:
 
 def _read_row(cells: dict[str, str], decimal_comma: bool) -> Row:
     """Raises ValueError on a damaged one."""
-    cells = {name: re.sub(r"^'(?=\s*[-=+@])", "", cell.strip()) for name, cell in cells.items()}
+    cells = {name: _plain_cell(cell) for name, cell in cells.items()}
     if decimal_comma:
         numeric = (SPECS.keys() - {"exclude", *PATH_SETTINGS}) | set(_NUMBERS)
         cells |= {name: cells[name].replace(",", ".") for name in numeric & cells.keys()}
@@ -167,7 +205,7 @@ def _read_row(cells: dict[str, str], decimal_comma: bool) -> Row:
         raise ValueError
     figures |= {name: int(figures[name]) for name in ("iterations", "trial") if name in figures}
     figures |= {name: cells[name] for name in _WORDS if cells.get(name)}
-    extra = {name: cell for name, cell in cells.items() if name and name not in COLUMNS}
+    extra = {name: cell for name, cell in cells.items() if name not in COLUMNS and (cell or name.strip())}
     return Row(cells["run"], values, figures, extra)
 
 

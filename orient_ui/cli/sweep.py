@@ -22,6 +22,7 @@ from orient_core.sweep.study import error_of, time_of
 from orient_ui.cli.rows import print_rows
 
 _SHOWN_FAILURES = 5
+_EARLIER = "An earlier release of OrientLab finished this sweep. To run it with this one, give another --out."
 
 
 def sweep(
@@ -83,6 +84,7 @@ def _print_summary(plan: Sweep, rows: list[Row], computed: int, path: Path) -> N
                 for text in answer_sweep(rows, plan.search.minimise if plan.search else "error")
             ),
             *(("Failed", f"{_describe(row, names)}: {row.error}") for row in failed[:_SHOWN_FAILURES]),
+            ("Note", _EARLIER if any(not (row.error or row.figures.get("made_by")) for row in rows) else ""),
             ("Results", path),
         ]
     )

@@ -7,7 +7,7 @@ import pytest
 
 from orient_core import settings
 from orient_core.storage.saved_run import load_run
-from orient_core.sweep import read_results, read_sweep, run_sweep
+from orient_core.sweep import Sweep, read_results, read_sweep, run_sweep
 from orient_core.sweep.table import run_key
 from orient_ui.panels.history.store import History, run_id
 from orient_ui.tune.shelf import Shelf
@@ -25,6 +25,16 @@ def test_a_released_sweep_has_nothing_left_to_run(tmp_path, name):
     assert notes == ["Rows with other settings, kept at the end of results.csv: 4."]
     after, damaged = read_results((folder / "results.csv").read_bytes())
     assert ({row.key: row.figures for row in after}, damaged, len(before)) == (before, 0, 8)
+
+
+def test_an_extended_released_sweep_mixes_no_versions_and_loses_no_row(tmp_path):
+    folder = Path(shutil.copytree(FIXTURES / "sweep-1", tmp_path / "sweep"))
+    before = read_results((folder / "results.csv").read_bytes())[0]
+    sweep = read_sweep(folder / "simulated.toml")
+    rows = run_sweep(Sweep(sweep.settings, {**sweep.vary, "rho": [settings.DEFAULTS["rho"], 0.77]}), folder)
+    assert all("made_by" in row.figures for row in rows)
+    kept = [row.figures for path in folder.glob("*.csv") for row in read_results(path.read_bytes())[0]]
+    assert all(row.figures in kept for row in before)
 
 
 def test_a_new_setting_changes_a_key_only_when_it_is_set(monkeypatch):

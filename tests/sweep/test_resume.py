@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from orient_core import Control, InputError, run
+from orient_core.solvers.own import register_solver
+from orient_core.solvers.registry import SOLVERS
 from orient_core.sweep import Sweep, read_results, results_text, run_sweep
 
 SMALL = {"k": 30, "box": 32, "detection_rate": 0.6, "max_iterations": 5}
@@ -160,3 +162,80 @@ def test_a_file_system_without_locks_holds_a_sweep(tmp_path, monkeypatch, number
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
     sweep_into(tmp_path)
     assert len(read_results((tmp_path / "results.csv").read_bytes())[0]) > 0
+
+
+def table_of(path):
+    return list(csv.reader(path.read_text().splitlines()))
+
+
+@pytest.mark.parametrize("place", [0, 30, 999])
+@pytest.mark.parametrize("headings", [["Error"], ["", ""], ["note", "note"], ["error", "run", "Seed", "=x"]])
+def test_a_users_columns_stay_whatever_their_headings(tmp_path, headings, place):
+    sweep_into(tmp_path, [0, 1])
+    path = tmp_path / "results.csv"
+    added = [headings, *([f"cell {row}{n}" for n in range(len(headings))] for row in "ab")]
+    with path.open("r+", newline="") as file:
+        lines = [old[:place] + new + old[place:] for old, new in zip(table_of(path), added, strict=True)]
+        csv.writer(file).writerows(lines)
+    assert sweep_into(tmp_path) == ([2], "")
+    assert sweep_into(tmp_path) == ([], "")
+    head, *rows = (line[-1 - len(headings) : -1] for line in table_of(path))
+    assert [name.removesuffix(" (own)").lstrip("'") for name in head] == headings
+    assert rows == [*added[1:], [""] * len(headings)]
+
+
+def test_a_remark_past_the_headings_or_beside_a_failure_stays(tmp_path):
+    (tmp_path / "bad.mrc").write_bytes(b"not a map" * 200)
+    sweep = Sweep(SMALL, {"map": [tmp_path / "bad.mrc", "ribosome"]})
+    run_sweep(sweep, tmp_path)
+    path = tmp_path / "results.csv"
+    head, failed, done = path.read_text().splitlines()
+    path.write_text(f"{head}\n{failed},ask Ada\n{done}\n")
+    stopped = Control()
+    stopped.stop()
+    run_sweep(sweep, tmp_path, control=stopped)
+    run_sweep(sweep, tmp_path)
+    assert [line[-2] for line in table_of(path)] == ["", "ask Ada", ""]
+
+
+def test_a_second_damage_does_not_overwrite_the_first_backup(tmp_path):
+    for remark in ("first", "second", ""):
+        sweep_into(tmp_path, [0])
+        with (tmp_path / "results.csv").open("a") as table:
+            table.write(f"{remark}\n")
+    assert [table_of(path)[-1] for path in sorted(tmp_path.glob("*.bak*"))] == [["first"], ["second"]]
+
+
+def test_rows_of_another_version_are_run_again_and_none_is_lost(tmp_path, monkeypatch):
+    sweep_into(tmp_path, [0])
+    for number in ("8.0", "9.0"):
+        monkeypatch.setattr("orient_core.version.__version__", number)
+        computed, notes = sweep_into(tmp_path, [0])
+        assert computed == [0] and "another version of OrientLab" in notes
+    assert len(pd.read_csv(tmp_path / "superseded.csv")["made_by"].unique()) == 2
+    assert pd.read_csv(tmp_path / "results.csv")["made_by"][0].startswith("OrientLab 9.0")
+
+
+SOLVER = """
+import numpy as np
+RATE = {"turns": 1}
+class Helper:
+    def turns(self):
+        return RATE["turns"] + 0
+def solve(problem, spare=5):
+    for _ in range(Helper().turns()):
+        yield np.array(problem.start)
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "computed"),
+    [(": 1", ": 2", [0]), ("+ 0", "+ 1", [0]), ("=5", "=6", [0]), ("class", "# A remark\nclass", [])],
+)
+def test_rows_are_run_again_when_the_solvers_code_has_changed(tmp_path, monkeypatch, old, new, computed):
+    monkeypatch.setitem(SOLVERS, "mine", None)
+    for cell, (text, expected) in enumerate([(SOLVER, [0]), (SOLVER.replace(old, new), computed)]):
+        names = {"__name__": "__main__"}
+        exec(compile(text, f"cell {cell}", "exec"), names)
+        register_solver("mine", names["solve"])
+        assert sweep_into(tmp_path, [0], solver="mine")[0] == expected
