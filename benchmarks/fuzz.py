@@ -39,6 +39,7 @@ _TABLES = {
     "cisTEM": "StackFilename AnglePhi AngleTheta AnglePsi XShift PositionInStack Occupancy PixelSize YShift",
     "wrp": "SourceName AngleRot1 AngleTilt1 AnglePsi1 AngleRot2 CoordinateX1 CoordinateY1 RandomSubset Index",
 }
+_WORDS = ["nan", "inf", "-1", "1e308", "1e-320", "-999", "9" * 30, "<NA>", "loop_", "data_", r"\xff\xff\x7f\x7f"]
 _ROWS = "1@p.mrcs 10 20 30 1 2 1 1 9000\n2@p.mrcs 40 50 60 3 1 1 2 9500\n"
 _OPTICS = "data_optics\nloop_\n_rlnOpticsGroup\n_rlnImagePixelSize\n_rlnImageSize\n1 2 8\n2 3 8\n"
 _PAR = """C Pixel size: 2.0
@@ -147,8 +148,10 @@ def main(kind: str, seconds: str) -> None:
                     (_OUT / f"{kind}-fault-{len(faults)}").write_bytes(content)
                     print(f"FAULT {len(faults)}", traceback.format_exc(), flush=True)
 
+    words = path.with_name("words")
+    words.write_text("".join(f'"{word}"\n' for word in _WORDS))
     limits = [f"-max_total_time={seconds}", "-rss_limit_mb=2048", "-timeout=20"]
-    atheris.Setup([kind, str(corpus), f"-artifact_prefix={_OUT}/{kind}-", *limits], read)
+    atheris.Setup([kind, str(corpus), f"-artifact_prefix={_OUT}/{kind}-", f"-dict={words}", *limits], read)
     atheris.Fuzz()
 
 
