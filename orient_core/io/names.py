@@ -1,5 +1,6 @@
 """Image names like `000007@particles.mrcs`: where their stacks lie, and which rows two tables share."""
 
+import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -61,6 +62,16 @@ def find_stack(
     raise InputError(
         f"{where}: the stack {quoted(file)} was not found. {remedy}", in_app=None if root else in_app
     )
+
+
+def sought_at(file: str, folder: Path, root: Path) -> Path:
+    """A place within `root` at which `find_stack` finds this name, for a table in `folder`."""
+    written = as_path(file.replace("\\", "/").replace("\0", ""))
+    whole = Path(os.path.normpath(folder / written))
+    if whole.is_relative_to(root):
+        return whole
+    tail = [part for part in written.parts[-_DEEPEST_TAIL:] if part not in ("..", written.anchor)]
+    return folder.joinpath(*tail)
 
 
 def find_stacks(names: Iterable[str], folders: Sequence[Path]) -> list[Path]:

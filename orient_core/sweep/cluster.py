@@ -15,6 +15,7 @@ from typing import Any
 
 from orient_core.errors import InputError
 from orient_core.io import fetch_entry, is_entry
+from orient_core.io.names import sought_at
 from orient_core.io.opening import quoted, size_text
 from orient_core.pipeline.versions import setting_key
 from orient_core.settings import MAP_SETTINGS, PATH_SETTINGS
@@ -30,8 +31,9 @@ MAX_SHIPPED_BYTES = 2**31
 _CONNECT_SECONDS = 10
 _RESUME = "Finished runs are kept, and the same command goes on from there."
 
-Parcel = tuple[str, dict[str, bytes]]
-"""A source's digest, and its files by their paths without the root. The first is the one a setting names."""
+Parcel = tuple[str, dict[str, bytes], dict[str, str]]
+"""A source's digest; its files by their paths without the root, first the one that a setting names; and which
+of those paths each stack of a table has."""
 
 
 class ClusterPool:
@@ -106,10 +108,11 @@ class ClusterPool:
                     f"{quoted(name)} is over {limit} and is not sent: workers must see it at that path."
                 )
                 continue
-            files = {str(path.relative_to(path.anchor)): path.read_bytes() for path in source.files}
+            files = {_rootless(path): path.read_bytes() for path in source.files}
+            stacks = {name: _rootless(path) for name, path in source.stacks.items()}
             with warnings.catch_warnings(), self._cluster_errors():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                parcels[name] = self._client.submit(_parcel, source.digest, files, pure=False)
+                parcels[name] = self._client.submit(_parcel, source.digest, files, stacks, pure=False)
         return parcels
 
     @contextmanager
@@ -149,11 +152,15 @@ def _connect(address: str) -> Any:
 def _downloaded(runs: Iterable[Values], sources: Mapping[str, Source]) -> dict[str, Source]:
     """EMDB and PDB entries are fetched here, as compute nodes are often offline."""
     maps = {values[name] for values in runs for name in MAP_SETTINGS if values[name]} - sources.keys()
-    return {name: read_source(fetch_entry(name)) for name in maps if is_entry(name)}
+    return {name: read_source(fetch_entry(name), {}) for name in maps if is_entry(name)}
 
 
-def _parcel(digest: str, files: dict[str, bytes]) -> Parcel:
-    return digest, files
+def _rootless(path: Path) -> str:
+    return str(path.relative_to(path.anchor))
+
+
+def _parcel(digest: str, files: dict[str, bytes], stacks: dict[str, str]) -> Parcel:
+    return digest, files, stacks
 
 
 def _compute_remotely(
@@ -180,7 +187,7 @@ def _compute_remotely(
 
 def unpack(parcel: Parcel, home: Path) -> Path:
     """Write a source under `home`, once, and return its first file."""
-    digest, files = parcel
+    digest, files, stacks = parcel
     first = next(iter(files))
     if not (home / digest).exists():
         home.mkdir(parents=True, exist_ok=True)
@@ -189,10 +196,13 @@ def unpack(parcel: Parcel, home: Path) -> Path:
             for name, content in files.items():
                 (draft / name).parent.mkdir(parents=True, exist_ok=True)
                 (draft / name).write_bytes(content)
-            # A table that names its stacks by full paths finds them by base name beside it.
-            for name in files:
-                if not (beside := (draft / first).with_name(Path(name).name)).exists():
-                    beside.hardlink_to(draft / name)
+            # The links and the working folder through which a table found its files are not here.
+            links = {Path(name).name: name for name in files if name not in stacks.values()} | stacks
+            for written, name in links.items():
+                place = sought_at(written, (draft / first).parent, draft)
+                if not place.exists():
+                    place.parent.mkdir(parents=True, exist_ok=True)
+                    place.hardlink_to(draft / name)
             with suppress(OSError):  # Another thread was first.
                 draft.rename(home / digest)
         finally:

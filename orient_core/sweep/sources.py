@@ -2,22 +2,21 @@
 
 import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
-
-import numpy as np
 
 from orient_core.errors import InputError
 from orient_core.io import is_entry
 from orient_core.io.datasets import companions
+from orient_core.io.names import find_stacks
 from orient_core.io.opening import quoted
 from orient_core.io.stacks import ImageFile
+from orient_core.pipeline.versions import source_key
 from orient_core.settings import MAP_SETTINGS, PATH_SETTINGS
 from orient_core.simulate.molecules import builtin_maps
 from orient_core.sweep.plan import Values
-
-_WHOLE_BYTES, _SAMPLES, _SAMPLE_BYTES = 2**28, 256, 2**16
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,8 @@ class Source:
     """The file that a setting names, then the stacks behind it if it is a particle table."""
     digest: str
     """Of the file's name and of all contents, so that moving a folder changes nothing."""
+    stacks: Mapping[str, Path]
+    """Which of the files each stack is, by the name that the table gives it."""
 
 
 def locate(setting: str, name: str | None, folder: Path) -> str | None:
@@ -58,32 +59,37 @@ def find_sources(runs: Iterable[Values]) -> dict[str, Source]:
         try:
             path = Path(name).expanduser()
             if path.is_file():
-                sources[name] = read_source(
-                    path, *companions(path), *(_stacks(path) if ("images", name) in named else ())
-                )
+                sources[name] = read_source(path, _stacks(path) if ("images", name) in named else {})
         except (OSError, RuntimeError):
             continue
     return sources
 
 
-def read_source(*files: Path) -> Source:
-    digest = hashlib.sha256(os.fsencode(files[0].name))
-    for path in files:
-        size = path.stat().st_size
-        digest.update(f"/{size}/".encode())
-        with path.open("rb") as stream:
-            if size <= _WHOLE_BYTES:
-                digest.update(hashlib.file_digest(stream, "sha256").digest())
-                continue
-            for offset in np.linspace(0, size - _SAMPLE_BYTES, _SAMPLES).astype(np.int64).tolist():
-                stream.seek(offset)
-                digest.update(stream.read(_SAMPLE_BYTES))
-    return Source(tuple(path.parent.resolve() / path.name for path in files), digest.hexdigest()[:24])
+def read_source(path: Path, stacks: Mapping[str, Path]) -> Source:
+    files = [path, *companions(path), *dict.fromkeys(stack for stack in stacks.values() if stack != path)]
+    digest = hashlib.sha256(os.fsencode(path.name))
+    for file in files:
+        digest.update(f"/{file.stat().st_size}/".encode())
+        digest.update(_content_digest(file, source_key(str(file.absolute()))))
+    placed = {name: _in_real_folder(stack) for name, stack in stacks.items()}
+    return Source(tuple(map(_in_real_folder, files)), digest.hexdigest()[:24], placed)
 
 
-def _stacks(path: Path) -> list[Path]:
+@lru_cache(maxsize=2**14)
+def _content_digest(path: Path, version: Hashable) -> bytes:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").digest()
+
+
+def _in_real_folder(path: Path) -> Path:
+    return path.parent.resolve() / path.name
+
+
+def _stacks(path: Path) -> dict[str, Path]:
+    """Those that exist, as a run of some of the images may not need the others."""
     try:
         images = ImageFile(path)
-        return [mrc.path for mrc in images.select(np.arange(images.count)).places if mrc.path != path]
+        names = images.stack_names()
     except InputError:
-        return []
+        return {}
+    return {name: stack for name in names for stack in find_stacks([name], images.folders)}

@@ -3,6 +3,7 @@ import errno
 import os
 from dataclasses import replace
 
+import mrcfile
 import pandas as pd
 import pytest
 
@@ -10,6 +11,7 @@ from orient_core import Control, InputError, run
 from orient_core.solvers.own import register_solver
 from orient_core.solvers.registry import SOLVERS
 from orient_core.sweep import Sweep, read_results, results_text, run_sweep
+from orient_core.sweep.sources import read_source
 
 SMALL = {"k": 30, "box": 32, "detection_rate": 0.6, "max_iterations": 5}
 
@@ -239,3 +241,26 @@ def test_rows_are_run_again_when_the_solvers_code_has_changed(tmp_path, monkeypa
         exec(compile(text, f"cell {cell}", "exec"), names)
         register_solver("mine", names["solve"])
         assert sweep_into(tmp_path, [0], solver="mine")[0] == expected
+
+
+def test_a_changed_stack_is_run_again_though_another_of_the_table_is_missing(tmp_path):
+    images = run(k=12, box=16, snr=4).stack.images
+    names = [f"{number}@a.mrcs" for number in range(1, 13)]
+    (tmp_path / "p.star").write_text("\n".join(["data_", "loop_", "_rlnImageName", *names, "1@gone.mrcs"]))
+    sweep = Sweep({"images": tmp_path / "p.star", "exclude": [12], "solver": "eig"}, {})
+    computed = []
+    for each in (images, images[::-1]):
+        mrcfile.write(tmp_path / "a.mrcs", each, overwrite=True)
+        for _ in range(2):
+            run_sweep(sweep, tmp_path, on_row=computed.append)
+    assert [row.error for row in computed] == [None, None]
+
+
+def test_one_byte_of_a_large_file_counts(tmp_path):
+    path = tmp_path / "large.mrcs"
+    with path.open("wb", buffering=0) as file:
+        file.truncate(2**28 + 1)
+        before = read_source(path, {}).digest
+        file.seek(2**17)
+        file.write(b"x")
+    assert read_source(path, {}).digest != before

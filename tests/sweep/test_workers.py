@@ -3,6 +3,7 @@ import shutil
 from collections import Counter
 
 import mrcfile
+import numpy as np
 import pytest
 
 from benchmarks.loopback_cluster import loopback_cluster
@@ -116,6 +117,18 @@ def test_a_cluster_needs_no_shared_disk_and_outlives_a_worker(
         write_poses(data / "particles.star", made.truth, own.stack)
         files = dict.fromkeys(("images", "truth"), data / "particles.star")
         run_without_files(Sweep(files, {"solver": ["eig", "resync"]}))
+
+        names = []
+        (data / "project").mkdir(parents=True)
+        for link, written, images in zip(
+            "ab", ("a", data / "project/b"), np.split(made.stack.images, 2), strict=True
+        ):
+            (data / f"disk-{link}").mkdir()
+            mrcfile.write(data / f"disk-{link}/p.mrcs", images)
+            (data / "project" / link).symlink_to(data / f"disk-{link}")
+            names += [f"{number}@{written}/p.mrcs" for number in range(1, 21)]
+        (data / "project/p.star").write_text("\n".join(["data_", "loop_", "_rlnImageName", *names]))
+        run_without_files(Sweep({"images": data / "project/p.star", "solver": "eig"}, {}))
 
         sweep = Sweep(SMALL | {"map": write_small_map(data / "map.mrc", "motor")}, VARY)
         run_without_files(sweep, lambda count: count == 4 and cluster.workers[0].kill())
