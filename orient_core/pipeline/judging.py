@@ -9,6 +9,9 @@ from orient_core.geometry.symmetry import IDENTITY, point_group
 from orient_core.refine.fit import left_out_gain
 from orient_core.runtime.arguments import as_instance
 
+# About half of that of even views, so that a real preference is not counted as a collapse.
+_AMPLE_BREADTH = 0.3
+
 
 def blind_fit(result: Result) -> float:
     """Score a run without a truth, in a way that collapsed views cannot win. Higher is better.
@@ -18,8 +21,8 @@ def blind_fit(result: Result) -> float:
 
     Returns:
         With images, the nats by which an image is explained by the map of the others, at the run's poses.
-        With lines alone, the share of them that agree with the poses beyond chance. Scores compare between
-        runs on the same data.
+        With lines alone, the share of them that agree with the poses beyond chance, lowered as the views
+        collapse. Scores compare between runs on the same data.
 
     Raises:
         InputError: The run has no poses, or no longer has its images or lines.
@@ -30,7 +33,9 @@ def blind_fit(result: Result) -> float:
     if result.stack is None:
         assert result.lines is not None
         lines = weigh_lines(result.lines, result.rotations, result.settings.n_theta)
-        return lines.agreement * (1 - 1 / max(lines.lift, 1))
+        # Collapsed views meet many wrong lines, but those run one way in each image and so fix no pose.
+        spread = min(lines.grip, 1) * min(lines.breadth / _AMPLE_BREADTH, 1)
+        return lines.agreement * (1 - 1 / max(lines.lift, 1)) * max(spread, 0)
     classes = result.sorting.nearest if result.sorting else np.ones(len(result.rotations), int)
     groups = [point_group(each.grounds.symmetry) for each in result.classes] or [IDENTITY]
     return left_out_gain(result.stack, result.rotations, result.shifts, classes, groups)

@@ -1,6 +1,7 @@
 """Adaptive search, and ranking without a truth."""
 
 import re
+from dataclasses import replace
 
 import mrcfile
 import numpy as np
@@ -159,3 +160,10 @@ def test_without_a_truth_a_collapse_has_the_lower_cost_but_not_the_better_fit(or
         assert re.search(
             r"Best fit.*solver=resync-norm", orientlab("sweep", "s.toml", "--out", source[:5])[1]
         )
+
+
+def test_the_fit_of_lines_alone_does_not_favour_a_collapse():
+    data = {"map": "motor", "k": 400, "snr": 1 / 64, "detector": "paper", "seed": 3}
+    runs = [run(**data, solver=solver) for solver in ("resync", "resync-norm")]
+    collapsed, spread = (blind_fit(replace(result, stack=None)) for result in runs)
+    assert runs[0].mse > runs[1].mse and collapsed < spread
