@@ -26,7 +26,7 @@ with atheris.instrument_imports(
     from orient_core import io as formats
     from orient_core.data import DensityMap
     from orient_core.io.stacks import ImageFile
-    from orient_core.pipeline.saved_run import load_run
+    from orient_core.storage.saved_run import load_run
     from orient_core.sweep import read_results, read_sweep, sweep_text
     from orient_core.sweep.table import results_text
 
@@ -39,7 +39,19 @@ _TABLES = {
     "cisTEM": "StackFilename AnglePhi AngleTheta AnglePsi XShift PositionInStack Occupancy PixelSize YShift",
     "wrp": "SourceName AngleRot1 AngleTilt1 AnglePsi1 AngleRot2 CoordinateX1 CoordinateY1 RandomSubset Index",
 }
-_WORDS = ["nan", "inf", "-1", "1e308", "1e-320", "-999", "9" * 30, "<NA>", "loop_", "data_", r"\xff\xff\x7f\x7f"]
+_WORDS = [
+    "nan",
+    "inf",
+    "-1",
+    "1e308",
+    "1e-320",
+    "-999",
+    "9" * 30,
+    "<NA>",
+    "loop_",
+    "data_",
+    r"\xff\xff\x7f\x7f",
+]
 _ROWS = "1@p.mrcs 10 20 30 1 2 1 1 9000\n2@p.mrcs 40 50 60 3 1 1 2 9500\n"
 _OPTICS = "data_optics\nloop_\n_rlnOpticsGroup\n_rlnImagePixelSize\n_rlnImageSize\n1 2 8\n2 3 8\n"
 _PAR = """C Pixel size: 2.0
@@ -103,7 +115,7 @@ def _members(content: bytes) -> bytes:
 
 def _runs() -> list[bytes]:
     from orient_core import run
-    from orient_core.pipeline.saved_run import run_bytes
+    from orient_core.storage.saved_run import run_bytes
 
     files = [*_stored("*.olrun"), run_bytes(run(k=12, box=16, snr=4, refine=True))]
     return [*files, *map(_members, files)]

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from orient_core import InputError, Settings, run
 from orient_core.analysis import Analysis
 from orient_core.analysis.files import bild_file, csv_file, data_files
-from orient_core.io.metadata import read_star
+from orient_core.io.tables import read_table
 from orient_core.pipeline.hand import flip_run
 from orient_core.pipeline.outputs import write_run
 from orient_core.pipeline.saved_run import load_run, save_run
@@ -50,7 +50,7 @@ def exports(result):
 
 def tags(content, folder):
     (folder / "table.star").write_bytes(content)
-    return read_star(folder / "table.star").values("tag").astype(int).tolist()
+    return read_table(folder / "table.star")[0].values("tag").astype(int).tolist()
 
 
 CHOICES = st.fixed_dictionaries(
@@ -111,7 +111,7 @@ def test_a_released_run_gets_its_rows_back_and_exports_what_it_did(tmp_path):
     assert [f"{row + 1:06}@particles.mrcs" for row in names.index] == names.tolist()
     write_run(tmp_path, load_run(run_bytes(result)))
     for name in ("poses.star", "averages_data.star"):
-        old, new = (read_star(folder / name) for folder in (RELEASED, tmp_path))
+        old, new = (read_table(folder / name)[0] for folder in (RELEASED, tmp_path))
         assert new.image_names() == old.image_names()
         for column in old.table.columns[1:]:
             assert new.values(column) == pytest.approx(old.values(column), abs=1e-4), column
@@ -171,7 +171,7 @@ def test_the_command_takes_several_files_in_order(tables, orientlab):
         sum(COUNTS) - 2,
         [str(tables[1]), str(tables[0])],
     )
-    assert read_star(Path("out/poses.star")).values("tag").tolist() == [*range(42, 64), *range(40)]
+    assert read_table(Path("out/poses.star"))[0].values("tag").tolist() == [*range(42, 64), *range(40)]
     chosen = load_run("out/run.olrun").settings
     assert Settings.from_mapping(chosen.to_text()) == chosen and shell_command(chosen).count("--images") == 2
 

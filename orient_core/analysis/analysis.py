@@ -52,8 +52,8 @@ class Analysis(Displayed):
     @classmethod
     def of_poses(cls, found: Inspection, **more: Any) -> Self:
         poses = found.poses
-        particles = Particles(np.arange(len(poses)), rotations=poses.rotations)
-        data = DataSet.of([(poses.path, len(poses))])
+        particles = Particles(poses.ids, rotations=poses.rotations)
+        data = DataSet.of([(poses.path, poses.rows_in_file)])
         return cls(data=data, particles=particles, model=Model(), inspection=found, **more)
 
     def __len__(self) -> int:

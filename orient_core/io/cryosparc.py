@@ -96,6 +96,17 @@ def alignment(records: Array, field: str) -> Array | None:
     return None if values is None else values[np.arange(len(records)), _likeliest(records)]
 
 
+def origins(records: Array) -> Array | None:
+    """(K, 2) in pixels of the images. A refinement counts its shifts in pixels of its own."""
+    shifts = alignment(records, "shift")
+    own = alignment(records, "psize_A")
+    if shifts is None or own is None or "blob/psize_A" not in (records.dtype.names or ()):
+        return shifts
+    sizes = records["blob/psize_A"]
+    with np.errstate(all="ignore"):
+        return shifts * np.where((own > 0) & (sizes > 0), own / sizes, 1)[:, None]
+
+
 def _posed_groups(dtype: np.dtype) -> list[str]:
     matches = map(_ALIGNMENT.fullmatch, dtype.names or ())
     groups = [match[1] for match in matches if match and match[2] == "pose"]

@@ -135,7 +135,7 @@ def subset_cs_bytes(poses: Poses, rows: Array | None = None) -> bytes:
         raise InputError(
             f"{label(poses.path)} is not from cryoSPARC, so it has no .cs rows: export it as .star."
         )
-    return dataset_bytes(poses.path, np.arange(len(poses)) if rows is None else rows)
+    return dataset_bytes(poses.path, poses.ids if rows is None else poses.ids[rows])
 
 
 def csv_text(

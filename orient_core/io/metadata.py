@@ -1,6 +1,5 @@
 """RELION's particle table and what it says about each image."""
 
-import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -12,18 +11,18 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.errors import InputError
-from orient_core.io.opening import label, open_input, quoted
-from orient_core.io.star import Table, read_tables
-from orient_core.io.text import decode
+from orient_core.io.star import Table
 
 ANGLES = ("rlnAngleRot", "rlnAngleTilt", "rlnAnglePsi")
 ORIGIN_PIXELS = ("rlnOriginX", "rlnOriginY")
 ORIGIN_ANGSTROM = ("rlnOriginXAngst", "rlnOriginYAngst")
 IMAGE_NAMES = ("rlnImageName", "rlnReferenceImage")
 PROJECT_COMMENT = "# Image names start at "
+UNSET_ANGLE = -999
 OPTICS = ("rlnVoltage", "rlnSphericalAberration", "rlnAmplitudeContrast")
 
 _SAMPLED_ROWS = 200
+_LARGEST_LABEL = 2**53
 
 
 class Optics(NamedTuple):
@@ -80,6 +79,18 @@ class Metadata:
         if self.optics is None or not self.optics.has(name):
             return None
         return self.optics.numbers(name)[self.group_rows(), 0]
+
+    def labels(self, *names: str) -> dict[str, Array]:
+        """(K,) whole numbers for each of these optional columns, unless it has gaps such as <NA>."""
+        known = list(filter(self.table.has, names))
+        if not known:
+            return {}
+        with suppress(InputError):
+            columns = self.table.numbers(*known).T.clip(-_LARGEST_LABEL, _LARGEST_LABEL)
+            return {name: column.astype(int) for name, column in zip(known, columns, strict=True)}
+        if len(known) == 1:
+            return {}
+        return {name: column for each in known for name, column in self.labels(each).items()}
 
     def pixel_sizes(self) -> Array | None:
         """(K,) in Å."""
@@ -208,36 +219,3 @@ def leave_out(table: Table, unused: Array, why: str, notes: list[str]) -> Table:
 def has_both_halves(subsets: Array) -> bool:
     """RELION cannot refine a file whose half sets are anything else."""
     return set(np.unique(subsets).tolist()) == {1, 2}
-
-
-def read_star(path: Path) -> Metadata:
-    """The particles of a RELION 3.0 to 5 file."""
-    tables = read_tables(path)
-    named = {table.name.lower(): table for table in tables}
-    optics, general = named.get("optics"), named.get("general")
-    rest = [table for table in tables if table is not optics and table is not general]
-    if not rest:
-        raise InputError(f"{label(path)} has no particle table: give a STAR file such as run_data.star.")
-    if sum(table.name.lower() == "particles" for table in rest) > 1:
-        raise InputError(
-            f"{label(path)} has two data_particles blocks: join them into one, or give one file."
-        )
-    table = max(
-        rest,
-        key=lambda t: (
-            t.name.lower() == "particles",
-            t.has(*ANGLES) or t.has("angleRot"),
-            any(map(t.has, IMAGE_NAMES)),
-            len(t),
-        ),
-    )
-    if not table.rows:
-        raise InputError(
-            f"{label(path)} has an empty table: {quoted('data_' + table.name)} has "
-            "no rows. Give a file with particles."
-        )
-    with open_input(path) as stream:
-        project = re.search(
-            rf"^{PROJECT_COMMENT}(/.*\S|[A-Za-z]:.*\S)", decode(stream.read(2**13)), re.MULTILINE
-        )
-    return Metadata(table, optics or None, general or None, project=Path(project[1]) if project else None)

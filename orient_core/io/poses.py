@@ -1,6 +1,6 @@
 """The 3D poses in a particle table or an array."""
 
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +13,7 @@ from orient_core.errors import InputError
 from orient_core.geometry.symmetry import Group, axes_turn, cistem_group, cryosparc_group, point_group
 from orient_core.io import cryosparc
 from orient_core.io.datasets import check_rows
-from orient_core.io.metadata import ANGLES, OPTICS, Metadata, Optics
+from orient_core.io.metadata import ANGLES, OPTICS, UNSET_ANGLE, Metadata, Optics
 from orient_core.io.npy import has_fields, is_npy, read_npy
 from orient_core.io.opening import label
 from orient_core.io.star import Table
@@ -32,7 +32,9 @@ _NO_OPTICS = (
     "The file has defocus values, but no voltage or spherical aberration. Unless you give those, a check "
     "does not use the CTF, and an export states 300 kV and 2.7 mm."
 )
-_UNSET_ANGLE, _LONGEST_TURN_RAD = -999, 1e6
+_LONGEST_TURN_RAD = 1e6
+# RELION leaves these at 0 until it has aligned a particle.
+_ALIGNMENT_MARKS = ("rlnClassNumber", "rlnMaxValueProbDistribution", "rlnNrOfSignificantSamples")
 # No search puts this many particles, and this share of them, at exactly the same pose.
 _FEWEST_PLACEHOLDERS, _PLACEHOLDER_SHARE = 5, 0.05
 # Looking for repeated images in a longer file would take longer than reading it.
@@ -51,15 +53,26 @@ class Poses(Displayed):
     notes: tuple[str, ...] = ()
     optics: Optics | None = None
     """What the user said of the microscope."""
+    aligned: Array | None = None
+    """For each row of the file, whether it has a pose and so is here. None if all have."""
 
     def __len__(self) -> int:
         return len(self.rotations)
 
     @property
+    def ids(self) -> Array:
+        """(K,) each pose's row in the file."""
+        return np.arange(len(self)) if self.aligned is None else np.flatnonzero(self.aligned)
+
+    @property
+    def rows_in_file(self) -> int:
+        return len(self if self.aligned is None else self.aligned)
+
+    @property
     def origins(self) -> Array | None:
         """(K, 2) rlnOrigin as (x, y) in pixels: the particle sits at minus this. None when not given."""
         if isinstance(self.source, np.ndarray):
-            return cryosparc.alignment(self.source, "shift")
+            return cryosparc.origins(self.source)
         return None if self.source is None else self.source.origins()
 
     def image_names(self, rows: Array | None = None) -> list[str] | None:
@@ -122,12 +135,7 @@ class Poses(Displayed):
         """(K,) each image's class, optics group and half set, where given, under RELION's names."""
         if self.source is None or isinstance(self.source, np.ndarray):
             return {} if self.source is None else cryosparc.labels(self.source)
-        names = [
-            name
-            for name in ("rlnClassNumber", "rlnOpticsGroup", "rlnRandomSubset")
-            if self.source.table.has(name)
-        ]
-        return dict(zip(names, self.source.table.numbers(*names).T.astype(int), strict=True)) if names else {}
+        return self.source.labels("rlnClassNumber", "rlnOpticsGroup", "rlnRandomSubset")
 
 
 def read_poses(path: str | Path, optics: Optics | None = None) -> Poses:
@@ -148,10 +156,17 @@ def read_poses(path: str | Path, optics: Optics | None = None) -> Poses:
         return _read_array(path)
     source, notes = read_table(path)
     if isinstance(source, Metadata):
-        rotations = _table_rotations(source.table, label(path))
+        rotations, unset = _table_rotations(source, label(path))
     else:
         rotations = _record_rotations(source, label(path), notes)
+        unset = np.zeros(len(rotations), bool)
+    aligned = _aligned(rotations, unset, label(path))
     poses = Poses(rotations, path, source, optics=optics)
+    if not aligned.all():
+        rows = np.flatnonzero(aligned)
+        source = source.take(rows) if isinstance(source, Metadata) else source[rows]
+        poses = replace(poses, rotations=rotations[rows], source=source, aligned=aligned)
+        notes.append(f"{np.sum(~aligned):,} particles have not been aligned in 3D yet, and were left out.")
     first = poses.particles(np.arange(1))
     if poses.is_tomography:
         notes.insert(0, _TOMOGRAPHY)
@@ -165,23 +180,26 @@ def read_poses(path: str | Path, optics: Optics | None = None) -> Poses:
     return replace(poses, notes=tuple(notes))
 
 
-def _table_rotations(table: Table, name: str) -> Array:
+def _table_rotations(metadata: Metadata, name: str) -> tuple[Array, Array]:
+    """The rotations, and (K,) true where the table marks them as placeholders."""
+    table = metadata.table
     if missing := [column for column in ANGLES if not table.has(column)]:
         raise InputError(
             f"{name} has no 3D poses: it lacks {', '.join(missing)}. "
             "Give the data STAR file of a 3D refinement or classification."
         )
-    angles, tomographic = table.numbers(*ANGLES), table.has(*_SUBTOMOGRAM)
-    if (unset := (angles == _UNSET_ANGLE).any(axis=1)).any():
-        raise InputError(
-            f"{table.where(int(unset.argmax()))}: an angle of {_UNSET_ANGLE} is only a placeholder, so the "
-            "file has no 3D poses. Give the data STAR file of a 3D refinement."
-        )
+    angles = table.numbers(*ANGLES)
+    unset = (angles == UNSET_ANGLE).any(axis=1)
     rotations = from_euler(angles)
-    if tomographic:
-        rotations = rotations @ from_euler(table.numbers(*_SUBTOMOGRAM))
-    _refuse_placeholders(rotations, name, table.where)
-    return rotations
+    if table.has(*_SUBTOMOGRAM):
+        return rotations @ from_euler(table.numbers(*_SUBTOMOGRAM)), unset
+    # Such a particle may still have its psi from a 2D classification.
+    level = np.flatnonzero(~angles[:, :2].any(axis=1))
+    marks = list(filter(table.has, _ALIGNMENT_MARKS))
+    if len(level) and marks:
+        with suppress(InputError):
+            unset[level] |= ~table.take(level).numbers(*marks).all(axis=1)
+    return rotations, unset
 
 
 def _record_rotations(records: Array, name: str, notes: list[str]) -> Array:
@@ -192,28 +210,24 @@ def _record_rotations(records: Array, name: str, notes: list[str]) -> Array:
         notes.append(
             f"The file has {classes} classes, each in a frame of its own; each particle's likeliest is used."
         )
-    rotations = Rotation.from_rotvec(vectors).as_matrix()
-    _refuse_placeholders(rotations, name, lambda row: f"{name}, image {row}")
-    return rotations
+    return np.asarray(Rotation.from_rotvec(vectors).as_matrix())
 
 
-def _refuse_placeholders(rotations: Array, name: str, where: Callable[[int], str]) -> None:
-    """Programs fill in the same angles for particles that they never aligned in 3D."""
-    views = rotations[:, :, 2]
-    if np.abs(views - views[0]).max() < 1e-9 and (
-        len(views) >= _FEWEST_PLACEHOLDERS or views[0, 2] > 1 - 1e-12
+def _aligned(rotations: Array, unset: Array, name: str) -> Array:
+    """(K,) false for placeholders. Programs fill in the same angles for particles that they never aligned."""
+    zero = (rotations[:, 0, 0] == 1) & (rotations[:, 2, 2] == 1)
+    if zero.sum() >= max(_FEWEST_PLACEHOLDERS, _PLACEHOLDER_SHARE * len(zero)):
+        unset = unset | zero
+    views = rotations[:, :, 2][~unset]
+    if not len(views) or (
+        np.abs(views - views[0]).max() < 1e-9
+        and (len(views) >= _FEWEST_PLACEHOLDERS or views[0, 2] > 1 - 1e-12)
     ):
         raise InputError(
-            f"{name} has no 3D poses: every rot and tilt is the same, "
-            "as after a 2D classification or an import. "
-            "Give the particles of a 3D refinement."
+            f"{name} has no 3D poses: its rot and tilt are only placeholders, "
+            "as after a 2D classification or an import. Give the particles of a 3D refinement."
         )
-    unset = (rotations[:, 0, 0] == 1) & (views[:, 2] == 1)
-    if unset.sum() >= max(_FEWEST_PLACEHOLDERS, _PLACEHOLDER_SHARE * len(views)):
-        raise InputError(
-            f"{where(int(unset.argmax()))}: this and {unset.sum() - 1:,} other poses are exactly zero, "
-            "which only stands in for particles that were never aligned. Remove those rows."
-        )
+    return ~unset
 
 
 def from_euler(angles: Array) -> Array:

@@ -286,6 +286,10 @@ def _checked(metadata: Metadata, places: Places) -> ImageSet:
 
 def _open_stack(path: Path) -> Mrc:
     mrc = open_mrc(path)
+    if mrc.volumes > 1 and not mrc.named_stack:
+        raise InputError(
+            f"{label(path)} is a stack of {mrc.volumes:,} volumes, not of images: give it as the map."
+        )
     if (box := min(mrc.shape[1:])) < MIN_BOX:
         raise InputError(f"{label(path)} has images {box} pixels wide: give at least {MIN_BOX}.")
     return mrc

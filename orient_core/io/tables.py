@@ -6,8 +6,9 @@ from pathlib import Path
 from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io import cistem, cryosparc, warp, xmipp
+from orient_core.io.blocks import join_blocks, read_blocks
 from orient_core.io.datasets import is_group_file, read_dataset
-from orient_core.io.metadata import Metadata, read_star
+from orient_core.io.metadata import Metadata
 from orient_core.io.npy import is_npy
 from orient_core.io.opening import label, open_input, plain_suffix
 from orient_core.io.text import decode
@@ -54,14 +55,18 @@ def read_table(path: Path) -> tuple[Source, list[str]]:
     notes: list[str] = []
     if cistem.is_par(path):
         return cistem.read_par(path, notes), notes
-    metadata = read_star(path)
-    if cistem.is_cistem(metadata.table):
-        return cistem.from_cistem(metadata.table, path, notes), notes
-    if warp.is_warp(metadata.table):
-        return warp.from_warp(metadata.table)
-    if xmipp.is_xmipp(metadata.table):
-        return xmipp.from_xmipp(metadata.table)
-    return metadata, notes
+    parts = [_in_relions_terms(block, path, notes) for block in read_blocks(path, notes)]
+    return join_blocks(parts), list(dict.fromkeys(notes))
+
+
+def _in_relions_terms(block: Metadata, path: Path, notes: list[str]) -> Metadata:
+    if cistem.is_cistem(block.table):
+        return cistem.from_cistem(block.table, path, notes)
+    if warp.is_warp(block.table):
+        return warp.from_warp(block.table, notes)
+    if xmipp.is_xmipp(block.table):
+        return xmipp.from_xmipp(block.table, notes)
+    return block
 
 
 def take_rows(source: Source, rows: Array, path: Path) -> Metadata:

@@ -31,8 +31,7 @@ def is_xmipp(table: Table) -> bool:
     return (table.has("angleRot") or table.has("image")) and not table.has("rlnAngleRot")
 
 
-def from_xmipp(table: Table) -> tuple[Metadata, list[str]]:
-    notes: list[str] = []
+def from_xmipp(table: Table, notes: list[str]) -> Metadata:
     if table.has("enabled"):
         table = leave_out(table, table.numbers("enabled")[:, 0] <= 0, "are disabled in Xmipp", notes)
     own = table.renamed(_NAMES)
@@ -50,4 +49,4 @@ def from_xmipp(table: Table) -> tuple[Metadata, list[str]]:
         if own.has(ORIGIN_PIXELS[0]):
             changes[ORIGIN_PIXELS[0]] = signs * own.numbers(ORIGIN_PIXELS[0])[:, 0]
         own = own.updated(changes)
-    return Metadata(own, converted=True), notes
+    return Metadata(own, converted=True)

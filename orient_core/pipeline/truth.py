@@ -22,12 +22,13 @@ def read_truth(
     name = " with ".join(Path(file.name).name for file in data.files)
     rows = _by_name(poses, table.metadata, name)
     if rows is None:
-        if len(poses) != data.count - first:
+        if poses.rows_in_file != data.count - first:
             raise InputError(
-                f"{poses.path.name} has {len(poses):,} poses but {name} has {data.count - first:,} "
+                f"{poses.path.name} has {poses.rows_in_file:,} poses but {name} has {data.count - first:,} "
                 "images, and they do not both name them: give one pose for each image, in the same order."
             )
-        rows = np.maximum(table.ids - first, -1)
+        wanted = table.ids - first
+        rows = np.where(np.isin(wanted, poses.ids), np.searchsorted(poses.ids, wanted), -1)
     known = rows >= 0
     if known.sum() < MIN_K:
         raise InputError(

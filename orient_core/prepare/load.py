@@ -206,7 +206,7 @@ def _load(
         corrected=flipped | premultiplied,
         like=like,
     )
-    halves = metadata.values("rlnRandomSubset")
+    halves = metadata.labels("rlnRandomSubset").get("rlnRandomSubset")
     return replace(
         stack,
         ids=rows,

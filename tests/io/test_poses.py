@@ -98,7 +98,6 @@ def test_a_single_optics_group_may_be_a_list_of_pairs(read):
         (STAR.replace("Psi", "Rot"), "line 15: the column '_rlnAngleRot' appears twice"),
         (STAR.replace("rlnAngleTilt", "rlnOther"), "no 3D poses: it lacks rlnAngleTilt"),
         (STAR + "_rlnLate\n", "line 22"),
-        (STAR + STAR, "two data_particles blocks"),
         (STAR[: STAR.index("001@")], "empty table"),
         ("data_\nloop_\n_rlnAngleRot\n_rlnAngleTilt\n_rlnAnglePsi\n_rlnClassNumber\n0 0 5 1\n", "2D class"),
         ("rot,tilt,psi\n1,2,3\n", "line 1: .* before any data_ block"),
