@@ -40,4 +40,4 @@ def detect_lines(images: Images, detector: str = "pca", n_theta: int = 360, tick
     features = ray_features(images, detector, n_theta, part(tick, 0, split))
     # More features mean finer detail, narrower peaks, and so a finer first grid.
     coarse = next(rays for most, rays in _COARSE_RAYS if features.values.shape[1] <= most)
-    return search_lines(features, coarse, 2, part(tick, split, 1))
+    return search_lines(features, coarse, part(tick, split, 1))

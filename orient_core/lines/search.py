@@ -31,13 +31,14 @@ _TILE, _CACHED_COLUMNS = 128, 16
 _MARGIN = LANES // 2
 _MAX_CLIMBS = 24
 _LOWEST = np.float32(-1e30)
-_MOST_COARSE = 64
+# The highest coarse score may lie on a lower hill than the next.
+_PEAKS = 2
 
 
-def search_lines(features: Features, coarse: int, peaks: int, tick: Tick = no_tick) -> Array:
+def search_lines(features: Features, coarse: int, tick: Tick = no_tick) -> Array:
     """(K, K) int16 lines. `coarse` rays of a half circle (a multiple of 8, up to 64) are tried against each
-    other, and the best `peaks` of them are followed uphill."""
-    (count, _, half), coarse = features.values.shape, min(coarse, _MOST_COARSE)
+    other, and the best of them are followed uphill."""
+    count, _, half = features.values.shape
     grid = np.arange(coarse) * half // coarse
     fine, few = (
         features.values.take(rays, axis=2) for rays in (np.arange(-_MARGIN, half + _MARGIN) % half, grid)
@@ -49,7 +50,7 @@ def search_lines(features: Features, coarse: int, peaks: int, tick: Tick = no_ti
         top, left = tiles[batch.start]
         for start in range(left, min(left + _TILE, count), _CACHED_COLUMNS):
             rows, columns = (top, min(top + _TILE, count)), (start, min(start + _CACHED_COLUMNS, count))
-            _search_tile(fine, few, rows, columns, features.even, grid, peaks, lines)
+            _search_tile(fine, few, rows, columns, features.even, grid, lines)
 
     map_batches(work, len(tiles), 1, tick)
     return lines
@@ -96,7 +97,6 @@ def _search_tile(
     columns: tuple[int, int],
     even: int,
     grid: Array,
-    peaks: int,
     lines: Array,
 ) -> None:
     coarse, half = len(grid), fine.shape[2] - 2 * _MARGIN
@@ -112,7 +112,7 @@ def _search_tile(
                     )
                 store(tops, b, top)
             best, mine, theirs, peak = _LOWEST, 0, 0, -_LOWEST
-            for _ in range(peaks):
+            for _ in range(_PEAKS):
                 top = splat(_LOWEST)
                 for b in range(0, coarse, LANES):
                     top = maximum(

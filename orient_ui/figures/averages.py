@@ -7,7 +7,7 @@ from orient_core.analysis.result import MeanImage
 from orient_core.average import Averages
 from orient_core.data import Array
 from orient_ui import theme
-from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, label, tabled
+from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, click_targets, label, line, scatter, tabled
 from orient_ui.figures.images import image_url, scale_bar
 
 _FILL = 0.94
@@ -35,30 +35,21 @@ def gallery_figure(averages: Averages, kept: Array, across: int, title: str = ""
     numbers, places, font = np.arange(1, count + 1), x + 1j * y, {"color": "#ffffff", "size": 11}
     status = np.where(kept, "kept", "dropped")
     marks = [f"{number}{'' if keep else ' ✕'}" for number, keep in zip(numbers, kept, strict=True)]
-    words = {"type": "scatter", "mode": "text", "textfont": font, "hoverinfo": "skip"} | DECORATION
-    clicks = {
-        "type": "scatter",
-        "mode": "markers",
-        "x": x,
-        "y": y,
-        "marker": {"size": 50, "opacity": 0},
-        "customdata": numbers.tolist(),
-        "text": [f"{size:,} images, {word}" for size, word in zip(averages.counts, status, strict=True)],
-        "hovertemplate": "Class %{customdata}: %{text}<extra></extra>",
-    } | tabled({"class": numbers, "images": averages.counts, "status": status, "detail": averages.detail})
+    words = {"textfont": font, "hoverinfo": "skip"} | DECORATION
+    hovers = [f"{size:,} images, {word}" for size, word in zip(averages.counts, status, strict=True)]
+    clicks = click_targets(x, y, 50, customdata=numbers.tolist(), text=hovers)
+    clicks["hovertemplate"] = "Class %{customdata}: %{text}<extra></extra>"
+    clicks |= tabled(
+        {"class": numbers, "images": averages.counts, "status": status, "detail": averages.detail}
+    )
+    counts = averages.counts.astype(str).tolist()
     data = [
         clicks,
         _strokes(places[kept, None] + corners, theme.GREEN, 2.5),
         _strokes(places[~kept, None] + corners, theme.ORANGE, 1),
         _strokes(places[:, None] + ends, "#ffffff", 2),
-        words | {"x": x - 0.45, "y": y + 0.46, "text": marks, "textposition": "bottom right"},
-        words
-        | {
-            "x": x + 0.45,
-            "y": y - 0.46,
-            "text": averages.counts.astype(str).tolist(),
-            "textposition": "top left",
-        },
+        scatter("text", x - 0.45, y + 0.46, text=marks, textposition="bottom right", **words),
+        scatter("text", x + 0.45, y - 0.46, text=counts, textposition="top left", **words),
     ]
     unit = "Å" if averages.pixel_size else "pixels"
     heading = f"{title}{title and ' '}<span style='font-size:12px'>Each bar is {bar} {unit}.</span>"
@@ -80,15 +71,9 @@ def mean_image_figure(mean: MeanImage, used: float, wanted: float | None = None)
     x, y = (each.ravel() for each in np.meshgrid(*[np.linspace(-half, half, _CLICKABLE_POINTS)] * 2))
     inside = np.hypot(x, y) > mean.width / 20
     unit = "Å" if mean.in_angstrom else "pixels"
-    clicks = {
-        "type": "scatter",
-        "mode": "markers",
-        "x": x[inside],
-        "y": y[inside],
-        "marker": {"size": 8, "opacity": 0},
-        "customdata": np.rint(2 * np.hypot(x, y))[inside].astype(int).tolist(),
-        "hovertemplate": f"Click for %{{customdata}} {unit}<extra></extra>",
-    } | DECORATION
+    diameters = np.rint(2 * np.hypot(x, y))[inside].astype(int).tolist()
+    hover = f"Click for %{{customdata}} {unit}<extra></extra>"
+    clicks = click_targets(x[inside], y[inside], 8, customdata=diameters, hovertemplate=hover)
     data = [clicks, _strokes(used / 2 * _CIRCLE, theme.SKY, 2)]
     if wanted:
         data.append(_strokes(wanted / 2 * _CIRCLE, theme.ORANGE, 2, "dot"))
@@ -105,9 +90,7 @@ def _inside_mask(images: Array) -> Array:
 
 def _strokes(points: Array, colour: str, width: float, dash: str = "solid") -> Figure:
     """A line through complex points, which NaN breaks."""
-    line = {"color": colour, "width": width, "dash": dash}
-    trace = {"type": "scatter", "mode": "lines", "x": points.real.ravel(), "y": points.imag.ravel()}
-    return trace | {"line": line, "hoverinfo": "skip"} | DECORATION
+    return line(np.column_stack([points.real.ravel(), points.imag.ravel()]), colour, width, dash) | DECORATION
 
 
 def _frame(across: tuple[float, float], up: tuple[float, float], pictures: list[Figure]) -> Figure:

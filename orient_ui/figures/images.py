@@ -3,44 +3,42 @@
 import base64
 import io
 from collections.abc import Mapping, Sequence
-from itertools import chain
 
 import numpy as np
 from PIL import Image
 
 from orient_core.data import Array
-from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, label
+from orient_ui.figures import HIDDEN_AXIS, Figure, click_targets, label
 
 _FILL = 0.96
 _SCALE_BARS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 
 def image_strips(rows: Mapping[str, Array | Sequence[Array]]) -> Figure:
-    """A labelled row for each (m, n, n) stack, with +y up and one grey scale a row.
+    """A `picture_grid` of (m, n, n) stacks, with +y up and one grey scale a row."""
+    urls = {}
+    for title, images in rows.items():
+        low, high = np.percentile(np.asarray(images)[:, ::2, ::2], [0.2, 99.8])
+        urls[title] = [image_url(image, low, high) for image in images]
+    return picture_grid(urls)
 
-    A click returns the row as `curve` and the image as `index`.
+
+def picture_grid(rows: Mapping[str, Sequence[str]], headings: Sequence[str] = ()) -> Figure:
+    """Labelled rows of pictures that are data URLs, under any headings for the columns.
+
+    A click returns the row as `curve` and the picture as `index`.
     """
     pictures, markers, notes = [], [], []
-    for row, (title, images) in enumerate(rows.items()):
-        low, high = np.percentile(np.asarray(images)[:, ::2, ::2], [0.2, 99.8])
+    for row, (title, urls) in enumerate(rows.items()):
         place = {"xref": "x", "yref": "y", "xanchor": "center", "yanchor": "middle", "layer": "below"}
         pictures += [
-            place
-            | {"source": image_url(image, low, high), "x": column, "y": -row, "sizex": _FILL, "sizey": _FILL}
-            for column, image in enumerate(images)
+            place | {"source": url, "x": column, "y": -row, "sizex": _FILL, "sizey": _FILL}
+            for column, url in enumerate(urls)
         ]
-        markers.append(
-            {
-                "type": "scatter",
-                "mode": "markers",
-                "x": list(range(len(images))),
-                "y": [-row] * len(images),
-                "marker": {"size": 60, "opacity": 0},
-                "hoverinfo": "none",
-                **DECORATION,
-            }
-        )
+        markers.append(click_targets(list(range(len(urls))), [-row] * len(urls), 60, hoverinfo="none"))
         notes.append(label(title, -0.5, -row, xanchor="right", textangle=-90))
+    notes += [label(text, column, 0.5, yanchor="bottom") for column, text in enumerate(headings)]
+    top = max((22 + 16 * text.count("<br>") for text in headings), default=0)
     width = max(map(len, rows.values()), default=1)
     layout = {
         "xaxis": HIDDEN_AXIS
@@ -50,22 +48,9 @@ def image_strips(rows: Mapping[str, Array | Sequence[Array]]) -> Figure:
         "annotations": notes,
         "showlegend": False,
         "hovermode": "closest",
-        "margin": {"l": 24, "r": 0, "t": 0, "b": 0},
+        "margin": {"l": 24, "r": 0, "t": top, "b": 0},
     }
     return {"data": markers, "layout": layout}
-
-
-def picture_grid(rows: Mapping[str, Sequence[str]], headings: Sequence[str]) -> Figure:
-    """The same for pictures that are data URLs, under a heading for each column."""
-    figure = image_strips({name: np.zeros((len(urls), 1, 1)) for name, urls in rows.items()})
-    layout = figure["layout"]
-    for picture, url in zip(layout["images"], chain(*rows.values()), strict=True):
-        picture["source"] = url
-    layout["annotations"] += [
-        label(text, place, 0.5, yanchor="bottom") for place, text in enumerate(headings)
-    ]
-    layout["margin"]["t"] = 22 + 16 * max(text.count("<br>") for text in headings)
-    return figure
 
 
 def scale_bar(width: float) -> int:

@@ -9,8 +9,8 @@ from orient_core.geometry.resampling import resize
 from orient_core.geometry.symmetry import IDENTITY, Group, symmetry_axes
 from orient_core.imaging.fsc import ShellCorrelation
 from orient_ui import theme
-from orient_ui.figures import Figure, Trace, label, level_line
-from orient_ui.figures.images import image_strips, image_url
+from orient_ui.figures import Figure, Trace, cube_scene, label, level_line, line, scatter
+from orient_ui.figures.images import image_url, picture_grid
 from orient_ui.figures.surface import surface_mesh
 
 TRUE_FSC, HALF_FSC = "Against the true map", "Between half sets"
@@ -35,7 +35,6 @@ def surfaces_figure(volumes: Mapping[str, Array], level: float, group: Group = I
     meshes = [_mesh(volume, level) for volume in volumes.values()]
     reach = max(float(np.linalg.norm(vertices, axis=1).max(initial=1)) for vertices, _ in meshes)
     reach *= 1.1 * _AXIS_LENGTH if len(group) > 1 else 1
-    axis = {"visible": False, "range": [-reach, reach], "showspikes": False}
     data: list[Trace] = []
     layout: Figure = {
         "annotations": [],
@@ -54,13 +53,7 @@ def surfaces_figure(volumes: Mapping[str, Array], level: float, group: Group = I
         trace |= dict(zip("xyz", vertices.T, strict=True)) | dict(zip("ijk", triangles.T, strict=True))
         if len(triangles):
             data.append(trace | {"lighting": _LIGHT, "lightposition": {"x": 2000, "y": 3000, "z": 800}})
-        layout[scene] = dict.fromkeys(("xaxis", "yaxis", "zaxis"), axis) | {
-            "domain": {"x": span, "y": [0, 1]},
-            "aspectmode": "cube",
-            "dragmode": "orbit",
-            "hovermode": False,
-            "camera": {"eye": {"x": 0.92, "y": 0.92, "z": 0.5}},
-        }
+        layout[scene] = cube_scene(span, reach, (0.92, 0.92, 0.5), "orbit")
         place = {"xref": "paper", "yref": "paper", "xanchor": "center", "yanchor": "bottom"}
         layout["annotations"].append(label(title, sum(span) / 2, 1, **place))
     if len(group) > 1 and len(meshes[0][0]):
@@ -78,8 +71,7 @@ def _axes(group: Group, vertices: Array) -> tuple[list[Trace], list[dict[str, ob
     for order, colour in zip(orders, (theme.RED, theme.GREEN, theme.PINK), strict=False):
         tips = [length * axis for fold, axis in axes if fold == order]
         path = (np.vstack([(tip, -tip, np.nan * tip) for tip in tips]) + centre).astype(np.float32)
-        trace: Trace = {"type": "scatter3d", "mode": "lines", "line": {"color": colour, "width": 5}}
-        traces.append(trace | {"hoverinfo": "skip"} | dict(zip("xyz", path.T, strict=True)))
+        traces.append(line(path, colour, 5))
         x, y, z = path[0].tolist()
         labels.append(label(f"{order}-fold", x, y, z=z, xanchor="left", font={"color": colour}))
     return traces, labels
@@ -96,24 +88,10 @@ def slices_figure(volumes: Mapping[str, Array], offset: int) -> Figure:
     rows = {}
     for title, volume in volumes.items():
         index = int(np.clip(len(volume) // 2 + offset, 0, len(volume) - 1))
-        rows[title] = np.stack([volume.take(index, axis) for axis in range(3)])
-    figure = image_strips(rows)
-    layout = figure["layout"]
-    # One grey scale for the whole map, or an empty plane would show its noise at full contrast.
-    ranges = [np.percentile(volume[::2, ::2, ::2], [0.1, 99.95]) for volume in volumes.values()]
-    sources = [
-        image_url(plane, *span)
-        for planes, span in zip(rows.values(), ranges, strict=True)
-        for plane in planes
-    ]
-    layout["images"] = [
-        image | {"source": source} for image, source in zip(layout["images"], sources, strict=True)
-    ]
-    layout["annotations"] += [
-        label(name, column, 0.5, yanchor="bottom") for column, name in enumerate(_PLANES)
-    ]
-    layout["margin"] |= {"t": 22}
-    return figure
+        # One grey scale for the whole map, or an empty plane would show its noise at full contrast.
+        low, high = np.percentile(volume[::2, ::2, ::2], [0.1, 99.95])
+        rows[title] = [image_url(volume.take(index, axis), low, high) for axis in range(3)]
+    return picture_grid(rows, _PLANES)
 
 
 def fsc_figure(curves: Mapping[str, ShellCorrelation], width: float | None) -> Figure:
@@ -121,17 +99,12 @@ def fsc_figure(curves: Mapping[str, ShellCorrelation], width: float | None) -> F
     data, shapes = [], []
     for name, curve in curves.items():
         colour, level = _FSC_COLOURS[name], THRESHOLDS[name]
-        data.append(
-            {
-                "type": "scatter",
-                "mode": "lines",
-                "name": name,
-                "x": np.arange(1, len(curve.values)) / (width or 1),
-                "y": curve.values[1:],
-                "line": {"color": colour, "width": 2.5},
-                "hovertemplate": "%{y:.2f} at %{x:.3~g}<extra></extra>",
-            }
-        )
+        trace = scatter("lines", np.arange(1, len(curve.values)) / (width or 1), curve.values[1:], name=name)
+        look = {
+            "line": {"color": colour, "width": 2.5},
+            "hovertemplate": "%{y:.2f} at %{x:.3~g}<extra></extra>",
+        }
+        data.append(trace | look)
         if name != MASKED_FSC:
             shapes.append(level_line(f"{level:g}", level, colour, "dot"))
     unit = "1/Å" if width else "cycles across the box"

@@ -18,7 +18,7 @@ from orient_core.geometry.sphere import (
 )
 from orient_core.geometry.symmetry import Group, expand_directions, unit_outline
 from orient_ui import theme
-from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, Trace, label
+from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, Trace, drawn_points, label, line, scatter
 from orient_ui.figures.views import Views
 
 MAX_POINTS = 1500
@@ -120,16 +120,7 @@ def unit_trace(group: Group, centre: tuple[float, float] = (0, 0)) -> Trace:
     longitude, latitude = to_angles(unit_outline(group) + np.array([1e-6, 1e-6, 0]))
     path = np.column_stack(mollweide(longitude, latitude.clip(-np.pi / 2, np.pi / 2))) + centre
     seams = np.flatnonzero(np.abs(np.diff(path[:, 0])) > 0.5) + 1
-    x, y = np.insert(path, seams, np.nan, axis=0).astype(np.float32).T
-    line = {"color": theme.ORANGE, "width": 2}
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "x": x,
-        "y": y,
-        "line": line,
-        "hoverinfo": "skip",
-    } | DECORATION
+    return line(np.insert(path, seams, np.nan, axis=0), theme.ORANGE, 2) | DECORATION
 
 
 def density_trace(
@@ -150,27 +141,19 @@ def points_trace(directions: Array, centre: tuple[float, float] = (0, 0), limit:
     """An even sample of at most `limit` directions."""
     rows = np.linspace(0, len(directions) - 1, min(len(directions), limit)).round().astype(np.int32)
     x, y = mollweide(*to_angles(directions[rows]))
-    return {
-        "type": "scatter",
-        "mode": "markers",
-        "x": (x + centre[0]).astype(np.float32),
-        "y": (y + centre[1]).astype(np.float32),
-        "customdata": rows,
-        "marker": {"color": "rgba(255,255,255,0.8)", "size": 3.2 if len(rows) <= 700 else 2.4},
-        "hovertemplate": "image %{customdata}<extra></extra>",
-    }
+    x, y = (x + centre[0]).astype(np.float32), (y + centre[1]).astype(np.float32)
+    marker = {"color": "rgba(255,255,255,0.8)", "size": 3.2 if len(rows) <= 700 else 2.4}
+    hover = "image %{customdata}<extra></extra>"
+    return scatter("markers", x, y, customdata=rows, marker=marker, hovertemplate=hover)
 
 
 def outline_traces(centre: tuple[float, float] = (0, 0), *, filled: bool = True) -> list[Trace]:
     """A ring in the page's colour that trims the density to the ellipse, and the grid of 60° by 30°."""
-    ring, grid = (np.float32(shape + centre) for shape in _outlines())
-    line = {"type": "scatter", "mode": "lines", "hoverinfo": "skip", "showlegend": False} | DECORATION
+    ring, grid = (shape + centre for shape in _outlines())
     ink = "rgba(255,255,255,0.25)" if filled else theme.GRID
     mask = {"fill": "toself", "fillcolor": theme.BACKGROUND, "line": {"width": 0, "simplify": False}}
-    return [
-        line | mask | dict(zip("xy", np.transpose(ring), strict=True)),
-        line | {"line": {"width": 1, "color": ink}} | dict(zip("xy", np.transpose(grid), strict=True)),
-    ]
+    traces = drawn_points(ring, mode="lines", **mask), line(grid, ink, 1)
+    return [trace | {"showlegend": False} | DECORATION for trace in traces]
 
 
 @lru_cache(maxsize=64)

@@ -18,7 +18,7 @@ from orient_ui.figures import Figure
 from orient_ui.figures.averages import gallery_figure
 from orient_ui.learn import drawing as draw
 from orient_ui.learn.controls import Outcome
-from orient_ui.learn.specimen import molecule
+from orient_ui.learn.specimen import molecule, with_noise
 from orient_ui.presets import load_presets
 from orient_ui.shell.widgets import kept_values
 
@@ -31,9 +31,7 @@ _SNR, _IMAGES, _JUNK, _CLASSES = 1 / 6, 480, 0.35, 12
 def _copies() -> tuple[Array, Images]:
     """One view, and many noisy images of it."""
     clean = project(molecule("ribosome"), random_rotations(1, stream(0, "lesson")))
-    images = np.repeat(clean, COUNTS[-1], axis=0)
-    add_noise(images, noise_deviation(images, _SNR / 4), seed=0)
-    return clean[0], images
+    return clean[0], with_noise(np.repeat(clean, COUNTS[-1], axis=0), _SNR / 4)
 
 
 def noise_left(count: int) -> float:

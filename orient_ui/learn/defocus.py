@@ -66,13 +66,7 @@ def figure(microns: float) -> Figure:
         | draw.on(4)
         for side, colour in ((1, theme.BLUE), (-1, theme.ORANGE))
     ]
-    sizes = np.array([100, 30, 20, 15, 10, 8])
-    across = draw.titled(
-        "Size of the detail",
-        tickvals=1 / sizes,
-        ticktext=[f"{size} Å" for size in sizes],
-        range=[0, frequency[-1]],
-    )
+    across = draw.detail_axis((100, 30, 20, 15, 10, 8), frequency[-1])
     drawn["layout"] |= draw.axes(
         4, (0.08, 1), (0, 0.45), across, draw.titled("CTF", range=[-1.1, 1.1], tickvals=[-1, 0, 1])
     )

@@ -16,11 +16,11 @@ from orient_core.lines.search import search_lines
 from orient_core.pipeline.inputs import true_rotations
 from orient_core.settings import Settings
 from orient_core.simulate.molecules import build_map
-from orient_core.simulate.noise import add_noise, noise_deviation
 from orient_ui import theme
 from orient_ui.figures import Figure, Trace
 from orient_ui.learn import drawing as draw
 from orient_ui.learn.controls import Outcome, show_figure, snr_slider
+from orient_ui.learn.specimen import with_noise
 
 LAB = Settings(snr=1 / 32, k=500, detector="paper")
 PAIRS = 10
@@ -65,10 +65,9 @@ def _clean_images() -> Array:
 
 @lru_cache(maxsize=18)
 def _detect(snr: float, seed: int) -> tuple[Array, Features, float]:
-    images = _clean_images().copy()
-    add_noise(images, noise_deviation(images, snr), seed)
+    images = with_noise(_clean_images(), snr, seed)
     features = paper_features(images)
-    return images, features, detection_rate(search_lines(features, 48, 2), _TRUTH)
+    return images, features, detection_rate(search_lines(features, 48), _TRUTH)
 
 
 def search_pair(pair: int, snr: float, seed: int = 0) -> Search:

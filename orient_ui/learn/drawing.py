@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from orient_core.data import Array
+from orient_core.geometry.sphere import mollweide, to_angles
 from orient_ui import theme
-from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, Trace, label
-from orient_ui.figures.images import image_url
+from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, Trace, cube_scene, drawn_points, label, line
+from orient_ui.figures.mollweide import outline_traces
+from orient_ui.figures.thumbnails import thumbnail_urls
 
 Span = tuple[float, float]
 
@@ -60,19 +62,14 @@ def heading(text: str, panel: int, colour: str = theme.TEXT) -> dict[str, Any]:
     return label(text, 0.5, 1, xanchor="center", yanchor="bottom", font={"color": colour}, **above)
 
 
-def picture(image: Array, panel: int, levels: Span | None = None) -> dict[str, Any]:
-    """An (n, n) image that fills a square panel, black and white at `levels`."""
-    low, high = levels or np.percentile(image, [0.3, 99.7])
-    return within(panel) | _SQUARE | {"source": image_url(image, low, high)}
-
-
-def line(points: Array | Sequence[Any], colour: str, width: float = 2.5, dash: str = "solid") -> Trace:
-    """A curve through (m, 2) or (m, 3) points. A row of NaN breaks it."""
-    return _trace(points) | {"mode": "lines", "line": {"color": colour, "width": width, "dash": dash}}
+def picture(content: Array | str, panel: int) -> dict[str, Any]:
+    """An (n, n) image, or the URL of a picture, that fills a square panel."""
+    source = content if isinstance(content, str) else thumbnail_urls(content[None])[0]
+    return within(panel) | _SQUARE | {"source": source}
 
 
 def dots(points: Array | Sequence[Any], colour: str, size: float = 9, **marker: Any) -> Trace:
-    return _trace(points) | {"mode": "markers", "marker": {"color": colour, "size": size, **marker}}
+    return drawn_points(points, mode="markers", marker={"color": colour, "size": size, **marker})
 
 
 def curve(x: Array | Sequence[float], y: Array | Sequence[float], colour: str, **style: Any) -> Trace:
@@ -101,24 +98,22 @@ def tag(text: str, point: Array, colour: str) -> dict[str, Any]:
 
 def scene(across: Span, eye: Sequence[float], tags: Sequence[Any] = (), reach: float = 1.3) -> dict[str, Any]:
     """The layout of a 3D panel round the origin, which the viewer can drag."""
-    axis = {"visible": False, "range": [-reach, reach], "showspikes": False}
-    return {
-        "scene": {
-            "domain": {"x": across, "y": (0, 1)},
-            **dict.fromkeys(("xaxis", "yaxis", "zaxis"), axis),
-            "aspectmode": "cube",
-            "camera": {"eye": dict(zip("xyz", eye, strict=True))},
-            "dragmode": "turntable",
-            "hovermode": False,
-            "annotations": list(tags),
-        }
-    }
+    return {"scene": cube_scene(across, reach, eye, "turntable") | {"annotations": list(tags)}}
 
 
-def _trace(points: Array | Sequence[Any]) -> Trace:
-    columns = np.asarray(points, np.float32).T
-    kind = "scatter3d" if len(columns) == 3 else "scatter"
-    return {"type": kind, "hoverinfo": "skip", **dict(zip("xyz", columns, strict=False))}
+def detail_axis(sizes: Sequence[int], finest: float) -> dict[str, Any]:
+    """For frequencies up to the `finest` in 1/Å, with ticks at these sizes in Å."""
+    texts = [f"{size} Å" for size in sizes]
+    return titled("Size of the detail", tickvals=1 / np.array(sizes), ticktext=texts, range=[0, finest])
+
+
+def flat_views(directions: Array, colour: str, size: float, panel: int) -> list[Trace]:
+    """(m, 3) directions as dots on the grid of a Mollweide plot."""
+    grid = outline_traces(filled=False)[1] | {"line": {"color": theme.MUTED, "width": 0.8}}
+    return [
+        grid | on(panel),
+        dots(np.column_stack(mollweide(*to_angles(directions))), colour, size) | on(panel),
+    ]
 
 
 def _suffix(panel: int) -> str:
@@ -132,9 +127,7 @@ def gallery(pictures: Mapping[str, Array | str | None], up: Span = (0, 1)) -> Fi
     for panel, (title, content) in enumerate(pictures.items(), 1):
         layout |= square_axes(panel, (pitch * (panel - 1), pitch * panel - 0.014), up)
         layout["annotations"].append(heading(title, panel))
-        if isinstance(content, str):
-            layout["images"].append(within(panel) | _SQUARE | {"source": content})
-        elif content is not None:
+        if content is not None:
             layout["images"].append(picture(content, panel))
     return {
         "data": [{"type": "scatter"} | DECORATION | on(panel + 1) for panel in range(len(pictures))],

@@ -12,14 +12,11 @@ from orient_core.geometry.sphere import (
     fibonacci_sphere,
     from_angles,
     inverse_mollweide,
-    mollweide,
-    to_angles,
 )
 from orient_core.settings import Settings
 from orient_ui import theme
 from orient_ui.figures import HIDDEN_AXIS, Figure
 from orient_ui.figures.images import image_url
-from orient_ui.figures.mollweide import outline_traces
 from orient_ui.learn import drawing as draw
 from orient_ui.learn.controls import Outcome, show_figure
 from orient_ui.learn.projection import look_at
@@ -74,11 +71,7 @@ def figure(longitude_deg: int, latitude_deg: int) -> Figure:
         draw.dots(seen[side, :2].reshape(-1, 2), theme.ORANGE, 4, opacity=opacity)
         for side, opacity in ((seen[:, 2] < 0, 0.25), (seen[:, 2] >= 0, 1))
     ]
-    flat = [
-        outline_traces(filled=False)[1] | {"line": {"color": theme.MUTED, "width": 0.8}},
-        draw.dots(np.column_stack(mollweide(*to_angles(directions))), theme.ORANGE, 4),
-    ]
-    drawn["data"] += [*globe, *(trace | draw.on(4) for trace in flat)]
+    drawn["data"] += globe + draw.flat_views(directions, theme.ORANGE, 4, panel=4)
     across, up = (
         {"range": [-reach - 0.05, reach + 0.05], "constrain": "domain"} | HIDDEN_AXIS
         for reach in (HALF_WIDTH, HALF_HEIGHT)

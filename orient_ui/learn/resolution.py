@@ -40,18 +40,13 @@ def figure(count: int) -> Figure:
     drawn = draw.gallery(
         {"Half 1": surface_url(side_on(one)), "Half 2": surface_url(side_on(other), theme.ORANGE)}, (0.52, 1)
     )
-    width, sizes = BOX * pixel_size(LAB.map), np.array([100, 50, 30, 20, 15])
+    width = BOX * pixel_size(LAB.map)
     marks = (
         draw.curve(np.arange(1, len(curve.values)) / width, curve.values[1:], theme.BLUE),
         draw.dots([(1 / resolution(count), HALF_MAP_LEVEL)], draw.ALERT, 11),
     )
     drawn["data"] += [mark | draw.on(3) for mark in marks]
-    across = draw.titled(
-        "Size of the detail",
-        tickvals=1 / sizes,
-        ticktext=[f"{size} Å" for size in sizes],
-        range=[0, len(curve.values) / width],
-    )
+    across = draw.detail_axis((100, 50, 30, 20, 15), len(curve.values) / width)
     drawn["layout"] |= draw.axes(
         3,
         (0.08, 1),

@@ -31,12 +31,17 @@ class Specimen:
 
     @classmethod
     def of(cls, poses: Rotations, clean: Images, snr: float) -> "Specimen":
-        images = clean.copy()
-        add_noise(images, noise_deviation(images, snr), seed=0)
+        images = with_noise(clean, snr)
         return cls(poses, images, Sketch(images, BOX, len(images), BOX))
 
     def map_of(self, some: slice = slice(None), group: Group = IDENTITY, masked: bool = True) -> Volume:
         return self.sketch.solve(self.sketch.sums(self.poses, None, group, some), masked)
+
+
+def with_noise(clean: Images, snr: float, seed: int = 0) -> Images:
+    images = clean.copy()
+    add_noise(images, noise_deviation(images, snr), seed)
+    return images
 
 
 @cache

@@ -7,14 +7,12 @@ import streamlit as st
 from scipy.spatial.transform import Rotation
 
 from orient_core.data import Array, Volume
-from orient_core.geometry.sphere import mollweide, to_angles
 from orient_core.imaging.projection import project
 from orient_core.runtime.streams import stream
 from orient_core.settings import Settings
 from orient_core.simulate.views import draw_rotations
 from orient_ui import theme
 from orient_ui.figures import HIDDEN_AXIS, Figure
-from orient_ui.figures.mollweide import outline_traces
 from orient_ui.figures.shading import surface_url
 from orient_ui.learn import drawing as draw
 from orient_ui.learn.controls import Outcome, choice, show_figure
@@ -52,11 +50,7 @@ def figure(tilt_deg: int, from_side: bool) -> Figure:
         },
         (0.44, 1),
     )
-    views = [
-        outline_traces(filled=False)[1] | {"line": {"color": theme.MUTED, "width": 0.8}},
-        draw.dots(np.column_stack(mollweide(*to_angles(directions))), theme.BLUE, 5),
-    ]
-    drawn["data"] += [trace | draw.on(3) for trace in views]
+    drawn["data"] += draw.flat_views(directions, theme.BLUE, 5, panel=3)
     drawn["layout"] |= draw.axes(3, (0, 1), (0, 0.36), HIDDEN_AXIS, HIDDEN_AXIS | {"scaleanchor": "x3"})
     drawn["layout"]["annotations"].append(draw.heading("The viewing directions", 3))
     return drawn

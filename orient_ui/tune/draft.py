@@ -17,8 +17,7 @@ from orient_ui.shell.widgets import open_menu
 MAX_SEEDS = 20
 GRID, SEARCH = "Grid", "Search"
 _FIRST_TRIALS = 40
-OWN_DATA = OWN_SETTINGS
-VARIABLE = tuple(name for name in SPECS if name not in ("seed", "keep_averages", *OWN_DATA))
+VARIABLE = tuple(name for name in SPECS if name not in ("seed", "keep_averages", *OWN_SETTINGS))
 FIRST_SEARCHED = ("step", "decay")
 
 _FIRST_VALUES: dict[str, Any] = {

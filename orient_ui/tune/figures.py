@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from orient_core.settings import SPECS
+from orient_core.sweep.answers import Place
 from orient_ui import theme
-from orient_ui.figures import DECORATION, Figure, Trace, tabled
+from orient_ui.figures import DECORATION, Figure, Trace, scatter, tabled
 from orient_ui.panels.history.describe import setting_text, value_text
 from orient_ui.text import figure_text, plot_text
-from orient_ui.tune.results import METRICS, Point, is_numeric, pareto_front
+from orient_ui.tune.results import METRICS, Point, Results, is_numeric, pareto_front
 
 Axes = Mapping[str, Sequence[Any]]
 
@@ -20,10 +21,9 @@ _ROOMY_COLUMNS = 8
 _HOVER = "%{hovertext}<extra></extra>"
 
 
-def phase_figure(
-    points: Sequence[Point], axes: Axes, x: str, y: str, metric: str, roomy: bool = False
-) -> Figure:
+def phase_figure(results: Results, held: Place, x: str, y: str, metric: str, roomy: bool = False) -> Figure:
     """One cell for each pair of values, coloured by the mean over seeds."""
+    points, axes = results.at(held), results.axes
     log = METRICS[metric].log
     places = [(axes[x].index(point.place[x]), axes[y].index(point.place[y])) for point in points]
     means = np.array([point.mean(metric) for point in points], float)
@@ -74,8 +74,9 @@ def phase_figure(
     return {"data": [cells, labels], "layout": _layout(x, y, metric) | layout}
 
 
-def spread_figure(points: Sequence[Point], axes: Axes, x: str, by: str | None, metric: str) -> Figure:
+def spread_figure(results: Results, held: Place, x: str, by: str | None, metric: str) -> Figure:
     """The mean against `x`, a curve for each value of `by`, with the range over seeds."""
+    points, axes = results.at(held), results.axes
     numeric = is_numeric(axes[x])
     bands, curves = [], []
     for index, (style, group) in enumerate(groups := _grouped(points, axes, by)):
@@ -87,13 +88,8 @@ def spread_figure(points: Sequence[Point], axes: Axes, x: str, by: str | None, m
         curve = point_markers(group, metric) | style | {"x": along, "y": means}
         colour = style["marker"]["color"]
         if numeric:
-            band: Trace = {
-                "type": "scatter",
-                "x": along + along[::-1],
-                "y": [*highs, *lows[::-1]],
-                "fill": "toself",
-            }
-            band |= {"mode": "none", "fillcolor": theme.faded(colour, 0.18), "hoverinfo": "skip"} | DECORATION
+            band = scatter("none", along + along[::-1], [*highs, *lows[::-1]], fill="toself")
+            band |= {"fillcolor": theme.faded(colour, 0.18), "hoverinfo": "skip"} | DECORATION
             bands.append(band | {"showlegend": False, "legendgroup": style["legendgroup"]})
             curves.append(curve | {"mode": "lines+markers", "line": {"color": colour, "width": 2}})
         else:
@@ -104,18 +100,16 @@ def spread_figure(points: Sequence[Point], axes: Axes, x: str, by: str | None, m
     return {"data": bands + curves, "layout": _layout(x, by, metric) | layout}
 
 
-def pareto_figure(points: Sequence[Point], axes: Axes, by: str | None, time: str, metric: str) -> Figure:
+def pareto_figure(results: Results, held: Place, by: str | None, time: str, metric: str) -> Figure:
     """Each point's mean error against its mean time, and the front of those that none beats in both."""
+    points, axes = results.at(held), results.axes
     means = {p: (seconds, error) for p in points if (seconds := p.mean(time)) and (error := p.mean(metric))}
     sign = -1 if metric == "fit" else 1
     working = ((seconds, sign * error) for point, (seconds, error) in means.items() if not point.failed)
     front = np.array(pareto_front(working)).reshape(-1, 2) * [1, sign]
     line = {"color": theme.MUTED, "width": 1.5, "dash": "dot", "shape": "hv"}
     ring = {"symbol": "circle-open", "size": 18, "color": theme.MUTED}
-    data = [
-        {"type": "scatter", "name": "Pareto front", "mode": "lines+markers", "hoverinfo": "skip"}
-        | {"x": front[:, 0], "y": front[:, 1], "line": line, "marker": ring}
-    ]
+    data = [scatter("lines+markers", *front.T, name="Pareto front", hoverinfo="skip", line=line, marker=ring)]
     for style, group in _grouped(list(means), axes, by):
         pairs = np.array([means[point] for point in group]).reshape(-1, 2)
         data.append(point_markers(group, metric) | style | {"x": pairs[:, 0], "y": pairs[:, 1]})

@@ -5,9 +5,7 @@ from collections.abc import Callable
 from orient_core.runtime.control import Control
 from orient_core.sweep import Row, Sweep, run_sweep
 from orient_ui.jobs import Job
-from orient_ui.shell.internals import uninterrupted
 from orient_ui.shell.tab import start_job
-from orient_ui.shell.widgets import kept_values
 from orient_ui.tune.draft import ready_made, ready_sweep
 from orient_ui.tune.results import Results
 
@@ -19,19 +17,12 @@ def first_sweep() -> Sweep:
     return ready_sweep(next(iter(ready_made())))
 
 
-def first_question() -> str:
-    return next(iter(ready_made().values())).question
-
-
 def is_first(job: Job | None) -> bool:
     return job is not None and job.request.share == _SHARE
 
 
-@uninterrupted()
-def start_first() -> None:
-    kept_values("tune.shown", stored=None).update(
-        stored=None, path=None, file=start_job("tune", _compute, share=_SHARE)
-    )
+def start_first() -> Job:
+    return start_job("tune", _compute, share=_SHARE)
 
 
 def _compute(control: Control, publish: Callable[[Results], None]) -> Results:

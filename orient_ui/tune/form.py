@@ -1,12 +1,13 @@
 """The sidebar: what to vary, what to hold, and the button that starts it."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from orient_core.errors import InputError
-from orient_core.settings import DEFAULTS, SPECS
+from orient_core.settings import DEFAULTS, OWN_SETTINGS, SPECS
 from orient_core.sweep import Sweep
 from orient_core.sweep.conditions import CONDITIONS
 from orient_core.sweep.space import GOALS
@@ -21,7 +22,6 @@ from orient_ui.tune.draft import (
     FIRST_SEARCHED,
     GRID,
     MAX_SEEDS,
-    OWN_DATA,
     SEARCH,
     VARIABLE,
     draft_of,
@@ -60,33 +60,27 @@ def show_form() -> Sweep | None:
         with forecast, errors_as_messages():
             start_sweep(sweep, stored if asked == "extend" else None)
     with action:
-        # A flag outlasts a rerun that is cut short, where a button's own value would not.
-        ask: dict[str, Any] = {"on_click": draft.update, "width": "stretch"}
         hint = "Store it as a new sweep and run it. Runs that are on screen are not repeated."
-        st.button(
-            "Run the sweep",
-            "tune-run",
-            hint,
-            type="primary",
-            disabled=not allowed,
-            kwargs={"asked": "new"},
-            **ask,
-        )
+        _ask(draft, "new", "Run the sweep", key="tune-run", help=hint, type="primary", disabled=not allowed)
         hint = "Give the sweep on screen these values, and run only what it lacks."
-        st.button(
-            "Extend",
-            "tune-extend",
-            hint,
-            disabled=not (allowed and shown_sweep()),
-            kwargs={"asked": "extend"},
-            **ask,
+        _ask(
+            draft, "extend", "Extend", key="tune-extend", help=hint, disabled=not (allowed and shown_sweep())
         )
     draft["ready"] = draft["loaded"] = next(
         (title for title in ready_made() if sweep == ready_sweep(title)), None
     )
     with picker:
-        bound(st.selectbox, "Ready-made sweep", draft, "ready", "tune-ready", **options)
+        _field(draft, "ready", st.selectbox, "Ready-made sweep", **options)
     return sweep
+
+
+def _ask(draft: dict[str, Any], asked: str, label: str, **options: Any) -> None:
+    """A button that sets a flag, which outlasts a rerun that is cut short where its own value would not."""
+    st.button(label, on_click=draft.update, kwargs={"asked": asked}, width="stretch", **options)
+
+
+def _field(draft: dict[str, Any], name: str, widget: Callable[..., Any], label: str, **options: Any) -> Any:
+    return bound(widget, label, draft, name, f"tune-{name}", **options)
 
 
 def _varied(draft: dict[str, Any]) -> None:
@@ -100,7 +94,7 @@ def _varied(draft: dict[str, Any]) -> None:
     hint = "A grid runs every combination of some values. A search tries ever better settings within ranges."
     options: dict[str, Any] = {"options": [GRID, SEARCH], "required": True, "width": "stretch", "help": hint}
     options |= {"on_change": begin_search, "label_visibility": "collapsed"}
-    searching = bound(st.segmented_control, "Grid or search", draft, "mode", "tune-mode", **options) == SEARCH
+    searching = _field(draft, "mode", st.segmented_control, "Grid or search", **options) == SEARCH
     with st.container():
         # A stored search may still have conditions among its ranges.
         if not searching or CONDITIONS & set(draft["varied"]):
@@ -119,44 +113,17 @@ def _varied(draft: dict[str, Any]) -> None:
                 fields.text_input, f"{spec.label} {label}", draft[kind], name, key, help=f"{hint} {spec.help}"
             )
         else:
-            choices = list(
-                dict.fromkeys([*(_maps(draft) if name == "map" else menu(name)), *draft[kind][name]])
+            options = _menu_options(
+                name, [*(_maps(draft) if name == "map" else menu(name)), *draft[kind][name]]
             )
-            options = {"options": choices, "format_func": partial(value_text, name), "help": spec.help}
             bound(fields.multiselect, f"{spec.label} values", draft[kind], name, key, **options)
     with st.container(horizontal=True, wrap=False, gap="xsmall"):
         hint = "Each combination or trial runs with seeds 0, 1, 2 and so on, which gives its spread."
-        bound(
-            st.number_input,
-            "Seeds",
-            draft,
-            "seeds",
-            "tune-seeds",
-            min_value=1,
-            max_value=MAX_SEEDS,
-            help=hint,
-        )
+        _field(draft, "seeds", st.number_input, "Seeds", min_value=1, max_value=MAX_SEEDS, help=hint)
         if searching:
-            bound(
-                st.number_input,
-                "Trials",
-                draft,
-                "trials",
-                "tune-trials",
-                step=10,
-                help="The search's budget.",
-            )
+            _field(draft, "trials", st.number_input, "Trials", step=10, help="The search's budget.")
             hint = "Time leaves out runs that failed. Both looks for the least error times time."
-            bound(
-                st.selectbox,
-                "Minimise",
-                draft,
-                "minimise",
-                "tune-minimise",
-                options=GOALS,
-                help=hint,
-                width=pixels(90),
-            )
+            _field(draft, "minimise", st.selectbox, "Minimise", options=GOALS, help=hint, width=pixels(90))
 
 
 def _choose_varied(draft: dict[str, Any], label: str, kind: str, hint: str) -> None:
@@ -179,11 +146,7 @@ def _fixed(draft: dict[str, Any]) -> None:
             st.button("Take the Lab's", on_click=take, help=hint, width="stretch")
         for name in VARIABLE:
             if name == "map" and name not in draft["varied"]:
-                options = {
-                    "options": _maps(draft),
-                    "format_func": partial(value_text, name),
-                    "help": SPECS[name].help,
-                }
+                options = _menu_options(name, _maps(draft))
                 bound(st.selectbox, SPECS[name].label, fixed, name, "tune-fixed-map", **options)
             elif name not in draft["varied"]:
                 setting_input(name, fixed, "tune-fixed")
@@ -194,7 +157,7 @@ def _fixed(draft: dict[str, Any]) -> None:
 def _held_text(draft: dict[str, Any]) -> str:
     """The solver, and whatever else is not at its default."""
     texts = []
-    for name in (*VARIABLE, *OWN_DATA):
+    for name in (*VARIABLE, *OWN_SETTINGS):
         try:
             value = SPECS[name].parse(name, draft["fixed"][name])
         except InputError:
@@ -204,5 +167,10 @@ def _held_text(draft: dict[str, Any]) -> str:
     return ", ".join(texts)
 
 
+def _menu_options(name: str, values: list[Any]) -> dict[str, Any]:
+    choices = list(dict.fromkeys(values))
+    return {"options": choices, "format_func": partial(value_text, name), "help": SPECS[name].help}
+
+
 def _maps(draft: dict[str, Any]) -> list[str]:
-    return list(dict.fromkeys([*map_choices(), draft["fixed"]["map"], *draft["lists"]["map"]]))
+    return [*map_choices(), draft["fixed"]["map"], *draft["lists"]["map"]]

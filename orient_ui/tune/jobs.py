@@ -34,19 +34,19 @@ LOCAL_MEGABYTES, CLASS_MEGABYTES = 64, 2
 
 def shown_sweep() -> Stored | None:
     """The stored sweep on screen. None for results from a file, and before the first sweep."""
-    stored: Stored | None = kept_values("tune.shown", stored=None)["stored"]
-    return stored
+    return kept_values("tune.shown").get("stored")
 
 
-def show_stored(stored: Stored | None) -> None:
-    kept_values("tune.shown", stored=None).update(stored=stored, file=None, path=None)
+def show_source(stored: Stored | None = None, job: Job | None = None, path: str | None = None) -> None:
+    """Put on screen a stored sweep, or a job with the `path` of any file that it holds, or nothing."""
+    kept_values("tune.shown").update(stored=stored, job=job, path=path)
 
 
 def shown_address() -> dict[str, str]:
     """What finds the sweep on screen again. The first sweep needs nothing."""
     if stored := shown_sweep():
         return {"sweep": stored.id}
-    path = kept_values("tune.shown", stored=None).get("path")
+    path = kept_values("tune.shown").get("path")
     return {"results": path} if path else {}
 
 
@@ -56,7 +56,7 @@ def shown_identity() -> str:
 
 def tune_job() -> Job | None:
     stored = shown_sweep()
-    return job_of(stored) if stored else kept_values("tune.shown", stored=None).get("file")
+    return job_of(stored) if stored else kept_values("tune.shown").get("job")
 
 
 def current_results(job: Job | None = None) -> Results:
@@ -93,7 +93,7 @@ def start_sweep(sweep: Sweep, stored: Stored | None = None) -> None:
     launch(stored, sweep, visitor_id(), memory, known)
     if (before := tune_job()) and is_first(before):
         manager().discard(before)
-    show_stored(stored)
+    show_source(stored)
     uncover_result()
 
 
@@ -116,7 +116,7 @@ def open_results(name: str) -> None:
         raise InputError(f"{quoted(title)} has no finished runs: open it again once some have ended.")
     skipped = f" ({damaged:,} damaged lines left out)" if damaged else ""
     job = hold_result("tune", Results.of_rows(rows, title + skipped))
-    kept_values("tune.shown", stored=None).update(stored=None, file=job, path=str(path))
+    show_source(job=job, path=str(path))
 
 
 def _valid_runs(sweep: Sweep) -> list[Settings]:

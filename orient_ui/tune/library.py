@@ -1,6 +1,7 @@
 """A visitor's stored sweeps on the page: the link of the one on screen, and the list of all."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -19,7 +20,7 @@ from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
 from orient_ui.tune.draft import draft_from, draft_of, ready_made
 from orient_ui.tune.first import start_first
-from orient_ui.tune.jobs import open_results, show_stored, shown_address, shown_sweep, start_sweep, tune_job
+from orient_ui.tune.jobs import open_results, show_source, shown_address, shown_sweep, start_sweep, tune_job
 from orient_ui.tune.running import delete, job_of
 from orient_ui.tune.shelf import Shelf, Stored
 
@@ -40,12 +41,12 @@ def follow_link() -> None:
     """On entering the page, open the sweep in its address, or the visitor's latest, or the first."""
     state, shelf, shown = library_state(), Shelf(visitor_id()), shown_sweep()
     if shown and not shown.folder.exists():
-        show_stored(None)
+        show_source()
     if state["visit"] != visit_number():
         state["visit"] = visit_number()
         _open_addressed(shelf)
     if not (shown_sweep() or tune_job()):
-        start_first()
+        show_source(job=start_first())
 
 
 def _open_addressed(shelf: Shelf) -> None:
@@ -95,7 +96,7 @@ def show_library() -> None:
 def _open(stored: Stored) -> None:
     """One that a restart of the server cut short goes on."""
     tune_draft().update(draft_from(stored.sweep), ready=None, loaded=None)
-    show_stored(stored)
+    show_source(stored)
     if stored.wanted and job_of(stored) is None:
         start_sweep(stored.sweep, stored)
 
@@ -132,23 +133,11 @@ def _show_entry(stored: Stored) -> None:
 
 
 def _offer_deletion(stored: Stored) -> None:
-    state, key = library_state(), f"tune-delete-{stored.id}"
+    state = library_state()
+    button = partial(st.button, key=f"tune-delete-{stored.id}", width=pixels(120))
     if state["doomed"] == stored:
-        st.button(
-            "Really delete",
-            key,
-            "Its results go for good.",
-            delete,
-            (stored,),
-            type="primary",
-            width=pixels(120),
+        button(
+            "Really delete", help="Its results go for good.", on_click=delete, args=(stored,), type="primary"
         )
     else:
-        st.button(
-            "Delete",
-            key,
-            "Remove it and its results.",
-            state.update,
-            kwargs={"doomed": stored},
-            width=pixels(120),
-        )
+        button("Delete", help="Remove it and its results.", on_click=state.update, kwargs={"doomed": stored})

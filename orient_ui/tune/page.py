@@ -19,7 +19,7 @@ from orient_ui.shell.widgets import bound, choices_for, kept_values
 from orient_ui.text import figure_text, plain
 from orient_ui.tune.draft import question_of
 from orient_ui.tune.files import show_files
-from orient_ui.tune.first import first_question, first_sweep, is_first
+from orient_ui.tune.first import first_sweep, is_first
 from orient_ui.tune.jobs import (
     current_results,
     shown_address,
@@ -105,7 +105,9 @@ def _show_status(job: Job | None) -> None:
         else:
             job_buttons(job, "tune", step=False)
     with st.container(key="tune-answer", gap="xxsmall"):
-        question = question_of(stored.sweep) if stored else first_question() if is_first(job) else ""
+        question = (
+            question_of(stored.sweep) if stored else question_of(first_sweep()) if is_first(job) else ""
+        )
         answers = results.answers or ["Results fill in as runs end."] * (active and not results.bests)
         lead = f":primary[**{question}**] " * bool(question) + "So far: " * (active and bool(results.answers))
         if not results.minimise:

@@ -1,7 +1,7 @@
 """A sweep's rows, grouped for its plots."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import geometric_mean
@@ -19,19 +19,22 @@ _FLOOR = 1e-16
 @dataclass(frozen=True)
 class Metric:
     title: str
-    read: Callable[[Mapping[str, Any]], float | None]
     log: bool = True
 
 
 METRICS = {
-    "mse": Metric("MSE", lambda figures: figures.get("mse")),
-    "fit": Metric("Fit without a truth", lambda figures: figures.get("fit"), log=False),
-    "solver_seconds": Metric("Solver time (s)", lambda figures: Row("", {}, dict(figures)).solver_seconds),
-    "seconds": Metric("Total time (s)", lambda figures: figures.get("seconds")),
-    "iterations": Metric("Passes", lambda figures: figures.get("iterations"), log=False),
-    "measured_rate": Metric("Measured rate", lambda figures: figures.get("measured_rate"), log=False),
-    "cost": Metric("LUD cost", lambda figures: figures.get("cost"), log=False),
+    "mse": Metric("MSE"),
+    "fit": Metric("Fit without a truth", log=False),
+    "solver_seconds": Metric("Solver time (s)"),
+    "seconds": Metric("Total time (s)"),
+    "iterations": Metric("Passes", log=False),
+    "measured_rate": Metric("Measured rate", log=False),
+    "cost": Metric("LUD cost", log=False),
 }
+
+
+def metric_of(row: Row, metric: str) -> float | None:
+    return row.solver_seconds if metric == "solver_seconds" else row.figures.get(metric)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,7 @@ class Point:
         return any(row.error for row in self.rows)
 
     def values(self, metric: str) -> list[float]:
-        found = (METRICS[metric].read(row.figures) for row in self.rows)
+        found = (metric_of(row, metric) for row in self.rows)
         return [max(value, _FLOOR * METRICS[metric].log) for value in found if value is not None]
 
     def mean(self, metric: str) -> float | None:

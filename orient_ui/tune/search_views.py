@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from orient_core.sweep.space import is_logarithmic
 from orient_core.sweep.study import Trial, loss_of
 from orient_ui import theme
 from orient_ui.chart import Figure, chart
-from orient_ui.figures import Trace, tabled
+from orient_ui.figures import Trace, scatter, tabled
 from orient_ui.panels.history.describe import value_text
 from orient_ui.text import figure_text, plain, plot_text
 from orient_ui.tune.figures import metric_axis, point_markers
@@ -28,7 +29,7 @@ def show_search(results: Results) -> None:
     left, right = st.columns([3, 2], gap="medium")
     slices, finalists = st.container(), st.container()
     with left:
-        plot_points(results, "progress", partial(progress_figure, results), height=_HEIGHT)
+        plot_points(results, "progress", progress_figure, height=_HEIGHT)
     with right:
         chart(
             partial(importance_figure, results),
@@ -42,9 +43,7 @@ def show_search(results: Results) -> None:
     for first in range(0, len(names), _ACROSS):
         for name, column in zip(names[first:], slices.columns(min(len(names), _ACROSS)), strict=False):
             with column:
-                plot_points(
-                    results, f"slice-{name}", partial(slice_figure, results, name), height=_SLICE_HEIGHT
-                )
+                plot_points(results, f"slice-{name}", slice_figure, name, height=_SLICE_HEIGHT)
     with finalists:
         st.caption("Each dot is a trial; earlier ones are fainter. Click one to open it in the Lab.")
         _show_finalists(results)
@@ -58,30 +57,16 @@ def progress_figure(results: Results) -> Figure:
     trials, metric = results.study.trials, goal_metric(results)
     leaders = accumulate(trials, partial(min, key=lambda trial: loss_of(trial.rows, results.study.minimise)))
     numbers = [trial.number for trial in trials]
-    best: Trace = {
-        "type": "scatter",
-        "mode": "lines",
-        "name": "Best so far",
-        "hoverinfo": "skip",
-        "x": numbers,
+    means = [_point(each).mean(metric) for each in leaders]
+    steps = {"color": theme.ORANGE, "shape": "hv"}
+    best = scatter("lines", numbers, means, name="Best so far", hoverinfo="skip", line=steps)
+    figure = _trials_figure(results, numbers, {"title": {"text": "Trial"}, "rangemode": "tozero"})
+    (dots,) = figure["data"]
+    dots |= tabled({"Trial": numbers, METRICS[metric].title: dots["y"]})
+    return {
+        "data": [best, dots],
+        "layout": figure["layout"] | {"legend": theme.LEGEND_ABOVE, "margin": _MARGIN},
     }
-    best |= {
-        "y": [_point(each).mean(metric) for each in leaders],
-        "line": {"color": theme.ORANGE, "shape": "hv"},
-    }
-    dots = (
-        _dots(trials, metric)
-        | {"x": numbers, "name": "Trials"}
-        | tabled({"Trial": numbers, METRICS[metric].title: [_point(each).mean(metric) for each in trials]})
-    )
-    across = {"title": {"text": "Trial"}, "rangemode": "tozero"}
-    layout = {
-        "xaxis": across,
-        "yaxis": metric_axis(metric, results.points),
-        "legend": theme.LEGEND_ABOVE,
-        "margin": _MARGIN,
-    }
-    return {"data": [best, dots], "layout": layout | {"hovermode": "closest"}}
 
 
 def importance_figure(results: Results) -> Figure:
@@ -105,8 +90,7 @@ def importance_figure(results: Results) -> Figure:
 
 
 def slice_figure(results: Results, name: str) -> Figure:
-    trials, metric = results.study.trials, goal_metric(results)
-    values = [trial.place[name] for trial in trials]
+    values = [trial.place[name] for trial in results.study.trials]
     if is_numeric(values):
         axis = {
             "type": "log" if is_logarithmic(min(values), max(values)) else "linear",
@@ -116,29 +100,26 @@ def slice_figure(results: Results, name: str) -> Figure:
         }
     else:
         axis, values = {"type": "category"}, [plot_text(value_text(name, value)) for value in values]
-    layout = {
-        "xaxis": axis | {"title": {"text": SPECS[name].label}},
-        "yaxis": metric_axis(metric, results.points),
-    }
-    return {
-        "data": [_dots(trials, metric) | {"x": values, "name": "Trials"}],
-        "layout": layout | {"margin": _MARGIN | {"t": 8}, "hovermode": "closest"},
-    }
+    return _trials_figure(results, values, axis | {"title": {"text": SPECS[name].label}})
 
 
 def _point(trial: Trial) -> Point:
     return Point(trial.place, trial.rows)
 
 
-def _dots(trials: list[Trial], metric: str) -> Figure:
-    points = list(map(_point, trials))
+def _trials_figure(results: Results, x: list[Any], axis: dict[str, Any]) -> Figure:
+    """A dot for each trial's result, fainter for earlier ones."""
+    metric = goal_metric(results)
+    points = list(map(_point, results.study.trials))
     marker = {
         "color": theme.BLUE,
         "size": 8,
-        "opacity": np.linspace(0.35, 1, len(trials)).tolist(),
+        "opacity": np.linspace(0.35, 1, len(points)).tolist(),
         "line": {"width": 0},
     }
-    return point_markers(points, metric) | {"y": [point.mean(metric) for point in points], "marker": marker}
+    dots = {"x": x, "y": [point.mean(metric) for point in points], "name": "Trials", "marker": marker}
+    layout = {"xaxis": axis, "yaxis": metric_axis(metric, results.points), "hovermode": "closest"}
+    return {"data": [point_markers(points, metric) | dots], "layout": layout | {"margin": _MARGIN | {"t": 8}}}
 
 
 def _show_finalists(results: Results) -> None:

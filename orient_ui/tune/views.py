@@ -19,7 +19,7 @@ from orient_ui.shell.browser import is_narrow, pixels
 from orient_ui.shell.widgets import bound, choices_for
 from orient_ui.tune.figures import pareto_figure, phase_figure, spread_figure
 from orient_ui.tune.jobs import shown_identity
-from orient_ui.tune.results import METRICS, Results, is_numeric
+from orient_ui.tune.results import METRICS, Results, is_numeric, metric_of
 
 _HEIGHT = 370
 _MAX_VALUES = 100
@@ -42,17 +42,7 @@ def show_phase(results: Results) -> None:
         x = _axis_menu("Across", "x", names, "The setting along the bottom.")
         y = _axis_menu("Up", "y", [name for name in names if name != x], "The setting up the side.")
         held, metric = _held(results, x, y), _metric_menu(results)
-    roomy = not is_narrow()
-    plot_points(
-        results,
-        "phase",
-        partial(phase_figure, results.at(held), results.axes, x, y, metric, roomy),
-        x,
-        y,
-        held,
-        metric,
-        roomy,
-    )
+    plot_points(results, "phase", phase_figure, held, x, y, metric, not is_narrow())
     st.caption(f"Each cell is the {_mean_word(metric)} over seeds. {_PICK}")
 
 
@@ -65,15 +55,7 @@ def show_curves(results: Results) -> None:
         others = [name for name in names if name != x]
         by = _axis_menu("A curve for each", "y", others, "The setting that colours show.") if others else None
         held, metric = _held(results, x, by), _metric_menu(results)
-    plot_points(
-        results,
-        "curves",
-        partial(spread_figure, results.at(held), results.axes, x, by, metric),
-        x,
-        by,
-        held,
-        metric,
-    )
+    plot_points(results, "curves", spread_figure, held, x, by, metric)
     st.caption(f"Each point is the {_mean_word(metric)} over seeds, with their range round it. {_PICK}")
 
 
@@ -87,8 +69,7 @@ def show_pareto(results: Results) -> None:
         hint = "Solver time is the start, the solver and refinement. Total time adds images and lines."
         time = _menu("Time", "time", ["solver_seconds", "seconds"], lambda name: METRICS[name].title, hint)
         held = {} if results.minimise else _held(results, by, optional=True)
-    figure = partial(pareto_figure, results.at(held), results.axes, by, time, results.quality)
-    plot_points(results, "pareto", figure, by, time, held)
+    plot_points(results, "pareto", pareto_figure, held, by, time, results.quality)
     st.caption(f"No point is both quicker and better than a ringed one. {_PICK}")
 
 
@@ -100,10 +81,7 @@ def show_table(results: Results) -> None:
         ]
         for name, values in (results.axes | {"seed": ()}).items()
     }
-    columns |= {
-        metric.title: [metric.read(row.figures) for row in rows]
-        for metric in map(METRICS.__getitem__, _metrics(results))
-    }
+    columns |= {METRICS[name].title: [metric_of(row, name) for row in rows] for name in _metrics(results)}
     for name in ("trial", "role", "coverage", "trust", "error"):
         if any(cells := [row.figures.get(name) for row in rows]):
             columns[name.capitalize()] = cells
@@ -148,12 +126,12 @@ def _csv(rows: Sequence[Row]) -> bytes:
 
 
 def plot_points(
-    results: Results, view: str, figure: Callable[[], Figure], *choices: object, height: int = _HEIGHT
+    results: Results, view: str, figure: Callable[..., Figure], *choices: object, height: int = _HEIGHT
 ) -> None:
     # The snapshot itself is part of the version: it compares by identity.
     version = (results, repr(choices))
     pick = chart(
-        figure,
+        partial(figure, results, *choices),
         key=f"tune-{view}",
         about=_ABOUT[view.partition("-")[0]],
         height=height,

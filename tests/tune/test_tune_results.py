@@ -32,14 +32,13 @@ def test_the_pareto_front_holds_what_nothing_beats_in_both():
 
 
 def test_figures_put_each_point_in_its_place(results):
-    points, axes = results.points, results.axes
-    cells, markers = go.Figure(phase_figure(points, axes, "k", "solver", "mse")).data
+    cells, markers = go.Figure(phase_figure(results, {}, "k", "solver", "mse")).data
     np.testing.assert_allclose(10 ** np.array(cells.z), [[1, 1e-3], [2, 1e-9]])
     assert (markers.x[0], markers.y[0], markers.customdata[0]) == (1, 0, "2")
     assert "&lt;b&gt;no" in markers.hovertext[2]
-    band, _, curve, _ = go.Figure(spread_figure(points, axes, "k", "solver", "mse")).data
+    band, _, curve, _ = go.Figure(spread_figure(results, {}, "k", "solver", "mse")).data
     assert curve.x == (100, 400) and band.y == pytest.approx((1, 1e-2, 1e-4, 1))
-    front = pareto_figure(points, axes, "solver", "solver_seconds", "mse")["data"][0]
+    front = pareto_figure(results, {}, "solver", "solver_seconds", "mse")["data"][0]
     assert list(front["y"]) == pytest.approx([1, 1e-3])
 
 

@@ -36,7 +36,7 @@ from orient_ui.learn import (
     waves,
 )
 from orient_ui.learn.page import LESSONS, ROUTES
-from orient_ui.learn.specimen import likeness, molecule
+from orient_ui.learn.specimen import likeness, molecule, with_noise
 from orient_ui.learn.text import read_text
 from orient_ui.learn.toy import make_toy
 from tests.results import with_columns
@@ -52,9 +52,9 @@ def test_a_lesson_has_a_formula_an_exercise_terms_and_a_link(number):
 
 
 def test_noise_has_the_snr_of_the_slider():
-    clean = projection.look_at(30, 90)[1]
+    clean = projection.look_at(30, 90)[1][None]
     for snr in (1, 1 / 64):
-        assert clean.var() / (projection.with_noise(clean, snr) - clean).var() == pytest.approx(snr, rel=0.05)
+        assert clean.var() / (with_noise(clean, snr) - clean).var() == pytest.approx(snr, rel=0.05)
 
 
 def test_the_opposite_view_has_another_surface_but_the_mirrored_projection():
