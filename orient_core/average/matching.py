@@ -49,13 +49,10 @@ class Layout:
 @lru_cache(maxsize=4)
 def layout(size: int) -> Layout:
     own = basis(size)
-    assert own.cycles is not None
-    places = own.by_parity[::2] // 2
-    orders = own.orders[places]
-    shells = np.clip(np.rint(own.cycles[places]).astype(int), 1, size // 2 - 1) - 1
+    shells = np.clip(np.rint(own.cycles).astype(int), 1, size // 2 - 1) - 1
     members = (shells[:, None] == np.arange(shells.max() + 1)).astype(_F)
     angles, waves = spin_table(_ANGLES_PER_PIXEL * size // 4, len(own.spans))
-    return Layout(orders, shells, members, np.where(orders, 2, 1) @ members, angles, waves)
+    return Layout(own.orders, shells, members, np.where(own.orders, 2, 1) @ members, angles, waves)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +81,7 @@ def no_matches(count: int) -> Matches:
 def expand(spectra: Spectra, shifts: ShiftsInPixels) -> Array:
     """(K, T, Q) the coefficients of the disc about each of an image's (K, T, 2) shifts."""
     moved = recentre(spectra.values[:, None], disc(spectra.size).points, shifts / spectra.window)
-    return basis(spectra.size).expand_by_parity(moved).view(np.complex64)
+    return basis(spectra.size).expand(moved).view(np.complex64)
 
 
 def trial_shifts(shifts: ShiftsInPixels, pixel: float, rng: np.random.Generator) -> Array:

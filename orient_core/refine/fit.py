@@ -7,8 +7,7 @@ import numpy as np
 
 from orient_core.data import MIN_K, Array, Rotations, ShiftsInPixels, Stack
 from orient_core.geometry.symmetry import Group
-from orient_core.refine.placing import GridPlacer, Priors
-from orient_core.refine.placing.views import even_views
+from orient_core.refine.placing import GridPlacer, Priors, even_views
 from orient_core.refine.search.numbers import FINE, SHELL, SIGNIFICANT, USUAL_IMAGES
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import serial_blas

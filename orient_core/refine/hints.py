@@ -86,10 +86,9 @@ class Hints:
         size: int,
         centres: ShiftsInPixels | None,
         tick: Tick = no_tick,
-        unit: float | None = None,
     ) -> Spectra:
         """`reduce_images` for the images that these hints describe, with their rejected 2D classes."""
-        spectra = reduce_images(images, window, size, rows, tick, unit, centres)
+        spectra = reduce_images(images, window, size, rows, tick, centres=centres)
         # The wider the window, the more of the particle's halo it keeps whatever the map shows there.
         core = min(self.diameter, self.seen or self.diameter) / self.window()
         spectra = replace(spectra, bounds=Bounds(core, self.diameter / window))

@@ -8,9 +8,9 @@ from orient_core.geometry.registration import register_consensus
 from orient_core.geometry.resampling import reframe
 from orient_core.geometry.rotations import flip_hand, random_rotations
 from orient_core.geometry.symmetry import Group, has_turns, turn_group
-from orient_core.refine.placing import GridPlacer, Priors
+from orient_core.imaging.fsc import shell_radii
+from orient_core.refine.placing import GridPlacer, Priors, even_views
 from orient_core.refine.placing.placers import SHIFT_PASSES
-from orient_core.refine.placing.views import even_views
 from orient_core.refine.search.attempt import adopt_frame
 from orient_core.refine.search.numbers import COARSE, FIRST_SHIFT_SPREAD
 from orient_core.runtime.control import Tick
@@ -48,8 +48,7 @@ def place_by_reference(
     slices = Projector(volume).slices(random_rotations(50, rng), coarse.size)
     own = plane.shell_means(np.mean(np.abs(slices) ** 2, axis=0))
     gains = np.sqrt(np.maximum(total - spectra.noise_variance(), _LEAST_SIGNAL * total) / (own + 1e-30))
-    across = scipy.fft.fftfreq(COARSE, 1 / COARSE) ** 2
-    radii = np.sqrt(across[:, None, None] + across[:, None] + across[: COARSE // 2 + 1])
+    radii = shell_radii(COARSE)
     passed = np.interp(radii, np.arange(len(gains)), gains) * np.clip(cycles + 0.5 - radii, 0, 1)
     projector = Projector(scipy.fft.irfftn(scipy.fft.rfftn(volume) * passed, volume.shape).astype(np.float32))
     estimate = random_start(len(coarse), rng)

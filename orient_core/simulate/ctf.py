@@ -26,19 +26,17 @@ class Imaging:
     def __getitem__(self, rows: Array) -> "Imaging":
         return Imaging(self.shifts[rows], None if self.ctf is None else self.ctf[rows], self.pixel_size)
 
+    def transfer(self, batch: slice, box: int) -> Array | int:
+        """The CTF of these images on the grid of a real FFT; 1 without one."""
+        return 1 if self.ctf is None else evaluate_ctf(self.ctf[batch], box, self.pixel_size or 1)
+
     def apply(self, clean: Array, tick: Tick = no_tick) -> None:
         """Move and filter (K, n, n) float32 images in place."""
-
-        def factors(batch: slice) -> Array:
-            phases = shift_phases(self.shifts[batch], clean.shape[-1])
-            return (
-                phases
-                if self.ctf is None
-                else phases * evaluate_ctf(self.ctf[batch], clean.shape[-1], self.pixel_size or 1)
-            )
-
+        box = clean.shape[-1]
         if self.ctf is not None or self.shifts.any():
-            filter_images(clean, factors, tick)
+            filter_images(
+                clean, lambda rows: shift_phases(self.shifts[rows], box) * self.transfer(rows, box), tick
+            )
 
 
 def draw_imaging(

@@ -4,7 +4,6 @@ import numpy as np
 import scipy.fft
 
 from orient_core.data import Array
-from orient_core.imaging.ctf import evaluate_ctf
 from orient_core.imaging.fourier import frequencies
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.parallel import map_batches
@@ -51,21 +50,10 @@ def add_coloured_noise(
 
     def work(batch: slice) -> None:
         white, ice = _draw(2, images, batch, seed, rows)
-        factors = (
-            fading
-            if imaging.ctf is None
-            else fading * evaluate_ctf(imaging.ctf[batch], box, imaging.pixel_size or 1)
-        )
+        factors = fading * imaging.transfer(batch, box)
         ice = scipy.fft.irfft2(scipy.fft.rfft2(ice) * factors, (box, box))
-        images[batch] += (
-            deviation
-            / np.sqrt(2)
-            * (
-                white
-                + ice
-                / np.sqrt(np.mean(np.square(factors), axis=None if rows is None else (-2, -1), keepdims=True))
-            )
-        )
+        power = np.mean(np.square(factors), axis=None if rows is None else (-2, -1), keepdims=True)
+        images[batch] += deviation / np.sqrt(2) * (white + ice / np.sqrt(power))
 
     map_batches(work, len(images), _BATCH, tick)
 

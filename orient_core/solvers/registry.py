@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from orient_core.errors import InputError
 from orient_core.solvers import eig, irls, pgd, resync, resync_norm, robust, sdr
 from orient_core.solvers.interface import Iterate, Problem, Solve
+from orient_core.solvers.pairs import SQUARED, UNSQUARED
 
 OWN_NAME = r"[a-z0-9][a-z0-9-]{0,39}"
 
@@ -76,14 +78,14 @@ SOLVERS: dict[str, Solver] = _Solvers(
             use="a rough answer at once",
         ),
         "ls-pgd": Solver(
-            pgd.solve_ls,
+            partial(pgd.solve, SQUARED),
             "LS-PGD",
             "Least squares by projected gradient; outliers bias it.",
             passes=40,
             use="to see what outliers do",
         ),
         "lud-pgd": Solver(
-            pgd.solve_lud,
+            partial(pgd.solve, UNSQUARED),
             "LUD-PGD",
             "Unsquared deviations by projected gradient.",
             passes=80,

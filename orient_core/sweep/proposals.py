@@ -33,23 +33,17 @@ def propose(search: Search, earlier: Sequence[Trial], count: int, seed: int) -> 
         )
         for trial in earlier:
             both = error_of(trial.rows), time_of(trial.rows)
-            _add(
-                optuna,
-                study,
-                space,
-                trial,
-                both if search.minimise == "both" else loss_of(trial.rows, search.minimise)[:1],
-            )
+            losses = both if search.minimise == "both" else loss_of(trial.rows, search.minimise)[:1]
+            study.add_trial(_finished(optuna, space, trial, losses))
         chance = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed))
-        tried, places = [{name: trial.rows[0].values[name] for name in space} for trial in earlier], []
+        tried = [trial.values(space) for trial in earlier]
         for _ in range(count):
             sources = [study] * _GUIDED_ATTEMPTS + [chance] * _RANDOM_ATTEMPTS
             drawn = (_rounded(search, source.ask(space).params) for source in sources)
             if (place := next((place for place in drawn if place not in tried), None)) is None:
                 break
             tried.append(place)
-            places.append(place)
-        return places
+        return tried[len(earlier) :]
 
 
 def importances(study: Study) -> dict[str, float]:
@@ -75,7 +69,7 @@ def importances(study: Study) -> dict[str, float]:
     with _optuna() as optuna:
         space, weighed = _space(optuna, ranges), optuna.create_study()
         for trial in study.trials:
-            _add(optuna, weighed, space, trial, loss_of(trial.rows, study.minimise)[:1])
+            weighed.add_trial(_finished(optuna, space, trial, loss_of(trial.rows, study.minimise)[:1]))
         evaluator = optuna.importance.PedAnovaImportanceEvaluator(
             target_quantile=0.25, evaluate_on_local=False
         )
@@ -110,15 +104,10 @@ def _space(optuna: ModuleType, ranges: Mapping[str, tuple[Any, ...]]) -> dict[st
     return {name: distribution(name, own) for name, own in ranges.items()}
 
 
-def _add(
-    optuna: ModuleType, study: Any, space: dict[str, Any], trial: Trial, losses: Sequence[float]
-) -> None:
+def _finished(optuna: ModuleType, space: dict[str, Any], trial: Trial, losses: Sequence[float]) -> Any:
     """A failure counts as the worst of results, so that the search moves away from it."""
-    place, values = (
-        {name: trial.rows[0].values[name] for name in space},
-        [min(loss, _WORST) for loss in losses],
-    )
-    study.add_trial(optuna.trial.create_trial(params=place, distributions=space, values=values))
+    values = [min(loss, _WORST) for loss in losses]
+    return optuna.trial.create_trial(params=trial.values(space), distributions=space, values=values)
 
 
 def _rounded(search: Search, place: dict[str, Any]) -> dict[str, Any]:

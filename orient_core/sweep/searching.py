@@ -31,14 +31,14 @@ def batches(sweep: Sweep, rows: Mapping[str, Row], sources: Mapping[str, Source]
             for values in sweep.runs_at(place)
         }
 
-    def place_of(row: Row) -> dict[str, Any]:
-        return {name: row.values[name] for name in search.ranges}
+    def study() -> Study:
+        return Study(list(rows.values()), search.minimise)
 
     def gain_batch(*places: tuple[int, Mapping[str, Any]]) -> Batch:
-        seeds = gain_seeds(sweep)
+        seeds = _unused_seeds(sweep, GAIN)
         return batch(((number, {**place, "seed": seed}) for seed in seeds for number, place in places), GAIN)
 
-    stored = Study(list(rows.values()), search.minimise)
+    stored = study()
     ended = len(stored.trials) >= search.trials and stored.winner() is not None
     # A search that an earlier release finished has no runs of the defaults, and stays as it is.
     weighs = search.tunes_method and (
@@ -46,48 +46,37 @@ def batches(sweep: Sweep, rows: Mapping[str, Row], sources: Mapping[str, Source]
     )
     size = min(max(search.trials // _BATCHES, _SMALLEST_BATCH), _LARGEST_BATCH)
     for first in range(1, search.trials + 1, size):
-        numbers, trials = (
-            range(first, min(first + size, search.trials + 1)),
-            Study(list(rows.values())).trials,
-        )
-        places = {trial.number: place_of(trial.rows[0]) for trial in trials if trial.number in numbers}
+        numbers = range(first, min(first + size, search.trials + 1))
+        trials = study().trials
+        places = {trial.number: trial.values(search.ranges) for trial in trials if trial.number in numbers}
         if missing := [number for number in numbers if number not in places]:
             drawn = propose(search, [trial for trial in trials if trial.number < first], len(numbers), first)
-            begun = [place_of(trial.rows[0]) for trial in trials]
+            begun = [trial.values(search.ranges) for trial in trials]
             places |= dict(zip(missing, (place for place in drawn if place not in begun), strict=False))
         if not places:
             break
         yield batch(sorted(places.items()), TRIAL)
-    finalists = Study(list(rows.values()), search.minimise).finalists()
+    finalists = study().finalists()
     if weighs and finalists and not CONDITIONS & search.ranges.keys():
         # They come early, so that a search which is cut short is not taken for one of those.
-        yield gain_batch((DEFAULTS_TRIAL, at_defaults(place_of(finalists[0].rows[0]))))
+        yield gain_batch((DEFAULTS_TRIAL, at_defaults(finalists[0].values(search.ranges))))
+    seeds = _unused_seeds(sweep, CHECK)
     yield batch(
-        (
-            (each.number, place_of(each.rows[0]) | {"seed": seed})
-            for each in finalists
-            for seed in fresh_seeds(sweep)
-        ),
+        ((each.number, each.values(search.ranges) | {"seed": seed}) for each in finalists for seed in seeds),
         CHECK,
     )
-    winner = Study(list(rows.values()), search.minimise).winner()
+    winner = study().winner()
     if winner and weighs:
-        place = place_of(winner.rows[0])
+        place = winner.values(search.ranges)
         yield gain_batch((DEFAULTS_TRIAL, at_defaults(place)), (winner.number, place))
 
 
-def fresh_seeds(sweep: Sweep) -> list[int]:
-    return _unused_seeds(sweep)[:FRESH_SEEDS]
-
-
-def gain_seeds(sweep: Sweep) -> list[int]:
-    return _unused_seeds(sweep)[FRESH_SEEDS : FRESH_SEEDS + GAIN_SEEDS]
-
-
-def _unused_seeds(sweep: Sweep) -> list[int]:
+def _unused_seeds(sweep: Sweep, role: str) -> list[int]:
+    """Those of the checks, or the further ones of the gain."""
     used = sweep.vary.get("seed") or [sweep.settings.get("seed", 0)]
     count = FRESH_SEEDS + GAIN_SEEDS + len(used)
-    return [seed for seed in range(_FIRST_FRESH_SEED, _FIRST_FRESH_SEED + count) if seed not in used]
+    seeds = [seed for seed in range(_FIRST_FRESH_SEED, _FIRST_FRESH_SEED + count) if seed not in used]
+    return seeds[:FRESH_SEEDS] if role == CHECK else seeds[FRESH_SEEDS : FRESH_SEEDS + GAIN_SEEDS]
 
 
 def own_values(sweep: Sweep, row: Row) -> list[Values]:
@@ -101,8 +90,7 @@ def own_values(sweep: Sweep, row: Row) -> list[Values]:
     if role not in (CHECK, GAIN):
         return sweep.runs_at(place)
     seed = row.values["seed"]
-    seeds = fresh_seeds(sweep) if role == CHECK else gain_seeds(sweep)
-    return sweep.runs_at(place | {"seed": seed}) if seed in seeds else []
+    return sweep.runs_at(place | {"seed": seed}) if seed in _unused_seeds(sweep, role) else []
 
 
 def found_plan(sweep: Sweep, sources: Mapping[str, Source], found: Iterable[Row]) -> dict[str, Values]:

@@ -57,6 +57,9 @@ class Trial:
     checks: tuple[Row, ...] = ()
     """Its runs on fresh seeds, if it is a finalist."""
 
+    def values(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: self.rows[0].values[name] for name in names}
+
 
 @dataclass(frozen=True)
 class Gain:

@@ -10,7 +10,7 @@ from orient_core.geometry.symmetry import IDENTITY, Group
 
 # Along a direction that the views fix less well than this, relative to the best, the map is not moved.
 _LEAST_LEVERAGE = 0.1
-# In windows.
+# In windows. A narrower prior would hold every shift where it is for good.
 _LEAST_SHIFT_SPREAD = 0.002
 
 
@@ -79,14 +79,10 @@ class Estimate:
     def shifts(self) -> ShiftsInWindows:
         return self.draws.shifts[:, 0]
 
-    def shift_spread(self) -> float:
+    def shift_prior(self) -> float:
         """The deviation of each coordinate of the shifts, their uncertainty included."""
         squares = np.sum(self.draws.weights[..., None] * self.draws.shifts**2, axis=1)
-        return float(np.sqrt(np.mean(squares[self.kept])))
-
-    def shift_prior(self) -> float:
-        """The same, but never so narrow that it would hold every shift where it is for good."""
-        return max(self.shift_spread(), _LEAST_SHIFT_SPREAD)
+        return max(float(np.sqrt(np.mean(squares[self.kept]))), _LEAST_SHIFT_SPREAD)
 
     def replacing(self, rows: slice | Array, some: "Estimate") -> "Estimate":
         """With other values for the images at `rows`."""

@@ -10,7 +10,7 @@ from orient_core.data import Array, DensityMap, Images, Rotations, ShiftsInPixel
 from orient_core.geometry.registration import Registration
 from orient_core.geometry.resampling import resize
 from orient_core.imaging.ctf import transfer
-from orient_core.imaging.fourier import filter_images, shift_phases
+from orient_core.imaging.fourier import filter_images, move_images
 from orient_core.imaging.projection import project
 from orient_core.runtime.arguments import as_instance
 
@@ -79,7 +79,7 @@ def reproject(
     """(K, box, box): the images that the map predicts, with the particle at (K, 2) `shifts` in pixels."""
     images = project(density.data, rotations, box)
     if shifts is not None:
-        filter_images(images, lambda batch: shift_phases(shifts[batch], box))
+        move_images(images, shifts)
     return images
 
 

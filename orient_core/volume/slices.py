@@ -24,9 +24,6 @@ from orient_core.runtime.simd import (
     store_whole,
 )
 
-Real = Any
-"""A float32 inside a kernel."""
-Triple = tuple[Real, Real, Real]
 Scratch = tuple[Array, Array, Array, Array]
 """The points as (2, N), the table of places, the cells, and room for three rows of the grid a point."""
 

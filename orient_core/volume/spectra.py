@@ -101,15 +101,11 @@ class Spectra:
         return disc(self.size).shell_means(np.mean(np.abs(self.values[:_SAMPLE]) ** 2, axis=0))
 
 
-def widest_window(box: int) -> int:
-    return int(_WINDOW_PER_BOX * box)
-
-
 def particle_window(images: Array) -> int:
     """The width in pixels that holds the particle and a margin. Less solvent means less noise."""
     box = images.shape[-1]
     wanted = _WINDOW_PER_RADIUS * measure_particle(images).radius
-    return int(np.clip(wanted, min(box, _NARROWEST_WINDOW_PIXELS), widest_window(box)))
+    return int(np.clip(wanted, min(box, _NARROWEST_WINDOW_PIXELS), int(_WINDOW_PER_BOX * box)))
 
 
 def reduce_images(

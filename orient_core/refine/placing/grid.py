@@ -60,7 +60,7 @@ class PoseGrid:
         self._views = np.resize(views, (LANES * -(-len(views) // LANES), 3, 3)).astype(_F)
         self._log_prior = log_prior(self._views[:, :, 2]).astype(_F)
         self._log_prior[len(views) :] = -1e30
-        templates = self._basis.expand_by_parity(projector.slices(self._views, size) * self._whiten)
+        templates = self._basis.expand(projector.slices(self._views, size) * self._whiten)
         self._energies = np.sum(templates**2, axis=1) / 2
         blocks = templates.reshape(-1, LANES, templates.shape[1])
         self._templates = np.ascontiguousarray(blocks.swapaxes(1, 2))
@@ -84,7 +84,7 @@ class PoseGrid:
         """
         gains = np.outer((scales * sharpness).astype(_F), self._whiten)
         moved = recentre((values[:, : len(self._points)] * gains)[:, None], self._points, shifts)
-        coefficients = self._basis.expand_by_parity(moved)
+        coefficients = self._basis.expand(moved)
         offsets = self._log_prior - (scales**2 * sharpness).astype(_F)[:, None] * self._energies
         tables = self._templates, self._basis.spans, self._waves
         priors = shift_prior.astype(_F)

@@ -118,10 +118,6 @@ class Placer:
     def __call__(self, projector: Projector) -> Place:
         raise NotImplementedError
 
-    def log_likelihood(self) -> float:
-        """Per image, summed over poses, of the images placed. Comparable between maps of one size."""
-        return float(np.mean(self.evidence + self.baseline))
-
     def judge(self, placed: Estimate) -> tuple[Estimate, Array]:
         """The estimate with its junk weighed, and each image's log likelihood as either particle or junk."""
         junk = junk_evidence(self._spectra, self._precision, self._estimate.weights)

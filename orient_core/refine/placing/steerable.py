@@ -15,45 +15,31 @@ _EXTRA_ORDERS = 12
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    matrix: Array
-    """(2P, 2Q) float32: from the disc to the coefficients, real and imaginary parts interleaved."""
+    """Q complex coefficients: first those of the even angular orders, then those of the odd ones."""
+
+    even: Array
+    """(P, twice the even coefficients) float32: from the real parts on the disc."""
+    odd: Array
+    """The same from the disc's imaginary parts, which is where a real image has its odd orders."""
     orders: Array
-    """(Q,) the angular frequency of each coefficient, ascending."""
-    cycles: Array | None = None
+    """(Q,) the angular frequency of each coefficient."""
+    cycles: Array
     """(Q,) the radial frequency of each, across the window."""
 
     def expand(self, values: Array) -> Array:
         """(..., 2Q) coefficients of (..., P) spectra. Their dot products are twice the half disc's."""
-        return self.expand_by_parity(values)[..., np.argsort(self.by_parity)]
-
-    @cached_property
-    def by_parity(self) -> Array:
-        """(2Q,) the columns of the even orders, then those of the odd ones."""
-        return np.argsort(np.repeat(self.orders % 2, 2), kind="stable")
-
-    def expand_by_parity(self, values: Array) -> Array:
-        """`expand(values)[..., by_parity]`. Even orders need only the real parts, and odd ones the others."""
         flat = values.reshape(-1, values.shape[-1])
-        (even, odd) = self._blocks
-        out = np.empty((len(flat), self.matrix.shape[1]), np.float32)
-        np.matmul(np.ascontiguousarray(flat.real, np.float32), even, out=out[:, : even.shape[1]])
-        np.matmul(np.ascontiguousarray(flat.imag, np.float32), odd, out=out[:, even.shape[1] :])
+        split = self.even.shape[1]
+        out = np.empty((len(flat), 2 * len(self.orders)), np.float32)
+        np.matmul(np.ascontiguousarray(flat.real, np.float32), self.even, out=out[:, :split])
+        np.matmul(np.ascontiguousarray(flat.imag, np.float32), self.odd, out=out[:, split:])
         return out.reshape(*values.shape[:-1], -1)
 
     @cached_property
     def spans(self) -> Array:
-        """(orders, 2) where each order's complex coefficients start and stop, when sorted by parity."""
-        places = self.orders[self.by_parity[::2] // 2]
-        orders = np.arange(self.orders[-1] + 1)
-        starts = np.argmax(places == orders[:, None], axis=1)
-        return np.column_stack([starts, starts + np.bincount(self.orders)])
-
-    @cached_property
-    def _blocks(self) -> list[Array]:
-        return [
-            np.ascontiguousarray(self.matrix[part::2, np.repeat(self.orders % 2, 2) == part])
-            for part in (0, 1)
-        ]
+        """(orders, 2) where each order's coefficients start and stop."""
+        _, starts, counts = np.unique(self.orders, return_index=True, return_counts=True)
+        return np.column_stack([starts, starts + counts])
 
 
 @lru_cache(maxsize=8)
@@ -63,19 +49,16 @@ def basis(size: int) -> Basis:
     band = size // 2 - 1
     radii, where = np.unique(np.pi * plane.radii, return_inverse=True)
     azimuths = np.arctan2(plane.points[:, 1], plane.points[:, 0])
-    columns = []
+    rows: tuple[list[Array], list[Array]] = [], []
     orders = []
     cycles = []
-    for order in range(min(2 * band + 1, band + _EXTRA_ORDERS)):
+    for order in sorted(range(min(2 * band + 1, band + _EXTRA_ORDERS)), key=lambda order: order % 2):
         zeros = jn_zeros(order, band + 1)
         zeros = zeros[zeros < np.pi * (band + 0.5), None]
         profiles = (zeros * jv(order, radii) / (zeros**2 - radii**2))[:, where]
-        # A real image has its even orders in the transform's real part, and its odd ones in the imaginary.
-        block = np.zeros((len(zeros), len(azimuths), 2), np.complex64)
         scale = 2 * np.sqrt(2 * np.pi if order else np.pi) * plane.shares
-        block[:, :, order % 2] = scale * profiles * np.exp(-1j * order * azimuths)
-        columns.append(block.reshape(len(zeros), -1))
+        rows[order % 2].append(scale * profiles * np.exp(-1j * order * azimuths))
         orders += [order] * len(zeros)
         cycles.append(zeros[:, 0] / np.pi)
-    matrix = np.ascontiguousarray(np.concatenate(columns).T).view(np.float32)
-    return Basis(matrix, np.array(orders), np.concatenate(cycles))
+    even, odd = (np.ascontiguousarray(np.vstack(each).T, np.complex64).view(np.float32) for each in rows)
+    return Basis(even, odd, np.array(orders), np.concatenate(cycles))

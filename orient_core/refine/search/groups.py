@@ -12,8 +12,7 @@ import numpy as np
 from orient_core.data import Array
 from orient_core.geometry.symmetry import IDENTITY, Group, point_group, turn_group
 from orient_core.refine.outcome import GroupScore
-from orient_core.refine.placing import GridPlacer, Priors
-from orient_core.refine.placing.views import even_views
+from orient_core.refine.placing import GridPlacer, Priors, even_views
 from orient_core.refine.search.attempt import Attempt, Search
 from orient_core.refine.search.numbers import FINE, LEAST_MATCH, SIGNIFICANT, TESTED_GROUPS, TESTED_IMAGES
 from orient_core.volume.projector import Projector
