@@ -4,7 +4,7 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.denoise.diffusion import diffusion_neighbours
-from orient_core.denoise.neighbours import Matcher, Neighbours
+from orient_core.denoise.neighbours import Neighbours, nearest_views
 from orient_core.denoise.steerable import steerable_pca
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.jit import kernel
@@ -24,9 +24,8 @@ def find_classes(images: Array, rng: np.random.Generator, tick: Tick = no_tick) 
     count = len(images)
     members = int(np.clip(_CLASS_SHARE * count, 2, _MAX_CLASS))
     edges = min(max(members, _MIN_EDGES), count - 1)
-    graph = Matcher(steerable_pca(images, _COMPONENTS, part(tick, 0, 0.2))).nearest(
-        edges, part(tick, 0.2, 0.8)
-    )
+    coefficients = steerable_pca(images, _COMPONENTS, part(tick, 0, 0.2))
+    graph = nearest_views(coefficients, edges, part(tick, 0.2, 0.8))
     return diffusion_neighbours(graph, members, rng, part(tick, 0.8, 1))
 
 

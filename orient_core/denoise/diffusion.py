@@ -22,11 +22,9 @@ _PAIRS_PER_BATCH = 1_000_000
 def embed(graph: Neighbours, rng: np.random.Generator, tick: Tick = no_tick) -> Array:
     """(2K, m) complex unit rows. For close views, `row_i · conj(row_j)` is near exp(−i · angle_ij)."""
     count, width = graph.members.shape
-    rows, columns, phases = (
-        np.repeat(np.arange(count), width),
-        graph.members.ravel(),
-        np.exp(-1j * graph.angle.ravel()),
-    )
+    rows = np.repeat(np.arange(count), width)
+    columns = graph.members.ravel()
+    phases = np.exp(-1j * graph.angle.ravel())
     # Mirroring both images of an edge gives another edge, with the opposite angle.
     edges = (np.concatenate([rows, rows + count]), np.concatenate([columns, (columns + count) % (2 * count)]))
     matrix = scipy.sparse.csr_array((np.concatenate([phases, phases.conj()]), edges), shape=(2 * count,) * 2)

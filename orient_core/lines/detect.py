@@ -3,7 +3,7 @@
 import numpy as np
 
 from orient_core.data import MAX_K, MIN_BOX, Images, Lines
-from orient_core.lines.features import Features, paper_features, pca_features
+from orient_core.lines.features import paper_features, pca_features
 from orient_core.lines.search import search_lines
 from orient_core.runtime.arguments import as_array, as_choice, as_integer, as_ray_count
 from orient_core.runtime.control import Tick, no_tick, part
@@ -11,13 +11,6 @@ from orient_core.runtime.control import Tick, no_tick, part
 # Up to so many features, so many rays of a half circle are tried against each other.
 _COARSE_RAYS = ((20, 24), (26, 32), (np.inf, 48))
 _DETECTORS = {"pca": pca_features, "paper": paper_features}
-
-
-def ray_features(images: Images, detector: str = "pca", n_theta: int = 360, tick: Tick = no_tick) -> Features:
-    images = as_array(images, "images", ("K", "n", "n")).astype(np.float32, copy=False)
-    as_integer(len(images), "The number of images", 2, MAX_K)
-    as_integer(images.shape[-1], "The width of the images", MIN_BOX, 2**15)
-    return _DETECTORS[as_choice(detector, "detector", _DETECTORS)](images, as_ray_count(n_theta), tick)
 
 
 def detect_lines(images: Images, detector: str = "pca", n_theta: int = 360, tick: Tick = no_tick) -> Lines:
@@ -35,9 +28,13 @@ def detect_lines(images: Images, detector: str = "pca", n_theta: int = 360, tick
     Raises:
         InputError: The images are not a finite stack of squares, or another argument is not allowed.
     """
+    images = as_array(images, "images", ("K", "n", "n")).astype(np.float32, copy=False)
+    as_integer(len(images), "The number of images", 2, MAX_K)
+    as_integer(images.shape[-1], "The width of the images", MIN_BOX, 2**15)
+    describe = _DETECTORS[as_choice(detector, "detector", _DETECTORS)]
     # Features cost O(K) and the search O(K²); they take equally long near this K.
-    split = 1500 / (1500 + len(as_array(images, "images", ("K", "n", "n"), finite=False)))
-    features = ray_features(images, detector, n_theta, part(tick, 0, split))
+    split = 1500 / (1500 + len(images))
+    features = describe(images, as_ray_count(n_theta), part(tick, 0, split))
     # More features mean finer detail, narrower peaks, and so a finer first grid.
     coarse = next(rays for most, rays in _COARSE_RAYS if features.values.shape[1] <= most)
     return search_lines(features, coarse, part(tick, split, 1))

@@ -14,7 +14,7 @@ from orient_core.errors import InputError
 T = TypeVar("T")
 
 
-def as_array(value: Any, name: str, shape: tuple[int | str, ...], *, finite: bool = True) -> Array:
+def as_array(value: Any, name: str, shape: tuple[int | str, ...]) -> Array:
     """An array of real numbers. Axes with the same letter in `shape` must be equally long, and none empty."""
     wanted = f"{name} must be an array of shape ({', '.join(map(str, shape))})"
     try:
@@ -27,7 +27,7 @@ def as_array(value: Any, name: str, shape: tuple[int | str, ...], *, finite: boo
     if array.shape != tuple(lengths.get(n) if isinstance(n, str) else n for n in shape) or not array.size:
         raise InputError(f"{wanted}; got {array.shape}.")
     # The extremes show any NaN without a temporary as large as the array.
-    if finite and array.dtype.kind == "f" and not np.isfinite([array.min(), array.max()]).all():
+    if array.dtype.kind == "f" and not np.isfinite([array.min(), array.max()]).all():
         raise InputError(f"{name} holds NaN or infinite values: replace them.")
     return array
 

@@ -4,8 +4,9 @@ import pytest
 from orient_core import run
 from orient_core.imaging.particle import distances, measure_particle
 from orient_core.imaging.polar import PolarTransform
-from orient_core.lines.detect import detect_lines, ray_features
+from orient_core.lines.detect import detect_lines
 from orient_core.lines.exact import detection_rate
+from orient_core.lines.features import paper_features, pca_features
 
 
 def simulated(**changes):
@@ -36,10 +37,10 @@ def test_clean_images_give_nearly_all_lines(detector, box, n_theta):
     assert simulated(snr=1e6, box=box, n_theta=n_theta, detector=detector).detection_rate > 0.96
 
 
-@pytest.mark.parametrize("detector", ["pca", "paper"])
-def test_the_quick_search_finds_what_an_exhaustive_one_does(detector):
+@pytest.mark.parametrize(("detector", "describe"), [("pca", pca_features), ("paper", paper_features)])
+def test_the_quick_search_finds_what_an_exhaustive_one_does(detector, describe):
     images = simulated(snr=1 / 8, k=30).stack.images
-    features, lines = ray_features(images, detector), detect_lines(images, detector)
+    features, lines = describe(images), detect_lines(images, detector)
     shortfalls = []
     for i, j in zip(*np.triu_indices(30, 1), strict=True):
         scores = features.scores(i, j)
