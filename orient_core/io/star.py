@@ -24,6 +24,8 @@ _MAX_LINE = 2**16
 _MAX_PACKING_RATIO = 500
 _TOKEN = re.compile(r"""#.*|"(?:[^"]|"(?=\S))*"|'(?:[^']|'(?=\S))*'|\S+""")
 _BLOCK = 20_000
+# Within this, and 0 in place of less than its inverse, no change of unit can overflow.
+_LARGEST = 1e30
 
 
 def split_row(row: str) -> list[str]:
@@ -80,13 +82,14 @@ class Table:
         values = np.empty((len(self), len(names)))
         for start in range(0, len(self), _BLOCK):
             values[start : start + _BLOCK] = _parse(self.rows[start : start + _BLOCK], wanted)
-        if len(bad := np.argwhere(~np.isfinite(values))):
+        if len(bad := np.argwhere(~((values > -_LARGEST) & (values < _LARGEST)))):
             row, column = bad[0]
             cell = split_row(self.rows[row])[wanted[column]]
             raise InputError(
                 f"{self.where(row)}: {names[column]} is {quoted(cell, 30)}, "
-                "not a finite number. Mend or remove that row."
+                "not a finite number of a sensible size. Mend or remove that row."
             )
+        values[(values > -1 / _LARGEST) & (values < 1 / _LARGEST)] = 0
         return values
 
     def take(self, rows: Iterable[int]) -> "Table":

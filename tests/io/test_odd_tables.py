@@ -130,3 +130,9 @@ def test_a_stack_of_volumes_is_not_taken_for_images():
     mrcfile.write("a.mrc", np.random.default_rng(0).random((9, 8, 8, 8), "f4"))
     with pytest.raises(InputError, match="stack of 9 volumes"):
         load_stack("a.mrc")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_number_that_would_overflow_is_refused_with_its_line():
+    with pytest.raises(InputError, match=r"line 2: cisTEMPhaseShift is '1e308'"):
+        read_poses(written("a.par", PAR_HEADINGS.format("PSHIFT OCC") + "1 2 3 4 0 0 0 1 9 9 0 1e308 100 0 1 2"))
