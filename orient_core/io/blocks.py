@@ -14,6 +14,8 @@ from orient_core.io.star import Table, read_tables
 from orient_core.io.text import decode
 
 _PARTICLE_COLUMNS = ("rlnImageName", "image", "angleRot", "cisTEMAnglePhi", "wrpAngleRot", "wrpAngleRot1")
+# Each row of the joined table gets the columns of all blocks.
+_MOST_UNLIKE = 500
 
 
 def read_blocks(path: Path, notes: list[str]) -> list[Metadata]:
@@ -45,6 +47,12 @@ def join_blocks(parts: list[Metadata]) -> Metadata:
     """Blocks in RELION's terms as one. Particles without angles get the mark of those not yet aligned."""
     if len(parts) == 1:
         return parts[0]
+    columns = {name for part in parts for name in part.table.columns}
+    if max(len(parts), len(columns)) > _MOST_UNLIKE:
+        raise InputError(
+            f"{parts[0].table.origin} has blocks that differ, and over {_MOST_UNLIKE:,} of them or of their "
+            "columns: join them with relion_star_handler."
+        )
     named = [part.image_names() is not None for part in parts]
     if any(named) and not all(named):
         raise InputError(f"{parts[0].table.origin} names the images of only some of its blocks: split it.")

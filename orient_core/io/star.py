@@ -20,6 +20,7 @@ from orient_core.io.text import text_stream
 
 MAX_STAR_BYTES = 4 * 2**30
 MAX_ROWS = 10_000_000
+_MAX_COLUMNS = 2000
 _MAX_LINE = 2**16
 _MAX_PACKING_RATIO = 500
 _TOKEN = re.compile(r"""#.*|"(?:[^"]|"(?=\S))*"|'(?:[^']|'(?=\S))*'|\S+""")
@@ -174,6 +175,8 @@ def _add_label(tables: list[Table], table: Table | None, tokens: list[str], fres
         )
     if table is None or (table.is_loop and not heading):
         tables.append(table := fresh)
+    if len(table.columns) >= _MAX_COLUMNS:
+        raise InputError(f"{fresh.where(0)}: a table may have {_MAX_COLUMNS:,} columns at most. Remove some.")
     if table.has(tokens[0][1:]):
         raise InputError(f"{fresh.where(0)}: the column {quoted(tokens[0], 30)} appears twice. Remove one.")
     table.columns.append(tokens[0][1:])

@@ -135,4 +135,14 @@ def test_a_stack_of_volumes_is_not_taken_for_images():
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_number_that_would_overflow_is_refused_with_its_line():
     with pytest.raises(InputError, match=r"line 2: cisTEMPhaseShift is '1e308'"):
-        read_poses(written("a.par", PAR_HEADINGS.format("PSHIFT OCC") + "1 2 3 4 0 0 0 1 9 9 0 1e308 100 0 1 2"))
+        read_poses(
+            written("a.par", PAR_HEADINGS.format("PSHIFT OCC") + "1 2 3 4 0 0 0 1 9 9 0 1e308 100 0 1 2")
+        )
+
+
+def test_countless_columns_or_unlike_blocks_are_refused():
+    with pytest.raises(InputError, match="2,000 columns"):
+        read_poses(written("a.star", "data_\nloop_\n" + "".join(f"_c{n}\n" for n in range(3000))))
+    blocks = (f"data_\nloop_\n_rlnImageName\n_c{n}\n1@a 2\n" for n in range(600))
+    with pytest.raises(InputError, match="over 500"):
+        read_poses(written("a.star", "".join(blocks)))
