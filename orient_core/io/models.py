@@ -10,6 +10,7 @@ from orient_core.data import Array, DensityMap
 from orient_core.errors import InputError
 from orient_core.io.opening import label, open_input, plain_suffix
 from orient_core.io.structures import read_assembly
+from orient_core.io.text import decode
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.jit import kernel
 
@@ -24,14 +25,14 @@ _LARGEST_RADIUS_ANGSTROM = 10_000
 # In voxels: with the spreading of each atom over its eight voxels, this leaves little to alias.
 _BLUR = 0.6
 _RECORD = re.compile(
-    rb"^(ATOM  |HETATM|HEADER|CRYST1|REMARK|MODEL |(?i:_atom_site)\.|_entry\.id)", re.MULTILINE
+    r"^(ATOM\s\s|HETATM|HEADER|CRYST1|REMARK|MODEL |(?i:_atom_site)\.|_entry\.id)", re.MULTILINE
 )
 
 
 def is_model(path: Path) -> bool:
     with open_input(path) as stream:
-        head = stream.read(2**16)
-    return plain_suffix(path) in MODEL_SUFFIXES or (b"\0" not in head and _RECORD.search(head) is not None)
+        head = decode(stream.read(2**16))
+    return plain_suffix(path) in MODEL_SUFFIXES or ("\0" not in head and _RECORD.search(head) is not None)
 
 
 @np.errstate(all="ignore")

@@ -7,7 +7,7 @@ ALL_CHAINS = "*"
 _ATOM = re.compile(r"^(?:ATOM|HETATM).*", re.MULTILINE)
 _CHAIN_COLUMN = slice(21, 22)
 _ELEMENT_COLUMNS = slice(76, 78)
-_END_OF_COORDINATES = 54
+_COORDINATE_STARTS = (30, 38, 46)
 
 
 def split_at_ends(text: str) -> list[str]:
@@ -40,8 +40,12 @@ def _plain_atom(match: re.Match[str]) -> str:
     """Old files keep a line number in the last columns. X stops gemmi from guessing the element."""
     element = match[0][_ELEMENT_COLUMNS].strip()
     start = match[0][: _ELEMENT_COLUMNS.start]
-    if len(start) < _END_OF_COORDINATES:
-        raise ValueError(f"an atom lacks coordinates: {start}")
+    try:
+        for column in _COORDINATE_STARTS:
+            float(start[column : column + 8])
+    except ValueError:
+        # gemmi would read 0 in their place.
+        raise ValueError(f"an atom lacks coordinates: {start}") from None
     return f"{start:{_ELEMENT_COLUMNS.start}}{element if element.isalpha() else 'X':>2}"
 
 

@@ -58,7 +58,8 @@ class _Entry(NamedTuple):
 
 def read_assembly(path: Path) -> tuple[list[Copies], list[str]]:
     """The parts of the first assembly, without water, and notes on what was left out."""
-    text = decode(read_bounded(path, byte_limit(MAX_MODEL_BYTES))).encode("ascii", "replace").decode()
+    text = decode(read_bounded(path, byte_limit(MAX_MODEL_BYTES)))
+    text = text.replace("\xa0", " ").encode("ascii", "replace").decode()
     try:
         return _joined(_entries(text))
     except (ValueError, RuntimeError, IndexError) as error:

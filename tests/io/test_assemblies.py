@@ -101,6 +101,7 @@ ODD_FORMS = {
     "a block for each chain": "".join(
         f"data_{n}\n" + as_cif(atoms(each)).partition("\n")[2] for n, each in enumerate(COPIES)
     ),
+    "no-break spaces": WHOLE.replace("  ", " \xa0"),
     "membrane": WHOLE + atoms(SUBUNIT + 30, "DUM"),
 }
 
@@ -156,6 +157,7 @@ def test_an_atom_counts_by_the_electrons_of_its_element(tmp_path, name, residue,
     assert read_assembly(tmp_path / "a.pdb")[0][0].atoms[0, 3] == electrons
 
 
-def test_a_bad_model_is_not_blamed_on_its_download(read):
+@pytest.mark.parametrize("rest", ["", "********   1.000"])
+def test_a_bad_model_is_not_blamed_on_its_download(read, rest):
     with pytest.raises(InputError, match=r"lacks coordinates.*mend"):
-        read(WHOLE + "ATOM      1  CA  ALA A   1       0.057\n")
+        read(WHOLE + f"ATOM      1  CA  ALA A   1       0.057{rest}\n")
