@@ -1,6 +1,7 @@
 """Visitors without a browser: each talks to the server over a websocket, as Streamlit's page does."""
 
 import asyncio
+import json
 import re
 import secrets
 import time
@@ -14,6 +15,8 @@ from websockets.typing import Origin, Subprotocol
 
 _FIGURE = re.compile(r'<b id="lab-(\w+)">([^<]*)')
 _STATE = re.compile(r'class="figures" data-state="(\w+)"')
+_REST = 0.5
+"""As in shell/pulse.js."""
 
 
 class Visitor:
@@ -24,7 +27,6 @@ class Visitor:
         self.state = ""
         self._socket, self._query = socket, ""
         self._poll: tuple[str, float] | None = None
-        self._offered: tuple[str, float] | None = None
 
     async def watch(self, query: str) -> None:
         """Open a link to the Lab, and poll as often as the page is told to until the run has ended."""
@@ -32,14 +34,13 @@ class Visitor:
         await self._ask()
         while self._poll:
             fragment, interval = self._poll
-            await asyncio.sleep(max(0.0, interval - self.waits[-1]))
+            await asyncio.sleep(max(interval - self.waits[-1], _REST * self.waits[-1]))
             await self._ask(fragment)
 
     async def _ask(self, fragment: str = "") -> None:
         request = BackMsg()
         request.rerun_script.query_string = self._query
         request.rerun_script.fragment_id = fragment
-        request.rerun_script.is_auto_rerun = bool(fragment)
         began = time.perf_counter()
         await self._socket.send(request.SerializeToString())
         while not self._read(ForwardMsg.FromString(await self._socket.recv(decode=False))):
@@ -50,11 +51,9 @@ class Visitor:
         """Returns whether the answer is complete."""
         kind = message.WhichOneof("type")
         if kind == "new_session":
-            self._offered = None
-        elif kind == "auto_rerun":
-            self._offered = message.auto_rerun.fragment_id, message.auto_rerun.interval
-        elif kind == "script_finished" and message.script_finished == ForwardMsg.FINISHED_SUCCESSFULLY:
-            self._poll = self._offered
+            self._poll = None
+        elif kind == "delta" and (part := message.delta.new_element.bidi_component).component_name == "pulse":
+            self._poll = message.delta.fragment_id, json.loads(part.json)["seconds"]
         elif kind == "page_info_changed":
             self._query = message.page_info_changed.query_string
         elif kind == "delta" and (state := _STATE.search(html := message.delta.new_element.html.body)):

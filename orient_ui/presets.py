@@ -32,7 +32,7 @@ def load_presets() -> dict[str, Preset]:
 
 def find_preset(settings: Settings) -> Preset | None:
     """The preset that these settings are. Each shows the same on any seed, so the seed does not count."""
-    return _by_settings().get(settings.replace(seed=0))
+    return _by_settings().get(settings.searched.replace(seed=0))
 
 
 @cache

@@ -47,6 +47,7 @@ class Analysis(Displayed):
     def of_run(cls, result: Result, **more: Any) -> Self:
         if result.table is None or result.rotations is None:
             raise InputError("This run has no poses yet: let it reach the solver.")
+        more = {"cut": result.settings.cut} | more
         return cls(data=result.data, particles=result.table, model=result.model, result=result, **more)
 
     @classmethod

@@ -92,16 +92,16 @@ def data_files(analysis: Analysis, folder: Path | None = None) -> Files:
         }
     if classifier := analysis.model.classifier:
         files[AVERAGES[0]] = partial(stack_bytes, classifier.images, classifier.pixel_size)
-        files[AVERAGES[1]] = partial(_averages_table, analysis, folder)
+        files[AVERAGES[1]] = partial(averages_table, analysis, Path(folder or "", AVERAGES[0]))
         files[AVERAGES[2]] = partial(_classified_table, analysis, folder)
     return files
 
 
-def _averages_table(analysis: Analysis, folder: Path | None) -> bytes:
+def averages_table(analysis: Analysis, stack: Path) -> bytes:
+    """The 2D classes, as the images of a `stack` that is to lie beside the table."""
     assert analysis.result is not None and analysis.particles.metadata is not None
     averages = analysis.result.averages
     assert averages is not None
-    stack = Path(folder or "", AVERAGES[0])
     box = averages.images.shape[-1]
     source = analysis.particles.metadata
     return _encoded(averages_text(stack, averages.counts, averages.kept, box, averages.pixel_size, source))

@@ -22,6 +22,7 @@ from orient_core.model import ClassMap, Model
 from orient_core.model.growing import Place, grow
 from orient_core.model.strangers import Gate
 from orient_core.particles import DataSet, Particles
+from orient_core.pipeline.inputs import left_out_of
 from orient_core.pipeline.products import Added, Inputs, Mapped, NewImages, SavedRun, Trace, Verdict
 from orient_core.pipeline.stage import Work
 from orient_core.pipeline.truth import read_truth
@@ -96,7 +97,14 @@ def read_new(work: Work) -> NewImages:
     files = ImageFiles(settings.data_files)
     rng = stream(settings.seed, "subset")
     chosen = choose_images(
-        files, settings.k, settings.exclude, rng, True, settings.pixel_size, settings.optics, known
+        files,
+        settings.k,
+        left_out_of(settings, files.count),
+        rng,
+        True,
+        settings.pixel_size,
+        settings.optics,
+        known,
     )
     if len(chosen.metadata) + len(old) > MAX_REFINED_K:
         raise InputError(

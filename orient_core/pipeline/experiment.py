@@ -6,6 +6,7 @@ from typing import Any
 
 from orient_core.analysis.result import Result
 from orient_core.errors import Stopped
+from orient_core.pipeline.hand import in_asked_hand
 from orient_core.pipeline.stage import Mode, Product, Stage, Work, stage_keys
 from orient_core.pipeline.stages import plan_stages
 from orient_core.pipeline.versions import setting_key
@@ -54,6 +55,7 @@ def run(
             reason = pipeline.run()
     except Stopped:
         reason = StopReason.STOPPED
+    pipeline.result = in_asked_hand(pipeline.result)
     pipeline.update(stage="done", progress=1.0, stop_reason=reason)
     return pipeline.result
 

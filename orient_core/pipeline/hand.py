@@ -22,7 +22,7 @@ def flip_run(result: Result) -> Result:
         result: A run that has poses.
 
     Returns:
-        A run whose `flipped` is the opposite. Its symmetry stays on RELION's axes.
+        A run whose `flipped` and `settings.flip_hand` are the opposite. Its symmetry stays on RELION's axes.
 
     Raises:
         InputError: The run has no poses.
@@ -47,7 +47,14 @@ def flip_run(result: Result) -> Result:
         model=result.model.with_maps(maps, table),
         frames=tuple(_flip_frame(frame, result.symmetry) for frame in result.frames),
         flipped=not result.flipped,
+        settings=result.settings.replace(flip_hand=not result.flipped),
     )
+
+
+def in_asked_hand(result: Result) -> Result:
+    """A run that has ended or was stopped, in the hand that its settings ask for."""
+    is_wrong = result.rotations is not None and result.flipped != result.settings.flip_hand
+    return flip_run(result) if is_wrong else result
 
 
 def _mirror(symmetry: str) -> Array:

@@ -1,46 +1,71 @@
 """A run's kept class averages as the images of another run, which is what common lines were made for."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 
-from orient_core.analysis.result import Result
+from orient_core.analysis import Analysis, Result
+from orient_core.analysis.files import averages_table
 from orient_core.average.poses import class_poses
 from orient_core.data import MIN_K, Array
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import IDENTITY, point_group
 from orient_core.io.maps import stack_bytes
 
-STACK, POSES = "averages.mrcs", "average_poses.npy"
+STACK = "oriented_averages.mrcs"
+TABLE = "oriented_averages.star"
+TRUE_POSES = "true_poses.npy"
+REFINED_POSES = "refined_poses.npy"
+
+
+def oriented_rows(result: Result, kept: Array) -> Array:
+    """Those of the (N,) `kept` averages that have any images."""
+    assert result.averages is not None
+    rows = np.flatnonzero(kept & (result.averages.counts > 0))
+    if len(rows) < MIN_K:
+        raise InputError(f"Common lines need at least {MIN_K} class averages, and {len(rows)} are kept.")
+    return rows
 
 
 def handover_files(result: Result, kept: Array) -> dict[str, bytes]:
-    """The stack of the (N,) `kept` averages, and their reference poses if all have one."""
+    """All averages, so that they keep their numbers, and each kind of poses that all the `kept` ones have."""
     averages = result.averages
-    assert averages is not None
-    kept = kept & (averages.counts > 0)
-    if kept.sum() < MIN_K:
-        raise InputError(f"Common lines need at least {MIN_K} class averages, and {kept.sum()} are kept.")
-    files = {STACK: stack_bytes(averages.images[kept], averages.pixel_size)}
-    poses = reference_poses(result)
-    if poses is not None and np.isfinite(poses[kept]).all():
-        np.save(content := io.BytesIO(), poses[kept])
-        files[POSES] = content.getvalue()
+    assert averages is not None and result.table is not None
+    rows = oriented_rows(result, kept)
+    analysis = Analysis(data=result.data, particles=result.table, model=result.model, result=result)
+    files = {
+        STACK: stack_bytes(averages.images, averages.pixel_size),
+        TABLE: averages_table(analysis, Path(STACK)),
+    }
+    for name, poses in reference_poses(result).items():
+        if np.isfinite(poses[rows]).all():
+            content = io.BytesIO()
+            np.save(content, np.where(np.isfinite(poses), poses, np.eye(3)))
+            files[name] = content.getvalue()
     return files
 
 
-def reference_poses(result: Result) -> Array | None:
-    """(N, 3, 3) from the true poses of the averages' images, or else from a refinement that did not fail."""
+def oriented_stack(result: Result) -> Path | None:
+    """The stack of a run on averages that were handed over. The user has no copy of it."""
+    files = [Path(name) for name in result.settings.data_files]
+    stacks = [file.with_name(STACK) for file in files if file.name == TABLE]
+    return next((stack for stack in stacks if stack.is_file()), None)
+
+
+def reference_poses(result: Result) -> dict[str, Array]:
+    """(N, 3, 3) from the true poses of the averages' images, and from a refinement that did not fail."""
     averages = result.averages
     assert averages is not None and result.table is not None
     own = np.flatnonzero(np.isin(result.table.ids, result.members.ids))
     rows = result.members.rows_of(result.table.ids[own])
+    poses = {}
     if result.scorer is not None:
         known = np.isin(own, result.scorer.rows(1))
         group = result.truth_groups[0] if result.truth_groups else IDENTITY
-        poses = class_poses(averages, rows[known], result.scorer.rotations[own[known]], group)
-        if np.isfinite(poses[averages.kept]).all():
-            return poses
-    if result.rotations is None or not result.classes or result.classes[0].diagnosis.trust == "failed":
-        return None
-    return class_poses(averages, rows, result.rotations[own], point_group(result.symmetry))
+        poses[TRUE_POSES] = class_poses(averages, rows[known], result.scorer.rotations[own[known]], group)
+    if result.rotations is not None and result.classes and result.classes[0].diagnosis.trust != "failed":
+        poses[REFINED_POSES] = class_poses(
+            averages, rows, result.rotations[own], point_group(result.symmetry)
+        )
+    return poses

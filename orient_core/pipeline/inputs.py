@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from orient_core.data import SAMPLE_K, Array, DensityMap, Stack
+from orient_core.data import MIN_K, SAMPLE_K, Array, DensityMap, Stack
 from orient_core.errors import InputError
 from orient_core.io import fetch_entry, is_entry, read_lines, read_map
 from orient_core.io.source import in_memory, on_demand
@@ -107,6 +107,23 @@ def simulate_poses(settings: Settings) -> Inputs:
     return Inputs(_simulated(len(truth)), Particles.without_images(np.arange(len(truth))).with_truth(truth))
 
 
+def left_out_of(settings: Settings, count: int) -> list[int]:
+    """Of `count` images, those that `exclude` names or that `keep_images` does not."""
+    kept = settings.keep_images
+    if kept and kept[-1] >= count:
+        raise InputError(f"keep_images names image {kept[-1]}, but the images are 0 to {count - 1:,}.")
+    return [*settings.exclude, *(np.setdiff1d(np.arange(count), kept).tolist() if kept else ())]
+
+
+def only_kept(simulated: Inputs, settings: Settings) -> Inputs:
+    if not (kept := settings.keep_images):
+        return simulated
+    count = len(simulated.table)
+    if kept[-1] >= count or len(kept) < MIN_K:
+        raise InputError(f"keep_images must name at least {MIN_K} of the images 0 to {count - 1:,}.")
+    return simulated.take(np.array(kept))
+
+
 def _simulated(count: int) -> DataSet:
     return DataSet((DataFile("simulated", count),))
 
@@ -117,7 +134,7 @@ def read_images(settings: Settings, tick: Tick = no_tick, streamed: bool = False
     stack = load_stack(
         files,
         k=settings.k,
-        exclude=settings.exclude,
+        exclude=left_out_of(settings, files.count),
         contrast=settings.contrast,
         rng=stream(settings.seed, "subset"),
         tick=tick,
@@ -137,7 +154,9 @@ def read_given_lines(settings: Settings) -> Inputs:
     lines = read_lines(settings.lines, settings.n_theta)
     data = DataSet.of([(settings.lines, len(lines))])
     rng = stream(settings.seed, "subset")
-    rows = choose_rows(len(lines), settings.k, settings.exclude, rng, Path(settings.lines).name)
+    rows = choose_rows(
+        len(lines), settings.k, left_out_of(settings, len(lines)), rng, Path(settings.lines).name
+    )
     lines = lines if len(rows) == len(lines) else lines[rows[:, None], rows]
     return _scored(Inputs(replace(data, folder=None), Particles.without_images(rows), lines=lines), settings)
 

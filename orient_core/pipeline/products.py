@@ -227,7 +227,7 @@ class Added(Product):
     def into(self, result: Result) -> Result:
         run = replace(self.saved, frames=(), notes=result.notes, previews=self.mapped.inputs.previews)
         run = replace(run, settings=result.settings, seconds=result.seconds, stage=result.stage)
-        run = replace(run, created=None, versions={}, stop_reason=None, detection_rate=None)
+        run = replace(run, created=None, versions={}, stop_reason=None, detection_rate=None, flipped=False)
         return self.verdict.into(self.mapped.into(run))
 
 

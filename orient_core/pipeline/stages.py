@@ -47,9 +47,10 @@ from orient_core.solvers.registry import SOLVERS
 from orient_core.solvers.resync import MIN_BLOCK, block_count
 from orient_core.volume.self_rotation import measure_group
 
-_POSES = ("line_count", "views", "view_strength", "seed")
+_POSES = ("line_count", "views", "view_strength", "seed", "keep_images")
 _IMAGING = ("seed", *(name for name in SIMULATION_SETTINGS if name not in MAP_SETTINGS))
-_OWN = ("truth", "k", "seed", "exclude")
+_SIMULATING = ("count", "keep_images", *_IMAGING)
+_OWN = ("truth", "k", "seed", "exclude", "keep_images")
 _READING = (*_OWN, "images", "data_files", "contrast", "pixel_size", "diameter", "optics")
 _HINTED = (Inputs, Size, Classes2D)
 _OPTIONS = tuple(field.name for field in dataclasses.fields(Options))
@@ -74,12 +75,13 @@ def _measure_groups(work: Work) -> TrueGroups:
 
 
 def _draw_poses(work: Work) -> Inputs:
-    return inputs.simulate_poses(work.settings)
+    return inputs.only_kept(inputs.simulate_poses(work.settings), work.settings)
 
 
 def _simulate(work: Work) -> Inputs:
     maps = work[TrueMaps]
-    return inputs.simulate_images(maps.density, work.settings, work.settings.count, work.tick, maps.second)
+    made = inputs.simulate_images(maps.density, work.settings, work.settings.count, work.tick, maps.second)
+    return inputs.only_kept(made, work.settings)
 
 
 def _simulate_sample(work: Work) -> Inputs:
@@ -88,7 +90,8 @@ def _simulate_sample(work: Work) -> Inputs:
     whole = inputs.simulate_images(
         maps.density, work.settings, work.settings.count, first, maps.second, streamed=True
     )
-    return inputs.hold_sample(whole, np.arange(SAMPLE_K), part(work.tick, 0.5, 1))
+    whole = inputs.only_kept(whole, work.settings)
+    return inputs.hold_sample(whole, np.arange(min(SAMPLE_K, len(whole.table))), part(work.tick, 0.5, 1))
 
 
 def _preview(work: Work) -> Previews:
@@ -243,9 +246,9 @@ TABLE = (
     Stage("poses", "simulate", _POSES, (), _draw_poses, _CACHED, _simulates_poses),
     Stage("previews", "simulate", ("preview_count", *_IMAGING), (TrueMaps,), _preview, _CACHED,
           _simulates_poses),
-    Stage("images", "simulate", ("count", *_IMAGING), (TrueMaps,), _simulate, _SHARED,
+    Stage("images", "simulate", _SIMULATING, (TrueMaps,), _simulate, _SHARED,
           lambda s: _simulates_all(s) and not is_streamed(s)),
-    Stage("sample", "simulate", ("count", *_IMAGING), (TrueMaps,), _simulate_sample, _CACHED,
+    Stage("sample", "simulate", _SIMULATING, (TrueMaps,), _simulate_sample, _CACHED,
           lambda s: s.is_simulated and is_streamed(s)),
     Stage("images", "simulate", _READING, (), _read, _SHARED, lambda s: s.images and not is_streamed(s)),
     Stage("sample", "simulate", _READING, (), _read_sample, _CACHED, lambda s: s.images and is_streamed(s)),

@@ -44,7 +44,7 @@ def image_count(settings: Settings) -> int:
         return settings.count
     count = sum(_survey(as_path(name), _table_keys(name))[2] for name in settings.data_files)
     count -= len(settings.exclude)
-    return max(0, min(count, settings.k or count))
+    return max(0, min(count, settings.k or count, len(settings.keep_images) or count))
 
 
 def is_streamed(settings: Settings) -> bool:

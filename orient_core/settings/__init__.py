@@ -240,6 +240,22 @@ class Settings:
             optional=True,
         ),
     )
+    keep_images: tuple[int, ...] = setting(
+        (), Indices("Keep images", "Use only these images, counted from 0, like 0-99,250. Unset: all.")
+    )
+    flip_hand: bool = setting(
+        False, Flag("Flip hand", "Mirror the maps at the end, and the poses with them.")
+    )
+    cut: int | None = setting(
+        None,
+        Integer(
+            "Images to keep",
+            "Select this many of the images that fit best. Unset: those that refinement kept.",
+            0,
+            MAX_REFINED_K,
+            optional=True,
+        ),
+    )
 
     def __post_init__(self) -> None:
         for name, spec in SPECS.items():
@@ -282,6 +298,10 @@ class Settings:
             (
                 not self.has_images and self.denoise != "none",
                 "denoise works on images before detection: leave it out with given or synthetic lines.",
+            ),
+            (
+                self.cut is not None and not self.refine,
+                "cut ranks the images by their fit: switch on refine too.",
             ),
             (self.classes > 1 and not self.refine, "classes are found by refinement: switch on refine too."),
             (
@@ -353,6 +373,11 @@ class Settings:
         return self.lines is None and self.detection_rate is None
 
     @property
+    def searched(self) -> "Settings":
+        """Without the hand and the cut, which can be changed after the run."""
+        return self.replace(flip_hand=False, cut=None) if self.flip_hand or self.cut is not None else self
+
+    @property
     def optics(self) -> Optics:
         return Optics(self.voltage, self.cs, self.amplitude_contrast)
 
@@ -379,7 +404,11 @@ class Settings:
     def idle_notes(self) -> tuple[str, ...]:
         """Sentences on the settings that were changed, but that a run like this never reads."""
         if self.onto:
-            unread = [name for name in self.changed() if name not in (*OWN_SETTINGS, "k", "seed", "refine")]
+            unread = [
+                name
+                for name in self.changed()
+                if name not in (*OWN_SETTINGS, "k", "seed", "refine", "keep_images", "flip_hand", "cut")
+            ]
             return tuple(f"{name} did nothing: the saved run decides it." for name in unread)
         idle: tuple[str, ...] = ("contrast", "pixel_size", *OPTICS_SETTINGS) if not self.images else ()
         idle += () if self.is_simulated else SIMULATION_SETTINGS

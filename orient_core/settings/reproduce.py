@@ -33,6 +33,8 @@ def python_lines(settings: Settings) -> str:
     arguments = []
     for name in _named(settings):
         spec, value = SPECS[name], getattr(settings, name)
+        if name == "keep_images":
+            value = spec.format(value)
         arguments.append(f"{name}={spec.format(value) if isinstance(spec, Number) else repr(value)}")
     call = f"result = orient_core.run({', '.join(arguments)})"
     if len(call) > _LINE_WIDTH:

@@ -222,7 +222,11 @@ class Indices(Spec):
         return "whole numbers from 0 up or ranges like 5-7, separated by commas"
 
     def format(self, value: Any) -> str:
-        return ",".join(map(str, value))
+        parts: list[str] = []
+        for _, run in groupby(enumerate(value), lambda each: each[1] - each[0]):
+            numbers = [str(number) for _, number in run]
+            parts += [f"{numbers[0]}-{numbers[-1]}"] if len(numbers) > 2 else numbers
+        return ",".join(parts)
 
     def _read(self, value: Any) -> tuple[int, ...]:
         items = (
@@ -253,15 +257,7 @@ class Selection(Indices):
         return AUTO if is_auto else super().parse(name, value)
 
     def format(self, value: Any) -> str:
-        if value == AUTO:
-            return AUTO
-        runs = [
-            [number for _, number in run]
-            for _, run in groupby(enumerate(value), lambda each: each[1] - each[0])
-        ]
-        return ",".join(
-            f"{run[0]}-{run[-1]}" if len(run) > 2 else super(Selection, self).format(run) for run in runs
-        )
+        return AUTO if value == AUTO else super().format(value)
 
     def _read(self, value: Any) -> tuple[int, ...]:
         numbers = super()._read([value] if isinstance(value, int) else value)

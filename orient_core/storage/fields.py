@@ -117,6 +117,8 @@ class RunHeader:
     @classmethod
     def of(cls, fields: Fields) -> "RunHeader":
         values = {key: value for key, value in fields.settings.items() if key in SPECS}
+        # Earlier releases had the hand as no setting.
+        values["flip_hand"] = fields.flipped
         if fields.own_solver:
             values["solver"] = saved_solver(values.get("solver"))
         try:

@@ -39,6 +39,7 @@ _ADDED = (
         "amplitude_contrast",
     ),
     ("made_by",),
+    ("keep_images", "flip_hand", "cut"),
 )
 """The columns that came with each later release."""
 _KEY = re.compile(r"r[0-9a-f]{16}")

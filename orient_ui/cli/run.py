@@ -32,6 +32,7 @@ _PANELS = {
     "Simulation": (*SIMULATION_SETTINGS, "detection_rate"),
     "Your own data": OWN_SETTINGS,
     "Refinement": ("refine", "symmetry", "classes", "reference", "diameter", "averages", "keep_averages"),
+    "Choices on the result": ("keep_images", "flip_hand", "cut"),
     "Solver": ("rho", "alpha", "schedule", "step", "decay", "max_iterations", "tolerance", "stationarity"),
 }
 
@@ -49,7 +50,7 @@ def run(
 ) -> None:
     """Find the orientations of simulated images, your own images, or given common lines."""
     values = {name: value for name, value in given.items() if value is not None}
-    for name in values.keys() & ("exclude", "keep_averages"):
+    for name in values.keys() & ("exclude", "keep_averages", "keep_images"):
         values[name] = ",".join(values[name])
     settings = Settings(**values)
     folder = out and as_path(out)

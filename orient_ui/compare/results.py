@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from functools import partial
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import streamlit as st
 
+from orient_core.pipeline.handover import REFINED_POSES
 from orient_ui.chart import chart
 from orient_ui.compare import figures
 from orient_ui.compare.address import race_choices
@@ -166,6 +168,7 @@ def _show_maps(race: Race, heat: Heat, points: bool) -> None:
     truth = race.lane(heat.entrants[0]).truth
     directions = None if truth is None else truth[:, :, 2]
     top = figures.scale_top(directions)
+    known = "Earlier refinement" if Path(heat.data.truth or "").name == REFINED_POSES else "Truth"
     grow = 0.79 if is_narrow() else {1: 1.7, 2: 1.13}.get(len(heat.entrants), 1)
 
     def show(index: int, title: str, views: Any, version: object) -> None:
@@ -185,7 +188,7 @@ def _show_maps(race: Race, heat: Heat, points: bool) -> None:
     with st.container(horizontal=True, gap="xsmall", vertical_alignment="center"):
         show(
             0,
-            "Truth" if len(race.plan.heats) == 1 else f"Truth ({heat.label})",
+            known if len(race.plan.heats) == 1 else f"{known} ({heat.label})",
             lambda: directions,
             truth is None,
         )

@@ -74,7 +74,7 @@ def gather_molecule(result: Result, tick: Tick = no_tick) -> Molecule:
     """For a run that has poses, and either a reconstruction or images."""
     stack, rotations, shifts, found = result.stack, result.rotations, result.shifts, result.reconstruction
     assert rotations is not None
-    found = found or _reconstructed(result, part(tick, 0, 0.85))
+    found = found or reconstructed(result, part(tick, 0, 0.85))
     tick(0.85)
 
     rows = class_views(result).rows
@@ -94,7 +94,7 @@ def gather_molecule(result: Result, tick: Tick = no_tick) -> Molecule:
     return Molecule(found, comparison, examples, result.symmetry, failed, level, result.flipped)
 
 
-def _reconstructed(result: Result, tick: Tick) -> Reconstruction:
+def reconstructed(result: Result, tick: Tick = no_tick) -> Reconstruction:
     """A flipped run gets the exact mirror image of the map that it had before."""
     first = flip_run(result) if result.flipped else result
     assert first.stack is not None and first.rotations is not None

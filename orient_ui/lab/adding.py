@@ -28,8 +28,8 @@ def _ask(result: Result) -> None:
         "and then join it. The run as it is now stays in the history."
     )
     with errors_as_messages():
-        hint = "A stack (.mrcs, .mrc), or a table (.star, .cs, .csg, .par) with its stacks."
-        images = file_input("New particles", "new-particles", POSE_SUFFIXES, hint)
+        hint = "Stacks (.mrcs, .mrc), or tables (.star, .cs, .csg, .par) with their stacks."
+        images = file_input("New particles", "new-particles", POSE_SUFFIXES, hint, several=True)
         hint = "The same as `orientlab run --images NEW --onto RUN.olrun`."
         if st.button("Place them", "lab-place", hint, type="primary", disabled=not images):
             (saved,) = store_files([(RUN, run_bytes(result))], visitor_id())

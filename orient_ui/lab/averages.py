@@ -10,28 +10,27 @@ from orient_core.average import Averages
 from orient_core.data import Array
 from orient_core.imaging.fourier import shrink
 from orient_core.imaging.particle import even_sample
-from orient_core.pipeline.handover import POSES, STACK, handover_files
+from orient_core.pipeline.handover import REFINED_POSES, TABLE, TRUE_POSES, handover_files, oriented_rows
 from orient_core.settings import Settings
 from orient_core.settings.specs import AUTO
 from orient_ui.chart import chart
 from orient_ui.figures.averages import gallery_figure
 from orient_ui.figures.thumbnails import thumbnail_urls
-from orient_ui.lab.form import averages_key, draft
+from orient_ui.lab.choosing import averages_key, has_final_averages
+from orient_ui.lab.draft import Draft
+from orient_ui.lab.form import changed_settings, draft, draft_for
 from orient_ui.lab.runs import start_run, view
 from orient_ui.links import solvers_query
 from orient_ui.panels.thumbnails import show_thumbnails
 from orient_ui.shell.browser import is_narrow
+from orient_ui.shell.cues import scroll_to_top
 from orient_ui.shell.uploads import store_files
 from orient_ui.shell.visitor import visitor_id
-from orient_ui.shell.widgets import bound, kept_values
+from orient_ui.shell.widgets import bound, choices_for
 
 _CLICKS = {"keep": "Keeps or drops it", "show": "Shows its images"}
 _RACED = ("resync-bsgd", "resync", "resync-norm", "lud-pgd", "lud-irls", "ls-pgd")
 _SHOWN, _THUMBNAIL, _TILE = 20, 32, 112
-
-
-def has_final_averages(result: Result) -> bool:
-    return result.averages is not None and result.stage != "average"
 
 
 def show_averages(result: Result) -> None:
@@ -39,12 +38,13 @@ def show_averages(result: Result) -> None:
         st.caption(_absence(result))
         return
     averages, key = result.averages, averages_key(result.settings)
-    state = kept_values("lab.averages", key=None, click="keep", shown=None)
-    if state["key"] != key:
-        state.update(key=key, shown=None)
-    kept = _drafted(averages, key)
+    values = draft_for(result.settings)
+    state = choices_for("lab.averages", key or result.settings, click="keep" if key else "show", shown=None)
+    kept = _drafted(values, averages, key)
     with st.container(horizontal=True, vertical_alignment="bottom", gap="small"):
         options: dict[str, Any] = {"options": list(_CLICKS), "format_func": _CLICKS.get, "required": True}
+        # Added particles join the classes as the saved run chose them.
+        options["disabled"] = key is None
         hint = "Green frames mark the kept classes. The best come first, each with its number of images."
         bound(st.segmented_control, "A click on a class", state, "click", "lab-click", help=hint, **options)
         _show_actions(result, averages, kept)
@@ -63,7 +63,7 @@ def show_averages(result: Result) -> None:
     if pick and isinstance(number := pick.points[0]["customdata"], int):
         if state["click"] == "keep":
             kept[number - 1] ^= True
-            draft().update(keep_averages=tuple((np.flatnonzero(kept) + 1).tolist()), chosen_among=key)
+            values.update(keep_averages=tuple((np.flatnonzero(kept) + 1).tolist()), chosen_among=key)
         else:
             state["shown"] = number
         st.rerun()
@@ -81,9 +81,8 @@ def _absence(result: Result) -> str:
     return "This run has no 2D classes. Unasked, it makes them only of 200 or more noisy images."
 
 
-def _drafted(averages: Averages, key: object) -> Array:
+def _drafted(values: Draft, averages: Averages, key: object) -> Array:
     """(N,) the classes that the next run would keep."""
-    values = draft()
     if values["keep_averages"] == AUTO or values["chosen_among"] != key:
         return averages.kept.copy()
     return np.isin(np.arange(1, len(averages) + 1), values["keep_averages"])
@@ -103,24 +102,36 @@ def _status(result: Result, averages: Averages, kept: Array) -> str:
 def _show_actions(result: Result, averages: Averages, kept: Array) -> None:
     hint = "The same as Run: the run goes on from the images of the classes that you keep."
     changed = bool((kept != averages.kept).any())
-    asking: dict[str, Any] = {"on_click": view().update, "kwargs": {"asked": True}}
-    st.button("Run with my choice", "lab-run-choice", hint, type="primary", disabled=not changed, **asking)
+    if st.button("Run with my choice", "lab-run-choice", hint, type="primary", disabled=not changed):
+        if draft().particles == draft_for(result.settings).particles:
+            view()["asked"] = True
+        else:
+            start_run(changed_settings(result.settings))
+        scroll_to_top()
+        st.rerun()
     hint = "Orient the kept averages by their common lines, with the solver of the side bar."
     if st.button("Orient the averages", "lab-orient-averages", hint):
-        start_run(_of_averages(result, kept))
+        start_run(_of_averages(result, kept, TRUE_POSES))
+        scroll_to_top()
         st.rerun()
     hint = "Race the paper's solvers on the kept averages. It needs true poses or a refinement, to score by."
     can_score = result.truth is not None or bool(
         result.classes and result.classes[0].diagnosis.trust != "failed"
     )
     if st.button("Compare solvers on them", "lab-race-averages", hint, disabled=not can_score):
-        st.switch_page("pages/2_Compare.py", query_params=solvers_query(_of_averages(result, kept), _RACED))
+        data = _of_averages(result, kept, TRUE_POSES, REFINED_POSES)
+        st.switch_page("pages/2_Compare.py", query_params=solvers_query(data, _RACED))
 
 
-def _of_averages(result: Result, kept: Array) -> Settings:
+def _of_averages(result: Result, kept: Array, *scored_by: str) -> Settings:
+    """The run is scored by the first of these files of poses that the averages have."""
     files = handover_files(result, kept)
     paths = dict(zip(files, map(str, store_files(list(files.items()), visitor_id())), strict=True))
-    return Settings(images=paths[STACK], truth=paths.get(POSES), solver=draft()["solver"], contrast="bright")
+    truth = next((paths[name] for name in scored_by if name in paths), None)
+    rows = oriented_rows(result, kept).tolist()
+    return Settings(
+        images=paths[TABLE], truth=truth, keep_images=rows, solver=draft()["solver"], contrast="bright"
+    )
 
 
 def _show_members(averages: Averages, number: int) -> None:

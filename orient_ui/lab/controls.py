@@ -8,17 +8,19 @@ import streamlit as st
 
 from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K
 from orient_core.io import SUGGESTIONS
-from orient_core.settings import OPTICS_SETTINGS, OWN_SETTINGS, SPECS, Settings, file_names
+from orient_core.settings import SPECS, file_names
 from orient_core.simulate.molecules import builtin_maps
 from orient_core.solvers.registry import SOLVERS
-from orient_ui.lab.form import EMDB, OWN, UPLOAD, detects_lines, has_only_lines
+from orient_ui.lab.draft import EMDB, OWN, UPLOAD, Draft
+from orient_ui.lab.form import unused_settings
 from orient_ui.lab.runs import view
 from orient_ui.panels.own_data import own_data_controls
 from orient_ui.shell.browser import pixels
 from orient_ui.shell.classroom import map_choices
+from orient_ui.shell.cues import uncover_result
 from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.visitor import save_uploads
-from orient_ui.shell.widgets import bound, setting_input
+from orient_ui.shell.widgets import Values, bound, setting_input
 from orient_ui.text import plain
 from orient_ui.theme import solver_menu
 
@@ -29,9 +31,18 @@ _RATE_HELP = (
 )
 _MAP_FILE_HELP = "An MRC volume, or a PDB or mmCIF model. It may be packed with gzip or bzip2."
 _REFINE_HELP = f"{SPECS['refine'].help} This is our addition, not a method of the paper."
+_ADVANCED = {
+    "Images": (
+        *("views", "view_strength", "box", "shift", "ctf", "noise"),
+        *("junk", "neighbours", "mix", "junk_kind", "mix_share"),
+    ),
+    "Common lines": ("denoise", "detector", "n_theta"),
+    "Solver": ("rho", "alpha", "schedule", "step", "decay", "max_iterations", "tolerance", "stationarity"),
+    "Refinement": ("diameter", "averages", "reference"),
+}
 
 
-def source_controls(values: dict[str, Any]) -> None:
+def source_controls(values: Draft) -> None:
     """The map, or the way to the user's own data. Raises `InputError` for an upload that cannot be kept."""
     labels = map_choices()
     if values["source"] not in labels | _OTHER_SOURCES:
@@ -39,7 +50,7 @@ def source_controls(values: dict[str, Any]) -> None:
     labels |= _OTHER_SOURCES
     about = builtin_maps().get(values["source"], "The molecule that images are simulated from.")
     options: dict[str, Any] = {"options": list(labels), "format_func": labels.get, "help": about}
-    options["on_change"] = lambda: view().update(bringing=values["source"] == OWN)
+    options["on_change"] = lambda: bring_own_data(values) if values["source"] == OWN else None
     source = bound(st.selectbox, "Density map", values, "source", "lab-source", **options)
     with st.container():
         if source == UPLOAD:
@@ -58,13 +69,14 @@ def source_controls(values: dict[str, Any]) -> None:
             )
 
 
-def bring_own_data(values: dict[str, Any]) -> None:
-    values["source"], view()["bringing"] = OWN, True
+def bring_own_data(values: Draft) -> None:
+    values["source"] = OWN
+    view()["bringing"] = True
+    uncover_result()
 
 
-def own_data_step(values: dict[str, Any]) -> None:
+def own_data_step(values: Draft) -> None:
     """The first step with one's own data, drawn in the main area. Raises `InputError` for a bad upload."""
-    given = {name: values[name] for name in OWN_SETTINGS if values["images"] or values["lines"]}
     with st.container(border=True, key="lab-own-data"):
         words, controls = st.columns([2, 3], gap="large")
         with words:
@@ -84,14 +96,10 @@ def own_data_step(values: dict[str, Any]) -> None:
                 type="primary",
             )
         with controls:
-            values.update(
-                own_data_controls(
-                    Settings.from_mapping(given | dict.fromkeys(("pixel_size", *OPTICS_SETTINGS))), values
-                )
-            )
+            own_data_controls(values)
 
 
-def main_controls(values: dict[str, Any]) -> None:
+def main_controls(values: Draft) -> None:
     own = values["source"] == OWN
     with st.container(horizontal=True, wrap=False, gap="xsmall"):
         hint = f"{SPECS['snr'].help} Write it like 1/32 or 0.03."
@@ -105,84 +113,73 @@ def main_controls(values: dict[str, Any]) -> None:
             )
             bound(st.number_input, "Images K", values, "count", "lab-count", help=hint, step=100)
     modes = {False: "Measured", True: "Set by hand"}
+    by_hand = values["by_hand"] and not own
     with st.container(horizontal=True, vertical_alignment="bottom", wrap=False, gap="xsmall"):
-        options = {"options": list(modes), "format_func": modes.get, "required": True, "disabled": own}
-        options |= {"help": _RATE_HELP, "width": "content" if values["by_hand"] and not own else "stretch"}
-        if (
-            bound(st.segmented_control, "Detection rate", values, "by_hand", "lab-mode", **options)
-            and not own
-        ):
+        options = {"options": list(modes), "format_func": modes.get, "required": not own, "disabled": own}
+        options |= {"help": _RATE_HELP, "width": "content" if by_hand else "stretch"}
+        shown: Values = {"by_hand": None} if own else values
+        bound(st.segmented_control, "Detection rate", shown, "by_hand", "lab-mode", **options)
+        if by_hand:
             bound(st.text_input, "Rate by hand", values, "rate", "lab-rate", label_visibility="collapsed")
     menu = solver_menu()
     entries = "".join(f"\n- **{plain(each.label)}**: {plain(each.summary)}" for each in SOLVERS.values())
     hint = f"The methods are the paper's, unless marked as ours or your own.\n{entries}"
-    setting_input("solver", values, "setting", help=hint, options=list(menu), format_func=menu.get)
-    options = {"label": "Refine afterwards (ours)", "help": _REFINE_HELP, "disabled": has_only_lines(values)}
-    setting_input("refine", values, "setting", **options)
+    # The saved run that particles are added to has decided the method.
+    idle = "as in the saved run" if own and values["onto"] else "not used"
+    is_fixed = "refine" in unused_settings(values)
+    options = {
+        "options": list(menu),
+        "format_func": menu.get,
+        "disabled": "solver" in unused_settings(values),
+    }
+    setting_input("solver", values, "setting", idle, help=hint, **options)
 
     def need_refinement() -> None:
         values["refine"] |= values["symmetry"] not in ("auto", "C1") or values["classes"] > 1
 
+    def need_one_class() -> None:
+        if not values["refine"]:
+            values["classes"] = 1
+
+    options = {"label": "Refine afterwards (ours)", "help": _REFINE_HELP, "on_change": need_one_class}
+    setting_input("refine", values, "setting", disabled=is_fixed, **options)
     with st.container(horizontal=True, wrap=False, gap="xsmall"):
         for name in ("symmetry", "classes"):
-            setting_input(name, values, "setting", disabled=has_only_lines(values), on_change=need_refinement)
+            setting_input(name, values, "setting", idle, disabled=is_fixed, on_change=need_refinement)
 
 
-def advanced_controls(values: dict[str, Any]) -> None:
+def advanced_controls(values: Draft) -> None:
     """All the other settings. Those that this run would not read are greyed out."""
-    simulated, detected = values["source"] != OWN, detects_lines(values)
-    options = SOLVERS[values["solver"]].options
-    groups = {
-        "Images": {
-            "views": simulated,
-            "view_strength": simulated and values["views"] != "uniform",
-            **dict.fromkeys(("box", "shift", "ctf", "noise", "junk", "neighbours", "mix"), simulated),
-            "junk_kind": simulated and values["junk"] not in (0, "0"),
-            "mix_share": simulated and values["mix"] not in (None, "none"),
-        },
-        "Common lines": {"denoise": detected, "detector": detected, "n_theta": True},
-        "Solver": {
-            **{name: name in options for name in ("rho", "alpha", "schedule", "step")},
-            "decay": "decay" in options and values["schedule"] == "geometric",
-            **dict.fromkeys(("max_iterations", "tolerance", "stationarity"), True),
-        },
-        "Refinement": {
-            "diameter": not has_only_lines(values),
-            "averages": detected or values["refine"],
-            "reference": values["refine"],
-        },
-    }
+    unused = unused_settings(values)
     with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
         setting_input("seed", values, "setting")
         st.button(
             "New", help="Draw another seed.", on_click=lambda: values.update(seed=secrets.randbelow(10**6))
         )
-    for title, used in groups.items():
+    for title, names in _ADVANCED.items():
         st.markdown(f"**{title}**")
-        for name, is_used in used.items():
-            setting_input(name, values, "setting", disabled=not is_used)
-    upload: dict[str, Any] = {
-        "key": "lab-reference-file",
-        "disabled": not values["refine"],
-        "help": _MAP_FILE_HELP,
-    }
-    st.file_uploader("Or upload a reference", on_change=_take_reference, args=(values,), **upload)
+        for name in names:
+            setting_input(name, values, "setting", disabled=name in unused)
+    # The widget holds its file, so each data set has its own.
+    key = f"lab-reference-file-{hash(values.data)}"
+    upload: dict[str, Any] = {"key": key, "disabled": "reference" in unused, "help": _MAP_FILE_HELP}
+    st.file_uploader("Or upload a reference", on_change=_take_reference, args=(values, key), **upload)
 
 
-def _take_reference(values: dict[str, Any]) -> None:
-    file = st.session_state["lab-reference-file"]
+def _take_reference(values: Draft, key: str) -> None:
+    file = st.session_state[key]
     with errors_as_messages():
         values["reference"] = str(save_uploads([file])[0]) if file else None
 
 
-def _upload_map(values: dict[str, Any]) -> None:
+def _upload_map(values: Draft) -> None:
     if file := st.file_uploader("Map file", key="lab-map-file", help=_MAP_FILE_HELP):
         values["upload"] = str(save_uploads([file])[0])
     elif values["upload"]:
         st.caption(f"Using {plain(Path(values['upload']).name)}")
 
 
-def _pick_entry(values: dict[str, Any]) -> None:
+def _pick_entry(values: Draft) -> None:
     hint = "The entry is downloaded once, when you press Run."
     bound(
         st.text_input, "EMDB entry or PDB id", values, "emdb", "lab-emdb", help=hint, placeholder="EMD-1832"

@@ -21,6 +21,7 @@ from orient_ui.panels.molecule import show_molecule
 from orient_ui.panels.molecule.classes import show_classes
 from orient_ui.shell.browser import is_narrow
 from orient_ui.shell.classroom import map_choices
+from orient_ui.shell.cues import scroll_to_top
 from orient_ui.shell.tab import errors_as_messages
 
 _NOT_YET = "This fills in when a run has ended with poses."
@@ -116,4 +117,5 @@ def _show_sharing(result: Result) -> None:
 def _show_history(result: Result) -> None:
     if opened := show_history(result if _has_ended(result) else None):
         show_result(opened)
+        scroll_to_top()
         st.rerun()

@@ -10,12 +10,12 @@ from orient_core.settings import SPECS
 from orient_core.settings.specs import AUTO
 from orient_ui.chart import chart
 from orient_ui.figures.averages import mean_image_figure
-from orient_ui.lab.form import draft
+from orient_ui.lab.form import draft_for
 from orient_ui.shell.widgets import setting_input
 
 
 def show_diameter(result: Result) -> None:
-    mean, used, values, wanted = result.mean_image, result.diameter, draft(), None
+    mean, used, values, wanted = result.mean_image, result.diameter, draft_for(result.settings), None
     assert mean is not None and used is not None
     with suppress(InputError):
         asked = SPECS["diameter"].parse("diameter", values["diameter"])

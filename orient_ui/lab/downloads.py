@@ -16,17 +16,19 @@ from orient_core.analysis.files import (
     csv_file,
     data_files,
 )
-from orient_ui.lab.runs import flip_current
+from orient_core.pipeline.handover import STACK
+from orient_ui.lab.runs import revise_current
 from orient_ui.panels.verdict import zip_button
-from orient_ui.report.bundle import going_on
+from orient_ui.report.bundle import further_files, going_on
 from orient_ui.shell.widgets import bound
 
 _HINTS = {
     POSES: "Every image with its pose, for RELION 3.1 and later.",
     "poses.csv": "Euler angles and viewing directions, one image a row.",
     "views.bild": "The viewing directions, for ChimeraX.",
-    SELECTED: "The images that are no junk.",
-    MAP: "The map of the largest class.",
+    SELECTED: "The images that are kept, as on the Particles tab.",
+    MAP: "The map, or that of the largest class.",
+    STACK: "The class averages that this run oriented, as poses.star names them.",
     **dict.fromkeys(HALVES, "The unfiltered map of one half of the images."),
     **dict.fromkeys(CLASSES, "The map of one class."),
     AVERAGES[0]: "The 2D class averages.",
@@ -41,21 +43,26 @@ def hand_toggle(result: Result) -> None:
         "together, in every plot and file. What is drawn on top of a truth stays in the truth's hand."
     )
     values = {"flipped": result.flipped}
-    bound(st.toggle, "Flip hand", values, "flipped", "lab-flip", help=hint, on_change=flip_current)
+    flip = partial(revise_current, flip_hand=not result.flipped)
+    bound(st.toggle, "Flip hand", values, "flipped", "lab-flip", help=hint, on_change=flip)
 
 
 def show_downloads(result: Result) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
-        hint = "All that `orientlab run --out` writes, and the lines below as a README."
+        hint = "All that `orientlab run --out` writes, the map, and the lines below as a README."
         zip_button(result, "Download all", "lab-download-all", hint, type="primary")
         hand_toggle(result)
     st.markdown("  \n".join(going_on(result)))
     st.markdown("**Single files**")
     analysis = Analysis.of_run(result)
-    files = data_files(analysis) | {
-        "poses.csv": partial(csv_file, analysis),
-        "views.bild": partial(bild_file, analysis),
-    }
+    files = (
+        data_files(analysis)
+        | further_files(result)
+        | {
+            "poses.csv": partial(csv_file, analysis),
+            "views.bild": partial(bild_file, analysis),
+        }
+    )
     with st.container(horizontal=True, gap="xsmall"):
         for name in filter(files.get, _HINTS):
             st.download_button(

@@ -1,90 +1,95 @@
 """What the Lab's controls say, which may not be valid and may not have been run."""
 
-from collections.abc import Hashable
+from collections.abc import Mapping
 from typing import Any
 
 from orient_core.errors import InputError
 from orient_core.io import entry_name, is_entry
-from orient_core.pipeline.stage import stage_keys
-from orient_core.pipeline.stages import plan_stages
-from orient_core.pipeline.versions import setting_key
-from orient_core.settings import DEFAULT_K, DEFAULTS, OWN_SETTINGS, SIMULATION_SETTINGS, SPECS, Settings
-from orient_core.settings.specs import AUTO
+from orient_core.settings import (
+    DEFAULT_K,
+    DEFAULTS,
+    OPTICS_SETTINGS,
+    OWN_SETTINGS,
+    SIMULATION_SETTINGS,
+    SPECS,
+    Settings,
+)
 from orient_core.solvers.registry import SOLVERS
+from orient_ui.lab.choosing import choices_of, with_choices
+from orient_ui.lab.draft import EMDB, OWN, UPLOAD, Draft
 from orient_ui.shell.widgets import kept_values
 
-UPLOAD, EMDB, OWN = "\tupload", "\temdb", "\town"
-"""Sources besides the maps on offer. No map's name starts with white space."""
-
-
-def draft() -> dict[str, Any]:
-    """Each setting's value, and the choices that decide which of them count."""
-    values = kept_values("lab.draft", upload=None, emdb="EMD-1832", rate="0.3", count=DEFAULT_K, own_count="")
-    if "source" not in values:
-        values.update(as_draft(Settings()))
-    return values
-
-
-def set_controls(settings: Settings) -> None:
-    # A saved run may be of a user's solver that this server does not have.
-    known = settings if settings.solver in SOLVERS else settings.replace(solver=DEFAULTS["solver"])
-    draft().update(as_draft(known))
-
-
-def drafted_settings(values: dict[str, Any]) -> Settings:
-    """The run that the controls describe. A control that is hidden or greyed out has no say."""
-    chosen = {name: values[name] for name in SPECS}
-    source = values["source"]
-    if source == OWN:
-        if not (chosen["images"] or chosen["lines"]):
-            raise Incomplete("Give your images or lines, then press Run.")
-        chosen |= {"k": values["own_count"], "detection_rate": None}
-        chosen |= {name: DEFAULTS[name] for name in SIMULATION_SETTINGS}
-    else:
-        chosen |= {name: DEFAULTS[name] for name in OWN_SETTINGS}
-        chosen["map"] = _chosen_map(values)
-        chosen["k"] = values["k"] if values["count"] == (values["k"] or DEFAULT_K) else values["count"]
-        if values["by_hand"] and SPECS["detection_rate"].parse("detection_rate", values["rate"]) is None:
-            raise Incomplete("Type a detection rate above 0 and at most 1, then press Run.")
-        chosen["detection_rate"] = values["rate"] if values["by_hand"] else None
-    if not detects_lines(values):
-        chosen["denoise"] = "none"
-    if has_only_lines(values):
-        chosen["refine"] = False
-    if not chosen["refine"]:
-        chosen |= {name: DEFAULTS[name] for name in ("classes", "reference")}
-    if not (chosen["refine"] or detects_lines(values)):
-        chosen["averages"] = AUTO
-    settings = Settings.from_mapping(chosen | {"keep_averages": AUTO})
-    # The numbers of chosen classes mean nothing once other settings give other classes.
-    if chosen["keep_averages"] == AUTO or values["chosen_among"] != averages_key(settings):
-        return settings
-    if not chosen["keep_averages"]:
-        raise InputError("No 2D class is kept: click at least one in the gallery.")
-    return settings.replace(keep_averages=chosen["keep_averages"])
-
-
-def averages_key(settings: Settings) -> Hashable:
-    """The same for all settings that give the same 2D classes; None if they can give none."""
-    if settings.averages == 0 or not (settings.has_images or settings.refine):
-        return None
-    chosen = settings.replace(keep_averages=1)
-    return stage_keys(plan_stages(chosen), chosen, setting_key)["averages"]
+_SOLVER_OPTIONS = ("rho", "alpha", "schedule", "step", "decay")
+_CHOICES = ("keep_averages", "keep_images", "flip_hand", "cut")
 
 
 class Incomplete(InputError):
     """Nothing is wrong yet, but the user has more to fill in."""
 
 
-def has_only_lines(values: dict[str, Any]) -> bool:
-    return values["source"] == OWN and bool(values["lines"])
+def draft() -> Draft:
+    """Each setting's value, and the choices that decide which of them count."""
+    values: Draft = kept_values("lab.draft", values=Draft())["values"]
+    return values
 
 
-def detects_lines(values: dict[str, Any]) -> bool:
-    return not (has_only_lines(values) if values["source"] == OWN else values["by_hand"])
+def draft_for(settings: Settings) -> Draft:
+    """The choices for a run's data, though the controls may name other data by now."""
+    return draft().turned_to(as_draft(settings))
 
 
-def _chosen_map(values: dict[str, Any]) -> str:
+def reset_controls() -> None:
+    kept_values("lab.draft")["values"] = Draft()
+
+
+def set_controls(settings: Settings) -> None:
+    # A saved run may be of a user's solver that this server does not have.
+    known = settings if settings.solver in SOLVERS else settings.replace(solver=DEFAULTS["solver"])
+    draft().fill(as_draft(known))
+
+
+def unused_settings(values: Mapping[str, Any]) -> set[str]:
+    """Those that this run would not read. Their controls are hidden or greyed out, and have no say."""
+    own = values["source"] == OWN
+    if own and values["onto"]:
+        return SPECS.keys() - {*OWN_SETTINGS, "k", "seed"}
+    only_lines = own and bool(values["lines"])
+    detects = not (only_lines if own else values["by_hand"])
+    refines = values["refine"] and not only_lines
+    idle = {
+        (*SIMULATION_SETTINGS, "detection_rate"): own,
+        OWN_SETTINGS: not own,
+        ("refine", "symmetry", "diameter", "contrast", "pixel_size", *OPTICS_SETTINGS): only_lines,
+        ("denoise", "detector"): not detects,
+        ("classes", "reference"): not refines,
+        ("averages",): not (detects or refines),
+        ("view_strength",): values["views"] == "uniform",
+        ("junk_kind",): values["junk"] in (0, "0"),
+        ("mix_share",): values["mix"] in (None, "none"),
+        ("decay",): values["schedule"] != "geometric",
+    }
+    unread = {name for name in _SOLVER_OPTIONS if name not in SOLVERS[values["solver"]].options}
+    return unread | {name for names, is_idle in idle.items() if is_idle for name in names}
+
+
+def drafted_settings(values: Mapping[str, Any]) -> Settings:
+    """The run that the controls describe. Raises `InputError`."""
+    chosen = {name: values[name] for name in SPECS}
+    if values["source"] == OWN:
+        if not (chosen["images"] or chosen["lines"]):
+            raise Incomplete("Give your images or lines, then press Run.")
+        chosen["k"] = values["own_count"]
+    else:
+        chosen["map"] = _chosen_map(values)
+        chosen["k"] = values["k"] if values["count"] == (values["k"] or DEFAULT_K) else values["count"]
+        if values["by_hand"] and SPECS["detection_rate"].parse("detection_rate", values["rate"]) is None:
+            raise Incomplete("Type a detection rate above 0 and at most 1, then press Run.")
+        chosen["detection_rate"] = values["rate"] if values["by_hand"] else None
+    chosen |= {name: DEFAULTS[name] for name in (*unused_settings(values), *_CHOICES)}
+    return with_choices(values, Settings.from_mapping(chosen))
+
+
+def _chosen_map(values: Mapping[str, Any]) -> str:
     if values["source"] == UPLOAD and not values["upload"]:
         raise Incomplete("Upload a map in the side bar, then press Run.")
     if values["source"] == EMDB:
@@ -93,11 +98,25 @@ def _chosen_map(values: dict[str, Any]) -> str:
 
 
 def as_draft(settings: Settings) -> dict[str, Any]:
-    values = settings.to_dict() | {"by_hand": settings.detection_rate is not None}
-    values["chosen_among"] = None if settings.keep_averages == AUTO else averages_key(settings)
+    values = settings.to_dict() | choices_of(settings) | {"by_hand": settings.detection_rate is not None}
     if settings.detection_rate is not None:
         values["rate"] = SPECS["detection_rate"].format(settings.detection_rate)
-    if settings.images or settings.lines:
-        return values | {"source": OWN, "own_count": str(settings.k or "")}
+    if not settings.is_simulated:
+        # What only a simulation reads waits for the next map.
+        values = {name: value for name, value in values.items() if name not in (*SIMULATION_SETTINGS, "k")}
+        return values | {"source": OWN, "own_count": str(settings.k or ""), "inspected": True}
     source = {"source": EMDB, "emdb": settings.map} if is_entry(settings.map) else {"source": settings.map}
     return values | source | {"count": settings.count}
+
+
+def as_controls_give(settings: Settings) -> Settings:
+    """Without the values that the run never read."""
+    values = Draft()
+    values.fill(as_draft(settings))
+    return drafted_settings(values)
+
+
+def changed_settings(settings: Settings, **changes: Any) -> Settings:
+    """A run's settings with these changes, and with all that the user has chosen for the same particles."""
+    changed = settings.replace(**changes | {name: DEFAULTS[name] for name in _CHOICES})
+    return with_choices(draft_for(changed), changed)

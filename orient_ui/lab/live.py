@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
+import numpy as np
 import streamlit as st
 
 from orient_core.analysis.result import Result
@@ -142,8 +143,8 @@ def _show_views(result: Result, version: object) -> None:
         version=version,
         filename="directions",
     )
-    if pick and not gallery and isinstance(row := pick.points[0]["customdata"], int) and row >= 0:
-        options["picked"] = row
+    if pick and not gallery and result.table and isinstance(number := pick.points[0]["customdata"], int):
+        options["picked"] = int(result.table.rows_of(np.array(number)))
 
 
 def _show_projections(result: Result, version: object) -> None:

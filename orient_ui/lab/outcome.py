@@ -7,10 +7,12 @@ import streamlit as st
 from orient_core.analysis.result import Result
 from orient_core.diagnose import Diagnosis, answer
 from orient_ui.jobs import Job
+from orient_ui.lab.form import changed_settings
 from orient_ui.lab.plots import has_truth
 from orient_ui.lab.runs import start_run
 from orient_ui.panels.verdict import step_button
 from orient_ui.report.findings import GROUP_HELP, finding_rows, resolution_text
+from orient_ui.shell.messages import with_labels
 from orient_ui.text import plain
 
 _HEADINGS = {"reliable": "✓ Reliable", "doubtful": "? Doubtful", "failed": "✕ Failed"}
@@ -36,7 +38,7 @@ def show_verdict_card(job: Job | None, result: Result) -> None:
     step = diagnosis and diagnosis.next_step
     with st.container():
         if step and step_button(step, result):
-            start_run(result.settings.replace(**step.changes))
+            start_run(changed_settings(result.settings, **step.changes))
             st.rerun()
 
 
@@ -57,7 +59,7 @@ def show_findings(result: Result) -> None:
     if rows:
         st.caption(" &ensp;".join(f"**{name}:** {plain(value)}." for name, value in rows.items()))
     for note in result.notes:
-        st.caption(plain(note))
+        st.caption(plain(with_labels(note)))
     if steps or tested:
         with st.expander("For experts: what the search did", key="lab-steps"):
             st.markdown("\n".join(f"1. {plain(step)}" for step in steps))

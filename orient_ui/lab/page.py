@@ -10,8 +10,8 @@ from orient_core.errors import InputError
 from orient_core.pipeline.estimate import estimate_seconds
 from orient_core.settings import Settings
 from orient_ui.lab.address import follow_link, write_link
-from orient_ui.lab.averages import has_final_averages
 from orient_ui.lab.changes import show_changes
+from orient_ui.lab.choosing import has_final_averages, note_chosen_images
 from orient_ui.lab.controls import (
     advanced_controls,
     bring_own_data,
@@ -20,13 +20,16 @@ from orient_ui.lab.controls import (
     source_controls,
 )
 from orient_ui.lab.details import show_details
-from orient_ui.lab.form import OWN, Incomplete, draft, drafted_settings
+from orient_ui.lab.draft import OWN
+from orient_ui.lab.form import Incomplete, as_controls_give, draft, draft_for, drafted_settings
 from orient_ui.lab.live import show_live, show_options
 from orient_ui.lab.outcome import show_findings
 from orient_ui.lab.runs import current_result, lab_job, start_run, view
 from orient_ui.presets import find_preset, load_presets
 from orient_ui.shell.browser import is_narrow, is_phone
 from orient_ui.shell.classroom import image_count
+from orient_ui.shell.cues import uncover_result
+from orient_ui.shell.messages import show_error
 from orient_ui.shell.tab import errors_as_messages, poll
 from orient_ui.shell.visitor import check_allowed
 from orient_ui.shell.widgets import bound
@@ -45,11 +48,13 @@ _WORTH_SAYING_SECONDS, _LONG_SECONDS = 4, 60
 
 def show_lab() -> None:
     follow_link()
+    if shown_run := current_result():
+        note_chosen_images(draft_for(shown_run.settings), shown_run)
     with st.container(gap="xsmall", key="lab"):
         # All places are laid out first, so that nothing drawn in one can move the next.
         about, own, messages, live, options, outcome, details = (st.container(gap="xsmall") for _ in range(7))
     problem, values = None, draft()
-    if view()["bringing"] and values["source"] == OWN:
+    if _is_bringing():
         try:
             with own:
                 own_data_step(values)
@@ -68,7 +73,7 @@ def show_lab() -> None:
         hint = "Orient the particles of your own project."
         st.button("Use your own data", "lab-bring", hint, bring_own_data, (values,), icon=":material/upload:")
     if job and job.snapshot:
-        write_link(result.settings)
+        write_link(result)
 
     # The poll outlives the run, so it must not hold the result and its images.
     shown = _images_of(result)
@@ -87,6 +92,10 @@ def show_lab() -> None:
         show_findings(result)
     with details:
         show_details(result)
+
+
+def _is_bringing() -> bool:
+    return bool(view()["bringing"] and draft()["source"] == OWN)
 
 
 def _images_of(result: Result) -> Hashable:
@@ -121,7 +130,9 @@ def _show_sidebar(problem: InputError | None) -> InputError | None:
     with action:
         _run_button("lab-run", width="stretch")
     with forecast:
-        if view().pop("asked", False) and settings:
+        if asked := view().pop("asked", False):
+            uncover_result()
+        if asked and settings:
             bringing = view()["bringing"]
             start_run(settings, fill_controls=False)
             if bringing:
@@ -138,7 +149,7 @@ def _run_button(key: str, **options: Any) -> None:
 
 def _show_forecast(settings: Settings, seconds: float) -> None:
     job = lab_job()
-    if job and (job.snapshot is None or job.snapshot.settings == settings):
+    if job and (job.snapshot is None or _gives(job.snapshot.settings, settings)):
         return
     if seconds >= _LONG_SECONDS:
         st.caption(f":orange[**A long run: about {duration_text(seconds)}.** You can stop it.]")
@@ -151,6 +162,11 @@ def _show_forecast(settings: Settings, seconds: float) -> None:
         st.caption(f"Press Run to apply these settings{time}.")
 
 
+def _gives(ran: Settings, drafted: Settings) -> bool:
+    """A link may hold values that its run never read, and a saved run a solver that is not here."""
+    return ran == drafted or (ran.solver == drafted.solver and as_controls_give(ran) == drafted)
+
+
 def _show_presets(settings: Settings | None) -> None:
     presets = {preset.title: preset for preset in load_presets().values()}
     matching = find_preset(settings) if settings else None
@@ -160,6 +176,7 @@ def _show_presets(settings: Settings | None) -> None:
         try:
             if picked["title"]:
                 start_run(presets[picked["title"]].settings)
+                uncover_result()
         except InputError as error:
             view()["notice"] = "error", str(error)
 
@@ -182,9 +199,12 @@ def _show_presets(settings: Settings | None) -> None:
 def _show_messages(problem: InputError | None) -> None:
     job = lab_job()
     messages = [view()["notice"]] if view()["notice"] else []
-    if problem and not (isinstance(problem, Incomplete) and view()["bringing"]):
+    if problem and not (isinstance(problem, Incomplete) and _is_bringing()):
         messages.append(("info" if isinstance(problem, Incomplete) else "error", str(problem)))
-    elif job and job.error:
+    elif job and job.error and view()["tried"] == draft().data:
         messages.append(("error", job.error))
     for kind, text in messages:
-        (st.error if kind == "error" else st.info)(plain(text), icon=f":material/{kind}:")
+        if kind == "error":
+            show_error(text)
+        else:
+            st.info(plain(text), icon=":material/info:")

@@ -14,8 +14,9 @@ from orient_ui import theme
 from orient_ui.chart import Figure, chart
 from orient_ui.figures.thumbnails import thumbnail_urls
 from orient_ui.lab.adding import add_button
+from orient_ui.lab.runs import revise_current
 from orient_ui.panels.thumbnails import show_thumbnails
-from orient_ui.shell.widgets import bound, kept_values
+from orient_ui.shell.widgets import bound
 
 _SHOWN, _THUMBNAIL, _BINS = 10, 32, 60
 _INKS = {"Kept": theme.BLUE, "Set aside": theme.ORANGE}
@@ -26,17 +27,20 @@ def show_particles(result: Result) -> None:
         st.caption("Refinement tells particles from junk. This fills in when a refined run has ended.")
         return
     key, found = hash(sorting.fit.tobytes()), int(np.count_nonzero(sorting.classes))
-    values = kept_values("lab.particles", key=None)
-    if values["key"] != key:
-        values.update(key=key, count=found)
+    analysis = Analysis.of_run(result)
+    values = {"count": int(analysis.kept.sum())}
+
+    def cut() -> None:
+        revise_current(cut=None if values["count"] == found else values["count"])
+
     with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         hint = (
             f"The images that fit best are kept. Refinement itself kept {found:,}, and made the map of those."
         )
-        options = {"min_value": 0, "max_value": len(sorting.fit), "help": hint}
+        options = {"min_value": 0, "max_value": len(sorting.fit), "help": hint, "on_change": cut}
+        options["disabled"] = result.stop_reason is None
         count = bound(st.slider, "Images to keep", values, "count", "lab-cut", **options)
         order = sorting.ranking()
-        analysis = Analysis.of_run(result, cut=count)
         st.download_button(
             SELECTED,
             data_files(analysis)[SELECTED],

@@ -8,7 +8,7 @@ from orient_core.analysis.result import Result
 from orient_core.average import Averages
 from orient_core.data import Array
 from orient_core.imaging.fourier import shrink
-from orient_core.settings import PATH_SETTINGS, SPECS, Settings, file_names
+from orient_core.settings import PATH_SETTINGS, SPECS, Settings
 from orient_core.solvers.driver import TracePoint
 from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, label
 from orient_ui.figures.averages import gallery_figure
@@ -18,6 +18,7 @@ from orient_ui.figures.mollweide import mollweide_figure
 from orient_ui.figures.particles import particle_strips
 from orient_ui.figures.views import Views, class_views, estimated_views, true_views
 from orient_ui.lab.sketching import image_and_reprojection, molecule_picture
+from orient_ui.panels.history.describe import value_text
 from orient_ui.theme import MUTED, solver_colour, solver_label
 
 _ACROSS = 3
@@ -48,7 +49,8 @@ def projections_figure(result: Result, picked: int | None) -> Figure:
     """The first few images, or the one that was picked beside its reprojection."""
     if picked is not None and (pair := image_and_reprojection(result, picked)):
         figure = image_strips({"": [_stretched(shrink(image, _PICKED_BOX)) for image in pair]})
-        titles = f"Image {picked}", "Its reprojection"
+        assert result.table is not None
+        titles = f"Image {result.table.ids[picked]}", "Its reprojection"
         notes = [
             label(title, place, 0.5, yanchor="bottom", font={"size": 14})
             for place, title in enumerate(titles)
@@ -106,7 +108,11 @@ def molecule_figure(result: Result, turns: int) -> Figure:
 def views_figure(result: Result, points: bool, narrow: bool) -> Figure:
     panels = view_panels(result)
     return mollweide_figure(
-        panels, points=points, columns=1 if narrow else min(len(panels), 3), waiting="not yet"
+        panels,
+        points=points,
+        columns=1 if narrow else min(len(panels), 3),
+        waiting="not yet",
+        ids=result.table.ids if result.table else None,
     )
 
 
@@ -131,7 +137,7 @@ def curve_figure(
     result: Result, whole: Result, name: str, x: str, others: Mapping[Settings, Sequence[TracePoint]]
 ) -> Figure:
     """`name` is mse, cost, errors or theta. In a replay, the rest of the `whole` run is faint."""
-    settings, colour = result.settings, solver_colour(result.settings.solver)
+    settings, colour = result.settings.searched, solver_colour(result.settings.solver)
     if name == "errors":
         moved = result.registration()
         return error_histogram(moved.errors_deg if moved else None, colour)
@@ -164,6 +170,7 @@ def curve_figure(
             | {
                 "line": {"color": earlier[-1].colour, "width": 1.5},
                 "name": "earlier runs",
+                "legendgroup": "screen",
                 "showlegend": True,
             }
         )
@@ -197,7 +204,7 @@ def _differences(one: Settings, other: Settings) -> list[str]:
 def _describe(earlier: Settings, now: Settings) -> str:
     """An earlier run, by how it differs."""
     text = earlier.to_text() | {"k": str(earlier.k or "unset")}
-    text |= {name: file_names(getattr(earlier, name) or "none") for name in PATH_SETTINGS}
+    text |= {name: value_text(name, getattr(earlier, name)) for name in (*PATH_SETTINGS, "keep_images")}
     changes = [
         f"{SPECS[name].label} {text[name][:30]}" for name in _differences(earlier, now) if name != "solver"
     ]

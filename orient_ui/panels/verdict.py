@@ -8,10 +8,10 @@ import streamlit as st
 from orient_core.analysis.result import Result
 from orient_core.diagnose import Diagnosis
 from orient_core.diagnose.advice import Step
+from orient_core.solvers.driver import StopReason
 from orient_ui.report import run_zip
 from orient_ui.text import plain
 
-_ZIP = "orientlab.zip"
 _BADGES = {
     "even": ("green", "check_circle"),
     "clustered": ("orange", "bubble_chart"),
@@ -37,7 +37,8 @@ def step_button(step: Step, result: Result | None) -> bool:
 def zip_button(result: Result, label: str, key: str, hint: str, **options: Any) -> None:
     icon = ":material/download:"
     content = partial(run_zip, result)
-    st.download_button(label, content, _ZIP, "application/zip", key, hint, "ignore", icon=icon, **options)
+    name = "orientlab-stopped.zip" if result.stop_reason == StopReason.STOPPED else "orientlab.zip"
+    st.download_button(label, content, name, "application/zip", key, hint, "ignore", icon=icon, **options)
 
 
 def badges(diagnosis: Diagnosis) -> str:

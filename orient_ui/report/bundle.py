@@ -2,12 +2,16 @@
 
 import io
 import zipfile
+from functools import partial
 from pathlib import Path
 
 from orient_core.analysis import Analysis
-from orient_core.analysis.files import MAP, POSES, SELECTED
+from orient_core.analysis.files import MAP, POSES, SELECTED, Files
 from orient_core.analysis.result import Result
+from orient_core.io import map_bytes
+from orient_core.pipeline.handover import STACK, oriented_stack
 from orient_core.runtime.arguments import as_instance
+from orient_core.solvers.driver import StopReason
 from orient_core.storage.folder import REPORT, run_files, write_run
 from orient_ui.report.findings import diameter_text
 
@@ -53,6 +57,8 @@ def export_run(folder: str | Path, result: Result, overwrite: bool = False) -> l
 def run_zip(result: Result) -> bytes:
     """The same files as a zip archive, with a README.txt on how to go on from them.
 
+    A run without refinement gets the map of its poses too, while its images are at hand.
+
     Args:
         result: A run that has poses.
 
@@ -62,7 +68,8 @@ def run_zip(result: Result) -> bytes:
     Raises:
         InputError: The run has no poses.
     """
-    files = run_files(Analysis.of_run(as_instance(result, "result", Result)), more=_report(result))
+    more = {name: make() for name, make in further_files(as_instance(result, "result", Result)).items()}
+    files = run_files(Analysis.of_run(as_instance(result, "result", Result)), more=_report(result) | more)
     guide = "\n\n".join(going_on(result)).replace("`", "") + "\n"
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -73,8 +80,34 @@ def run_zip(result: Result) -> bytes:
     return content.getvalue()
 
 
+def further_files(result: Result) -> Files:
+    """What the Lab shows of a run beyond the files of `--out`."""
+    files: Files = {}
+    if result.reconstruction is None and result.stack is not None:
+        files[MAP] = partial(_map_of_poses, result)
+    if stack := oriented_stack(result):
+        files[stack.name] = stack.read_bytes
+    return files
+
+
+def _map_of_poses(result: Result) -> bytes:
+    # Loaded here, as only the zip needs it.
+    from orient_ui.figures.maps import reconstructed
+
+    return map_bytes(reconstructed(result).density)
+
+
 def going_on(result: Result) -> list[str]:
     """Paragraphs of Markdown, which hold no text of a user's."""
+    if result.stop_reason not in (None, StopReason.STOPPED):
+        return _next_steps(result)
+    warning = (
+        "This run was stopped before its end. Its files hold the poses as they stood, which may be wrong."
+    )
+    return [warning, *_next_steps(result)]
+
+
+def _next_steps(result: Result) -> list[str]:
     state = "The hand was flipped after the run" if result.flipped else "The hand is a guess"
     hand = (
         f"{state}, and is the same in all of these files. If it proves wrong, switch Flip hand in the Lab, "
@@ -85,6 +118,12 @@ def going_on(result: Result) -> list[str]:
             f"`{POSES}` holds the poses. This run has no files of images for another program to read.",
             hand,
         ]
+    if oriented_stack(result):
+        averages = (
+            f"`{POSES}` holds the poses of the class averages in `{STACK}`, which has every 2D class under "
+            "its number in the gallery. Other programs find the stack if you start them in the same folder."
+        )
+        return [averages, hand]
     table = SELECTED if result.sorting else POSES
     symmetry = result.symmetry
     metadata = result.table.metadata if result.table else None

@@ -25,11 +25,13 @@ def diameter_text(result: Result) -> str:
 
 
 def kept_text(result: Result) -> str:
-    """The images that are no junk, of all that the run was given."""
+    """The images that are no junk, or that the user's cut keeps, of all that the run was given."""
     if result.sorting is None:
         return ""
     given = len(result.averages.classes) if result.averages else len(result.sorting.classes)
-    return f"{np.count_nonzero(result.sorting.classes):,} of {given:,}"
+    cut = result.settings.cut
+    kept = np.count_nonzero(result.sorting.classes) if cut is None else min(cut, len(result.sorting.classes))
+    return f"{kept:,} of {given:,}"
 
 
 def _particle_rows(result: Result) -> list[tuple[str, str]]:

@@ -61,8 +61,7 @@ def references(text: str) -> list[str]:
 
 def commands(subject: Subject) -> list[str]:
     if subject.result:
-        flip = ["orientlab export run.olrun --out flipped --flip-hand"] * subject.result.flipped
-        return [shell_command(subject.result.settings), *flip]
+        return [shell_command(subject.result.settings)]
     assert subject.poses is not None
     words = [str(subject.poses.path), "--symmetry", subject.diagnosis.coverage.symmetry, *subject.flags]
     return [shlex.join(["orientlab", "diagnose", *words, *["--check"] * bool(subject.check)])]

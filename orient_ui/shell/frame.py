@@ -14,7 +14,7 @@ from orient_ui.shell.browser import talk_to_browser
 from orient_ui.shell.cues import send_cues
 from orient_ui.shell.internals import close_dropped_sockets, protect_callbacks, went_back_or_forward
 from orient_ui.shell.server import manager
-from orient_ui.shell.tab import errors_as_messages
+from orient_ui.shell.tab import begin_page, errors_as_messages
 from orient_ui.shell.visitor import new_cookie
 from orient_ui.site import SITE
 
@@ -35,6 +35,7 @@ def frame(title: str) -> Iterator[None]:
     logo = str(ASSETS / "logo.svg")
     st.set_page_config(f"{title} · OrientLab", logo, layout="wide", initial_sidebar_state=300)
     manager()
+    begin_page()
     protect_callbacks()
     close_dropped_sockets()
     if st.session_state.get("frame.title") != title or went_back_or_forward():

@@ -1,5 +1,6 @@
 """The jobs of one browser tab. They live on through reruns and changes of page, and end when the tab does."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -39,6 +40,10 @@ def hold_result(name: str, snapshot: Any, **options: Any) -> Job:
     return _install(name, manager().hold(request, snapshot, tab_watcher()))
 
 
+def begin_page() -> None:
+    st.session_state["tab.began"] = time.monotonic()
+
+
 def poll(
     job: Job | None, draw: Callable[[], object], every: float = 0.3, outdated: Callable[[], bool] = bool
 ) -> None:
@@ -51,7 +56,8 @@ def poll(
         with errors_as_messages():
             draw()
         return
-    live = job if job and job.active else None
+    # A job that ended while the page was being drawn has left the part above out of date.
+    live = job if job and (job.active or job.touched > st.session_state["tab.began"]) else None
     calls = count()
 
     @st.fragment

@@ -17,7 +17,8 @@ from orient_ui.shell.widgets import open_menu
 MAX_SEEDS = 20
 GRID, SEARCH = "Grid", "Search"
 _FIRST_TRIALS = 40
-VARIABLE = tuple(name for name in SPECS if name not in ("seed", "keep_averages", *OWN_SETTINGS))
+_OF_ONE_RESULT = ("keep_averages", "keep_images", "flip_hand", "cut")
+VARIABLE = tuple(name for name in SPECS if name not in ("seed", *_OF_ONE_RESULT, *OWN_SETTINGS))
 FIRST_SEARCHED = ("step", "decay")
 
 _FIRST_VALUES: dict[str, Any] = {

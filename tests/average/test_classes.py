@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from orient_core import Control, InputError, Settings, run
 from orient_core.average import classify_images
 from orient_core.geometry.rotations import angles_between
-from orient_core.pipeline.handover import POSES, STACK, handover_files, reference_poses
+from orient_core.pipeline.handover import TABLE, TRUE_POSES, handover_files, oriented_rows, reference_poses
 from orient_core.runtime.cache import StageCache
 from orient_core.settings.reproduce import shell_command
 from orient_core.storage.folder import write_run
@@ -52,7 +52,7 @@ def test_junk_falls_into_dropped_classes_which_come_last(result):
 def test_the_images_of_a_class_share_their_view_and_fit_its_pose(result):
     averages = result.averages
     rows = np.flatnonzero(averages.kept[averages.classes - 1] & (result.truth_classes == 1))
-    poses = reference_poses(result)[averages.classes[rows] - 1]
+    poses = reference_poses(result)[TRUE_POSES][averages.classes[rows] - 1]
     cos, sin = np.cos(averages.angles[rows]), np.sin(averages.angles[rows])
     first_axes = cos[:, None] * poses[:, :, 0] - sin[:, None] * poses[:, :, 1]
     assert np.median(np.sum(poses[:, :, 2] * result.truth[rows, :, 2], axis=1)) > np.cos(np.radians(40))
@@ -155,5 +155,9 @@ def test_common_lines_orient_the_kept_averages(tmp_path):
     sharp = run(SETTINGS, k=1200, snr=1, junk=0, ctf=False, shift=0, averages=40)
     for name, content in handover_files(sharp, sharp.averages.kept).items():
         (tmp_path / name).write_bytes(content)
-    solved = run(images=tmp_path / STACK, truth=tmp_path / POSES)
+    solved = run(
+        images=tmp_path / TABLE,
+        truth=tmp_path / TRUE_POSES,
+        keep_images=oriented_rows(sharp, sharp.averages.kept),
+    )
     assert np.degrees(np.median(angles_between(solved.registration().rotations, solved.truth))) < 20

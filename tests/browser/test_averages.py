@@ -26,7 +26,7 @@ def test_classes_are_chosen_looked_at_and_handed_to_the_solvers(page):
     click_point(page, "lab-gallery", 2, 0)
     expect(page.get_by_text("Class 3:")).to_be_visible()
     page.get_by_role("button", name="Compare solvers on them").click()
-    expect(page.get_by_text("averages.mrcs").first).to_be_visible()
+    expect(page.get_by_text("oriented_averages.star").first).to_be_visible()
     assert urlsplit(page.url).path == "/Compare"
 
 

@@ -171,14 +171,14 @@ def test_a_setting_under_advanced_shows_and_resets_and_a_failed_run_is_headed_so
 def test_bad_input_is_named_as_plain_text_and_the_last_result_stays(page):
     page.goto(SMALL + "&solver=" + "![x](http://127.0.0.1:1/a) **b** :smile:")
     alert = page.get_by_test_id("stAlertContentError")
-    expect(alert).to_contain_text("This link cannot be used. solver must be one of")
+    expect(alert).to_contain_text("This link cannot be used. Solver must be one of")
     assert "**b** :smile:" in alert.inner_text().replace("\u2060", "") and not alert.locator("a, img").count()
 
     page.goto(SMALL)
     wait_for_status(page)
     mse = page.locator("#lab-mse").inner_text()
     type_in(page, "Images K", "2")
-    expect(alert).to_contain_text("k must be a whole number from 3 to 20,000, or to 1,000,000 with refine")
+    expect(alert).to_contain_text("K must be a whole number from 3 to 20,000, or to 1,000,000 with Refine")
     type_in(page, "Images K", "50")
     choose(page, "Density map", "Upload a map")
     upload = page.locator(".st-key-lab-map-file input")

@@ -10,9 +10,14 @@ from streamlit.testing.v1 import AppTest
 
 from orient_ui import chart
 from orient_ui.jobs import Limits, Manager
+from orient_ui.lab import recall
+from orient_ui.lab.form import drafted_settings
 from orient_ui.shell import browser, server
 from orient_ui.shell.frame import PAGES
 from orient_ui.site import SITE
+from tests.programs import particles, project_files
+
+__all__ = ["particles", "project_files"]
 
 
 class Tab:
@@ -36,11 +41,11 @@ class Tab:
             self.charts = {}
             for key, value in self.state.items():
                 self.app.session_state[key] = value
-            began = self._active()
+            self.is_live = False
             self.app.run()
             assert not self.app.exception
             assert not [text for text in self.errors if "unexpected" in text]
-            if not (began or self._active()):
+            if not self.is_live:
                 return self
             while self._active():
                 time.sleep(0.01)
@@ -82,6 +87,10 @@ class Tab:
         }
 
     @property
+    def drafted(self):
+        return drafted_settings(self.app.session_state["kept.lab.draft"]["values"])
+
+    @property
     def errors(self):
         return [_plain(each.value) for each in self.app.error]
 
@@ -111,6 +120,7 @@ def open_tab(monkeypatch, tmp_path):
     monkeypatch.setenv("ORIENTLAB_THREADS", "1")
     manager = Manager(Limits())
     monkeypatch.setattr(server, "_start", lambda: manager)
+    recall._held.clear()
     offer = ButtonMixin._download_button
 
     def note_download(self, label, data, **options):
@@ -120,6 +130,7 @@ def open_tab(monkeypatch, tmp_path):
 
     def component(name, **_):
         def draw(key, data, **_):
+            Tab.current.is_live |= name == "pulse"
             if name == "chart":
                 Tab.current.charts[key] = data["figure"]
             return {"click": Tab.current.clicks.pop(key, None)}

@@ -105,9 +105,10 @@ def test_a_flip_keeps_every_image_and_the_axes_of_the_group(result, symmetry):
     np.testing.assert_array_equal(flip_run(after).rotations, before.rotations)
 
 
-def test_a_flipped_run_is_saved_so_and_stays_one_run_of_the_history(result, project_folder):
+def test_a_flipped_run_is_saved_so_and_has_a_place_of_its_own_in_the_history(result, project_folder):
     opened = load_run(run_bytes(flip_run(result)))
-    assert opened.flipped and run_id(opened) == run_id(result)
+    assert opened.flipped and run_id(opened) == run_id(flip_run(result)) != run_id(result)
+    assert run_id(flip_run(opened)) == run_id(result)
     export_run(project_folder / "opened", opened)
     table = project_folder / "opened/poses.star"
     np.testing.assert_allclose(read_poses(table).rotations, opened.rotations, atol=1e-5)

@@ -19,7 +19,8 @@ from orient_ui.figures.curves import Curve, curves_figure, error_histogram
 from orient_ui.figures.encoding import encode
 from orient_ui.figures.images import image_strips
 from orient_ui.figures.mollweide import mollweide_figure
-from orient_ui.lab.form import EMDB, UPLOAD, Incomplete, as_draft, drafted_settings
+from orient_ui.lab.draft import EMDB, UPLOAD, Draft
+from orient_ui.lab.form import Incomplete, as_controls_give, drafted_settings
 from orient_ui.links import lab_link, read_link
 from orient_ui.presets import load_presets
 from orient_ui.shell import launch
@@ -48,22 +49,28 @@ def test_the_controls_give_back_the_settings_put_in_them():
         Settings(images="a.star", k=9, exclude=[2]),
     ]
     for settings in [*others, *(preset.settings for preset in load_presets().values())]:
-        assert drafted_settings(as_draft(settings)) == settings
+        assert as_controls_give(settings) == settings
 
 
 def test_greyed_out_controls_have_no_say():
-    values = as_draft(Settings(denoise="vdm")) | {"by_hand": True, "rate": "1/4", "images": "old.mrcs"}
+    values = dict(Draft()) | {
+        "denoise": "vdm",
+        "detector": "?",
+        "by_hand": True,
+        "rate": "1/4",
+        "images": "old.mrcs",
+    }
     assert drafted_settings(values) == Settings(detection_rate=0.25)
 
 
 @pytest.mark.parametrize("typed", ["1832", " emd_1832 ", "EMD-1832"])
 def test_an_emdb_entry_may_be_typed_loosely(typed):
-    assert drafted_settings(as_draft(Settings()) | {"source": EMDB, "emdb": typed}).map == "EMD-1832"
+    assert drafted_settings(dict(Draft()) | {"source": EMDB, "emdb": typed}).map == "EMD-1832"
 
 
 def test_a_missing_upload_is_asked_for():
     with pytest.raises(Incomplete, match="Upload a map"):
-        drafted_settings(as_draft(Settings()) | {"source": UPLOAD, "upload": None})
+        drafted_settings(dict(Draft()) | {"source": UPLOAD, "upload": None})
 
 
 def test_each_solver_has_its_own_colour_and_a_new_one_gets_one():

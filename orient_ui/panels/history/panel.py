@@ -1,7 +1,7 @@
 """The history in the Lab: list, name, keep, overlay, diff, download, upload and reopen."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -15,13 +15,18 @@ from orient_core.storage.fields import MAX_NAME
 from orient_core.storage.saved_run import MAX_RUN_BYTES, RUN_SUFFIX, load_run
 from orient_ui import theme
 from orient_ui.panels.history.comparison import LETTERS, show_comparison
-from orient_ui.panels.history.describe import age_text, run_text
+from orient_ui.panels.history.describe import age_text, data_text, run_text
 from orient_ui.panels.history.store import Entry, History, run_id
 from orient_ui.shell.browser import pixels
+from orient_ui.shell.messages import show_error
 from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.visitor import visitor_id
 from orient_ui.shell.widgets import bound, kept_values
-from orient_ui.text import plain
+
+# In pixels, in a cell of the table.
+_MARGIN = 24
+_LETTER = 7
+_MOST_LETTERS = 36
 
 
 def show_history(current: Result | None) -> Result | None:
@@ -30,7 +35,7 @@ def show_history(current: Result | None) -> Result | None:
     entries, faults = history.entries()
     with st.container():
         for message in filter(None, (state.pop("error", None), *faults[:3])):
-            st.error(plain(message), icon=":material/error:")
+            show_error(message)
     ended = current is not None and current.stop_reason is not None and current.rotations is not None
     shown = run_id(current) if current and ended else None
     listing, offer = st.container(), st.container()
@@ -77,7 +82,7 @@ def _choose(entries: Sequence[Entry], shown: str | None) -> list[Entry]:
     places = [place for place, identity in enumerate(ids) if identity in wanted]
     letters = dict(zip(places, LETTERS, strict=False))
     # A tick is a row number, so the table starts afresh, from the chosen runs, when the rows change.
-    key = f"history-table-{hash((*ids, state['uploads']))}"
+    key = f"history-table-{hash((*ids, *(entry.header.name for entry in entries), state['uploads']))}"
 
     def remember() -> None:
         state["chosen"] = [ids[row] for row in st.session_state[key].selection.rows]
@@ -86,7 +91,8 @@ def _choose(entries: Sequence[Entry], shown: str | None) -> list[Entry]:
         {
             "Curve": letters.get(place, ""),
             "Name": entry.header.name,
-            "Run": run_text(entry.header.settings, entry.header.k),
+            "Data": data_text(entry.header.settings),
+            "Settings": run_text(entry.header.settings, entry.header.k, with_data=False),
             "MSE": entry.header.mse,
             "Resolution": entry.header.resolution,
             "Group": entry.header.symmetry if entry.header.settings.refine else None,
@@ -110,6 +116,9 @@ def _choose(entries: Sequence[Entry], shown: str | None) -> list[Entry]:
         selection_mode="multi-row",
         selection_default={"selection": {"rows": places}},
         column_config={
+            "Name": st.column_config.TextColumn(width=pixels(_text_width(table["Name"]))),
+            "Data": st.column_config.TextColumn(width=pixels(_text_width(table["Data"]))),
+            "Settings": st.column_config.TextColumn(width=pixels(200)),
             "MSE": st.column_config.NumberColumn(format="%.2e"),
             "Resolution": st.column_config.NumberColumn(format="%.1f Å"),
         },
@@ -119,6 +128,11 @@ def _choose(entries: Sequence[Entry], shown: str | None) -> list[Entry]:
     if not 0 < len(places) <= len(LETTERS):
         hint.caption(f"Tick up to {len(LETTERS)} runs to name, open, download or compare them.")
     return [entries[place] for place in letters]
+
+
+def _text_width(texts: Iterable[str]) -> int:
+    """The table fits its columns once, so a name that is given later would be cut."""
+    return _MARGIN + _LETTER * min(max(map(len, ("Name", *texts))), _MOST_LETTERS)
 
 
 def _run_controls(history: History, entry: Entry, letter: str) -> bool:

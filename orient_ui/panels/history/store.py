@@ -16,7 +16,6 @@ from pathlib import Path
 from orient_core.analysis.result import Result
 from orient_core.errors import InputError
 from orient_core.io.opening import size_text, write_output
-from orient_core.pipeline.hand import flip_run
 from orient_core.runtime.resources import data_home
 from orient_core.settings import identifying
 from orient_core.storage.fields import RunHeader
@@ -45,10 +44,10 @@ class Entry:
 
 
 def run_id(result: Result) -> str:
-    """The same for a run that is repeated, flipped, or saved and opened again."""
-    result = flip_run(result) if result.flipped else result
+    """The same for a run that is repeated, cut, or saved and opened again. Each hand has its own."""
     assert result.rotations is not None
-    values = ", ".join(f"{name}={value!r}" for name, value in identifying(result.settings.to_dict()).items())
+    settings = identifying(result.settings.to_dict() | {"cut": None})
+    values = ", ".join(f"{name}={value!r}" for name, value in settings.items())
     text = f"(Settings({values}), {len(result.trace)})".encode()
     return hashlib.sha256(text + result.rotations.astype("<f8").tobytes()).hexdigest()[:20]
 
@@ -63,12 +62,13 @@ def record_run(visitor: str, result: Result) -> None:
         logging.getLogger("orientlab").warning("The run was not added to the history: %s", error)
 
 
-def record_hand(visitor: str, result: Result) -> None:
-    """Keep the history's copy of a run in the hand that was chosen for it."""
+def record_choice(visitor: str, result: Result) -> None:
+    """A new cut goes into the run's copy in the history. The other hand is another run there."""
     try:
-        History(visitor).replace(result)
+        if not History(visitor).replace(result):
+            History(visitor).add(replace(result, created=None))
     except InputError as error:
-        logging.getLogger("orientlab").warning("The history keeps the run's other hand: %s", error)
+        logging.getLogger("orientlab").warning("The history lacks the run's latest choice: %s", error)
 
 
 class History:
@@ -92,14 +92,17 @@ class History:
     def add(self, result: Result) -> str:
         return self._store(run_id(result), run_bytes(result))
 
-    def replace(self, result: Result) -> None:
-        """Under its name, date and place in the list. A run that the history lacks is not added."""
-        identity = run_id(result)
+    def replace(self, result: Result) -> bool:
+        """Under its name, date and place in the list. Returns whether the history has the run."""
         with _changing():
-            for entry in (each for each in self.entries()[0] if each.id == identity):
-                _rewrite(
-                    entry.path, run_bytes(replace(result, created=entry.header.created), entry.header.name)
-                )
+            if entry := self._find(run_id(result)):
+                dated = replace(result, created=entry.header.created)
+                _rewrite(entry.path, run_bytes(dated, entry.header.name))
+        return entry is not None
+
+    def load(self, identity: str) -> Result | None:
+        entry = self._find(identity)
+        return load_run(entry.path) if entry else None
 
     def add_file(self, content: bytes, file_name: str) -> str:
         """Add a saved run, once it has proved readable."""
@@ -120,6 +123,9 @@ class History:
     def delete(self, entry: Entry) -> None:
         with _changing():
             entry.path.unlink(missing_ok=True)
+
+    def _find(self, identity: str) -> Entry | None:
+        return next((entry for entry in self.entries()[0] if entry.id == identity), None)
 
     def _store(self, identity: str, content: bytes) -> str:
         recent, kept = (self._folder / kind / f"{identity}{RUN_SUFFIX}" for kind in ("recent", "kept"))

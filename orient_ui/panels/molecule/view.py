@@ -15,7 +15,6 @@ from orient_ui.chart import chart
 from orient_ui.figures.images import image_strips
 from orient_ui.figures.maps import Molecule, gather_molecule
 from orient_ui.figures.molecule import (
-    DEFAULT_LEVEL,
     THRESHOLDS,
     fsc_figure,
     slices_figure,
@@ -24,7 +23,7 @@ from orient_ui.figures.molecule import (
 from orient_ui.jobs import Job, with_progress
 from orient_ui.shell.browser import pixels
 from orient_ui.shell.tab import poll, show_progress, start_job, tab_job
-from orient_ui.shell.widgets import bound, kept_values
+from orient_ui.shell.widgets import bound, choices_for
 from orient_ui.text import plain
 
 _MEMORY = 400 * 2**20
@@ -39,7 +38,7 @@ def show_molecule(result: Result, more: Callable[[], None] = lambda: None) -> No
     if result.rotations is None or (result.stack is None and result.reconstruction is None):
         st.info(_why_no_map(result), icon=":material/info:")
         return
-    key = ("molecule", result.settings, hash(result.rotations.tobytes()), result.stack is None)
+    key = ("molecule", result.settings.searched, hash(result.rotations.tobytes()), result.stack is None)
     job = tab_job("molecule")
     if job is None or job.request.share != key:
         job = _start(result, key)
@@ -70,10 +69,10 @@ def _start(result: Result, key: Hashable) -> Job:
 
 
 def _show(molecule: Molecule, key: tuple[Hashable, ...], more: Callable[[], None], *, refined: bool) -> None:
-    values = kept_values("molecule.view", run=None, level=DEFAULT_LEVEL, align=True, plane=0, flipped=False)
-    if values["run"] != key[1]:
-        values.update(run=key[1], level=int(np.clip(5 * round(20 * molecule.level), 10, 90)), align=True)
-    elif values["flipped"] != molecule.flipped:
+    level = int(np.clip(5 * round(20 * molecule.level), 10, 90))
+    first = {"level": level, "align": not molecule.flipped, "plane": 0, "flipped": molecule.flipped}
+    values = choices_for("molecule.view", key[1], **first)
+    if values["flipped"] != molecule.flipped:
         # Aligning would undo the flip that was just asked for.
         values["align"] = False
     values["flipped"] = molecule.flipped
