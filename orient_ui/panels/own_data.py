@@ -60,6 +60,8 @@ def own_data_controls(values: Values) -> None:
 def _offer_gallery(paths: tuple[str, ...], values: Values) -> None:
     files = _open(tuple(map(source_key, paths)), paths)
     if not values["inspected"]:
+        # A table that lacks its stacks says so here, where they can be added.
+        files.select(np.arange(1))
         if not values["refine"] and (files.count > MAX_K or looks_raw(files.files[0])):
             values["refine"] = True
             st.toast("Refinement is switched on: common lines alone cannot orient particles like these.")
