@@ -12,6 +12,7 @@ from orient_core.data import MIN_K, Array
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import IDENTITY, point_group
 from orient_core.io.maps import stack_bytes
+from orient_core.io.opening import fingerprint
 
 STACK = "oriented_averages.mrcs"
 TABLE = "oriented_averages.star"
@@ -48,9 +49,13 @@ def handover_files(result: Result, kept: Array) -> dict[str, bytes]:
 
 def oriented_stack(result: Result) -> Path | None:
     """The stack of a run on averages that were handed over. The user has no copy of it."""
-    files = [Path(name) for name in result.settings.data_files]
-    stacks = [file.with_name(STACK) for file in files if file.name == TABLE]
-    return next((stack for stack in stacks if stack.is_file()), None)
+    # A visitor's saved run may name any path in its settings, but is opened without stacks.
+    stacks = (
+        path
+        for path, mark in result.data.stacks.items()
+        if Path(path).name == STACK and fingerprint(path) == mark
+    )
+    return next(map(Path, stacks), None)
 
 
 def reference_poses(result: Result) -> dict[str, Array]:

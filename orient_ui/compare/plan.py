@@ -112,4 +112,4 @@ def _timed(data: Settings, **changes: object) -> Settings:
         raise InputError(
             "A comparison plots the MSE, so your own data need reference poses: add them in the Lab."
         )
-    return data.replace(refine=False, stationarity=False, **changes)
+    return data.searched.replace(refine=False, classes=1, reference=None, stationarity=False, **changes)

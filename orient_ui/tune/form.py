@@ -6,8 +6,10 @@ from typing import Any
 
 import streamlit as st
 
+from orient_core.analysis import Result
 from orient_core.errors import InputError
-from orient_core.settings import DEFAULTS, OWN_SETTINGS, SPECS
+from orient_core.settings import DEFAULTS, OWN_SETTINGS, SPECS, Settings
+from orient_core.settings.specs import AUTO
 from orient_core.sweep import Sweep
 from orient_core.sweep.conditions import CONDITIONS
 from orient_core.sweep.space import GOALS
@@ -142,7 +144,7 @@ def _fixed(draft: dict[str, Any]) -> None:
     with st.expander("Fixed settings"):
         if lab := current_result():
             hint = "Copy the settings of the Lab's run, with its map or your own data."
-            take = partial(fixed.update, lab.settings.to_dict())
+            take = partial(fixed.update, _labs_data(lab).to_dict())
             st.button("Take the Lab's", on_click=take, help=hint, width="stretch")
         for name in VARIABLE:
             if name == "map" and name not in draft["varied"]:
@@ -154,10 +156,21 @@ def _fixed(draft: dict[str, Any]) -> None:
         st.caption(plain(f"Held at: {held}"))
 
 
+def _labs_data(lab: Result) -> Settings:
+    """Each seed gives other 2D classes, so the chosen ones become their particles."""
+    settings = lab.settings.searched.replace(keep_averages=AUTO)
+    if settings.is_simulated:
+        # Each seed gives other particles too.
+        return settings.replace(keep_images=())
+    if lab.table and lab.left_out:
+        return settings.replace(keep_images=lab.table.ids.tolist(), k=None)
+    return settings
+
+
 def _held_text(draft: dict[str, Any]) -> str:
     """The solver, and whatever else is not at its default."""
     texts = []
-    for name in (*VARIABLE, *OWN_SETTINGS):
+    for name in (*VARIABLE, "keep_images", *OWN_SETTINGS):
         try:
             value = SPECS[name].parse(name, draft["fixed"][name])
         except InputError:

@@ -20,7 +20,7 @@ def phone(visit, server):
     return page
 
 
-def test_run_uncovers_the_result_and_no_toolbar_hides_a_title(phone):
+def test_run_uncovers_the_result_no_toolbar_hides_a_title_and_next_opens_a_lesson_at_its_top(phone):
     phone.goto("/Compare?solvers=resync-bsgd,ls-pgd&k=100&detection_rate=0.5")
     expect(phone.get_by_text("Done: 2 of 2")).to_be_visible()
     phone.get_by_test_id("stExpandSidebarButton").tap()
@@ -30,9 +30,7 @@ def test_run_uncovers_the_result_and_no_toolbar_hides_a_title(phone):
     expect(phone.locator(".chart[data-draws]")).to_have_count(6)
     assert phone.evaluate(COVERED) == []
 
-
-def test_next_opens_a_lesson_at_its_title(phone):
-    phone.goto("/Learn?lesson=9")
+    phone.get_by_role("link", name="Learn").tap()
     phone.locator(chart_selector("lesson-figure")).wait_for()
     title = phone.get_by_role("heading", level=1)
     first = title.inner_text()

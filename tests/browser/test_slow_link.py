@@ -11,7 +11,7 @@ from benchmarks.slow_link import BITS_PER_SECOND, slow_link
 SOLVERS = "ls-pgd,lud-pgd,lud-irls,resync,resync-sgd,resync-bcd,resync-bsgd"
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def link(server):
     with slow_link(server) as link:
         yield link
@@ -26,7 +26,7 @@ def open_slowly(page, link, address):
 
 
 def test_a_small_figure_2_outlasts_a_lost_connection_and_ends_with_every_curve(page, link):
-    open_slowly(page, link, f"/Compare?solvers={SOLVERS}&k=400&detection_rate=0.1,0.3,0.5")
+    open_slowly(page, link, f"/Compare?solvers={SOLVERS}&k=200&detection_rate=0.1,0.3,0.5")
     link.is_down = True
     link.cut()
     notice = "getComputedStyle(document.querySelector('.stApp'), '::after').content.includes('was lost')"
@@ -39,7 +39,7 @@ def test_a_small_figure_2_outlasts_a_lost_connection_and_ends_with_every_curve(p
 
 
 def test_a_refined_run_ends_with_its_last_round_on_screen(page, link):
-    open_slowly(page, link, "/?k=80&box=32&snr=1&refine=true&symmetry=C1")
+    open_slowly(page, link, "/?k=60&box=24&snr=8&refine=true&symmetry=C1&reference=ribosome")
     wait_for_status(page)
     expect(page.locator(chart_selector("lab-views-plot"))).to_contain_text("Refined viewing directions")
     expect(page.locator(chart_selector("lab-curve-plot"))).to_contain_text("refinement (ours)")

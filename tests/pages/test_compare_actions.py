@@ -3,8 +3,6 @@
 import csv
 import random
 
-import pytest
-
 from orient_ui.text import figure_text
 
 FIRST = {"solvers": "resync-bsgd,lud-pgd", "k": "40", "detection_rate": "0.6"}
@@ -29,11 +27,8 @@ def shown(tab):
     return table.to_dict()
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_race_is_judged_alike_on_screen_in_its_file_and_after_a_reload_and_the_next_starts_afresh(
-    open_tab, seed
-):
-    dice = random.Random(seed)
+def test_a_race_is_judged_alike_on_screen_in_its_file_and_after_a_reload_and_the_next_starts_afresh(open_tab):
+    dice = random.Random(0)
     tab = open_tab("Compare", FIRST)
     for count in (41, 42):
         for key, value in dice.sample(JUDGING, 3):

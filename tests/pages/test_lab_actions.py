@@ -17,6 +17,7 @@ from orient_core.io import read_poses
 from orient_core.storage.saved_run import load_run, run_bytes
 from orient_ui.lab.runs import _compute
 from orient_ui.links import read_link
+from orient_ui.report.bundle import further_files
 from tests.projects import write_project
 
 TABS = ("Images", "2D classes", "Molecule", "Particles", "Download", "Share", "History")
@@ -203,7 +204,9 @@ def test_the_verdicts_button_keeps_a_choice_that_was_not_run_yet(open_tab, monke
     assert started[0].refine and run(started[0], refine=False).k == chosen < 60
 
 
-def test_oriented_averages_come_with_their_stack_numbers_and_optics_and_no_truth(open_tab, tmp_path):
+def test_oriented_averages_come_with_their_stack_numbers_and_optics_and_no_truth(
+    open_tab, tmp_path, monkeypatch
+):
     images, _ = write_project(tmp_path / "project", 80, columns={"rlnVoltage": np.full(80, 200)}, snr=8)
     tab = lab(open_tab, QUICK | {"images": str(images), "averages": "6", "keep_averages": "1,3,4"})
     first = unzipped(tab)
@@ -213,6 +216,8 @@ def test_oriented_averages_come_with_their_stack_numbers_and_optics_and_no_truth
     assert [int(number) for number, _ in names] == [1, 3, 4] and linked(tab).truth is None
     assert files[names[0][1]][1024:] == first["averages.mrcs"][1024:]
     assert set(table(files["poses.star"], tmp_path, "optics").rlnVoltage) == {200}
+    monkeypatch.setenv("ORIENTLAB_CONFINE", "1")
+    assert not further_files(load_run(files["run.olrun"]))
 
 
 def test_particles_of_several_files_are_added_to_a_flipped_run_and_all_its_files_agree(

@@ -20,6 +20,7 @@ _SHORT = {
     "keep_averages": "kept 2D classes",
     "flip_hand": "flipped hand",
     "cut": "cut at",
+    "voltage": "kV",
 }
 _UNSET = {"detection_rate": "measured"} | dict.fromkeys(("pixel_size", *OPTICS_SETTINGS), "from the file")
 _MAX_TEXT = 60

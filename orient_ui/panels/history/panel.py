@@ -92,7 +92,6 @@ def _choose(entries: Sequence[Entry], shown: str | None) -> list[Entry]:
             "Curve": letters.get(place, ""),
             "Name": entry.header.name,
             "Data": data_text(entry.header.settings),
-            "Settings": run_text(entry.header.settings, entry.header.k, with_data=False),
             "MSE": entry.header.mse,
             "Resolution": entry.header.resolution,
             "Group": entry.header.symmetry if entry.header.settings.refine else None,
@@ -100,9 +99,11 @@ def _choose(entries: Sequence[Entry], shown: str | None) -> list[Entry]:
             "Made": age_text(entry.header.created),
             "State": ", ".join(
                 ["kept"] * entry.kept
+                + ["flipped"] * entry.header.settings.flip_hand
                 + ["stopped"] * (entry.header.stop_reason == StopReason.STOPPED)
                 + ["on screen"] * (entry.id == shown)
             ),
+            "Settings": run_text(entry.header.settings, entry.header.k, with_data=False),
         }
         for place, entry in enumerate(entries)
     )
@@ -118,7 +119,6 @@ def _choose(entries: Sequence[Entry], shown: str | None) -> list[Entry]:
         column_config={
             "Name": st.column_config.TextColumn(width=pixels(_text_width(table["Name"]))),
             "Data": st.column_config.TextColumn(width=pixels(_text_width(table["Data"]))),
-            "Settings": st.column_config.TextColumn(width=pixels(200)),
             "MSE": st.column_config.NumberColumn(format="%.2e"),
             "Resolution": st.column_config.NumberColumn(format="%.1f Å"),
         },
