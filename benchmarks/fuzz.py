@@ -17,11 +17,14 @@ from pathlib import Path
 import atheris
 import numpy as np
 
-# Kernels are left out, as numba cannot compile instrumented code.
-_PARSERS = ["io", "sweep", "settings", "storage"]
-with atheris.instrument_imports(
-    include=[f"orient_core.{name}" for name in _PARSERS], exclude=["orient_core.io.models"]
-):
+_ROOT = Path(__file__).parents[1]
+# numba cannot compile instrumented code.
+_COMPILED = [
+    ".".join(path.relative_to(_ROOT).with_suffix("").parts)
+    for path in (_ROOT / "orient_core").rglob("*.py")
+    if "numba" in (source := path.read_text("utf-8")) or "runtime.jit" in source
+]
+with atheris.instrument_imports(include=["orient_core"], exclude=_COMPILED):
     from orient_core import InputError
     from orient_core import io as formats
     from orient_core.data import DensityMap
@@ -31,7 +34,7 @@ with atheris.instrument_imports(
     from orient_core.sweep.table import results_text
 
 _OUT = Path(__file__).with_name("out") / "fuzz"
-_STORED = Path(__file__).parents[1] / "tests/release/fixtures"
+_STORED = _ROOT / "tests/release/fixtures"
 _VOLUME = formats.map_bytes(DensityMap(np.random.default_rng(0).random((8, 8, 8), np.float32), 2.0))
 _TABLES = {
     "rln": "ImageName AngleRot AngleTilt AnglePsi OriginXAngst OriginYAngst OpticsGroup ClassNumber DefocusU",
