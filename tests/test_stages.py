@@ -21,7 +21,7 @@ OTHER_VALUES = {
     **{"map": "motor", "snr": 2, "k": 22, "detection_rate": 0.7, "solver": "resync", "seed": 1, "box": 20},
     **{"views": "side", "view_strength": 0.3, "shift": 1, "ctf": True, "exclude": "1", "contrast": "dark"},
     **{"images": "b.mrcs", "lines": "b.npy", "truth": "b.star", "denoise": "vdm", "detector": "paper"},
-    **{"n_theta": 720, "rho": 1, "alpha": 1, "schedule": "sqrt", "step": 0.1, "decay": 0.5},
+    **{"n_theta": 364, "rho": 1, "alpha": 1, "schedule": "sqrt", "step": 0.1, "decay": 0.5},
     **{"max_iterations": 2, "tolerance": 0.5, "stationarity": True, "refine": True},
     **{"symmetry": "C2", "classes": 2, "reference": "motor", "pixel_size": 2, "junk": 0.3, "neighbours": 1},
     **{"noise": "coloured", "mix": "spiral", "mix_share": 0.2},
