@@ -107,7 +107,7 @@ def _read_run(path: Path) -> None:
     with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
         for member in path.read_bytes().split(b"\n<member>"):
             name, _, content = member.partition(b"\n")
-            archive.writestr(name.decode("ascii", "ignore")[:99] or "x", content)
+            archive.writestr(name.decode("ascii", "ignore").strip("\0")[:99] or "x", content)
     load_run(stream.getvalue())
 
 

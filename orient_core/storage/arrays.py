@@ -82,6 +82,9 @@ def checked(key: str, array: Array) -> Array:
     elif key == "likelihood":
         measured = array[~np.isnan(array)]
     require((np.abs(measured) < np.finfo("f4").max).all())
+    if key == "frames" or SHAPES[key][1:] == (3, 3):
+        # They hold unit vectors, and the square of a huge value would overflow.
+        require((np.abs(array) < 2).all())
     if SHAPES[key][1:] == (3, 3):
         require(np.allclose(array @ array.swapaxes(1, 2), np.eye(3), atol=1e-3))
         require((np.linalg.det(array.astype(float)) > 0).all())

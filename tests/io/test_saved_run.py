@@ -129,12 +129,14 @@ REFUSALS = {
     "pickle": (edited({"rotations.npy": npy(np.array([{}]))}), "damaged"),
     "huge header": (edited({"rotations.npy": boastful_npy()}), "damaged"),
     "not rotations": (edited({"rotations.npy": npy(np.zeros((24, 3, 3)))}), "damaged"),
+    "huge rotations": (edited({"rotations.npy": npy(np.full((24, 3, 3), 1e30, "f4"))}), "damaged"),
     "other K": (edited({"shifts.npy": npy(np.zeros((25, 2)))}), "damaged"),
     "NaN": (edited({"shifts.npy": npy(np.full((24, 2), np.nan))}), "damaged"),
     "deep JSON": (edited({"run.json": "[" * 100_000}), "damaged"),
 }
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("kind", REFUSALS)
 def test_a_bad_file_gets_a_message(kind):
     content, message = REFUSALS[kind]
