@@ -38,7 +38,8 @@ def test_neither_a_link_nor_an_uploaded_table_reads_the_servers_files(classroom,
     table = "data_\nloop_\n_rlnImageName\n" + "".join(f"{row}@{decoy}\n" for row in range(1, 9))
     file = {"name": "particles.star", "mimeType": "text/plain", "buffer": table.encode()}
     page.locator(".st-key-lab-own-data input[type=file]").first.set_input_files(file)
-    expect(page.get_by_role("button", name="Choose images")).to_be_visible()
+    expect(alert).to_contain_text("was not found")
     page.get_by_role("button", name="Run", exact=True).click()
+    expect(page.locator("#lab-status")).to_contain_text("Refused")
     expect(alert.last).to_contain_text(re.compile("decoy"))
     expect(page.locator("#lab-count")).to_have_text("40")
