@@ -6,7 +6,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 from scipy.stats import spearmanr
 
 from benchmarks.report import SEEDS, Report, data_file, run_sections, timed
@@ -24,6 +23,7 @@ from orient_core.io.metadata import Metadata
 from orient_core.io.star import Table
 from orient_core.pipeline.inputs import simulate_images
 from orient_core.simulate.noise import add_noise, noise_deviation
+from orient_core.simulate.views import tilt_poses
 from orient_core.volume.reconstruction import reconstruct
 
 RIBOSOME = "maps/ribosome_50s.mrc"
@@ -129,9 +129,7 @@ def more(report: Report) -> None:
 
 def tilted(poses: Array, tilt_deg: float, seed: int) -> Array:
     """As a tilted stage shows particles that lie at any angle to its axis."""
-    spins = np.random.default_rng(seed).uniform(0, 360, len(poses))
-    stage = Rotation.from_euler("ZY", np.column_stack([spins, 0 * spins + tilt_deg]), degrees=True)
-    return np.asarray(poses @ stage.as_matrix())
+    return tilt_poses(poses, tilt_deg, np.random.default_rng(seed).uniform(0, 360))
 
 
 def tilt(report: Report) -> None:

@@ -13,6 +13,8 @@ MOST_HELD, SAMPLE_K = 5000, 4000
 """A refined run of more images than the first holds only a sample, and reads the rest as it needs them."""
 MIN_BOX = 8
 MOST_AVERAGES = 200
+MOST_TILT_DEG = 70
+"""No stage goes further."""
 
 Array = NDArray[Any]
 Rotations = Array

@@ -6,13 +6,14 @@ from orient_core.settings import Settings
 from orient_core.solvers.interface import Problem
 from orient_core.solvers.own import register_solver
 from orient_core.version import __version__
-from orient_ui.diagnose.file_findings import Findings
+from orient_ui.diagnose.file_findings import Findings, Grids
 from orientlab import plot
 from orientlab._calls import diagnose, load, race, run, sweep
 from orientlab._standings import Standings
 
 __all__ = [
     "Findings",
+    "Grids",
     "InputError",
     "Problem",
     "Result",

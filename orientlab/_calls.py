@@ -4,7 +4,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -26,9 +26,8 @@ from orient_core.sweep.table import columns_of
 from orient_ui.cli.outputs import check_outputs
 from orient_ui.compare.plan import Plan, race_solvers
 from orient_ui.compare.race import Race, time_plan
-from orient_ui.diagnose.file_findings import Findings, diagnose_file
+from orient_ui.diagnose.file_findings import Findings, Grids, diagnose_sources
 from orient_ui.report import export_run
-from orient_ui.report.subject import Subject
 from orientlab._arrays import with_files
 from orientlab._standings import Standings
 from orientlab._waiting import Show, wait_for
@@ -92,37 +91,47 @@ def run(
     return result
 
 
-def diagnose(path: str | Path | Result, *, progress: bool | None = None, **flags: Any) -> Findings:
+Source = str | Path | Result
+
+
+@overload
+def diagnose(path: Source, *, progress: bool | None = None, **flags: Any) -> Findings: ...
+
+
+@overload
+def diagnose(path: list[Source], *, progress: bool | None = None, **flags: Any) -> Findings | Grids: ...
+
+
+def diagnose(path: Source | list[Source], *, progress: bool | None = None, **flags: Any) -> Findings | Grids:
     """Say whether the views harm the map, why they lie as they do, and what would help.
 
     Args:
-        path: A pose file (.star, .cs, .csg, .par, .xmd or .npy), or a run.
+        path: A RELION or cryoSPARC job's folder, a pose file (.star, .cs, .csg, .par, .xmd or .npy), a saved
+            run, a run's folder or a run. A list of several sets them side by side.
         progress: As for `run`.
-        **flags: For a file, those of `orientlab diagnose`, as in `symmetry="D2", check=True`. `halves` is
-            a list of two files, and `export` is a file or a list of files.
+        **flags: Those of `orientlab diagnose`, as in `symmetry="D2", check=True`. `halves` is a list of two
+            files, and `export` is a file or a list of files.
 
     Returns:
-        The diagnosis. Its `summary()` is what the command's `--json` prints.
+        The diagnosis, or for several the `Grids` with each one's. Its `summary()` is what `--json` prints.
 
     Raises:
         InputError: A file or a flag cannot be used.
     """
-    if isinstance(path, Result):
-        if flags:
-            raise InputError(f"{min(flags)} is for a pose file: run with out=, and diagnose its poses.star.")
-        return Findings.of(Subject.of_run(path))
-    known = [name for name in inspect.signature(diagnose_file).parameters if name not in ("path", "tick")]
+    known = [
+        name for name in inspect.signature(diagnose_sources).parameters if name not in ("sources", "tick")
+    ]
     if unknown := [name for name in flags if name not in known]:
         raise InputError(f"Unknown flag {quoted(unknown[0])}: the flags are {', '.join(known)}.")
-    file = as_path(path)
+    sources = list(path) if isinstance(path, list | tuple) else [path]
     control = Control()
 
-    def work(show: Show) -> Findings:
+    def work(show: Show) -> Findings | Grids:
         def tick(fraction: float) -> None:
             control.checkpoint()
-            show("check", fraction)
+            show("diagnose", fraction)
 
-        return diagnose_file(file, tick=tick, **flags)
+        return diagnose_sources(sources, tick=tick, **flags)
 
     return wait_for(work, control, progress)
 

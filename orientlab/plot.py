@@ -10,7 +10,7 @@ from orient_core.runtime.arguments import as_instance
 from orient_core.settings.specs import Choice, Integer, Number
 from orient_ui import theme
 from orient_ui.compare.figures import race_figure
-from orient_ui.diagnose.file_findings import Findings
+from orient_ui.diagnose.file_findings import Findings, Grids
 from orient_ui.figures import Figure
 from orient_ui.figures.averages import gallery_figure
 from orient_ui.figures.images import image_strips
@@ -58,15 +58,19 @@ def averages(result: Result) -> go.Figure:
     return _finished(gallery_figure(found, found.kept, across, "2D classes."), 30 + 90 * rows)
 
 
-def views(result: Result | Findings, *, points: bool = True) -> go.Figure:
+def views(result: Result | Findings | Grids, *, points: bool = True) -> go.Figure:
     """The viewing directions on a Mollweide map, beside the true ones if they are known.
 
     Args:
         result: A run, or what `diagnose` returns.
         points: Draw a dot for each image.
     """
+    if isinstance(result, Grids):
+        return _finished(result.beside.figure(), 220 * result.beside.figure_rows)
     if isinstance(result, Findings):
-        return _finished(mollweide_figure({"Viewing directions": result.subject.views}, points=points), 340)
+        return _finished(
+            mollweide_figure({"Viewing directions": result.subject.counted_views}, points=points), 340
+        )
     if not isinstance(result, Result):
         raise InputError(
             f"views takes a run, or what orientlab.diagnose returns; got {type(result).__name__}."

@@ -13,6 +13,7 @@ from orient_core import run
 from orient_core.diagnose import Diagnosis
 from orient_core.diagnose.advice import Step
 from orient_core.diagnose.causes import CAUSES
+from orient_core.diagnose.stage import SOURCES, StageTilt
 from orient_core.io import read_poses
 from orient_core.refine.outcome import Grounds, GroupScore
 from orient_core.storage.folder import write_run
@@ -37,7 +38,8 @@ DIAGNOSES = {
     "pile": st.sampled_from([None, "junk", "misassigned"]),
     "cause": st.sampled_from([None, *CAUSES]),
     "cause_reason": WORDS,
-    "tomography": st.booleans(),
+    **dict.fromkeys(("tomography", "at_nyquist", "of_averages"), st.booleans()),
+    "stage": st.builds(StageTilt, SHARES, st.sampled_from(SOURCES), st.tuples(st.tuples(SHARES, SHARES))),
 }
 SUPPORTS = {
     **dict.fromkeys(("symmetry", "evident"), GROUPS),

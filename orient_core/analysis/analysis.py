@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path, PureWindowsPath
 from typing import Any, Self
 
 import numpy as np
 
 from orient_core.analysis.result import Result
 from orient_core.data import Array, Images, Rotations
-from orient_core.diagnose import Diagnosis, Inspection, compare_halves, diagnose_poses
+from orient_core.diagnose import Diagnosis, Inspection, compare_halves
+from orient_core.diagnose.diagnosis import diagnose_survey
 from orient_core.diagnose.directional import Directional
-from orient_core.diagnose.inspection import SPLITS
+from orient_core.diagnose.inspection import SPLITS, split_rows
 from orient_core.diagnose.rebalance import drop_order, rows_left
+from orient_core.diagnose.survey import Survey
 from orient_core.errors import InputError
 from orient_core.geometry.registration import Registration
 from orient_core.geometry.symmetry import Group, point_group
@@ -25,6 +28,9 @@ from orient_core.runtime.display import Displayed
 from orient_core.runtime.streams import stream
 
 _PARTNERS = 200
+# More micrographs than this are pooled into a few runs, in the order of their names and so of time.
+_MOST_PARTS = 200
+_POOLS = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,6 +48,12 @@ class Analysis(Displayed):
     """The rows that the user has narrowed it to."""
     cut: int | None = None
     """How many of the best fitting particles the user keeps, in place of those that refinement kept."""
+    symmetry: str | None = None
+    """This and the next two are the user's word on a run, in place of its own."""
+    stage_tilt: float | None = None
+    given_halves: Directional | None = None
+    whole: "Analysis | None" = None
+    """What a part was narrowed from, so that nothing is measured twice."""
 
     @classmethod
     def of_run(cls, result: Result, **more: Any) -> Self:
@@ -108,75 +120,141 @@ class Analysis(Displayed):
             return self.rows
         return self.rows[nearest[self.rows] == 1]
 
+    def among(self, rows: Array, **more: Any) -> Self:
+        """Narrowed to a part."""
+        return replace(self, part=rows, whole=self._all, **more)
+
     @cached_property
-    def labels(self) -> dict[str, Array]:
-        """(K,) what the particles can be split by, under the names of `SPLITS`."""
-        sorting = self.particles.sorting
-        found = self.poses.labels if self.poses else sorting.columns() if sorting else {}
-        return {
-            name: found[key] for name, key in SPLITS.items() if key in found and np.ptp(found[key][self.rows])
-        }
+    def _all(self) -> "Analysis":
+        if self.whole is not None:
+            return self.whole
+        return self if self.part is None else replace(self, part=None)
+
+    @cached_property
+    def _numbered(self) -> dict[str, Array]:
+        """(K,) each particle's class, optics group and half set, where known, under RELION's names."""
+        if self.poses:
+            return self.poses.labels
+        found = self.particles.sorting.columns() if self.particles.sorting else {}
+        table = self.particles.metadata and self.particles.metadata.table
+        if table and table.has("rlnOpticsGroup"):
+            found["rlnOpticsGroup"] = table.numbers("rlnOpticsGroup")[:, 0].astype(int)
+        return found
+
+    @cached_property
+    def splits(self) -> list[str]:
+        """Those of `SPLITS` that tell the particles apart."""
+        found = self._numbered
+        names = [name for name, key in SPLITS.items() if key in found and np.ptp(found[key][self.rows])]
+        return names + (
+            ["micrograph"] if self.metadata(self.rows[:1]).table.has(SPLITS["micrograph"]) else []
+        )
+
+    def parts(self, by: str) -> dict[str, Array]:
+        """The rows of each part of one of `SPLITS`, by its name. Empty without such labels."""
+        if by == "micrograph":
+            return self._micrographs if by in self.splits else {}
+        parts = split_rows(self._numbered.get(SPLITS[by]), self.rows)
+        if len(parts) > _MOST_PARTS:
+            raise InputError(f"There are {len(parts):,} parts by {by}, over the limit of {_MOST_PARTS}.")
+        return {str(value): rows for value, rows in parts.items()}
+
+    @cached_property
+    def _micrographs(self) -> dict[str, Array]:
+        """Of the largest class, as each class has a frame of its own."""
+        paths, labels = np.unique(
+            self.metadata(self.judged).table.texts(SPLITS["micrograph"]), return_inverse=True
+        )
+        # A Windows path is cut at either kind of slash.
+        names = [PureWindowsPath(path).name for path in paths]
+        names = names if len(set(names)) == len(names) else paths.tolist()
+        if len(names) > _MOST_PARTS:
+            pools = np.arange(len(names)) * _POOLS // len(names)
+            labels = pools[labels]
+            names = [
+                f"{own[0] + 1} to {own[-1] + 1}" for own in split_rows(pools, np.arange(len(pools))).values()
+            ]
+        places = split_rows(labels, np.arange(len(labels)))
+        return {names[number]: self.judged[own] for number, own in places.items()}
+
+    @cached_property
+    def survey(self) -> Survey:
+        """The views of the rows that are judged."""
+        if self.part is not None:
+            return self._all.survey.among(self.part)
+        if self.inspection:
+            return self.inspection.survey
+        run = self.result
+        assert run is not None
+        symmetry = self.symmetry or (run.diagnosis.coverage.symmetry if run.diagnosis else run.symmetry)
+        # Particles that were added to a run state their tilts in their table.
+        own_tilt = None if run.settings.onto else run.settings.stage_tilt
+        tilt = own_tilt if self.stage_tilt is None else self.stage_tilt
+        return Survey(self.rotations, self.judged, symmetry, point_group(symmetry), self.metadata, tilt)
 
     @cached_property
     def diagnosis(self) -> Diagnosis:
         """That of a part has its own views, and the verdict on all of the poses."""
-        if self.part is None:
-            return self._whole
-        own = self.judge(self.part)
-        of_all: dict[str, Any] = dict.fromkeys(
-            ("pile", "cfar", "even_cfar", "resolution_ratio", "resolution_range")
-        )
-        return replace(self._whole, coverage=own.coverage, impact=own.impact, **of_all)
-
-    @cached_property
-    def _whole(self) -> Diagnosis:
+        if self.part is not None:
+            whole = self._all.diagnosis
+            of_all: dict[str, Any] = dict.fromkeys(
+                ("cfar", "even_cfar", "resolution_ratio", "resolution_range")
+            )
+            return replace(whole, at_nyquist=False, **of_all).with_survey(self.survey)
         if self.inspection:
             return self.inspection.diagnosis
         assert self.result is not None
         found = self.result.diagnosis
         if found is None:
             # A run that was stopped has poses but no verdict on them.
-            return diagnose_poses(self.rotations, self.result.symmetry)
-        if self.result.created is None:
+            return diagnose_survey(self.survey)
+        overruled = self.cut, self.symmetry, self.stage_tilt, self.given_halves
+        # The release that saved a run may have measured less, and the sentences must agree with the plots.
+        if self.result.created is None and all(each is None for each in overruled):
             return found
-        # The release that saved it may have measured less, and the sentences must agree with the plots.
-        directions = self.rotations[replace(self, part=None).judged, :, 2]
-        return found.with_views(directions, point_group(found.coverage.symmetry), self.half_maps)
+        return found.with_survey(self.survey, self.half_maps).with_tilt_step(self.result.settings)
 
     @property
     def group(self) -> Group:
         """The one that the diagnosis counts the views with, in the frame of `rotations`."""
-        symmetry = self._whole.coverage.symmetry
-        return self.poses.group(symmetry) if self.poses else point_group(symmetry)
+        return self.survey.group
 
     @cached_property
     def half_maps(self) -> Directional | None:
         """How well they agree in each direction, in the frame of `rotations`."""
+        if self.part is not None:
+            return self._all.half_maps
+        if self.survey.of_averages:
+            return None
         if self.result is None:
             return self.inspection.directional if self.inspection else None
         found = self.result.reconstruction
-        failed = self.result.diagnosis is not None and self.result.diagnosis.trust == "failed"
-        return compare_halves(*found.halves) if found and found.halves and not failed else None
+        if self.given_halves or (self.result.diagnosis and self.result.diagnosis.trust == "failed"):
+            return self.given_halves
+        return compare_halves(*found.halves) if found and found.halves else None
 
-    def judge(self, rows: Array) -> Diagnosis:
-        """Some of the particles, by their views alone."""
-        if self.inspection:
-            return self.inspection.judge(rows)
-        return diagnose_poses(self.rotations[rows], self._whole.coverage.symmetry)
+    def as_poses(self) -> Poses:
+        """A run's poses as those of a file, to compare them with another's."""
+        return self.poses or Poses(self.rotations, Path(self.data.files[0].name), self.particles.metadata)
 
     def rebalanced(self, percent: float) -> Array:
         """The rows left once this share is dropped from the commonest views, the worst fits first."""
+        return self.judged[rows_left(self._drop_order, percent)]
+
+    @cached_property
+    def _drop_order(self) -> Array:
         rows = self.judged
-        if self.inspection:
-            return (self.inspection if self.part is None else replace(self.inspection, rows=rows)).rebalanced(
-                percent
-            )
-        fit = self.particles.fit
-        badness = None if fit is None else np.argsort(np.argsort(-fit[rows])) / len(rows)
-        return rows[rows_left(drop_order(self.rotations[rows, :, 2], self.group, badness), percent)]
+        badness = None
+        if self.inspection and self.inspection.check:
+            badness = self.inspection.check.badness(len(self))[rows]
+        elif self.particles.fit is not None:
+            badness = np.argsort(np.argsort(-self.particles.fit[rows])) / len(rows)
+        return drop_order(self.rotations[rows, :, 2], self.group, badness)
 
     @cached_property
     def registration(self) -> Registration | None:
+        if self.whole is not None:
+            return self.whole.registration
         return self.result.registration() if self.result else None
 
     @cached_property

@@ -12,6 +12,7 @@ from orient_core.settings import Settings
 from orient_core.settings.specs import AUTO
 from orient_core.solvers.registry import SOLVERS
 
+_NO_SIZES = "The coverage is unknown: a class average may stand for ten particles or for ten thousand."
 SENTENCES = {
     ("even", "reliable"): "The views are even and the data support the poses.",
     (
@@ -28,6 +29,7 @@ SENTENCES = {
     "the specimen may prefer some orientations, or the solver may be collapsing.",
     ("clustered", "failed"): "The views are clustered and the data do not support the poses: "
     "the solver collapsed, so the plot says nothing about the specimen.",
+    **{("unknown", trust): _NO_SIZES for trust in ("reliable", "doubtful", "failed", None)},
     ("even", None): "The views are even. Poses alone cannot show whether they are right.",
     ("clustered", None): "The views are clustered. The cause cannot be judged from poses alone: "
     "a true preference, wrong poses and junk look alike.",
@@ -113,6 +115,15 @@ def revise_for_refinement(settings: Settings, grounds: Grounds) -> tuple[list[st
             "Name the symmetry if you know it, or collect images of a tilted specimen."
         )
     return warnings, next((step for step in steps if is_new(settings, step)), None)
+
+
+def tilt_stage(degrees: int) -> Step:
+    """The step for simulated images whose views leave a gap."""
+    return Step(
+        f"Tilt the stage to {degrees}°",
+        "New images of the same specimen fill the gap.",
+        {"stage_tilt": degrees},
+    )
 
 
 def orient_images(path: str, count: int) -> Step:

@@ -9,8 +9,9 @@ from orient_core.data import MIN_K, Array
 from orient_core.errors import InputError
 from orient_core.geometry.registration import register_consensus
 from orient_core.io import Poses
-from orient_core.io.names import match_names, match_uids
+from orient_core.io.names import match_uids
 from orient_core.io.opening import label
+from orient_core.io.pairing import has_identity, pair_particles
 from orient_core.runtime.display import Displayed
 
 MOVED_DEG = 15.0
@@ -47,26 +48,31 @@ class Comparison(Displayed):
         return {"shared": self.shared, "mirrored": self.mirrored} | figures
 
 
-def compare_poses(first: Poses, second: Poses, symmetry: str = "C1") -> Comparison:
-    """Match two files' particles by uid or image name, and turn the second's poses onto the first's.
+def compare_poses(
+    first: Poses, second: Poses, symmetry: str = "C1", *, rows: Array | None = None
+) -> Comparison:
+    """Match two files' particles by their identity, and turn the second's poses onto the first's.
 
     Args:
         first: As `read_poses` gives them.
-        second: Poses of some of the same particles. Without either, rows are matched by their order.
+        second: Poses of some of the same particles. They are matched by uid, by micrograph and coordinates,
+            or by image name. If a file has none of those, rows are matched by their order.
         symmetry: The particle's point group, on the first file's axes.
+        rows: The rows of the first file to compare; all by default.
 
     Returns:
         Each shared particle's two views, and the angle between its poses.
 
     Raises:
-        InputError: The files share hardly any particle.
+        InputError: The files share hardly any particle, or their rows cannot be paired for sure.
     """
     partners = _partners(first, second)
-    shared = np.flatnonzero(partners >= 0)
+    shared = np.flatnonzero(partners >= 0) if rows is None else rows[partners[rows] >= 0]
     if len(shared) < MIN_K:
         raise InputError(
             f"{label(first.path)} and {label(second.path)} share {len(shared)} images: "
-            "give two files that name the same particles."
+            "give two files that name the same particles. After a new extraction, both need their "
+            "micrographs and coordinates."
         )
     rows = shared[:: -(-len(shared) // _MOST_COMPARED)]
     fit = register_consensus(second.rotations[partners[rows]], first.rotations[rows], first.group(symmetry))
@@ -76,13 +82,20 @@ def compare_poses(first: Poses, second: Poses, symmetry: str = "C1") -> Comparis
 
 def _partners(first: Poses, second: Poses) -> Array:
     """For each row of the first, the same particle's in the second; −1 where it has none."""
-    mine, theirs = first.uids(), second.uids()
-    by_uid = None if mine is None or theirs is None else match_uids(mine, theirs)
-    if by_uid is not None and np.sum(by_uid >= 0) >= MIN_K:
-        return by_uid
-    # A second import gives the same images new uids.
-    names = first.image_names(), second.image_names()
-    if names[0] and names[1]:
-        return match_names(names[0], names[1])
-    in_order = by_uid is None and len(first) == len(second)
-    return np.arange(len(first)) if in_order else np.full(len(first), -1)
+    mine = first.uids()
+    theirs = second.uids()
+    # This spares turning a million of cryoSPARC's records into text.
+    if mine is not None and theirs is not None and np.array_equal(mine, theirs):
+        return np.arange(len(first))
+    partners = pair_particles(*(each.particles(np.arange(len(each))) for each in (first, second)))
+    if partners is not None:
+        return partners
+    # A bare list of poses has no identity but its order. A program's table may have lost any of its rows.
+    if first.rows_in_file != second.rows_in_file or all(
+        has_identity(each.particles(np.arange(1))) for each in (first, second)
+    ):
+        raise InputError(
+            f"{label(first.path)} and {label(second.path)} do not name their particles in the same way: "
+            "give two files with uids, image names or coordinates."
+        )
+    return match_uids(first.ids, second.ids)

@@ -53,10 +53,29 @@ class Coverage:
     """The chance that even views give moments or a pattern this strong."""
     scores: tuple[Score, ...]
     """`moments`, `pattern`, `scf` and `unsampled`."""
+    particles: int
+    """How many the views were counted as. It differs from `k` for class averages and occupancies."""
+    is_known: bool = True
+    """False for class averages without their sizes, whose scores say nothing of the particles."""
 
     @property
     def verdict(self) -> str:
+        if not self.is_known:
+            return "unknown"
         return "clustered" if any(score.flagged for score in self.scores) else "even"
+
+    @property
+    def scf_star(self) -> float:
+        """The SCF with the unsampled part counted too. The usual limit is for this one."""
+        return sampling.starred(self.scf, self.unsampled, self._hits)
+
+    @property
+    def even_scf_star(self) -> float:
+        return sampling.starred(self.score("scf").even, self.score("unsampled").even, self._hits)
+
+    @property
+    def _hits(self) -> float:
+        return self.particles * len(point_group(self.symmetry)) * 0.5 / self.scf_radius
 
     @property
     def gram(self) -> tuple[float, ...]:
@@ -69,10 +88,12 @@ class Coverage:
     def summary(self) -> dict[str, Any]:
         return {
             "k": self.k,
+            "counted_as": self.particles,
             "coverage": self.verdict,
             "moments": list(self.moments),
             "gram": list(self.gram),
             "scf": self.scf,
+            "scf_star": self.scf_star,
             "unsampled": self.unsampled,
             "scf_radius": self.scf_radius,
             "symmetry": self.symmetry,
@@ -91,15 +112,21 @@ class Coverage:
             float(values["scf_radius"]),
             float(values["coverage_p"]),
             tuple(Score(**score) for score in values["coverage_scores"]),
+            int(values.get("counted_as", values["k"])),
+            values.get("coverage") != "unknown",
         )
 
 
-@serial_blas()
 def measure_coverage(rotations: Array, symmetry: str = "C1") -> Coverage:
     """Judge the viewing directions of (K, 3, 3) poses, expanded by a point group on RELION's axes."""
     symmetry = symmetry_name(symmetry)
-    group = point_group(symmetry)
-    views = np.ascontiguousarray(rotations[:, :, 2], float)
+    return cover_views(rotations[:, :, 2], symmetry, point_group(symmetry))
+
+
+@serial_blas()
+def cover_views(views: Array, symmetry: str, group: Group) -> Coverage:
+    """The same for (K, 3) viewing directions, and the group of that name in their frame."""
+    views = np.ascontiguousarray(views, float)
     count = len(views)
     scatter = np.mean(group @ (views.T @ views / count) @ group.swapaxes(1, 2), axis=0)
     moments = tuple(np.linalg.eigvalsh(scatter).clip(0, 1).tolist())
@@ -123,9 +150,8 @@ def measure_coverage(rotations: Array, symmetry: str = "C1") -> Coverage:
         Score("scf", scf, even_scf, lowest, scf < lowest),
         Score("unsampled", unsampled, even_gap, widest, unsampled > widest),
     )
-    return Coverage(
-        count, symmetry, moments, scf, unsampled, radius, min(1, 2 * tilt_p, 2 * pattern_p), scores
-    )
+    p_value = min(1, 2 * tilt_p, 2 * pattern_p)
+    return Coverage(count, symmetry, moments, scf, unsampled, radius, p_value, scores, count)
 
 
 def shell_radius(count: int) -> float:

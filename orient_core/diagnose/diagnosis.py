@@ -18,20 +18,31 @@ from orient_core.diagnose.advice import (
     list_warnings,
     revise_for_refinement,
     suggest_step,
+    tilt_stage,
 )
 from orient_core.diagnose.causes import CAUSES, Circumstances, cause_of_lines, cause_of_map
 from orient_core.diagnose.constraint import hides_uneven_views
-from orient_core.diagnose.coverage import Coverage, measure_coverage
+from orient_core.diagnose.coverage import Coverage
 from orient_core.diagnose.directional import Directional
-from orient_core.diagnose.impact import Impact, measure_impact
+from orient_core.diagnose.impact import UNEVEN_HALVES, Impact, measure_impact, no_impact
 from orient_core.diagnose.refined import weigh_map
+from orient_core.diagnose.stage import StageTilt
+from orient_core.diagnose.survey import DISAGREEMENT, Survey
 from orient_core.diagnose.trust import Evidence, Trust, weigh_evidence
 from orient_core.diagnose.wedge import suggest_symmetry
-from orient_core.geometry.symmetry import IDENTITY, Group, axes_turn, point_group, symmetry_name
+from orient_core.geometry.rotations import random_rotations, turn_views
+from orient_core.geometry.symmetry import Group, point_group, symmetry_name, symmetry_or_auto
+from orient_core.io.metadata import Metadata
 from orient_core.refine.outcome import Grounds, Sorting
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.display import Displayed
 from orient_core.settings import Settings
+
+Table = Callable[[Array], Metadata]
+"""Gives rows of the input's table."""
+
+# The advice comes in steps of 5°, and a tilt that is read from poses is no better.
+_SAME_TILT_DEG = 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,7 +62,7 @@ class Diagnosis(Displayed):
     suggested_symmetry: str | None = None
     """For a pose file whose views fill one asymmetric unit of this group."""
     impact: Impact | None = None
-    """None in runs that were saved without it."""
+    """None where the poses cannot tell it, and in runs that were saved without it."""
     cfar: float | None = None
     """With half maps: how good their worst direction is, relative to their best."""
     even_cfar: float | None = None
@@ -67,6 +78,51 @@ class Diagnosis(Displayed):
     """With half maps: the detail that their worst direction reaches, as a share of the best one's."""
     resolution_range: tuple[float, float] | None = None
     """Those of the best and the worst direction in Å, if the voxel size is known."""
+    at_nyquist: bool = False
+    """The best direction is limited by the pixel size."""
+    stage: StageTilt = field(default_factory=StageTilt)
+    """The tilt at which the images were taken."""
+    of_averages: bool = False
+    """The poses are those of class averages."""
+
+    @property
+    def _can_tell(self) -> bool:
+        """Whether the poses show how the particles lie."""
+        return self.trust != "failed" and self.pile is None and self.coverage.is_known
+
+    @property
+    def told_impact(self) -> Impact | None:
+        """The impact. Earlier releases stored one for failed runs too, which means nothing."""
+        return self.impact if self._can_tell else None
+
+    @property
+    def has_uneven_halves(self) -> bool:
+        return self.resolution_ratio is not None and self.resolution_ratio < UNEVEN_HALVES
+
+    @property
+    def action(self) -> str:
+        """The one thing to do, which every answer, tab and report renders.
+
+        It is `remove-junk`, `mend-poses`, `give-sizes`, `judge-halves`, `tilt`, `keep-tilt`, `look-elsewhere`
+        or `none`.
+        """
+        impact = self.told_impact
+        if self.pile == "junk":
+            return "remove-junk"
+        if self.pile or self.trust in ("failed", "doubtful"):
+            return "mend-poses"
+        if not self.coverage.is_known:
+            return "give-sizes"
+        if impact is None:
+            return "none"
+        if impact.level != "none" and self.tomography:
+            return "judge-halves"
+        if impact.tilt_deg:
+            is_there = (
+                abs(impact.tilt_deg - (self.stage.degrees or 0)) < _SAME_TILT_DEG and not self.stage.mixed
+            )
+            return "keep-tilt" if is_there or impact.level == "none" else "tilt"
+        return "look-elsewhere" if self.has_uneven_halves else "none"
 
     @property
     def sentence(self) -> str:
@@ -74,19 +130,46 @@ class Diagnosis(Displayed):
 
     def _facts(self) -> dict[str, object]:
         summary = self.summary()
-        return {name: summary[name] for name in ("k", "coverage", "scf", "cfar", "impact", "trust", "cause")}
+        return {
+            name: summary[name] for name in ("k", "coverage", "scf_star", "cfar", "impact", "trust", "cause")
+        }
 
     def _sentences(self) -> dict[str, object]:
         return {"verdict": self.sentence, "reason": self.reason, "warnings": " ".join(self.warnings)}
 
-    def with_views(self, directions: Array, group: Group, halves: Directional | None = None) -> Diagnosis:
-        """With the impact of the (K, 3) views that the coverage is of, and what their `halves` measure."""
-        found = replace(self, **halves.scores()) if halves else self
-        impact = measure_impact(directions, group, self.coverage, found.resolution_ratio, found.cfar)
+    def with_survey(self, survey: Survey, halves: Directional | None = None) -> Diagnosis:
+        """With all that these views show, and what their `halves` measure."""
+        # Half of a few dozen averages leaves gaps that the particles do not.
+        found = replace(self, **halves.scores()) if halves and not survey.of_averages else self
+        found = replace(found, coverage=survey.coverage, of_averages=survey.of_averages)
+        if not found._can_tell:
+            stage = StageTilt() if survey.stage_tilt is None else StageTilt(survey.stage_tilt, "given")
+            return replace(found, impact=None, stage=stage)
         if self.tomography:
-            # The stage was tilted already.
-            impact = Impact(impact.level, impact.worst_sampling, 0, self.coverage.scf)
-        return replace(found, impact=impact)
+            # The stage went through a whole series of tilts.
+            level = replace(survey, stage_tilt=0, measured=survey.coverage)
+            return replace(
+                found, impact=measure_impact(level, found.resolution_ratio, found.cfar, can_tilt=False)
+            )
+        impact = measure_impact(survey, found.resolution_ratio, found.cfar)
+        others = (each for each in self.warnings if not each.startswith(DISAGREEMENT))
+        return replace(found, impact=impact, stage=survey.ice.stage, warnings=(*others, *survey.ice.warnings))
+
+    def with_tilt_step(self, settings: Settings) -> Diagnosis:
+        """The simulator can follow the advice to tilt, unless a warning has to be answered first."""
+        can_follow = settings.is_simulated and not self.warnings
+        if can_follow and self.action == "tilt" and self.impact:
+            return replace(self, next_step=tilt_stage(self.impact.tilt_deg))
+        is_stale = self.next_step is not None and "stage_tilt" in self.next_step.changes
+        return replace(self, next_step=None) if is_stale else self
+
+    def with_views(self, directions: Array, group: Group, halves: Directional | None = None) -> Diagnosis:
+        """The same for (K, 3) viewing directions alone, which are taken to be those of a level stage."""
+        poses = turn_views(random_rotations(len(directions), np.random.default_rng(0)), directions)
+        survey = Survey(
+            poses, np.arange(len(poses)), self.coverage.symmetry, group, stage_tilt=0, measured=self.coverage
+        )
+        return replace(self.with_survey(survey, halves), stage=self.stage)
 
     def summary(self) -> dict[str, Any]:
         return self.coverage.summary() | {
@@ -98,7 +181,7 @@ class Diagnosis(Displayed):
             "warnings": list(self.warnings),
             "next_step": self.next_step and asdict(self.next_step),
             "suggested_symmetry": self.suggested_symmetry,
-            **(self.impact.summary() if self.impact else dict.fromkeys(("impact", "tilt", "more_particles"))),
+            **(self.impact.summary() if self.impact else no_impact()),
             "cfar": self.cfar,
             "even_cfar": self.even_cfar,
             "resolution_ratio": self.resolution_ratio,
@@ -107,6 +190,10 @@ class Diagnosis(Displayed):
             "cause": self.cause,
             "cause_reason": self.cause_reason,
             "tomography": self.tomography,
+            "at_nyquist": self.at_nyquist,
+            "stage_tilt": self.stage.summary(),
+            "of_averages": self.of_averages,
+            "action": self.action,
         }
 
     @classmethod
@@ -140,47 +227,67 @@ class Diagnosis(Displayed):
             bool(values.get("tomography")),
             ratio,
             (float(span[0]), float(span[1])) if span else None,
+            bool(values.get("at_nyquist")),
+            StageTilt.from_summary(values["stage_tilt"]) if values.get("stage_tilt") else StageTilt(),
+            bool(values.get("of_averages")),
         )
 
 
 def diagnose_poses(
-    rotations: Array, symmetry: str = "C1", groups: Callable[[str], Group] = point_group
+    rotations: Array,
+    symmetry: str = "auto",
+    groups: Callable[[str], Group] = point_group,
+    *,
+    stage_tilt: float | None = None,
 ) -> Diagnosis:
     """What (K, 3, 3) poses alone can tell: their coverage, but not its cause.
 
     `groups` is `point_group`, or `cryosparc_group` for poses on that program's axes. The symmetry `auto` is
-    the group of which they fill one wedge, or else C1.
+    the group of which they fill one wedge, or else C1. Without `stage_tilt`, the poses give it.
     """
-    if symmetry == "auto":
-        alone = diagnose_poses(rotations, "C1", groups)
-        suggested = alone.suggested_symmetry
-        return diagnose_poses(rotations, suggested, groups) if suggested else alone
-    symmetry = symmetry_name(symmetry)
-    coverage = measure_coverage(axes_turn(symmetry, groups).T @ rotations, symmetry)
-    wedge = symmetry == "C1" and coverage.verdict == "clustered"
-    suggested = suggest_symmetry(rotations[:, :, 2], groups) if wedge else None
-    warning = f"The poses fill one wedge of {suggested}, as after a refinement with that symmetry: give it."
-    impact = measure_impact(rotations[:, :, 2], groups(symmetry), coverage)
-    return Diagnosis(
-        coverage, warnings=(warning,) * bool(suggested), suggested_symmetry=suggested, impact=impact
+    name, wedge = choose_group(rotations[:, :, 2], symmetry, groups)
+    survey = Survey(rotations, np.arange(len(rotations)), name, groups(name), stage_tilt=stage_tilt)
+    return diagnose_survey(survey, wedge)
+
+
+def choose_group(directions: Array, symmetry: str, groups: Callable[[str], Group]) -> tuple[str, str | None]:
+    """The group to count (K, 3) views with, and any of which they fill a wedge, if none is named."""
+    name = symmetry_or_auto(symmetry)
+    wedge = suggest_symmetry(directions, groups) if name in ("auto", "C1") else None
+    return (wedge or "C1") if name == "auto" else name, wedge
+
+
+def diagnose_survey(survey: Survey, wedge: str | None = None, *, tomography: bool = False) -> Diagnosis:
+    """By the views alone. They fill one asymmetric unit of `wedge`."""
+    warning = (
+        f"The poses are judged as C1, but fill one wedge of {wedge}, as a refinement with it leaves them."
     )
+    warnings = (warning,) if wedge not in (None, survey.symmetry) else ()
+    found = Diagnosis(survey.coverage, warnings=warnings, suggested_symmetry=wedge, tomography=tomography)
+    return found.with_survey(survey)
 
 
 def diagnose_run(
-    evidence: Evidence, settings: Settings, tick: Tick = no_tick, *, symmetric_map: bool = False
+    evidence: Evidence,
+    settings: Settings,
+    tick: Tick = no_tick,
+    *,
+    symmetric_map: bool = False,
+    table: Table | None = None,
 ) -> Diagnosis:
     """Judge a run by its evidence. The settings only decide which next step is offered.
 
     `symmetric_map`: the simulated map is known to be symmetric. This adds a warning, and changes no verdict.
     """
-    coverage = measure_coverage(evidence.rotations)
+    survey = _survey(evidence, np.arange(len(evidence.rotations)), "C1", table, settings)
+    coverage = survey.coverage
     trust = weigh_evidence(evidence, tick)
     symmetric = bool(symmetric_map or settings.symmetry not in ("auto", "C1"))
     bent = is_constrained(settings) and hides_uneven_views(
         evidence.lines, evidence.rotations, settings.n_theta
     )
     cause = cause_of_lines(trust, len(evidence.rotations), settings)
-    return Diagnosis(
+    found = Diagnosis(
         coverage,
         trust.verdict,
         trust.reason,
@@ -188,10 +295,10 @@ def diagnose_run(
         symmetric,
         list_warnings(settings, symmetric, bent),
         suggest_step(settings, coverage, trust.verdict, bent),
-        impact=measure_impact(evidence.rotations[:, :, 2], IDENTITY, coverage),
         cause=cause and cause.name,
         cause_reason=cause.evidence if cause else "",
-    )
+    ).with_survey(survey)
+    return found.with_tilt_step(settings)
 
 
 def diagnose_class(
@@ -204,6 +311,7 @@ def diagnose_class(
     given: Circumstances,
     settings: Settings,
     tick: Tick = no_tick,
+    table: Table | None = None,
 ) -> Diagnosis:
     """Judge one class of a refined run, counted from 1. `measured` has the scores of its map.
 
@@ -219,8 +327,9 @@ def diagnose_class(
     cause = cause_of_map(trust, grounds, given, settings)
     # Without the group that the images show, which copy of its pose each one takes means nothing.
     group = grounds.evident if grounds.symmetry == "C1" and not settings.reference else grounds.symmetry
-    counted = evidence.rotations[rows if len(rows) >= MIN_K else ...]
-    coverage = measure_coverage(counted, group)
+    counted = rows if len(rows) >= MIN_K else np.arange(len(evidence.rotations))
+    survey = _survey(evidence, counted, group, table, settings)
+    coverage = survey.coverage
     # Such images can also look like a blend, or contradict a true group.
     misled = cause is not None and cause.name in ("junk", "faint", "neighbours")
     told = replace(grounds, blend=False, contradicted=False) if misled else grounds
@@ -231,8 +340,39 @@ def diagnose_class(
     step = step or suggest_step(settings, coverage, trust.verdict, count=len(evidence.rotations))
     found = Diagnosis(coverage, trust.verdict, trust.reason, scores, trust.symmetric, tuple(warnings), step)
     found = replace(found, cause=cause and cause.name, cause_reason=cause.evidence if cause else "")
-    return found.with_views(
-        counted[:, :, 2], point_group(group), None if trust.verdict == "failed" else halves
+    found = found.with_survey(survey, None if trust.verdict == "failed" else halves)
+    return doubt_found_group(found, settings).with_tilt_step(settings)
+
+
+def doubt_found_group(found: Diagnosis, settings: Settings) -> Diagnosis:
+    """A few class averages often show only a part of the group, and the rest of it could fill their gap."""
+    group = found.coverage.symmetry
+    is_guessed = found.of_averages and settings.symmetry == "auto" and group != "C1"
+    if not (is_guessed and found.trust == "reliable" and found.impact and found.impact.level != "none"):
+        return found
+    reason = (
+        f"The averages show {group}, but are too few to rule out a larger group, which could fill the gap."
+    )
+    step = Step(
+        f"Impose {group}",
+        "Do so only if you know it to be right, or name the true group.",
+        {"symmetry": group},
+    )
+    return replace(
+        found, trust="doubtful", reason=reason, cause="symmetry", cause_reason=reason, next_step=step
+    )
+
+
+def _survey(
+    evidence: Evidence, rows: Array, symmetry: str, table: Table | None, settings: Settings
+) -> Survey:
+    return Survey(
+        evidence.rotations,
+        rows,
+        symmetry,
+        point_group(symmetry),
+        table,
+        settings.stage_tilt,
     )
 
 

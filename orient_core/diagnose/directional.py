@@ -1,6 +1,7 @@
 """Resolution by direction: the FSC of two half maps within cones of Fourier space (Tan and others, 2017)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -44,16 +45,25 @@ class Directional:
     even_cfar: float
     """What noise alone leaves of the cFAR: that of maps which agree as well, and alike in all directions."""
     width_angstrom: float | None
+    is_cropped: bool = False
+    """The curves end before the maps' finest shell, as only noise lies beyond."""
 
     @property
     def cfar(self) -> float:
-        """The smallest area under a cone's curve over the largest, each shell weighted by its own area."""
+        """The smallest area under a cone's curve over the largest, each shell weighted by its own area.
+
+        It follows cryoSPARC's description, whose formula is not public, so the two may differ.
+        """
         return _area_ratio(self.curves)
 
-    @property
+    @cached_property
     def cycles(self) -> Array:
         """(n,) up to which the halves agree in each cone."""
-        crossings = (ShellCorrelation(curve).crossing(HALF_MAP_LEVEL) for curve in self.curves)
+        # One cone is too noisy to tell a dip from its end. But a zero of the CTF lowers all of them alike.
+        shells = np.arange(self.curves.shape[1])
+        sound = shells[~self.overall.dips[shells]]
+        bridged = (np.maximum(curve, np.interp(shells, sound, curve[sound])) for curve in self.curves)
+        crossings = (ShellCorrelation(curve).first_fall(HALF_MAP_LEVEL) for curve in bridged)
         return np.maximum([self.curves.shape[1] if each is None else each for each in crossings], 1.0)
 
     @property
@@ -77,6 +87,7 @@ class Directional:
             "even_cfar": self.even_cfar,
             "resolution_ratio": worst / best,
             "resolution_range": (width / best, width / worst) if width else None,
+            "at_nyquist": not self.is_cropped and best >= self.curves.shape[1],
         }
 
 
@@ -121,7 +132,7 @@ def compare_halves(first: DensityMap, second: DensityMap, mask: DensityMap | Non
     curves = cones.correlate(resize(one, size), resize(other, size))
     even = cones.correlate(*cones.alike(overall.values, resize(window, size)))
     width = first.voxel_size and first.voxel_size * len(one)
-    return Directional(_AXES, curves, overall, _area_ratio(even), width)
+    return Directional(_AXES, curves, overall, _area_ratio(even), width, size < len(one))
 
 
 def read_halves(first: str | Path, second: str | Path, mask: str | Path | None = None) -> list[DensityMap]:

@@ -7,18 +7,25 @@ from functools import cached_property
 import numpy as np
 
 from orient_core.data import Array, DensityMap
+from orient_core.diagnose.axes import Axes, fitting_axes
 from orient_core.diagnose.check import Check, check_poses
-from orient_core.diagnose.diagnosis import Diagnosis, diagnose_poses
+from orient_core.diagnose.diagnosis import Diagnosis, choose_group, diagnose_survey
 from orient_core.diagnose.directional import Directional, compare_halves, share_their_noise
 from orient_core.diagnose.rebalance import drop_order, rows_left
+from orient_core.diagnose.survey import Survey
 from orient_core.geometry.resampling import resize
-from orient_core.geometry.symmetry import symmetry_or_auto
 from orient_core.io import Poses
 from orient_core.runtime.arguments import as_instance
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.display import Displayed
+from orient_core.settings import SPECS
 
-SPLITS = {"class": "rlnClassNumber", "optics-group": "rlnOpticsGroup", "half-set": "rlnRandomSubset"}
+SPLITS = {
+    "class": "rlnClassNumber",
+    "optics-group": "rlnOpticsGroup",
+    "half-set": "rlnRandomSubset",
+    "micrograph": "rlnMicrographName",
+}
 
 # A smaller class is too thin to be checked by itself.
 _SMALLEST_CLASS = 100
@@ -34,14 +41,18 @@ class Inspection(Displayed):
     """What `inspect_poses` found out about a pose file."""
 
     poses: Poses
-    rows: Array
-    """Those that were judged."""
+    survey: Survey
     diagnosis: Diagnosis
     check: Check | None = None
     directional: Directional | None = None
     notes: tuple[str, ...] = ()
     density: DensityMap | None = None
-    """The mean of the half maps that were given, made small."""
+    """The map that was given, or else the mean of the half maps, made small."""
+
+    @property
+    def rows(self) -> Array:
+        """Those that were judged."""
+        return self.survey.rows
 
     @property
     def symmetry(self) -> str:
@@ -52,7 +63,7 @@ class Inspection(Displayed):
 
     def judge(self, rows: Array) -> Diagnosis:
         """Other rows of the file, by their views alone."""
-        return _diagnose(self.poses, self.poses.rotations[rows], self.symmetry)
+        return diagnose_survey(self.survey.among(rows), tomography=self.poses.is_tomography)
 
     def rebalanced(self, percent: float) -> Array:
         """The rows left once this share is dropped from the commonest views, the worst fits first."""
@@ -73,10 +84,12 @@ class Inspection(Displayed):
                 (*notes, "Only the largest class was checked, as each has a map of its own."),
             )
         check = check_poses(self.poses, self.symmetry, rows, tick)
-        trust, pile = check.trust, check.pile if self.diagnosis.coverage.verdict == "clustered" else None
+        trust = check.trust
+        pile = check.pile if self.diagnosis.coverage.verdict == "clustered" else None
         diagnosis = replace(
             self.diagnosis, trust=trust.verdict, reason=trust.reason, trust_scores=trust.scores, pile=pile
-        )
+        ).with_survey(self.survey)
+        notes = tuple(dict.fromkeys((*notes, *check.stack.notes)))
         found = replace(self, diagnosis=diagnosis, check=check, notes=notes)
         if self.directional or not check.reconstruction.halves or trust.verdict == "failed":
             return found
@@ -84,26 +97,29 @@ class Inspection(Displayed):
         return found.with_directional(replace(own, axes=own.axes @ self.poses.axes_turn(self.symmetry).T))
 
     def with_directional(self, directional: Directional) -> "Inspection":
-        directions = self.poses.rotations[self.rows, :, 2]
-        diagnosis = self.diagnosis.with_views(directions, self.poses.group(self.symmetry), directional)
+        diagnosis = self.diagnosis.with_survey(self.survey, directional)
         return replace(self, diagnosis=diagnosis, directional=directional)
 
 
 def inspect_poses(
     poses: Poses,
-    symmetry: str = "C1",
+    symmetry: str = "auto",
     *,
     check: bool = False,
     halves: Sequence[DensityMap] = (),
+    density: DensityMap | None = None,
+    stage_tilt: float | None = None,
     tick: Tick = no_tick,
 ) -> Inspection:
     """Say whether a file's views harm the map, why they lie as they do, and what would help.
 
     Args:
         poses: As `read_poses` gives them.
-        symmetry: The point group that they were refined with, or `auto` to guess it from them.
+        symmetry: The point group of their refinement, or `auto` for the one of which they fill a wedge.
         check: Also test the poses against the images that the file names.
         halves: Two half maps and perhaps a mask, for the resolution in each direction.
+        density: Their map. The symmetry is tested against it, or else against the half maps.
+        stage_tilt: The degrees at which the images were taken. By default the table or the poses tell.
         tick: Called with the fraction done of a check.
 
     Returns:
@@ -113,28 +129,35 @@ def inspect_poses(
         InputError: The symmetry is unknown, the images cannot be read, or the half maps do not match.
     """
     poses = as_instance(poses, "poses", Poses).refined_with(symmetry)
+    stage_tilt = SPECS["stage_tilt"].parse("stage_tilt", stage_tilt)
     rows = poses.counted_rows()
-    note = f"{len(poses) - len(rows):,} images in class 0 are junk, and were left out."
-    rotations = poses.rotations if len(rows) == len(poses) else poses.rotations[rows]
-    diagnosis = _diagnose(poses, rotations, symmetry_or_auto(symmetry))
-    found = Inspection(poses, rows, diagnosis, notes=(*poses.notes, *[note] * (len(rows) < len(poses))))
-    if halves:
-        found = found.with_directional(compare_halves(*halves))
-        one, other = (resize(half.data, _SHOWN_SIZE) for half in halves[:2])
-        found = replace(found, density=DensityMap((one + other) / 2))
-    if halves and share_their_noise(halves[0], halves[1]):
-        warnings = (*found.diagnosis.warnings, _SHARED_NOISE)
-        found = replace(found, diagnosis=replace(found.diagnosis, warnings=warnings))
+    notes = list(poses.notes)
+    if len(rows) < len(poses):
+        notes.append(f"{len(poses) - len(rows):,} images in class 0 are junk, and were left out.")
+    directional = compare_halves(*halves) if halves else None
+    warnings = [_SHARED_NOISE] if halves and share_their_noise(halves[0], halves[1]) else []
+    maps = [density] if density else halves[:2]
+    shown = DensityMap(np.mean([resize(each.data, _SHOWN_SIZE) for each in maps], axis=0)) if maps else None
+
+    name, wedge = choose_group(poses.rotations[:, :, 2][rows], symmetry, poses.group)
+    if shown and name != "C1":
+        stated = Axes(name, poses.group)
+        fitting = fitting_axes(shown.data, stated)
+        if fitting is None:
+            warnings.append(
+                f"The map does not have the symmetry {name}: check the group, and that the map is theirs."
+            )
+        elif fitting != stated:
+            notes.append(f"The map has the symmetry {name} on another program's axes, so those were used.")
+            name = fitting.symmetry
+            wedge = None
+            poses = replace(poses, axes=fitting.groups)
+    survey = Survey(poses.rotations, rows, name, poses.group(name), poses.particles, stage_tilt)
+    diagnosis = diagnose_survey(survey, wedge, tomography=poses.is_tomography)
+    diagnosis = replace(diagnosis, warnings=(*diagnosis.warnings, *warnings))
+    found = Inspection(poses, survey, diagnosis, notes=tuple(notes), density=shown)
+    found = found.with_directional(directional) if directional else found
     return found.checked(tick) if check else found
-
-
-def _diagnose(poses: Poses, rotations: Array, symmetry: str) -> Diagnosis:
-    found = diagnose_poses(rotations, symmetry, poses.group)
-    if not poses.is_tomography:
-        return found
-    return replace(found, tomography=True).with_views(
-        rotations[:, :, 2], poses.group(found.coverage.symmetry)
-    )
 
 
 def split_rows(labels: Array | None, rows: Array) -> dict[int, Array]:

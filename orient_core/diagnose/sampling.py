@@ -1,5 +1,7 @@
 """Statistics of viewing directions, weighted, with opposite views counted as one."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from orient_core.data import Array
@@ -22,24 +24,41 @@ def merge_close(directions: Array, weights: Array) -> tuple[Array, Array]:
     return sums / np.linalg.norm(sums, axis=1, keepdims=True), totals[used]
 
 
-def harmonic_power(directions: Array, weights: Array) -> Array:
-    """For each of `DEGREES`, the variance over the sphere of that part of the relative density of views."""
-    x, y, z = directions.T
-    power = np.zeros(DEGREES[-1] + 1)
-    around, turn = (weights / weights.sum()).astype(complex), x + 1j * y
+def _harmonics(directions: Array, top: int) -> Iterator[tuple[int, int, Array]]:
+    """The degree, the order and the complex values of each even harmonic up to `top`, with order ≥ 0."""
+    x, y, z = np.moveaxis(directions, -1, 0)
+    turn = x + 1j * y
+    around = np.ones_like(turn)
     first = 1.0
-    for order in range(len(power)):
+    for order in range(top + 1):
         # Normalised associated Legendre functions; their factor sin^order is in `around`.
-        before, value = np.zeros_like(z), np.full_like(z, first)
-        for degree in range(order, len(power)):
-            if degree % 2 == 0:
-                power[degree] += (2 if order else 1) * abs(np.sum(around * value)) ** 2
-            back = np.sqrt((degree**2 - order**2) / (4 * degree**2 - 1)) if degree else 0.0
-            ahead = np.sqrt(((degree + 1) ** 2 - order**2) / (4 * (degree + 1) ** 2 - 1))
+        before = np.zeros_like(z)
+        value = np.full_like(z, first)
+        for degree in range(order, top + 1):
+            if degree and degree % 2 == 0:
+                yield degree, order, around * value
+            back = ((degree**2 - order**2) / (4 * degree**2 - 1)) ** 0.5 if degree else 0.0
+            ahead = (((degree + 1) ** 2 - order**2) / (4 * (degree + 1) ** 2 - 1)) ** 0.5
             before, value = value, (z * value - back * before) / ahead
         around = around * turn
-        first *= np.sqrt((2 * order + 3) / (2 * order + 2))
+        first *= ((2 * order + 3) / (2 * order + 2)) ** 0.5
+
+
+def harmonic_power(directions: Array, weights: Array) -> Array:
+    """For each of `DEGREES`, the variance over the sphere of that part of the relative density of views."""
+    power = np.zeros(DEGREES[-1] + 1)
+    shares = weights / weights.sum()
+    for degree, order, values in _harmonics(directions, DEGREES[-1]):
+        power[degree] += (2 if order else 1) * abs(np.sum(shares * values)) ** 2
     return power[DEGREES]
+
+
+def real_harmonics(directions: Array, top: int) -> Array:
+    """(..., n) of (..., 3) directions: the even degrees from 2 to `top`, each of mean square 1."""
+    columns = []
+    for _, order, values in sorted(_harmonics(directions, top), key=lambda each: each[0]):
+        columns += [2**0.5 * values.real, 2**0.5 * values.imag] if order else [values.real]
+    return np.stack(columns, axis=-1)
 
 
 def invariant_counts(group: Array) -> Array:
@@ -61,6 +80,11 @@ def sampling_factor(directions: Array, weights: Array, radius: float) -> tuple[f
     if not len(sampled):
         return 0.0, 1.0
     return float(1 / (hits.mean() * np.mean(1 / sampled))), 1 - len(sampled) / _PROBES
+
+
+def starred(scf: float, unsampled: float, hits: float) -> float:
+    """SCF*, which also counts the points that no image touches. `hits` is the mean images a point."""
+    return scf / (1 + scf * hits * unsampled / (1 - unsampled)) if unsampled < 1 else 0.0
 
 
 def even_sampling_factor(count: int, radius: float) -> tuple[float, float]:

@@ -85,8 +85,9 @@ def has_turns(group: Group, turns: Group) -> bool:
 
 
 def cryosparc_group(symmetry: str) -> Group:
-    """cryoSPARC puts a 2-fold of Dn on y, and names the axes of all other groups as RELION does."""
-    return turn_group(point_group(symmetry), QUARTER_TURN if symmetry[0] == "D" else np.eye(3))
+    """cryoSPARC puts a 2-fold of Dn on y, and its I is RELION's I1. All other groups are RELION's."""
+    is_turned = symmetry[0] == "D" or symmetry == "I"
+    return turn_group(point_group(symmetry), QUARTER_TURN if is_turned else np.eye(3))
 
 
 def cistem_group(symmetry: str) -> Group:

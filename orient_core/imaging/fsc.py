@@ -12,6 +12,11 @@ from orient_core.runtime.display import Displayed
 
 # Phases are made random beyond the shell at which the unmasked FSC falls to this.
 _RANDOM_FROM = 0.8
+# A zero of the CTF lowers the curve over a few shells, or this share of its frequency.
+_DIP_SHELLS = 3
+_DIP_WIDTH = 0.15
+# Noise lifts no two shells in a row by this much.
+_RECOVERY = 0.15
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,11 +26,27 @@ class ShellCorrelation(Displayed):
     values: Array
     """At 0, 1, 2, … cycles across the box."""
 
+    @property
+    def dips(self) -> Array:
+        """True for the shells from which the curve soon recovers, as it does after a zero of the CTF."""
+        lasting = np.minimum(self.values[:-1], self.values[1:])
+        ahead = [
+            lasting[shell + 1 : shell + 1 + max(_DIP_SHELLS, round(_DIP_WIDTH * shell))].max(initial=-1)
+            for shell in range(len(self.values))
+        ]
+        return (np.array(ahead) > np.maximum(self.values, 0) + _RECOVERY) & (np.arange(len(ahead)) > 0)
+
     def crossing(self, level: float) -> float | None:
         """The cycles across the box at which the curve falls below `level`; None if it never does.
 
-        A dip of one shell, as at a zero of the particle's transform, does not count.
+        A dip from which it recovers, as at a zero of the CTF or of the particle's transform, does not count.
         """
+        sound = np.flatnonzero(~self.dips)
+        bridged = np.interp(np.arange(len(self.values)), sound, self.values[sound])
+        return ShellCorrelation(np.maximum(self.values, bridged)).first_fall(level)
+
+    def first_fall(self, level: float) -> float | None:
+        """The same for the first fall that lasts for two shells."""
         below = self.values < level
         falls = np.flatnonzero((below & np.append(below[1:], True))[1:]) + 1
         if not len(falls):
@@ -39,7 +60,7 @@ def masked_correlation(first: Array, second: Array, mask: Array) -> ShellCorrela
 
     That part is what is left when the phases of the fine shells are made random (Chen and others, 2013).
     """
-    start = correlate_shells(first, second).crossing(_RANDOM_FROM)
+    start = correlate_shells(first, second).first_fall(_RANDOM_FROM)
     masked = correlate_shells(first * mask, second * mask).values
     if start is None:
         return ShellCorrelation(masked)

@@ -105,6 +105,10 @@ def from_cistem(table: Table, path: Path, notes: list[str] | None = None, stack:
     if table.has(_POSITION) and stacks and all(stacks):
         places = zip(table.numbers(_POSITION)[:, 0].tolist(), stacks, strict=True)
         columns["rlnImageName"] = [f"{position:06.0f}@{stack}" for position, stack in places]
+    elif table.has(_POSITION):
+        columns[_POSITION] = table.numbers(_POSITION)[:, 0].astype(int)
+    if table.has(_OCCUPANCY) and (occupancies := table.numbers(_OCCUPANCY)[:, 0]).min() < 100:
+        columns[_OCCUPANCY] = occupancies
     if table.has(_SUBSET) and has_both_halves(subsets := table.numbers(_SUBSET)[:, 0]):
         columns["rlnRandomSubset"] = subsets.astype(int)
     if not columns:

@@ -87,6 +87,7 @@ def match_names(wanted: Sequence[str], offered: Sequence[str]) -> Array:
     """For each wanted name, the first row of `offered` that names the same image; −1 where none does.
 
     Two stacks are the same if no other shares more of the end of their paths, since projects move.
+    Those of two different jobs never are, as each extraction numbers its images anew.
     """
     mine, theirs = ([split_image_name(name) for name in names] for names in (wanted, offered))
     pairs = _pair_stacks({file for _, file in mine}, {file for _, file in theirs})
@@ -99,7 +100,7 @@ def match_names(wanted: Sequence[str], offered: Sequence[str]) -> Array:
 def match_uids(wanted: Array, offered: Array) -> Array:
     """The same for cryoSPARC's numbers of particles."""
     wanted, offered = wanted.astype(np.uint64), offered.astype(np.uint64)
-    order = np.argsort(offered)
+    order = np.argsort(offered, kind="stable")
     rows = order[np.searchsorted(offered, wanted, sorter=order).clip(max=len(offered) - 1)]
     return np.where(offered[rows] == wanted, rows, -1)
 
@@ -117,8 +118,22 @@ def _pair_stacks(mine: set[str], theirs: set[str]) -> dict[str, tuple[str, ...]]
         if parts in ends[1][end]:
             pairs[file] = parts
         elif len(ends[0][end]) == len(ends[1][end]) == 1:
-            (pairs[file],) = ends[1][end]
+            (other,) = ends[1][end]
+            if not are_of_two_jobs(file, "/".join(other)):
+                pairs[file] = other
     return pairs
+
+
+def are_of_two_jobs(first: str, second: str) -> bool:
+    """Whether two RELION or cryoSPARC jobs wrote these stacks. An import only links to another's."""
+    folders = [_parts(file)[-2::-1] for file in (first, second)]
+    jobs = {next((part for part in own if re.fullmatch(r"job\d+|J\d+", part)), None) for own in folders}
+    return len(jobs - {None}) == 2 and not any("imported" in own for own in folders)
+
+
+def plain_name(file: str) -> str:
+    """A path as it is in any program."""
+    return "/".join(_parts(file))
 
 
 @lru_cache(maxsize=2**16)

@@ -1,5 +1,6 @@
 """The 3D poses in a particle table or an array."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -55,6 +56,10 @@ class Poses(Displayed):
     """What the user said of the microscope."""
     aligned: Array | None = None
     """For each row of the file, whether it has a pose and so is here. None if all have."""
+    pixel_size: float | None = None
+    """Å, if the user gave it."""
+    axes: Callable[[str], Group] | None = None
+    """The groups that the poses were refined with, where those are not its program's usual ones."""
 
     def __len__(self) -> int:
         return len(self.rotations)
@@ -88,7 +93,10 @@ class Poses(Displayed):
         """These rows of the input, as a RELION table."""
         if self.source is None:
             return Metadata(Table("particles"))
-        return take_rows(self.source, rows, self.path).with_microscope(self.optics)
+        table = take_rows(self.source, rows, self.path).with_microscope(self.optics)
+        if self.pixel_size and len(table):
+            return table.with_optics({"rlnImagePixelSize": np.full(len(table), self.pixel_size)})
+        return table
 
     def uids(self) -> Array | None:
         """(K,) cryoSPARC's numbers of the particles, which our exports of its files keep."""
@@ -102,9 +110,7 @@ class Poses(Displayed):
 
     def refined_with(self, symmetry: str) -> "Poses":
         """On the axes that this spelling of a group means. I2 and T2 are RELION's in any program."""
-        if isinstance(self.source, Metadata) and symmetry.strip().upper() in ("I2", "T2"):
-            return replace(self, source=replace(self.source, cistem_axes=False))
-        return self
+        return replace(self, axes=point_group) if symmetry.strip().upper() in ("I2", "T2") else self
 
     @property
     def is_cryosparc(self) -> bool:
@@ -112,6 +118,8 @@ class Poses(Displayed):
 
     def group(self, symmetry: str) -> Group:
         """A point group's rotations, on the axes of the program that wrote the file."""
+        if self.axes:
+            return self.axes(symmetry)
         if isinstance(self.source, Metadata) and self.source.cistem_axes:
             return cistem_group(symmetry)
         return cryosparc_group(symmetry) if self.is_cryosparc else point_group(symmetry)

@@ -9,9 +9,10 @@ import numpy as np
 
 from orient_core.analysis import Result
 from orient_core.data import MAX_REFINED_K, Stack
-from orient_core.diagnose import Diagnosis, compare_halves, measure_coverage
+from orient_core.diagnose import Diagnosis, compare_halves
 from orient_core.diagnose.advice import HAND_OVER
 from orient_core.diagnose.diagnosis import diagnose_classes
+from orient_core.diagnose.survey import TILT_COLUMN, Survey
 from orient_core.errors import InputError, Stopped
 from orient_core.geometry.symmetry import point_group
 from orient_core.io.names import split_image_name
@@ -133,6 +134,7 @@ def add_new(work: Work) -> Added:
     old = replace(saved.everyone, residuals=None, sampled=None)
     # The new rows come from one table, so that joining them first costs little.
     everyone = Particles.concat([old, Particles.concat([*placed, *left_out])])
+    everyone = _with_stage_tilts(everyone, saved, work.settings.stage_tilt)
     has_pose = np.isin(everyone.ids, posed)
     table = everyone.take(np.flatnonzero(has_pose))
     if len(shown := sample_rows(len(table), stream(work.settings.seed, "sample"))) < len(table):
@@ -194,13 +196,24 @@ def _judge_again(saved: Result, model: Model, table: Particles, gate: Gate) -> V
 
 
 def _with_views(table: Particles, number: int, own: ClassMap, before: Diagnosis) -> Diagnosis:
-    assert table.rotations is not None
+    assert table.rotations is not None and table.metadata is not None
     if own.reconstruction is None or own.reconstruction.halves is None or before.trust == "failed":
         return replace(before, next_step=None)
-    rotations = table.rotations[table.classes == number]
     symmetry = before.coverage.symmetry
-    step = HAND_OVER if before.trust == "reliable" else None
-    found = replace(before, coverage=measure_coverage(rotations, symmetry), next_step=step)
-    return found.with_views(
-        rotations[:, :, 2], point_group(symmetry), compare_halves(*own.reconstruction.halves)
-    )
+    rows = np.flatnonzero(table.classes == number)
+    survey = Survey(table.rotations, rows, symmetry, point_group(symmetry), table.metadata.take)
+    found = replace(before, next_step=HAND_OVER if before.trust == "reliable" else None)
+    return found.with_survey(survey, compare_halves(*own.reconstruction.halves))
+
+
+def _with_stage_tilts(everyone: Particles, saved: Result, new_tilt: float | None) -> Particles:
+    """New particles are often taken at another tilt. Where both are known, each row states its own."""
+    assert everyone.metadata is not None and saved.diagnosis is not None
+    stage = saved.diagnosis.stage
+    stated = everyone.metadata.values(TILT_COLUMN) if stage.source == "table" else None
+    if new_tilt is None or (stated is None and stage.mixed):
+        return everyone
+    old = (stage.degrees or 0) if stated is None else stated
+    tilts = np.where(everyone.ids < saved.data.count, old, new_tilt)
+    table = everyone.metadata.table.updated({TILT_COLUMN: tilts.astype(float)})
+    return replace(everyone, metadata=replace(everyone.metadata, table=table))

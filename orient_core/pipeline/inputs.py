@@ -11,6 +11,7 @@ from orient_core.errors import InputError
 from orient_core.io import fetch_entry, is_entry, read_lines, read_map
 from orient_core.io.source import in_memory, on_demand
 from orient_core.io.stacks import ImageFiles
+from orient_core.io.weights import with_class_sizes
 from orient_core.particles import DataSet, Particles
 from orient_core.particles.data_set import DataFile
 from orient_core.pipeline.exposing import Exposure
@@ -25,7 +26,7 @@ from orient_core.settings import PREVIEWS, SPECS, Settings
 from orient_core.settings.specs import AUTO
 from orient_core.simulate.bound import cramer_rao_bound
 from orient_core.simulate.molecules import build_map, builtin_maps
-from orient_core.simulate.views import draw_rotations
+from orient_core.simulate.views import draw_rotations, tilt_poses
 
 
 def load_map(name: str, tick: Tick = no_tick) -> DensityMap:
@@ -60,7 +61,8 @@ def true_rotations(settings: Settings) -> Array:
 
 
 def _draw_poses(settings: Settings, count: int) -> Array:
-    return draw_rotations(count, settings.views, settings.view_strength, stream(settings.seed, "views"))
+    level = draw_rotations(count, settings.views, settings.view_strength, stream(settings.seed, "views"))
+    return tilt_poses(level, settings.stage_tilt) if settings.stage_tilt else level
 
 
 def simulate_images(
@@ -143,6 +145,7 @@ def read_images(settings: Settings, tick: Tick = no_tick, streamed: bool = False
         diameter=None if settings.diameter == AUTO else float(settings.diameter),
         optics=settings.optics,
     )
+    stack = replace(stack, metadata=with_class_sizes(stack.metadata))
     counts = zip(settings.data_files, (file.count for file in files.files), strict=True)
     data = DataSet.of(counts, stack.metadata.stacks.values())
     previews = {"noisy": stack.images[:PREVIEWS].copy()}

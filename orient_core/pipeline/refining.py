@@ -119,8 +119,9 @@ def make_maps(work: Work) -> Mapped:
 
 
 def judge(work: Work, evidence: Evidence) -> Verdict:
-    sorting = work[Mapped].inputs.table.sorting
-    assert sorting is not None
+    table = work[Mapped].inputs.table
+    sorting = table.sorting
+    assert sorting is not None and table.metadata is not None
     classes = []
     for number, each in enumerate(work[Mapped].model.maps, 1):
         found = each.reconstruction
@@ -134,6 +135,7 @@ def judge(work: Work, evidence: Evidence) -> Verdict:
             _circumstances(work, number, each.diameter),
             work.settings,
             work.tick,
+            table.metadata.take,
         )
         classes.append(diagnosis)
     return Verdict(diagnose_classes(classes), tuple(classes))

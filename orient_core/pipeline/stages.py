@@ -47,8 +47,8 @@ from orient_core.solvers.registry import SOLVERS
 from orient_core.solvers.resync import MIN_BLOCK, block_count
 from orient_core.volume.self_rotation import measure_group
 
-_POSES = ("line_count", "views", "view_strength", "seed", "keep_images")
-_IMAGING = ("seed", *(name for name in SIMULATION_SETTINGS if name not in MAP_SETTINGS))
+_POSES = ("line_count", "views", "view_strength", "stage_tilt", "seed", "keep_images")
+_IMAGING = ("seed", "stage_tilt", *(name for name in SIMULATION_SETTINGS if name not in MAP_SETTINGS))
 _SIMULATING = ("count", "keep_images", *_IMAGING)
 _OWN = ("truth", "k", "seed", "exclude", "keep_images")
 _READING = (*_OWN, "images", "data_files", "contrast", "pixel_size", "diameter", "optics")
@@ -220,7 +220,8 @@ def _diagnose(work: Work) -> Verdict:
         return refining.judge(work, evidence)
     known = work.find(TrueGroups)
     symmetric = settings.has_images and known is not None and any(len(group) > 1 for group in known.groups)
-    return Verdict(diagnose_run(evidence, settings, work.tick, symmetric_map=symmetric))
+    rows = table.metadata.take if table.metadata else None
+    return Verdict(diagnose_run(evidence, settings, work.tick, symmetric_map=symmetric, table=rows))
 
 
 def _simulates_all(settings: Settings) -> bool:
@@ -285,7 +286,7 @@ TABLE = (
 ONTO = (
     Stage("saved run", "simulate", ("onto",), (), adding.open_saved, _CACHED),
     Stage("new images", "simulate", _READING, (SavedRun,), adding.read_new, _CACHED),
-    Stage("add", "place", ("seed", "truth"), (SavedRun, NewImages), adding.add_new, _FRESH),
+    Stage("add", "place", ("seed", "truth", "stage_tilt"), (SavedRun, NewImages), adding.add_new, _FRESH),
 )
 # fmt: on
 

@@ -8,8 +8,9 @@ from orient_core.data import MIN_K, Array
 from orient_core.errors import InputError
 from orient_core.io import Poses, read_poses
 from orient_core.io.metadata import Metadata
-from orient_core.io.names import match_names, match_uids, split_image_name
+from orient_core.io.names import are_of_two_jobs, match_uids, split_image_name
 from orient_core.io.opening import quoted
+from orient_core.io.pairing import pair_particles
 from orient_core.particles import DataSet, Particles
 
 
@@ -20,7 +21,7 @@ def read_truth(
     poses = read_poses(path)
     assert table.metadata is not None
     name = " with ".join(Path(file.name).name for file in data.files)
-    rows = _by_name(poses, table.metadata, name)
+    rows = _by_identity(poses, table.metadata, name)
     if rows is None:
         if poses.rows_in_file != data.count - first:
             raise InputError(
@@ -40,22 +41,21 @@ def read_truth(
     return table.with_truth(truth, known.astype(int)), () if known.all() else (note,)
 
 
-def _by_name(poses: Poses, images: Metadata, name: str) -> Array | None:
-    """Each image's row among the poses, or −1. None unless both have names, or cryoSPARC's uids."""
-    offered = poses.image_names()
-    wanted = images.image_names()
-    if not offered and (mine := images.uids()) is not None and (theirs := poses.uids()) is not None:
-        rows = match_uids(mine, theirs)
-        if rows.max() < 0:
-            raise InputError(f"{poses.path.name} has none of the uids of {name}: give their poses.")
+def _by_identity(poses: Poses, images: Metadata, name: str) -> Array | None:
+    """Each image's row among the poses, or −1. None unless both name their particles in the same way."""
+    table = poses.particles(np.arange(len(poses)))
+    rows = pair_particles(images, table)
+    if rows is None or rows.max() >= 0:
         return rows
+    offered = table.image_names()
+    wanted = images.image_names()
     if not offered or not wanted:
-        return None
-    rows = match_names(wanted, offered)
-    if rows.max() < 0 and len({split_image_name(each)[1] for each in (*offered, *wanted)}) == 2:
-        # One stack under two names.
-        rows = match_names(
-            *([f"{split_image_name(each)[0] + 1}@stack" for each in side] for side in (wanted, offered))
+        raise InputError(f"{poses.path.name} has none of the particles of {name}: give their poses.")
+    stacks = {split_image_name(each)[1] for each in (*offered, *wanted)}
+    # One stack may go under two names, but not as the work of two jobs.
+    if len(stacks) == 2 and not are_of_two_jobs(*stacks):
+        rows = match_uids(
+            *(np.array([split_image_name(each)[0] for each in side]) for side in (wanted, offered))
         )
     if rows.max() < 0:
         raise InputError(

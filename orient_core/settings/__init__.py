@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, MOST_AVERAGES, held_count
+from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, MOST_AVERAGES, MOST_TILT_DEG, held_count
 from orient_core.errors import InputError
 from orient_core.io.metadata import Optics
 from orient_core.settings.specs import (
@@ -256,6 +256,16 @@ class Settings:
             optional=True,
         ),
     )
+    stage_tilt: float | None = setting(
+        None,
+        Number(
+            "Stage tilt",
+            "Degrees. It tilts the stage for simulated images, and says at which tilt your own were taken.",
+            0,
+            MOST_TILT_DEG,
+            optional=True,
+        ),
+    )
 
     def __post_init__(self) -> None:
         for name, spec in SPECS.items():
@@ -407,7 +417,8 @@ class Settings:
             unread = [
                 name
                 for name in self.changed()
-                if name not in (*OWN_SETTINGS, "k", "seed", "refine", "keep_images", "flip_hand", "cut")
+                if name
+                not in (*OWN_SETTINGS, "k", "seed", "refine", "keep_images", "flip_hand", "cut", "stage_tilt")
             ]
             return tuple(f"{name} did nothing: the saved run decides it." for name in unread)
         idle: tuple[str, ...] = ("contrast", "pixel_size", *OPTICS_SETTINGS) if not self.images else ()

@@ -27,6 +27,12 @@ def draw_rotations(count: int, views: str, strength: float, rng: np.random.Gener
     return Rotation.from_euler("ZYZ", angles).as_matrix()
 
 
+def tilt_poses(rotations: Array, degrees: float, axis_deg: float = 0) -> Array:
+    """What (K, 3, 3) poses become when the stage is tilted about an axis at this angle to the image's x."""
+    axis = np.array([np.cos(np.radians(axis_deg)), np.sin(np.radians(axis_deg)), 0])
+    return rotations @ Rotation.from_rotvec(degrees * axis, degrees=True).as_matrix()
+
+
 def _middles() -> Array:
     return (_HEIGHTS[1:] + _HEIGHTS[:-1]) / 2
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from orient_core.settings import DEFAULTS, OWN_SETTINGS, SIMULATION_SETTINGS
 
-CONDITIONS = frozenset({"k", "detection_rate", *SIMULATION_SETTINGS, *OWN_SETTINGS})
+CONDITIONS = frozenset({"k", "detection_rate", "stage_tilt", *SIMULATION_SETTINGS, *OWN_SETTINGS})
 MORE_IS_EASIER = {
     "k": True,
     "snr": True,

@@ -18,9 +18,22 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 def diagnose(
     poses: Annotated[
-        Path, typer.Argument(metavar="POSES", help="A .star, .cs, .csg, .par, .xmd or K×3×3 .npy file.")
+        Path,
+        typer.Argument(
+            metavar="PATH",
+            help="A RELION or cryoSPARC job's folder, a run's folder, a saved run, or a .star, .cs, .csg, "
+            ".par, .xmd or .npy file of poses.",
+        ),
     ],
-    symmetry: Annotated[str, _option("GROUP", "Expand by Cn, Dn, T, O or I first; auto guesses.")] = "C1",
+    others: Annotated[
+        list[Path] | None, typer.Argument(metavar="[PATH]...", help="More of those, to stand side by side.")
+    ] = None,
+    symmetry: Annotated[
+        str, _option("GROUP", "Expand by Cn, Dn, T, O or I. By default the job or the poses tell.")
+    ] = "auto",
+    stage_tilt: Annotated[
+        str | None, _option("DEGREES", "The tilt at which the images were taken. By default the poses tell.")
+    ] = None,
     export: Annotated[
         list[Path] | None, _option("FILE", f"Also write a file: {', '.join(EXPORTS)}. Repeatable.")
     ] = None,
@@ -35,20 +48,25 @@ def diagnose(
     mask: Annotated[Path | None, _option("FILE", "A mask for the half maps.")] = None,
     rebalance: Annotated[str | None, _option("PERCENT", "Drop this share from the commonest views.")] = None,
     split: Annotated[str | None, _option("BY", f"Also judge each part: {', '.join(SPLITS)}.")] = None,
+    part: Annotated[str | None, _option("NAME", "Judge and export only this part of the split.")] = None,
     compare: Annotated[Path | None, _option("POSES", "Other poses of the same particles.")] = None,
     own_map: Annotated[
         Path | None, _option("FILE", "The molecule that a report shows smeared.", "--map")
     ] = None,
+    pixel_size: Annotated[str | None, _option("Å", SPECS["pixel_size"].help)] = None,
     voltage: Annotated[str | None, _option("KV", SPECS["voltage"].help)] = None,
     cs: Annotated[str | None, _option("MM", SPECS["cs"].help)] = None,
     amplitude_contrast: Annotated[str | None, _option("SHARE", SPECS["amplitude_contrast"].help)] = None,
 ) -> None:
-    """Say whether the views in a pose file harm the map, why they lie as they do, and what would help."""
+    """Say whether a job's views harm the map, why they lie as they do, and what would help."""
     # Loaded here, so that the other commands start without the report and its figures.
-    from orient_ui.diagnose.file_findings import diagnose_file
+    from orient_ui.diagnose.file_findings import Grids, diagnose_sources
 
-    findings = diagnose_file(
-        poses,
+    findings = diagnose_sources(
+        [poses, *(others or ())],
+        stage_tilt=stage_tilt,
+        pixel_size=pixel_size,
+        part=part,
         symmetry=symmetry,
         check=check,
         halves=halves,
@@ -65,5 +83,9 @@ def diagnose(
     )
     if as_json:
         print(json.dumps(findings.summary()))
-    else:
-        print_rows(findings.rows)
+        return
+    if isinstance(findings, Grids):
+        for name, each in zip(findings.beside.members, findings.data_sets, strict=True):
+            print_rows([("Data set", name), *each.rows])
+            print()
+    print_rows(findings.rows)

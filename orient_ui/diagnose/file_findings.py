@@ -1,4 +1,4 @@
-"""Diagnose a pose file from start to end, for `orientlab diagnose` and for Python."""
+"""Diagnose jobs, pose files and runs from start to end, for `orientlab diagnose` and for Python."""
 
 import os
 from collections.abc import Sequence
@@ -6,33 +6,36 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from orient_core.analysis import Result
 from orient_core.analysis.files import ROW_FILES
-from orient_core.data import Array
-from orient_core.diagnose import Diagnosis, Inspection, answer, compare_poses, inspect_poses, read_halves
-from orient_core.diagnose.answers import QUESTIONS
-from orient_core.diagnose.inspection import SPLITS, split_rows
+from orient_core.diagnose import Diagnosis, answer
+from orient_core.diagnose.answers import QUESTIONS, stage_text
+from orient_core.diagnose.inspection import SPLITS
 from orient_core.diagnose.rebalance import MOST_PERCENT
 from orient_core.errors import InputError
-from orient_core.geometry.symmetry import MOST_COPIES, expand_directions, symmetry_or_auto
-from orient_core.io import read_map, read_poses
+from orient_core.geometry.symmetry import MOST_COPIES, expand_directions
 from orient_core.io.datasets import companions
-from orient_core.io.opening import label, write_together
+from orient_core.io.jobs import Job, find_job
+from orient_core.io.opening import label, quoted, write_together
+from orient_core.pipeline.experiment import run
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.control import Tick, no_tick
-from orient_core.settings import Settings
+from orient_core.runtime.display import Displayed
 from orient_core.settings.specs import Choice, Number
 from orient_ui.diagnose import EXPORTS
+from orient_ui.diagnose.opening import Given, averages_settings, open_averages, open_job, open_run
 from orient_ui.diagnose.picture import draw_picture
-from orient_ui.figures import Figure
-from orient_ui.report import figures
+from orient_ui.report.asked import Asked, brief_text
 from orient_ui.report.captions import clumps_text
 from orient_ui.report.document import report_html
 from orient_ui.report.scores import next_for_poses, score_rows, triple
-from orient_ui.report.subject import Subject, file_flags
-
-_MOST_PARTS = 200
+from orient_ui.report.side_by_side import SideBySide
+from orient_ui.report.subject import Subject
 
 File = str | Path
+Rows = Sequence[tuple[str, object]]
+
+_BRIEF = ("k", "coverage", "scf", "scf_star", "impact", "tilt", "stage_tilt")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,23 +43,17 @@ class Findings(Diagnosis):
     """A `Diagnosis` together with the poses that it is of, so that it can be plotted."""
 
     subject: Subject
-    rows: Sequence[tuple[str, object]]
+    rows: Rows
     """What `orientlab diagnose` prints."""
     extras: dict[str, Any] = field(default_factory=dict)
     """The keys that its JSON has beyond those of any diagnosis."""
-
-    @classmethod
-    def of(cls, subject: Subject) -> "Findings":
-        """Those that need no further flag."""
-        clumps = [each.summary() for each in subject.clumps if each.crowded]
-        return cls(**vars(subject.diagnosis), subject=subject, rows=_rows(subject), extras={"clumps": clumps})
 
     def summary(self) -> dict[str, Any]:
         """What `orientlab diagnose --json` prints."""
         return super().summary() | self.extras
 
     def _sentences(self) -> dict[str, object]:
-        shown = {*self._facts(), "poses"}
+        shown = {*self._facts(), "poses", "scf*"}
         sentences: dict[str, object] = {}
         for name, value in self.rows:
             if value and (name.lower() not in shown or name == "Trust"):
@@ -64,71 +61,161 @@ class Findings(Diagnosis):
         return sentences
 
 
-def diagnose_file(
-    path: File,
+@dataclass(frozen=True, eq=False, repr=False)
+class Grids(Displayed):
+    """The findings on several data sets, and which of them to collect."""
+
+    data_sets: list[Findings]
+    beside: SideBySide
+    files: tuple[Path, ...] = ()
+
+    @property
+    def sentence(self) -> str:
+        return self.beside.sentence
+
+    @property
+    def rows(self) -> Rows:
+        """What `orientlab diagnose` prints after the findings on each."""
+        briefs = [
+            ("Data set", f"{name}: {brief_text(each.diagnosis)}")
+            for name, each in self.beside.members.items()
+        ]
+        return [*briefs, ("Which grid?", self.sentence), *(("Wrote", path) for path in self.files)]
+
+    def summary(self) -> dict[str, Any]:
+        """What `orientlab diagnose --json` prints."""
+        data_sets = [each.summary() for each in self.data_sets]
+        return {"data_sets": data_sets, "which_grid": self.sentence, "files": list(map(str, self.files))}
+
+    def _facts(self) -> dict[str, object]:
+        return {"data_sets": len(self.data_sets)}
+
+    def _sentences(self) -> dict[str, object]:
+        briefs = {name: brief_text(each.diagnosis) for name, each in self.beside.members.items()}
+        return {**briefs, "Which grid?": self.sentence}
+
+
+def diagnose_sources(
+    sources: Sequence[File | Result],
     *,
-    symmetry: str = "C1",
+    symmetry: str = "auto",
     check: bool = False,
     halves: Sequence[File] | None = None,
     mask: File | None = None,
     rebalance: float | str | None = None,
     split: str | None = None,
+    part: str | int | None = None,
     compare: File | None = None,
     map: File | None = None,
     export: File | Sequence[File] = (),
     force: bool = False,
+    stage_tilt: float | str | None = None,
+    pixel_size: float | str | None = None,
     voltage: float | str | None = None,
     cs: float | str | None = None,
     amplitude_contrast: float | str | None = None,
     tick: Tick = no_tick,
-) -> Findings:
-    """The arguments are the flags of `orientlab diagnose`."""
-    symmetry_or_auto(symmetry)
-    targets = [as_path(name) for name in ([export] if isinstance(export, str | Path) else export)]
+) -> Findings | Grids:
+    """The arguments are the flags of `orientlab diagnose`, and hold for every source."""
+    files = {"halves": halves, "mask": mask, "map": map}
     microscope = {"voltage": voltage, "cs": cs, "amplitude_contrast": amplitude_contrast}
-    optics = Settings.from_mapping(microscope).optics
+    given = Given.of(
+        {"symmetry": symmetry, "stage_tilt": stage_tilt, "pixel_size": pixel_size} | files | microscope
+    )
     share = rebalance.rstrip("%") if isinstance(rebalance, str) else rebalance
     percent = Number("", "", 0, MOST_PERCENT, optional=True).parse("rebalance", share)
     by = Choice("", "", tuple(SPLITS), optional=True).parse("split", split)
-    if mask and not halves:
-        raise InputError("A mask is for half maps: give them with --halves.")
-    if halves and not (isinstance(halves, list | tuple) and len(halves) == 2):
-        raise InputError("halves must be a list of two files.")
-    tables = [as_path(name) for name in (path, compare) if name]
+    targets = [as_path(name) for name in ([export] if isinstance(export, str | Path) else export)]
+    if part is not None and by is None:
+        raise InputError("--part names one part of a split: give --split too.")
+    if not sources:
+        raise InputError("There is nothing to diagnose: give a job's folder, a pose file or a run.")
+    if len(sources) > 1 and (
+        given.files or compare or any(each.suffix.lower() != ".html" for each in targets)
+    ):
+        raise InputError(
+            "--halves, --mask, --map, --compare and any export but .html are for one data set: give one path."
+        )
+    jobs = [each if isinstance(each, Result) else find_job(as_path(each)) for each in sources]
+    other = find_job(as_path(compare)) if compare else None
+    inputs = [
+        path for job in (*jobs, other) if isinstance(job, Job) for path in (*job.files, *companions(job.path))
+    ]
     for target in targets:
-        _check_target(target, [*tables, *(other for table in tables for other in companions(table))], force)
+        _check_target(target, inputs, force)
 
-    maps = read_halves(halves[0], halves[1], mask) if halves else ()
-    found = inspect_poses(read_poses(path, optics), symmetry, check=check, halves=maps, tick=tick)
-    flags = file_flags(halves or (), {"mask": mask, "map": map} | microscope)
-    subject = Subject.of_poses(found, own_map=read_map(map) if map else None, flags=flags)
+    asked = Asked(by if part is None else None, percent, open_compared(other) if other else None)
+    subjects = [_shown(_open(job, given, check, tick), by, part) for job in jobs]
+    found = [findings_of(subject, asked) for subject in subjects]
+    beside = SideBySide.of_grids(subjects) if len(subjects) > 1 else None
+    asked = asked._replace(grids=beside)
+    write_together({target: _exported(target.suffix.lower(), subjects[0], asked) for target in targets})
+    if beside:
+        return Grids(found, beside, tuple(targets))
+    rows = [*found[0].rows, *(("Wrote", target) for target in targets)]
+    return replace(found[0], rows=rows, extras=found[0].extras | {"files": [str(each) for each in targets]})
 
-    plain = Findings.of(subject)
-    rows = list(plain.rows)
-    extras = dict(plain.extras)
-    more: dict[str, Figure] = {}
-    kept = None if percent is None else found.rebalanced(percent)
-    if kept is not None:
-        after = found.judge(kept)
+
+def open_compared(job: Job) -> Subject:
+    """Other poses of the same particles, for which the job's maps are not needed."""
+    if job.averages:
+        raise InputError(f"{label(job.path)} holds class averages, which have no poses to compare.")
+    return open_job(Job(job.poses, saved_run=job.saved_run, symmetry="C1"), Given())
+
+
+def _open(source: Job | Result, given: Given, check: bool, tick: Tick) -> Subject:
+    if isinstance(source, Result):
+        return open_run(source, given)
+    if source.averages:
+        result = run(averages_settings(source, given), watch=False, on_update=lambda now: tick(now.progress))
+        return open_averages(source, given, result)
+    subject = open_job(source, given)
+    return (
+        replace(subject, inspection=subject.inspection.checked(tick))
+        if check and subject.inspection
+        else subject
+    )
+
+
+def _shown(subject: Subject, by: str | None, part: str | int | None) -> Subject:
+    if by and not subject.parts(by):
+        raise InputError(f"{quoted(subject.name)} gives no {by} for its images: leave out --split.")
+    if by is None or part is None:
+        return subject
+    if str(part) not in subject.parts(by):
+        some = ", ".join(quoted(name) for name in list(subject.parts(by))[:3])
+        raise InputError(f"{quoted(subject.name)} has no {by} {quoted(part)}: give one such as {some}.")
+    return subject.narrowed(by, str(part))
+
+
+def findings_of(subject: Subject, asked: Asked) -> Findings:
+    rows = _rows(subject)
+    extras: dict[str, Any] = {
+        "name": subject.name,
+        "found": {each.name: each.value for each in subject.found},
+        "answers": answer(subject.diagnosis)._asdict(),
+        "clumps": [each.summary() for each in subject.clumps if each.crowded],
+    }
+    if asked.rebalance is not None:
+        after = subject.after_rebalancing(asked.rebalance).diagnosis
         extras["rebalanced"] = _brief(after)
-        rows.append(("Rebalanced", _brief_text(after)))
-    if by:
-        parts = _judge_parts(found, by)
-        extras["parts"] = {str(value): _brief(each) for value, each in parts.items()}
-        rows += [(f"{by} {value}", _brief_text(each)) for value, each in parts.items()]
-    if by in subject.labels:
-        more[f"The viewing directions of each {by}."] = figures.split_figure(subject, by)
-    if compare:
-        moves = compare_poses(found.poses, read_poses(compare), found.symmetry)
+        rows.append(("Rebalanced", brief_text(after)))
+    if by := asked.split:
+        beside = SideBySide.of_parts(subject, by)
+        parts = {name: subject.narrowed(by, name).diagnosis for name in subject.parts(by)}
+        extras |= {
+            "parts": {name: _brief(each) for name, each in parts.items()},
+            "parts_vary": subject.varies(by),
+        }
+        rows += [(by, f"{name}: {brief_text(each)}") for name, each in parts.items()]
+        rows.append(("Parts", beside.sentence))
+    if asked.compared:
+        moves = subject.compared_with(asked.compared)
         extras["comparison"] = moves.summary()
         rows.append(("Compared", moves.sentence))
-        more[moves.sentence] = figures.moves_figure(moves, subject.views.group)
-
-    write_together({target: _exported(target.suffix.lower(), subject, kept, more) for target in targets})
-    rows += [("Note", note) for note in found.notes]
-    rows += [("Wrote", target) for target in targets]
-    extras |= {"notes": list(found.notes), "files": [str(target) for target in targets]}
-    return replace(plain, rows=rows, extras=extras)
+    rows += [("Note", note) for note in subject.notes]
+    extras |= {"notes": list(subject.notes), "files": []}
+    return Findings(**vars(subject.diagnosis), subject=subject, rows=rows, extras=extras)
 
 
 def _check_target(target: Path, sources: list[Path], force: bool) -> None:
@@ -142,66 +229,62 @@ def _check_target(target: Path, sources: list[Path], force: bool) -> None:
         raise InputError(f"{label(target)} exists: choose another name, or add --force to overwrite it.")
 
 
-def _judge_parts(found: Inspection, by: str) -> dict[int, Diagnosis]:
-    if SPLITS[by] not in found.poses.labels:
-        raise InputError(f"{label(found.poses.path)} gives no {by} for its images: leave out --split.")
-    parts = split_rows(found.poses.labels[SPLITS[by]], found.rows)
-    if len(parts) > _MOST_PARTS:
-        raise InputError(f"The file has {len(parts):,} parts by {by}, over the limit of {_MOST_PARTS}.")
-    return {value: found.judge(rows) for value, rows in parts.items()}
-
-
 def _brief(diagnosis: Diagnosis) -> dict[str, Any]:
     summary = diagnosis.summary()
-    return {key: summary[key] for key in ("k", "coverage", "scf", "impact", "tilt")}
+    return {key: summary[key] for key in _BRIEF}
 
 
-def _brief_text(diagnosis: Diagnosis) -> str:
-    return "{k:,} poses, {coverage}, SCF {scf:.2f}, impact {impact}".format(**_brief(diagnosis))
-
-
-def _exported(suffix: str, subject: Subject, kept: Array | None, more: dict[str, Figure]) -> bytes:
-    """Tables hold all rows and plots those that count, unless rebalancing `kept` fewer."""
+def _exported(suffix: str, subject: Subject, asked: Asked) -> bytes:
+    """Tables hold all rows and plots those that count, unless a part or rebalancing leaves fewer."""
     if suffix == ".html":
-        return report_html(subject, more).encode(errors="replace")
+        return report_html(subject, asked).encode(errors="replace")
+    shown = subject if asked.rebalance is None else subject.after_rebalancing(asked.rebalance)
+    if suffix == ".cs" and not (shown.poses and shown.poses.is_cryosparc):
+        raise InputError("Only a cryoSPARC file can be exported as .cs: export a .star file.")
     if suffix[1:] in ROW_FILES:
-        return ROW_FILES[suffix[1:]](subject, kept)
-    directions = expand_directions(
-        subject.directions[subject.judged if kept is None else kept], subject.group, MOST_COPIES
+        return ROW_FILES[suffix[1:]](shown, shown.part)
+    views = shown.counted_views
+    coverage = shown.diagnosis.coverage
+    title = f"{coverage.k:,} views, {coverage.symmetry}: {coverage.verdict}, SCF* {coverage.scf_star:.2f}"
+    return draw_picture(
+        expand_directions(views.directions[views.rows], views.group, MOST_COPIES), title, suffix[1:]
     )
-    coverage = (subject.diagnosis if kept is None else subject.judge(kept)).coverage
-    title = f"{coverage.k:,} views, {coverage.symmetry}: {coverage.verdict}, SCF {coverage.scf:.2f}"
-    return draw_picture(directions, title, suffix[1:])
 
 
 def _rows(subject: Subject) -> list[tuple[str, object]]:
-    diagnosis, coverage = subject.diagnosis, subject.diagnosis.coverage
+    diagnosis = subject.diagnosis
+    coverage = diagnosis.coverage
+    impact = diagnosis.told_impact
     rows: list[tuple[str, object]] = [
         *zip(QUESTIONS, answer(diagnosis), strict=True),
-        ("Poses", f"{coverage.k:,}, symmetry {coverage.symmetry}"),
+        *((each.title, each.text) for each in subject.found),
+        ("Part", subject.part_title),
+        ("Poses", f"{coverage.k:,}"),
+        ("Stage tilt", impact and not diagnosis.tomography and stage_text(diagnosis.stage)),
         ("Coverage", coverage.verdict),
-        ("Impact", diagnosis.impact and diagnosis.impact.level),
+        ("Impact", impact and impact.level),
         ("Trust", diagnosis.trust and f"{diagnosis.trust}. {diagnosis.reason}"),
-        ("Clumps", subject.clumps[0].crowded and clumps_text(subject)),
-        ("Moments", f"{triple(coverage.moments)} (even: 0.33 each)"),
-        ("Gram spectrum", f"{triple(coverage.gram)} (even: 0.67 each)"),
     ]
+    if coverage.is_known:
+        rows += [
+            ("Clumps", subject.clumps[0].crowded and clumps_text(subject)),
+            ("Moments", f"{triple(coverage.moments)} (even: 0.33 each)"),
+            ("Gram spectrum", f"{triple(coverage.gram)} (even: 0.67 each)"),
+        ]
     for row in score_rows(coverage):
-        rows.append((row.name, f"{row.value} (even: {row.even})" + f", flagged: {row.limit}" * row.flagged))
+        flagged = f", flagged: {row.limit}" if row.flagged else ""
+        rows.append((row.name, f"{row.value} (even: {row.even}){flagged}"))
     if found := subject.directional:
         worst, best = found.span
         width = found.width_angstrom
         span = (
             f"{width / best:.1f} to {width / worst:.1f} Å" if width else f"{best:.0f} to {worst:.0f} cycles"
         )
+        limited = ", limited by the pixel size" if diagnosis.at_nyquist else ""
         rows += [
             ("cFAR", f"{found.cfar:.2f} (even: about {found.even_cfar:.2f})"),
-            ("Resolution", f"{span}, by direction"),
+            ("Resolution", f"{span}, by direction{limited}"),
         ]
     rows += [("Warning", text) for text in diagnosis.warnings]
-    if suggested := diagnosis.suggested_symmetry:
-        return [*rows, ("Next", f"Run again with --symmetry {suggested}.")]
-    return [
-        *rows,
-        ("Next", diagnosis.trust is None and not diagnosis.tomography and next_for_poses(coverage)),
-    ]
+    is_unchecked = diagnosis.trust is None and not diagnosis.tomography and subject.poses is not None
+    return [*rows, ("Next", is_unchecked and next_for_poses(coverage))]

@@ -1,119 +1,168 @@
-"""The Diagnose page: three answers, and a tab for the views and for each answer."""
+"""The Diagnose page: three answers, and a tab for the views, for each answer and for comparing grids."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import streamlit as st
 
 from orient_core.diagnose import answer
 from orient_core.diagnose.advice import Step
-from orient_core.diagnose.answers import QUESTIONS, is_told
-from orient_core.diagnose.inspection import split_rows
-from orient_ui.chart import chart
-from orient_ui.diagnose.pose_file import ask_for_check, file_choices
-from orient_ui.diagnose.questions import show_matter, show_remedy, show_why
-from orient_ui.diagnose.source import choose_subject
+from orient_core.diagnose.answers import QUESTIONS, stage_text
+from orient_core.errors import InputError
+from orient_ui.diagnose.choices import Choices, settle
+from orient_ui.diagnose.grids_tab import Grids, follow_grids, grids_query, show_side_by_side
+from orient_ui.diagnose.questions import show_matter, show_why
+from orient_ui.diagnose.remedy_tab import PERCENTS, show_remedy
+from orient_ui.diagnose.source import Source
+from orient_ui.diagnose.subjects import compared_subject
 from orient_ui.diagnose.views_tab import plot_controls, show_views
+from orient_ui.lab.form import changed_settings
 from orient_ui.lab.runs import open_in_lab
 from orient_ui.panels.verdict import badge, badges, step_button
+from orient_ui.report.asked import Asked
 from orient_ui.report.document import report_html
-from orient_ui.report.figures import split_figure
+from orient_ui.report.side_by_side import SideBySide
 from orient_ui.report.subject import Subject
+from orient_ui.shell.frame import visit_number, write_address
 from orient_ui.shell.tab import errors_as_messages
 from orient_ui.shell.widgets import bound, kept_values
 from orient_ui.text import plain
 
+TABS = ("Views", *QUESTIONS, "Compare grids")
+
 _CHECK = Step("Check the poses", "Test each pose against its image and the map of the others.")
-_SIDE_BY_SIDE = "all, side by side"
 
 
 def show_page() -> None:
-    with st.container():
-        subject = choose_subject()
-    if subject is None:
-        return
+    page = kept_values("diagnose.page", visit=None, tab=TABS[0], first_tab=TABS[0])
+    arrived = {}
+    if page["visit"] != visit_number():
+        arrived = st.query_params.to_dict()
+        tab = arrived["tab"] if arrived.get("tab") in TABS else page["tab"]
+        page.update(visit=visit_number(), tab=tab, first_tab=tab)
+    follow_grids(arrived)
+    source = Source(arrived)
+    shown = None
+    with errors_as_messages():
+        with st.container():
+            subject = source.choose()
+        if subject:
+            shown = _show_subject(subject, source, page["first_tab"])
+    # Tabs with another first one are a new widget, so that changes only while they are away.
+    page.update({"tab": shown} if shown else {"first_tab": page["tab"]})
+    write_address(source.query | grids_query() | ({} if page["tab"] == TABS[0] else {"tab": page["tab"]}))
+
+
+def _show_subject(whole: Subject, source: Source, first_tab: str) -> str:
+    """Returns the tab that is open."""
+    choices = source.choices
     with st.sidebar:
         with st.container():
-            subject, split = _split(subject)
-        plot_controls(subject)
-        hint = "The verdicts, figures and methods, as one file that prints well and works offline."
-        options: dict[str, Any] = {
-            "help": hint,
-            "icon": ":material/download:",
-            "on_click": "ignore",
-            "width": "stretch",
-        }
-        st.download_button(
-            "report.html", partial(report_html, subject), "report.html", "text/html", **options
-        )
-    _show_answers(subject)
+            subject = _choose_part(whole, choices)
+        report = st.container()
+        plot_controls(subject, choices)
+    with st.container():
+        grids = Grids(whole, source.query)
+    _show_name(subject)
+    _show_answers(subject, choices)
+    split = choices["split"] if subject is whole else ""
     with st.container():
         if split:
-            count = len(split_rows(subject.labels[split], subject.rows))
-            figure, height = partial(split_figure, subject, split), 170 * min(-(-count // 3), 4)
-            chart(
-                figure,
-                key="diagnose-split",
-                about=f"A map of the viewing directions for each {split}.",
-                height=height,
-                version=(subject.key, split),
-                filename="split",
-            )
-    panels = dict(zip(("Views", *QUESTIONS), (show_views, show_matter, show_why, show_remedy), strict=True))
-    for tab, show in zip(
-        st.tabs(list(panels), key="diagnose-tabs", on_change="rerun"), panels.values(), strict=True
-    ):
-        if tab.open:
-            with tab, errors_as_messages():
-                show(subject)
-
-
-def _split(subject: Subject) -> tuple[Subject, str | None]:
-    """The subject narrowed to one part, or else the label whose parts are to be shown side by side."""
-    values, options = (
-        kept_values("diagnose.split", by="nothing", part=_SIDE_BY_SIDE),
-        ["nothing", *subject.labels],
+            show_side_by_side(SideBySide.of_parts(whole, split), "split")
+    panels: list[Callable[[], None]] = [
+        partial(show_views, subject, choices),
+        partial(show_matter, subject),
+        partial(show_why, subject, choices),
+        partial(show_remedy, subject, choices),
+        grids.show,
+    ]
+    places = st.tabs(list(TABS), default=first_tab, key="diagnose-tabs", on_change="rerun")
+    tab = first_tab
+    for name, place, show in zip(TABS, places, panels, strict=True):
+        if place.open:
+            tab = name
+            with place, errors_as_messages():
+                show()
+    percent = None if choices["rebalance"] == "" else settle(choices, "rebalance", PERCENTS)
+    asked = Asked(split or None, percent or None, _compared(subject, choices), grids.beside())
+    report.download_button(
+        "report.html",
+        partial(report_html, subject, asked),
+        "report.html",
+        "text/html",
+        help="What this page shows, with the methods, as one file that prints well and works offline.",
+        icon=":material/download:",
+        on_click="ignore",
+        width="stretch",
     )
-    if len(options) == 1:
-        return subject, None
-    values["by"] = values["by"] if values["by"] in options else options[0]
-    shown = {"options": options, "format_func": lambda name: name.replace("-", " ")}
-    by = bound(
-        st.selectbox,
-        "Split by",
-        values,
-        "by",
-        "diagnose-by",
-        help="A cluster may belong to one part alone.",
-        **shown,
-    )
-    if by not in subject.labels:
-        return subject, None
-    parts = split_rows(subject.labels[by], subject.rows)
-    values["part"] = values["part"] if values["part"] in parts else _SIDE_BY_SIDE
-    hint = "Pick one, and all plots and scores are for it alone."
-    part = bound(
-        st.selectbox, "Show", values, "part", "diagnose-which", options=[_SIDE_BY_SIDE, *parts], help=hint
-    )
-    return (subject.narrowed((by, part), parts[part]), None) if part in parts else (subject, by)
+    return tab
 
 
-def _show_answers(subject: Subject) -> None:
-    diagnosis, step = subject.diagnosis, subject.diagnosis.next_step
-    if suggested := diagnosis.suggested_symmetry:
-        step = Step(
-            f"Expand by {suggested}", "Count each pose at all of its copies.", {"symmetry": suggested}
+def _compared(subject: Subject, choices: Choices) -> Subject | None:
+    """The other poses, unless their tab shows an error in their place."""
+    with suppress(InputError):
+        if choices["compare"]:
+            other = compared_subject(choices["compare"])
+            subject.compared_with(other)
+            return other
+    return None
+
+
+def _choose_part(subject: Subject, choices: Choices) -> Subject:
+    settle(choices, "split", ["", *subject.splits])
+    parts = list(subject.parts(choices["split"])) if choices["split"] else []
+    settle(choices, "part", ["", *parts])
+    if subject.splits:
+        bound(
+            st.selectbox,
+            "Split by",
+            choices,
+            "split",
+            "diagnose-by",
+            options=["", *subject.splits],
+            format_func=lambda name: name.replace("-", " ") or "nothing",
+            help="A cluster may belong to one part alone, or vary across the grid.",
+            on_change=partial(choices.update, part=""),
         )
-    elif subject.poses and not subject.check and subject.has_image_files():
+    if parts:
+        bound(
+            st.selectbox,
+            "Show",
+            choices,
+            "part",
+            "diagnose-which",
+            options=["", *parts],
+            format_func=lambda name: name or "all, side by side",
+            help="Pick one, and all plots, scores and downloads are for it alone.",
+        )
+    return subject.narrowed(choices["split"], choices["part"]) if choices["part"] else subject
+
+
+def _show_name(subject: Subject) -> None:
+    """What is judged, and all that was found with it."""
+    diagnosis = subject.diagnosis
+    name = ", ".join(filter(None, (subject.name, subject.part_title)))
+    facts = [f"{each.title}: {each.text}" for each in subject.found if not each.is_source]
+    if diagnosis.told_impact and not diagnosis.tomography:
+        facts.append(f"Stage tilt: {stage_text(diagnosis.stage)}")
+    with st.container(key="diagnose-name", gap="xxsmall"):
+        st.caption(" · ".join([f"**{plain(name)}**", f"{diagnosis.coverage.k:,} poses", *map(plain, facts)]))
+        # The Lab shows a run's notes already.
+        if subject.poses and subject.notes:
+            st.caption(f":material/info: {plain(' '.join(subject.notes))}")
+
+
+def _show_answers(subject: Subject, choices: Choices) -> None:
+    diagnosis = subject.diagnosis
+    step = diagnosis.next_step
+    if subject.poses and not subject.check and subject.has_image_files():
         step = _CHECK
     elif step and not step.changes:
         step = replace(step, label="Download all")
-    marks = (
-        badge("Impact", diagnosis.impact.level) if diagnosis.impact and is_told(diagnosis) else "",
-        badges(diagnosis),
-        "",
-    )
+    impact = diagnosis.told_impact
+    marks = badge("Impact", impact.level) if impact else "", badges(diagnosis), ""
     with st.container(key="verdict", gap="xsmall"):
         words, action = st.columns([5, 1] if step else [1, 0.001], vertical_alignment="center")
         with words, st.container(gap="xxsmall"):
@@ -123,12 +172,8 @@ def _show_answers(subject: Subject) -> None:
             clicked = step and step_button(step, subject.result)
         for warning in diagnosis.warnings:
             st.warning(plain(warning), icon=":material/warning:")
-    if not (clicked and step):
-        return
-    if step is _CHECK:
-        ask_for_check(subject)
-    elif subject.result and not suggested:
-        open_in_lab(subject.result.settings.replace(**step.changes))
-    else:
-        file_choices().update(step.changes)
-    st.rerun()
+    if clicked and step and subject.result:
+        open_in_lab(changed_settings(subject.result.settings, **step.changes))
+    if clicked:
+        choices["check"] = True
+        st.rerun()

@@ -21,16 +21,21 @@ _CLUSTER, _REST = "The cluster", "Everything else"
 def show_selection(subject: Subject, rows: Array | None) -> None:
     """`rows` are those inside the lasso; None when there is no lasso."""
     with st.container(key="selection", border=True):
-        chosen, name = np.arange(len(subject)), "poses"
+        # Without a part, a table keeps its junk and its other classes too.
+        shown = np.arange(len(subject)) if subject.part is None else subject.part
+        chosen = shown
+        name = "poses"
         with st.container(horizontal=True, vertical_alignment="center"):
             if rows is None:
-                st.markdown(f"**Export all {len(subject):,} poses**", width="stretch")
+                whose = f" of {plain(subject.part_title)}" if subject.part_title else ""
+                st.markdown(f"**Export all {len(shown):,} poses{whose}**", width="stretch")
             else:
-                share = f"{len(rows):,} of {len(subject):,} images"
-                st.markdown(f"**{share}** ({len(rows) / len(subject):.1%}) in the lasso", width="stretch")
+                share = f"{len(rows):,} of {len(shown):,} images"
+                st.markdown(f"**{share}** ({len(rows) / len(shown):.1%}) in the lasso", width="stretch")
                 options = {"default": _CLUSTER, "required": True, "label_visibility": "collapsed"}
                 which = st.segmented_control("Export", (_CLUSTER, _REST), key="diagnose-part", **options)  # type: ignore[call-overload]
-                chosen, name = (np.delete(chosen, rows), "rest") if which == _REST else (rows, "cluster")
+                chosen = np.setdiff1d(shown, rows) if which == _REST else rows
+                name = "rest" if which == _REST else "cluster"
             export_buttons(subject, chosen, name)
         if rows is not None and len(chosen):
             _show_means(subject, chosen)

@@ -1,106 +1,156 @@
-"""Choose what to diagnose: the Lab's run, an example, or a pose file."""
+"""Choose what to diagnose: the Lab's run, an example, or a job or file. The address names it."""
 
 import weakref
+from collections.abc import Mapping
+from typing import Any
 
 import streamlit as st
 
-from orient_core.analysis.result import Result
-from orient_core.pipeline.experiment import run
-from orient_core.settings import Settings
-from orient_ui.diagnose.pose_file import ask_for_files, file_subject, follow_address
+from orient_core.analysis import Result
+from orient_core.errors import InputError
+from orient_core.io.opening import fingerprint
+from orient_ui.diagnose.choices import Choices, as_query, choices_of, from_query
+from orient_ui.diagnose.controls import POSES, ask_about_data, ask_for_job
+from orient_ui.diagnose.subjects import EXAMPLES, allowed_job, example_subject, file_subject, run_subject
 from orient_ui.jobs import Job
-from orient_ui.lab.runs import current_result, lab_job
+from orient_ui.lab.runs import current_result, current_run_id, lab_job, reopen
+from orient_ui.panels.file_input import offer_file
 from orient_ui.report.subject import Subject
-from orient_ui.shell.classroom import memory_needed
-from orient_ui.shell.frame import visit_number
-from orient_ui.shell.tab import poll, queue_text, start_job, tab_job
+from orient_ui.shell.messages import show_error
+from orient_ui.shell.tab import poll, queue_text
 from orient_ui.shell.widgets import bound, kept_values
-from orient_ui.text import plain
 
-LAB, EXAMPLE, FILE = "Lab run", "Example", "Pose file"
-EXAMPLES = {
-    "A specimen that prefers a view": Settings(k=400, snr=1 / 8, views="preferred"),
-    "A solver that collapsed": Settings(k=400, snr=1 / 128, detector="paper"),
-    "Even views": Settings(k=400, snr=1 / 8),
-}
+LAB = "Lab run"
+EXAMPLE = "Example"
+FILE = "Pose file"
 
-
-def choose_subject() -> Subject | None:
-    """Draw the choice in the sidebar. While there is nothing to show yet, says why and returns None."""
-    values = kept_values(
-        "diagnose.source", source=EXAMPLE, example=next(iter(EXAMPLES)), seen=None, visit=None
-    )
-    job, given = lab_job(), {}
-    if job and values["seen"] != weakref.ref(job) and (job.active or _finished(current_result())):
-        values.update(source=LAB, seen=weakref.ref(job))
-    if values["visit"] != visit_number():
-        values.update(visit=visit_number(), source=FILE if follow_address() else values["source"])
-    with st.sidebar:
-        hint = "The Lab's current run, a simulated example, or poses from another program."
-        options = [LAB, EXAMPLE, FILE] if job else [EXAMPLE, FILE]
-        source = bound(st.radio, "Diagnose", values, "source", "diagnose-source", options=options, help=hint)
-        with st.container():
-            if source == EXAMPLE:
-                hint = "The first two plots look alike. The data tell them apart."
-                bound(
-                    st.selectbox,
-                    "Example",
-                    values,
-                    "example",
-                    "diagnose-example",
-                    options=EXAMPLES,
-                    help=hint,
-                )
-            elif source == FILE:
-                given = ask_for_files()
-    try:
-        return _subject_of(source, job, values["example"], given)
-    finally:
-        if st.query_params.to_dict() != (address := given if "poses" in given else {}):
-            st.query_params.from_dict(address)
+_CAPTIONS = {FILE: "or a job's folder, or a saved run"}
+# What stands in the address for a run that is not in the history yet.
+_UNSAVED = "lab"
 
 
-def _subject_of(source: str, job: Job | None, example: str, given: dict[str, str]) -> Subject | None:
-    if source == LAB:
-        return _from_job(job, current_result())
-    if source == EXAMPLE:
-        job = _example_job(EXAMPLES[example])
-        return _from_job(job, job.snapshot)
-    return file_subject(given)
+class Source:
+    """What the page is about. `address` and `choices` fill once known, even if reading then fails."""
+
+    def __init__(self, arrived: Mapping[str, str]) -> None:
+        """`arrived` is the address that the user has just opened, if they have."""
+        self.address: dict[str, str] = {}
+        self.choices: Choices = from_query({})
+        self._arrived = arrived if {"poses", "run", "example"} & arrived.keys() else {}
+        self._values = kept_values(
+            "diagnose.source", source=EXAMPLE, example=next(iter(EXAMPLES)), seen=None, lost=None
+        )
+
+    @property
+    def query(self) -> dict[str, str]:
+        return self.address | as_query(self.choices)
+
+    def choose(self) -> Subject | None:
+        """Draw the controls in the sidebar. While there is nothing to show yet, says why and returns None."""
+        values = self._values
+        if self._arrived:
+            self._follow_address()
+        elif (job := lab_job()) and values["seen"] != weakref.ref(job) and (job.active or _has_poses()):
+            values.update(source=LAB, lost=None)
+        values["seen"] = (job := lab_job()) and weakref.ref(job)
+        with st.sidebar:
+            hint = (
+                "The Lab's current run, a simulated example, or the results of RELION, cryoSPARC or cisTEM."
+            )
+            options = [LAB, EXAMPLE, FILE] if job or values["source"] == LAB else [EXAMPLE, FILE]
+            source = bound(
+                st.radio,
+                "Diagnose",
+                values,
+                "source",
+                "diagnose-source",
+                options=options,
+                help=hint,
+                captions=[_CAPTIONS.get(name, "") for name in options],
+            )
+        if source == FILE:
+            return self._file()
+        return self._lab_run(job) if source == LAB else self._example()
+
+    def _follow_address(self) -> None:
+        query = self._arrived
+        values = self._values
+        if "poses" in query:
+            values["source"] = FILE
+            offer_file(POSES, query["poses"])
+        elif "run" in query:
+            values.update(source=LAB, lost=None)
+            try:
+                if query["run"] != _UNSAVED:
+                    reopen(query["run"])
+            except InputError as error:
+                values["lost"] = query["run"], str(error)
+        else:
+            values["source"] = EXAMPLE
+            values["example"] = query["example"] if query["example"] in EXAMPLES else next(iter(EXAMPLES))
+
+    def _take_choices(self, identity: Any) -> None:
+        self.choices = choices_of(identity)
+        if self._arrived:
+            self.choices.update(from_query(self._arrived))
+
+    def _file(self) -> Subject | None:
+        with st.sidebar, st.container():
+            path = ask_for_job()
+        if path is None:
+            st.info(
+                "In the sidebar, give the folder of a RELION or cryoSPARC job, a pose file or a saved run.",
+                icon=":material/upload_file:",
+            )
+            return None
+        self.address = {"poses": path}
+        job = allowed_job(path)
+        self._take_choices(fingerprint(job.path))
+        with st.sidebar, st.container():
+            ask_about_data(self.choices, has_optics=job.saved_run is None)
+        return file_subject(job, self.choices)
+
+    def _example(self) -> Subject | None:
+        with st.sidebar, st.container():
+            hint = "The first two plots look alike. The data tell them apart."
+            name = bound(
+                st.selectbox,
+                "Example",
+                self._values,
+                "example",
+                "diagnose-example",
+                options=EXAMPLES,
+                help=hint,
+            )
+        self.address = {"example": name}
+        self._take_choices(name)
+        return example_subject(name, self.choices)
+
+    def _lab_run(self, job: Job | None) -> Subject | None:
+        lost = self._values["lost"]
+        self.address = {"run": lost[0] if lost else current_run_id() or _UNSAVED}
+        result = current_result()
+        if lost:
+            show_error(lost[1])
+        elif job is None:
+            st.info("The Lab's run had not finished when the page was reloaded. Run it again in the Lab.")
+        elif job.active:
+            poll(job, lambda: _show_progress(job))
+        elif result is not None and result.rotations is not None:
+            self._take_choices(self.address["run"] if current_run_id() else repr(Subject.key_of(result)))
+            with st.sidebar, st.container():
+                ask_about_data(self.choices, has_optics=False)
+            return run_subject(result, self.choices)
+        elif job.error:
+            show_error(job.error)
+        else:
+            st.info("The run was stopped before it had poses. Run it again in the Lab, or pick an example.")
+        return None
 
 
-def _example_job(settings: Settings) -> Job:
-    job, share = tab_job("diagnose"), ("diagnose", settings)
-    if job and job.request.share == share and (job.active or job.error or _finished(job.snapshot)):
-        return job
-    return start_job(
-        "diagnose",
-        lambda control, publish: run(settings, control=control, on_update=publish),
-        share=share,
-        memory=memory_needed(settings, settings.count),
-    )
-
-
-def _finished(result: Result | None) -> bool:
+def _has_poses() -> bool:
+    result = current_result()
     return result is not None and result.rotations is not None
-
-
-def _from_job(job: Job | None, result: Result | None) -> Subject | None:
-    if job and job.active:
-        poll(job, lambda: _show_progress(job))
-    elif result is not None and result.rotations is not None:
-        return _run_subject(repr(Subject.key_of(result)), result)
-    elif job and job.error:
-        st.error(plain(job.error), icon=":material/error:")
-    else:
-        st.info("The run was stopped before it had poses. Run it again in the Lab, or pick an example.")
-    return None
-
-
-@st.cache_resource(max_entries=3, ttl=900, show_spinner=False)
-def _run_subject(key: str, _result: Result) -> Subject:
-    """Kept, as a subject remembers what is slow to measure."""
-    return Subject.of_run(_result, key=Subject.key_of(_result))
 
 
 def _show_progress(job: Job) -> None:

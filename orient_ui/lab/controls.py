@@ -33,7 +33,7 @@ _MAP_FILE_HELP = "An MRC volume, or a PDB or mmCIF model. It may be packed with 
 _REFINE_HELP = f"{SPECS['refine'].help} This is our addition, not a method of the paper."
 _ADVANCED = {
     "Images": (
-        *("views", "view_strength", "box", "shift", "ctf", "noise"),
+        *("views", "view_strength", "stage_tilt", "box", "shift", "ctf", "noise"),
         *("junk", "neighbours", "mix", "junk_kind", "mix_share"),
     ),
     "Common lines": ("denoise", "detector", "n_theta"),

@@ -23,7 +23,7 @@ def _defaults(*names: str) -> dict[str, Any]:
 
 _OF_DATA = {
     **_defaults("symmetry", "classes", "diameter", "averages", "reference"),
-    **_defaults("truth", "exclude", "contrast", "pixel_size", *OPTICS_SETTINGS),
+    **_defaults("truth", "exclude", "contrast", "pixel_size", "stage_tilt", *OPTICS_SETTINGS),
     "own_count": "",
     "inspected": False,
 }

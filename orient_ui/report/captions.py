@@ -9,10 +9,13 @@ CONES = "The FSC of the half maps, within cones of 20° about each direction. Th
 CHECK = "A true preference is crowded among the confirmed images. Each plot is scaled by its own count."
 VIEWS = "The density of the viewing directions on an equal-area map, on which even views have the value 1."
 TILTS = (
-    "The SCF to expect at each tilt of the stage. The dotted line is the limit of "
+    "The SCF* to expect at each angle of the stage. The dotted line is the limit of "
     f"{HARMLESS_SCF} that cryoSPARC's guide uses."
 )
 TILTED = "The viewing directions to expect at that tilt."
+ICE = (
+    "A tilt spreads each view over a ring. With that undone, the views show what the specimen itself prefers."
+)
 MORE_ERROR = "In simulations, the worst direction then came within 15% of today's best resolution."
 
 _SMEARED = {
@@ -29,7 +32,8 @@ def smear_caption(whose: str) -> str:
 
 def resolution_caption(found: Directional) -> str:
     return (
-        f"The cFAR is {found.cfar:.2f}, and its usual limit is {HARMLESS_CFAR}. Noise alone lowers it: "
+        f"The cFAR is {found.cfar:.2f}, and cryoSPARC's limit for its own is {HARMLESS_CFAR}. "
+        "Noise alone lowers it: "
         f"even views would give about {found.even_cfar:.2f}."
     )
 

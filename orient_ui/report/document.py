@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from orient_core.analysis.result import Result
 from orient_core.diagnose import answer
-from orient_core.diagnose.answers import QUESTIONS, is_told
+from orient_core.diagnose.answers import QUESTIONS, stage_text
 from orient_core.diagnose.directional import HARMLESS_CFAR
 from orient_core.diagnose.fourier_sampling import HARMLESS_SCF
 from orient_ui import theme
@@ -21,10 +21,13 @@ from orient_ui.figures.encoding import encode
 from orient_ui.figures.images import picture_grid
 from orient_ui.figures.maps import Molecule
 from orient_ui.figures.molecule import fsc_figure
+from orient_ui.figures.mollweide import mollweide_figure
 from orient_ui.figures.solid import Solid, particle_share
 from orient_ui.report import captions, figures, methods
+from orient_ui.report.asked import NOTHING, Asked, rebalanced_text
 from orient_ui.report.findings import finding_rows, resolution_text
 from orient_ui.report.scores import score_rows
+from orient_ui.report.side_by_side import SideBySide
 from orient_ui.report.subject import Subject
 
 # In pixels: what fits between the margins of A4 and of Letter.
@@ -58,6 +61,8 @@ class Plate(NamedTuple):
 class Table(NamedTuple):
     rows: Sequence[tuple[str, ...]]
     """A name and its values. Rows without a value are left out."""
+    is_wide: bool = False
+    """It has many short values, so the names give way."""
 
 
 class Paragraph(NamedTuple):
@@ -70,34 +75,37 @@ Part = Plate | Table | Paragraph
 """What report.html can show in a section."""
 
 
-def report_html(subject: Subject, more: dict[str, Figure] | None = None) -> str:
-    """The verdicts, the data, the figures and the methods. `more` adds figures by their captions."""
+def report_html(subject: Subject, asked: Asked = NOTHING) -> str:
+    """The verdicts, the data, the figures and the methods, with whatever else was `asked`."""
     run = subject.result
-    kind = "simulated images of " if run and run.settings.is_simulated else ""
+    name = ", ".join(filter(None, (subject.name, subject.part_title)))
     sections = {
         "Summary": _summary(subject),
         "The data": [Table(list(_data_rows(subject)))],
         "2D classes": _classes(run) if run else (),
         "The map": _maps(run) if run else (),
         **dict(zip(QUESTIONS, (_matter(subject), _why(subject), _remedy(subject)), strict=True)),
-        "Further figures": [Plate(figure, caption, 300) for caption, figure in (more or {}).items()],
+        "Rebalancing": () if asked.rebalance is None else _rebalancing(subject, asked.rebalance),
+        "The parts side by side": _beside(SideBySide.of_parts(subject, asked.split)) if asked.split else (),
+        "Other poses of the same particles": _moves(subject, asked.compared) if asked.compared else (),
+        "Which grid?": _grids(asked.grids) if asked.grids else (),
     }
     text = methods.methods_text(subject)
     return _TEMPLATES.get_template("report.html").render(
-        title=f"Orientations of {kind}{subject.name}" if run else f"The views in {subject.name}",
+        title=f"Orientations of {name}" if run else f"The views in {name}",
         made=(run and run.created) or datetime.now(UTC),
         version=methods.version_of(subject),
         plotly=plotly.offline.get_plotlyjs(),
         sections={heading: list(parts) for heading, parts in sections.items()},
         methods=text,
-        commands=methods.commands(subject),
+        commands=methods.commands(subject, asked),
         references=methods.references(text),
     )
 
 
 def _summary(subject: Subject) -> Iterator[Part]:
     diagnosis = subject.diagnosis
-    impact = diagnosis.impact.level if diagnosis.impact and is_told(diagnosis) else ""
+    impact = diagnosis.told_impact
     found = finding_rows(subject.result) if subject.result else [("Symmetry", diagnosis.coverage.symmetry)]
     yield Table(
         [
@@ -105,7 +113,8 @@ def _summary(subject: Subject) -> Iterator[Part]:
             ("Cause", diagnosis.cause_reason),
             *(row for row in found if row[0] != "Groups tested"),
             ("Coverage", diagnosis.coverage.verdict),
-            ("Impact", impact),
+            ("Impact", impact.level if impact else ""),
+            ("Stage tilt", stage_text(diagnosis.stage) if impact and not diagnosis.tomography else ""),
             *(("Warning", text) for text in diagnosis.warnings),
         ]
     )
@@ -114,21 +123,19 @@ def _summary(subject: Subject) -> Iterator[Part]:
 
 
 def _data_rows(subject: Subject) -> Iterator[tuple[str, str]]:
-    if subject.poses and subject.inspection:
-        yield "File", str(subject.poses.path)
-        yield "Poses", f"{len(subject):,}, of which {subject.diagnosis.coverage.k:,} were judged"
-        yield "Notes", " ".join(subject.inspection.notes)
-    if run := subject.result:
-        settings = run.settings
-        yield (
-            "Simulated from" if settings.is_simulated else "File",
-            ", ".join(settings.data_files) or settings.map,
-        )
-        yield "Images", f"{len(subject):,}"
+    run = subject.result
+    yield from ((each.title, each.text) for each in subject.found)
+    yield "Part", subject.part_title
+    yield (
+        "Images" if run else "Poses",
+        f"{len(subject):,}, of which {subject.diagnosis.coverage.k:,} were judged",
+    )
+    if run:
+        yield "Simulated from" if run.settings.is_simulated else "Data", run.settings.data_name
         if mean := run.mean_image:
             yield "Width as used", f"{mean.width:.0f} {'Å' if mean.in_angstrom else 'pixels'}"
         yield "MSE", "" if run.mse is None else f"{run.mse:.3g} against the true poses"
-        yield "Notes", " ".join(run.notes)
+    yield "Notes", " ".join(subject.notes)
 
 
 def _classes(result: Result) -> Iterator[Part]:
@@ -162,7 +169,9 @@ def _maps(result: Result) -> Iterator[Part]:
 
 def _matter(subject: Subject) -> Iterator[Part]:
     diagnosis = subject.diagnosis
-    limits = {"SCF": str(HARMLESS_SCF)}
+    if not diagnosis.coverage.is_known:
+        return
+    limits = {"SCF*": str(HARMLESS_SCF)}
     rows = [
         (row.name, row.value, row.even, limits.get(row.name, "")) for row in score_rows(diagnosis.coverage)
     ]
@@ -192,7 +201,35 @@ def _why(subject: Subject) -> Iterator[Part]:
 def _remedy(subject: Subject) -> Iterator[Part]:
     diagnosis = subject.diagnosis
     yield Paragraph(answer(diagnosis).remedy)
-    tilt = diagnosis.impact.tilt_deg if diagnosis.impact and is_told(diagnosis) else 0
-    if tilt:
-        yield Plate(figures.tilt_figure(subject.sampling, tilt, None), captions.TILTS)
-        yield Plate(figures.tilted_figure(subject.sampling, tilt, None), captions.TILTED, 230)
+    impact = diagnosis.told_impact
+    if impact and subject.ice_views:
+        yield Plate(figures.ice_figure(subject), captions.ICE, 180)
+    if impact and impact.tilt_deg:
+        yield Plate(figures.tilt_figure(subject.sampling, impact.tilt_deg, None), captions.TILTS)
+        yield Plate(figures.tilted_figure(subject.sampling, impact.tilt_deg, None), captions.TILTED, 230)
+
+
+def _rebalancing(subject: Subject, percent: float) -> Iterator[Part]:
+    left = subject.after_rebalancing(percent).counted_views
+    yield Plate(
+        mollweide_figure({"The views left": left}, points=False), rebalanced_text(subject, percent), 230
+    )
+
+
+def _moves(subject: Subject, other: Subject) -> Iterator[Part]:
+    moves = subject.compared_with(other)
+    yield Plate(
+        figures.moves_figure(moves, subject.group), f"Compared with {other.name}. {moves.sentence}", 180
+    )
+
+
+def _beside(beside: SideBySide) -> Iterator[Part]:
+    yield Paragraph(beside.caption)
+    yield Table(beside.table(), is_wide=True)
+    yield Plate(beside.figure(), f"{captions.VIEWS} All share one scale.", 30 + 140 * beside.figure_rows)
+
+
+def _grids(grids: SideBySide) -> Iterator[Part]:
+    yield from _beside(grids)
+    for name, each in grids.members.items():
+        yield Paragraph(" ".join(answer(each.diagnosis)), f"{name}.")

@@ -10,7 +10,6 @@ from orient_core.diagnose.check import Check
 from orient_core.diagnose.comparison import Comparison
 from orient_core.diagnose.directional import Directional
 from orient_core.diagnose.fourier_sampling import HARMLESS_SCF, TILTS_DEG, Sampling
-from orient_core.diagnose.inspection import split_rows
 from orient_core.diagnose.smear import smear
 from orient_core.geometry.sphere import between_axes, mollweide, mollweide_grid, to_angles
 from orient_core.geometry.symmetry import Group
@@ -24,7 +23,6 @@ from orient_ui.report.subject import Subject
 
 _MARGIN = {"l": 50, "r": 8, "t": 28, "b": 42}
 _CONES_DRAWN = 40
-MOST_PARTS = 12
 
 
 def _field(title: str, function: Callable[[Array], Array], bar: str, scale: Mapping[str, object]) -> Figure:
@@ -101,10 +99,10 @@ def cones_figure(found: Directional) -> Figure:
 
 
 def tilt_figure(sampling: Sampling, tilt: int, added: float | None) -> Figure:
-    cases = {"Only tilted images": (None, theme.BLUE), "Added to those at hand": (added or 1, theme.ORANGE)}
+    cases = {"New images alone": (None, theme.BLUE), "Added to those at hand": (added or 1, theme.ORANGE)}
     data: list[Trace] = [
         {"type": "scatter", "mode": "lines+markers", "name": name, "x": TILTS_DEG, "line": {"color": colour}}
-        | {"y": [sampling.scf(each, share) for each in TILTS_DEG], "hovertemplate": "%{y:.2f} at %{x}°"}
+        | {"y": [sampling.scf_star(each, share) for each in TILTS_DEG], "hovertemplate": "%{y:.2f} at %{x}°"}
         for name, (share, colour) in cases.items()
     ]
     chosen = {
@@ -117,8 +115,8 @@ def tilt_figure(sampling: Sampling, tilt: int, added: float | None) -> Figure:
         "line": {"color": theme.MUTED, "width": 1},
     }
     layout = {
-        "xaxis": {"title": {"text": "Tilt of the stage"}, "ticksuffix": "°"},
-        "yaxis": {"title": {"text": "SCF"}, "range": [0, 1.05]},
+        "xaxis": {"title": {"text": "Angle of the stage"}, "ticksuffix": "°"},
+        "yaxis": {"title": {"text": "SCF*"}, "range": [0, 1.05]},
         "shapes": [_level(HARMLESS_SCF), chosen],
         # In the margin, as the curves may lie anywhere about this level.
         "annotations": [
@@ -141,6 +139,15 @@ def tilted_figure(sampling: Sampling, tilt: int, added: float | None) -> Figure:
     )
 
 
+def ice_figure(subject: Subject) -> Figure:
+    """The views of images that were taken at a tilt, beside those that a level stage would give."""
+    panels = {
+        "As the images were taken": subject.counted_views,
+        "As the particles lie in the ice": subject.ice_views,
+    }
+    return mollweide_figure(panels, points=False)
+
+
 def check_figure(check: Check, directions: Array, group: Group) -> Figure:
     """Where the confirmed and the doubtful images lie. `directions` are those of the whole file."""
     kinds = {
@@ -157,7 +164,7 @@ def check_figure(check: Check, directions: Array, group: Group) -> Figure:
 
 def numbered_figure(subject: Subject) -> Figure:
     """The views, with each clump's number at its middle."""
-    figure = mollweide_figure({"Viewing directions": subject.views}, points=False)
+    figure = mollweide_figure({"Viewing directions": subject.counted_views}, points=False)
     style = {"font": {"color": "#000000"}, "bgcolor": "rgba(255,255,255,0.85)", "borderpad": 2}
     for number, clump in enumerate(subject.clumps, 1):
         places = zip(*mollweide(*to_angles(subject.clump_ends(clump))), strict=True)
@@ -203,14 +210,3 @@ def moves_figure(comparison: Comparison, group: Group) -> Figure:
 def _level(height: float) -> dict[str, object]:
     line = {"color": theme.MUTED, "width": 1, "dash": "dot"}
     return {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": height, "y1": height, "line": line}
-
-
-def split_figure(subject: Subject, by: str) -> Figure:
-    """The largest parts side by side, on one colour scale."""
-    parts = sorted(split_rows(subject.labels[by], subject.rows).items(), key=lambda part: -len(part[1]))
-    name = by.replace("-", " ").capitalize()
-    panels = {
-        f"{name} {value}: {len(rows):,}": subject.views._replace(rows=rows)
-        for value, rows in sorted(parts[:MOST_PARTS], key=lambda part: part[0])
-    }
-    return mollweide_figure(panels, points=False, columns=min(len(panels), 3))

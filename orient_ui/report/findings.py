@@ -77,9 +77,10 @@ def groups_text(grounds: Grounds) -> str:
 
 def resolution_text(found: MapClass) -> str:
     """Empty unless two independent halves support the map."""
-    if found.resolution is not None:
-        return f"{found.resolution:.1f} Å"
     made = found.reconstruction
+    if found.resolution is not None:
+        is_limited = made is not None and made.cycles >= len(made.half_fsc.values)
+        return f"{found.resolution:.1f} Å{' (limited by the pixel size)' if is_limited else ''}"
     supported = (
         made and made.independent and made.cycles > made.shared_cycles and found.diagnosis.trust != "failed"
     )

@@ -1,14 +1,16 @@
 """A report's paragraph of methods, with its command and its references."""
 
 import shlex
+from pathlib import Path
 
 from orient_core.analysis.result import Result
 from orient_core.settings.reproduce import shell_command
 from orient_core.settings.specs import AUTO
 from orient_core.solvers.registry import SOLVERS
 from orient_core.version import __version__
+from orient_ui.report.asked import Asked
 from orient_ui.report.findings import diameter_text
-from orient_ui.report.subject import Subject
+from orient_ui.report.subject import Subject, is_upload
 
 _REFERENCES = {
     "Zhang et al., 2024": "Zhang W, Gou R, Liu H, Wang Z and Ye Y (2024). Orientation determination of "
@@ -44,12 +46,16 @@ def methods_text(subject: Subject) -> str:
         )
     sentences.append(
         "The spread of the views was measured by the sampling compensation factor, or SCF (Baldwin and "
-        "Lyumkis, 2020)."
+        "Lyumkis, 2020), and by its variant SCF*, which counts unsampled directions too."
     )
+    if subject.diagnosis.stage.source == "poses":
+        sentences.append("The tilt of the stage was estimated from the poses.")
+    if subject.diagnosis.of_averages and subject.diagnosis.coverage.is_known:
+        sentences.append("Each class average was weighted by its number of particles.")
     if subject.directional:
         sentences.append(
             "The half maps were correlated within cones of 20° (Tan et al., 2017), and the cFAR is the "
-            "smallest area under those curves over the largest."
+            "smallest area under those curves over the largest. It may differ from cryoSPARC's."
         )
     return " ".join(sentences)
 
@@ -59,12 +65,19 @@ def references(text: str) -> list[str]:
     return [full for short, full in _REFERENCES.items() if short in text]
 
 
-def commands(subject: Subject) -> list[str]:
+def commands(subject: Subject, asked: Asked) -> list[str]:
+    """Those that give this report again, where the uploaded files lie in the working folder."""
+    found: list[list[str | Path]] = []
     if subject.result:
-        return [shell_command(subject.result.settings)]
-    assert subject.poses is not None
-    words = [str(subject.poses.path), "--symmetry", subject.diagnosis.coverage.symmetry, *subject.flags]
-    return [shlex.join(["orientlab", "diagnose", *words, *["--check"] * bool(subject.check)])]
+        found.append([*shlex.split(shell_command(subject.result.settings))])
+    flags = [*subject.flags, *(["--check"] if subject.check else []), *asked.flags(subject)]
+    if subject.path or flags:
+        found.append(["orientlab", "diagnose", subject.path or "run.olrun", *flags])
+    return [shlex.join(map(shown_path, words)) for words in found]
+
+
+def shown_path(path: str | Path) -> str:
+    return Path(path).name if is_upload(path) else str(path)
 
 
 def _run_sentences(result: Result) -> list[str]:

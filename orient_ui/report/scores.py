@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from orient_core.diagnose import Coverage
+from orient_core.diagnose.fourier_sampling import HARMLESS_SCF, meets
 
 _MEANINGS = {
     "moments": (
@@ -41,6 +42,8 @@ class ScoreRow(NamedTuple):
 
 
 def score_rows(coverage: Coverage) -> list[ScoreRow]:
+    if not coverage.is_known:
+        return []
     rows = []
     for score in coverage.scores:
         name, meaning = _MEANINGS[score.name]
@@ -48,7 +51,15 @@ def score_rows(coverage: Coverage) -> list[ScoreRow]:
         value, even, limit = (format(number, form) for number in (score.value, score.even, score.limit))
         side = "below" if score.name == "scf" else "above"
         rows.append(ScoreRow(name, value, even, f"{side} {limit}", score.flagged, meaning))
-    return rows
+    star = coverage.scf_star
+    is_low = coverage.verdict == "clustered" and not meets(star, HARMLESS_SCF)
+    meaning = "The SCF with the unsampled part counted too. This is the score that cryoSPARC reports."
+    return [
+        *rows,
+        ScoreRow(
+            "SCF*", f"{star:.2f}", f"{coverage.even_scf_star:.2f}", f"below {HARMLESS_SCF}", is_low, meaning
+        ),
+    ]
 
 
 def trust_scores_text(scores: Mapping[str, float]) -> str:
@@ -61,6 +72,6 @@ def triple(values: tuple[float, ...]) -> str:
 
 def next_for_poses(coverage: Coverage) -> str:
     """What to do at the command line about a pose file that was not checked."""
-    if coverage.verdict == "even":
+    if coverage.verdict != "clustered":
         return "So few views can show only the strongest clustering." if coverage.k < 50 else ""
     return "To learn the cause, run again with --check."

@@ -1,24 +1,27 @@
 """An analysis as the report and the Diagnose page draw it."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from orient_core.analysis import Analysis
 from orient_core.analysis.result import Result
 from orient_core.data import MIN_K, Array, DensityMap
-from orient_core.diagnose import Sampling, find_clumps
+from orient_core.diagnose import Sampling, compare_poses
 from orient_core.diagnose.check import Check
 from orient_core.diagnose.clumps import Clump
 from orient_core.diagnose.cluster import average_cluster
+from orient_core.diagnose.comparison import Comparison
 from orient_core.diagnose.directional import Directional
+from orient_core.diagnose.grids import views_vary
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import point_group
-from orient_core.settings import OPTICS_SETTINGS, Settings
-from orient_core.settings.reproduce import flag_of
+from orient_core.runtime.resources import data_home
+from orient_core.settings import Settings
 from orient_core.simulate.molecules import build_map
 from orient_core.volume.maps import turn_map
 from orient_core.volume.reconstruction import reconstruct
@@ -26,17 +29,46 @@ from orient_ui.figures.solid import Solid, particle_share
 from orient_ui.figures.views import Views, estimated_views
 
 _THUMBNAIL = 48
-_LEAST_CLUMPS = 3
 _LEAST_OPPOSITE = 0.15
+_TITLES = {
+    "poses": "File",
+    "run": "Saved run",
+    "averages": "Class averages",
+    "symmetry": "Symmetry",
+    "halves": "Half maps",
+    "mask": "Mask",
+    "map": "Map",
+    "pixel_size": "Pixel size",
+}
+
+T = TypeVar("T")
 
 
-def file_flags(halves: Sequence[object], given: Mapping[str, object]) -> tuple[str, ...]:
-    """The flags of `orientlab diagnose` for these half maps, and for the further files and optics given."""
-    words = ["--halves", *halves] if halves else []
-    for name in (*["mask"] * bool(halves), "map", *OPTICS_SETTINGS):
-        if given.get(name) is not None:
-            words += [flag_of(name), given[name]]
-    return tuple(str(word) for word in words)
+class Found(NamedTuple):
+    """One thing that the diagnosis went by."""
+
+    name: str
+    value: object
+    source: str = ""
+
+    @property
+    def title(self) -> str:
+        return _TITLES[self.name]
+
+    @property
+    def text(self) -> str:
+        value = " and ".join(self.value) if isinstance(self.value, list) else str(self.value)
+        unit = " Å" if self.name == "pixel_size" else ""
+        return ", ".join(filter(None, (value + unit, self.source)))
+
+    @property
+    def is_source(self) -> bool:
+        return self.name in ("poses", "run", "averages")
+
+
+def is_upload(path: str | Path) -> bool:
+    """Where the server keeps an upload is of no use to the reader, so only its name is shown."""
+    return Path(path).is_relative_to((data_home() / "uploads").absolute())
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,8 +79,15 @@ class Subject(Analysis):
     """Changes whenever the data do."""
     own_map: DensityMap | None = None
     """The user's map, to show the smearing on."""
-    flags: tuple[str, ...] = ()
-    """Those of `orientlab diagnose` that name further files or the optics."""
+    path: Path | None = None
+    """The file that was opened, unless it is a run at hand."""
+    title: str = ""
+    """In place of its name."""
+    flags: tuple[str | Path, ...] = ()
+    """Those of `orientlab diagnose` for what the user said of it."""
+    found: tuple[Found, ...] = ()
+    part_name: tuple[str, str] | None = None
+    """What it was split by, and the name of its part."""
 
     @staticmethod
     def key_of(result: Result) -> Hashable:
@@ -58,7 +97,23 @@ class Subject(Analysis):
     @property
     def name(self) -> str:
         """Of the file that it comes from, or of the simulated map."""
-        return self.result.settings.data_name if self.result else Path(self.data.files[0].name).name
+        if self.title or self.path:
+            return self.title or Path(self.path or "").name
+        if self.result is None:
+            return Path(self.data.files[0].name).name
+        settings = self.result.settings
+        return f"simulated images of {settings.data_name}" if settings.is_simulated else settings.data_name
+
+    @property
+    def part_title(self) -> str:
+        if self.part_name is None:
+            return ""
+        by, name = self.part_name
+        return f"{by.replace('-', ' ').capitalize()} {name}"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.inspection.notes if self.inspection else self.result.notes if self.result else ()
 
     @property
     def check(self) -> Check | None:
@@ -67,11 +122,7 @@ class Subject(Analysis):
     @cached_property
     def sampling(self) -> Sampling:
         """With the figures of the diagnosis, and in the frame of `directions`."""
-        return self._own_sampling.turned(self._as_plotted(np.eye(3)).T)
-
-    @cached_property
-    def _own_sampling(self) -> Sampling:
-        return Sampling(self.rotations[self.judged, :, 2], self.group, self.diagnosis.coverage.scf)
+        return self.survey.sampling.turned(self._as_plotted(np.eye(3)).T)
 
     @cached_property
     def directional(self) -> Directional | None:
@@ -90,6 +141,8 @@ class Subject(Analysis):
             return self.own_map or self.inspection.density or (made and DensityMap(turn_map(made.data, turn)))
         assert self.result is not None
         run = self.result
+        if self.own_map:
+            return self.own_map
         found = run.reconstruction or (run.stack and reconstruct(run.stack, self.rotations, run.shifts))
         return found.density if found else None
 
@@ -101,19 +154,15 @@ class Subject(Analysis):
     def to_smear(self) -> tuple[str, Array, Sampling]:
         """Whose molecule it is (`true`, `own` or `built-in`), its map, and the sampling in its frame."""
         run = self.result
-        if run and run.density and len(run.classes) < 2:
+        if run and run.density and self.symmetry is None and len(run.classes) < 2:
             return "true", run.density.data, self.sampling
         if self.solid and self.diagnosis.trust != "failed":
-            return "own", self.solid.volume, self._own_sampling
+            return "own", self.solid.volume, self.survey.sampling
         return "built-in", build_map(Settings.map).data, self.sampling
 
-    @cached_property
+    @property
     def clumps(self) -> list[Clump]:
-        """Their rows count among all the images. Without any, they are the commonest views."""
-        rows = self.judged
-        found = find_clumps(self.rotations[rows], self.group, _LEAST_CLUMPS)
-        found = [each for each in found if each.crowded] or found
-        return [replace(each, rows=rows[each.rows]) for each in found]
+        return self.survey.clumps
 
     def clump_ends(self, clump: Clump) -> Array:
         """(1 or 2, 3) its middle as plotted, and the opposite view if that has a part of its images."""
@@ -122,9 +171,34 @@ class Subject(Analysis):
         opposite = np.mean(-nearness.min(axis=1) > nearness.max(axis=1) + 1e-3)
         return self._as_plotted(np.array([view, -view] if opposite > _LEAST_OPPOSITE else [view]))
 
-    def narrowed(self, name: Hashable, rows: Array) -> "Subject":
-        key = (*self.key, name) if isinstance(self.key, tuple) else (self.key, name)
-        return replace(self, key=key, part=rows)
+    @cached_property
+    def _memo(self) -> dict[Hashable, Any]:
+        return {}
+
+    def _once(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._memo:
+            self._memo[key] = make()
+        found: T = self._memo[key]
+        return found
+
+    def narrowed(self, by: str, name: str) -> "Subject":
+        def make() -> "Subject":
+            return self.among(self.parts(by)[name], key=(self.key, by, name), part_name=(by, name))
+
+        return self._once((by, name), make)
+
+    def after_rebalancing(self, percent: float) -> "Subject":
+        return self._once(percent, lambda: self.among(self.rebalanced(percent), key=(self.key, percent)))
+
+    def varies(self, by: str) -> bool:
+        """Whether the views differ between the parts."""
+        return self._once(by, lambda: views_vary(self.survey, list(self.parts(by).values())))
+
+    def compared_with(self, other: "Subject") -> Comparison:
+        def make() -> Comparison:
+            return compare_poses(self.as_poses(), other.as_poses(), self.survey.symmetry, rows=self.judged)
+
+        return self._once(("compared", other.key, other.path), make)
 
     def cluster_means(self, rows: Array, pose: Array | None = None) -> Array | None:
         """(2, n, n) the mean of these images and of their reprojections; None without a map and images."""
@@ -142,19 +216,33 @@ class Subject(Analysis):
 
     def _as_plotted(self, directions: Array) -> Array:
         fit = self.registration
-        if fit is None or (self.result and len(self.result.classes) > 1):
+        if fit is None or self.symmetry or (self.result and len(self.result.classes) > 1):
             return directions
         return (directions * ([-1, -1, 1] if fit.mirrored else 1)) @ fit.turn.T
 
     @cached_property
     def views(self) -> Views:
         """As plotted: without junk, and in the truth's frame where there is one, as in the Lab."""
-        found = estimated_views(self.result) if self.result else None
+        # A group that the user gives is on the axes of the run's own map.
+        found = estimated_views(self.result) if self.result and self.symmetry is None else None
         return (
             found._replace(rows=self.judged)
             if found
             else Views(self.rotations[:, :, 2], self.judged, self.group)
         )
+
+    @property
+    def counted_views(self) -> Views:
+        """The same, with each row as often as the particles that it stands for."""
+        return self.views._replace(rows=self.survey.counted)
+
+    @property
+    def ice_views(self) -> Views | None:
+        """What a level stage would give, if the images were taken at a tilt."""
+        normals = self.survey.ice.normals
+        if normals is None:
+            return None
+        return Views(self._as_plotted(normals), np.arange(len(normals)), self.views.group)
 
     @property
     def directions(self) -> Array:

@@ -2,7 +2,8 @@ import numpy as np
 from playwright.sync_api import expect
 
 from benchmarks.diagnosis import drag_over
-from orient_core.io import read_poses
+from orient_core.geometry.rotations import random_rotations
+from orient_core.io import read_poses, write_poses
 
 PLOT = ".st-key-diagnose-plot .chart[data-draws]"
 
@@ -72,10 +73,11 @@ def test_a_pose_file_is_refused_by_cause_or_judged_with_its_symmetry(page, share
     page.locator(".st-key-poses-upload input[type=file]").set_input_files(
         shared_data / "poses/run_it016_data.star"
     )
-    expect(page.get_by_text("The cause cannot be judged")).to_be_visible()
-    page.locator(".st-key-diagnose-symmetry input").fill("d2")
-    page.keyboard.press("Enter")
+    expect(page.get_by_text("D2, as the poses fill one wedge")).to_be_visible()
     expect(page.get_by_text("Coverage: even")).to_be_visible()
+    page.locator(".st-key-diagnose-symmetry input").fill("c1")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("The cause cannot be judged")).to_be_visible()
     page.locator(".st-key-poses-path input").fill(str(shared_data / "poses/empty_loop.star"))
     page.keyboard.press("Enter")
     expect(page.get_by_text("has an empty table")).to_be_visible()
@@ -100,7 +102,7 @@ def test_unticked_images_stay_out_of_a_run_on_an_uploaded_table(page, shared_dat
 
 
 def test_a_file_is_checked_rebalanced_reported_and_kept_over_a_reload(page, shared_data, tmp_path):
-    page.goto(f"/Diagnose?poses={shared_data}/betagal/reference_poses.star&symmetry=D2")
+    page.goto(f"/Diagnose?poses={shared_data}/betagal/reference_poses.star&symmetry=D2&rebalance=30")
     page.get_by_role("button", name="Check the poses").click()
     expect(page.get_by_text("Trust: reliable")).to_be_visible()
     for tab, key in {"Does it matter?": "cones", "Why?": "check", "What do I do?": "left"}.items():
@@ -111,9 +113,10 @@ def test_a_file_is_checked_rebalanced_reported_and_kept_over_a_reload(page, shar
         page.get_by_role("button", name="report.html").click()
     started.value.save_as(tmp_path / "report.html")
     page.reload()
-    expect(page.get_by_text("Export all 543 poses")).to_be_attached()
+    expect(page.get_by_text("Trust: reliable")).to_be_visible()
+    expect(page.locator(".st-key-diagnose-left .chart[data-draws]")).to_be_attached()
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator(".js-plotly-plot")).to_have_count(7)
+    expect(page.locator(".js-plotly-plot")).to_have_count(8)
 
 
 def test_a_cryosparc_file_shows_every_tab_and_gives_its_own_format(page, shared_data, tmp_path):
@@ -125,3 +128,18 @@ def test_a_cryosparc_file_shows_every_tab_and_gives_its_own_format(page, shared_
     page.get_by_role("tab", name="What do I do?").click()
     expect(page.locator(".st-key-diagnose-left .chart[data-draws]")).to_be_attached()
     expect(page.locator("button:visible", has_text=".cs")).to_be_visible()
+
+
+def test_an_uploaded_folder_gives_its_last_poses_and_its_group(page, tmp_path):
+    job = tmp_path / "job012"
+    job.mkdir()
+    for number in (1, 2):
+        write_poses(
+            job / f"run_it00{number}_data.star", random_rotations(100 * number, np.random.default_rng(0))
+        )
+    (job / "run_it002_sampling.star").write_text("data_sampling_general\n_rlnSymmetryGroup C5\n")
+    page.goto("/Diagnose")
+    page.get_by_text("Pose file", exact=True).click()
+    page.get_by_text("Upload a job's folder").click()
+    page.locator(".st-key-poses-folder input[type=file]").set_input_files(job)
+    expect(page.get_by_text("200 poses · Symmetry: C5, from run_it002_sampling.star")).to_be_visible()

@@ -2,60 +2,107 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from benchmarks.answers import clumped, tilted, watson
-from orient_core.diagnose import Diagnosis, Sampling, answer, diagnose_poses, find_clumps
+from orient_core.diagnose import Diagnosis, answer, diagnose_poses, find_clumps, inspect_poses
 from orient_core.geometry.symmetry import IDENTITY, point_group
+from orient_core.io import Poses
+from orient_core.model import Model
+from orient_core.particles import DataSet, Particles
+from orient_core.simulate.views import tilt_poses
+from orient_ui.diagnose.file_findings import findings_of
+from orient_ui.report import captions, document
+from orient_ui.report.asked import NOTHING
 from orient_ui.report.figures import tilt_figure
 from orient_ui.report.scores import score_rows
+from orient_ui.report.subject import Subject
 
 
 def drawn(seed):
-    """Random views and symmetry, most with random scores of half maps."""
+    """Random views, symmetry, stage tilt and trust, most with random scores of half maps."""
     rng = np.random.default_rng(seed)
     symmetry = rng.choice(["C1", "C1", "C1", "C3", "D2"])
     strength = rng.choice([0, -40, 1.5, 2, 2.5, 4, 10, 60])
     poses = clumped(int(rng.choice([25, 200, 700])), strength, rng.integers(1, 4), seed)
-    found = replace(diagnose_poses(poses, symmetry), trust="reliable", suggested_symmetry=None)
-    if seed % 4:
+    poses = tilt_poses(poses, rng.choice([0, 0, 20, 45]), rng.uniform(0, 360))
+    found = inspect_poses(Poses(poses, Path("poses.npy")), symmetry)
+    trust = [*4 * ["reliable"], None, "doubtful", "failed"][seed % 7]
+    diagnosis = replace(found.diagnosis, trust=trust)
+    if seed % 4 and trust != "failed":
         ratio = rng.uniform(0.3, 0.9)
-        scores = {"cfar": rng.uniform(0.2, 0.7), "even_cfar": 0.65, "resolution_ratio": ratio}
-        found = replace(found, **scores, resolution_range=(10, 10 / ratio))
-    group = point_group(symmetry)
-    return found.with_views(poses[:, :, 2], group), Sampling(poses[:, :, 2], group)
+        scores = {
+            "cfar": rng.uniform(0.2, 0.7),
+            "even_cfar": rng.uniform(0.5, 0.9),
+            "resolution_ratio": ratio,
+        }
+        diagnosis = replace(diagnosis, **scores, resolution_range=(10, 10 / ratio))
+    inspection = replace(found, diagnosis=diagnosis.with_survey(found.survey))
+    return Subject(
+        data=DataSet(),
+        particles=Particles(found.rows, rotations=poses),
+        model=Model(),
+        inspection=inspection,
+        title="poses",
+    )
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_a_diagnosis_tells_one_story(seed):
-    found, sampling = drawn(seed)
+    subject = drawn(seed)
+    found = subject.diagnosis
     impact = found.impact
     matters, _, remedy = answer(found)
+    findings = findings_of(subject, NOTHING)
+    summary = findings.summary()
+    printed = " ".join(str(value) for _, value in findings.rows if value)
+    reported = [*document._summary(subject), *document._remedy(subject)]
+    plotted = [part.caption for part in reported if isinstance(part, document.Plate)]
+    assert Diagnosis.from_summary(summary) == found
+    assert summary["answers"]["remedy"] == remedy and remedy in printed
+    assert {part.text for part in reported if isinstance(part, document.Paragraph)} == set(answer(found))
+    if found.coverage.verdict == "even":
+        assert not summary["clumps"] and "no clump" in captions.clumps_text(subject)
+
+    # One angle, or none, wherever one is named.
+    tilt = summary["tilt"]["degrees"]
+    advised = re.findall(r"(?:stage to|stage at|use|stage tilt of) (\d+)°", printed)
+    assert advised == ([str(tilt)] if tilt else [])
+    assert (captions.TILTS in plotted) == bool(tilt)
+    assert (found.action == "mend-poses") == (found.trust in ("doubtful", "failed"))
+    if found.trust == "failed":
+        assert (summary["impact"], tilt, summary["more_particles"]["untilted"]) == (None, None, None)
+        assert "cannot be told" in matters
+        return
     harmless = impact.level == "none"
     assert matters.startswith({"none": "No:", "mild": "A little:", "severe": "Yes:"}[impact.level])
-    assert harmless == (impact.tilt_deg == 0) == ("Tilt the stage" not in remedy)
+    assert (tilt > 0) if not harmless else (not tilt or found.stage.is_tilted)
+    assert harmless == (summary["more_particles"] == {"untilted": 0, "tilted": 0})
+    assert ("Nothing needs" in remedy) == (found.action == "none")
+    if found.action in ("tilt", "keep-tilt"):
+        assert "particles at hand" in remedy and ("add about" in remedy or "no likely" in remedy) != harmless
 
-    (scf,) = (row.value for row in score_rows(found.coverage) if row.name == "SCF")
-    figure = tilt_figure(sampling, impact.tilt_deg, None)
-    curve = dict(zip(figure["data"][0]["x"], figure["data"][0]["y"], strict=True))
-    assert f"{curve[0]:.2f}" == scf
-    assert curve[impact.tilt_deg] == pytest.approx(impact.tilt_scf, abs=1e-6)
+    (star,) = (row.value for row in score_rows(found.coverage) if row.name == "SCF*")
+    figure = tilt_figure(subject.sampling, tilt, None)
+    alone, joined = (dict(zip(each["x"], each["y"], strict=True)) for each in figure["data"])
+    assert (alone[tilt], joined[tilt]) == pytest.approx((impact.tilt_scf_star, impact.joined_scf_star))
+    assert f"{alone[0]:.2f}" == star or found.stage.is_tilted
     limit = figure["layout"]["shapes"][0]["y0"]
-    assert "harmless" not in str(figure["layout"]["annotations"])
-    assert (f"The SCF of {scf} " in matters) == (harmless != (float(scf) >= limit))
-    if raised := re.search(r"raises the SCF to (\d\.\d\d)", remedy):
-        assert float(raised[1]) > float(scf)
-        assert ("another grid" in remedy) == (float(raised[1]) < limit)
+    assert (f"The SCF* of {star} " in matters) == (harmless != (float(star) >= limit))
+    if promised := re.search(r"an SCF\* of (\d\.\d\d); .* as many, (\d\.\d\d)", remedy):
+        assert promised.groups() == (f"{alone[tilt]:.2f}", f"{joined[tilt]:.2f}")
+        assert ("another grid" in remedy) == (float(promised[1]) < limit)
     if not harmless:
-        assert curve[impact.tilt_deg] > 0 and sampling.worst(impact.tilt_deg) > impact.worst_sampling
+        assert subject.sampling.worst(tilt) > subject.sampling.worst(0)
 
     if found.cfar is not None:
         assert (f"The cFAR of {found.cfar:.2f} " in matters) == (harmless != (round(found.cfar, 2) >= 0.5))
+        assert "even views would give about" not in matters or found.cfar >= found.even_cfar - 0.1
         if found.resolution_ratio < 0.6:
             assert "harmless" not in matters and "Nothing needs" not in remedy
-    assert Diagnosis.from_summary(found.summary()) == found
 
 
 def test_half_maps_that_differ_by_direction_raise_the_impact():
