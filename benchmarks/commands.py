@@ -36,16 +36,19 @@ def measure(command: Sequence[object], folder: Path, **environment: str) -> Usag
         return Usage(seconds, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e9, output.read())
 
 
-def orientlab(*arguments: object, threads: int | None = None, released: bool = False) -> Usage:
+def orientlab(*arguments: object, threads: int | None = None, released: str | None = None) -> Usage:
+    """With today's code, or that of the commit `released`."""
     limit = {"ORIENTLAB_THREADS": str(threads)} if threads else {}
-    return measure([sys.executable, "-m", "orient_ui", *arguments], _release() if released else ROOT, **limit)
+    return measure(
+        [sys.executable, "-m", "orient_ui", *arguments], _release(released) if released else ROOT, **limit
+    )
 
 
-def _release() -> Path:
+def _release(commit: str) -> Path:
     """The released source, taken from git once, with its kernels compiled."""
-    if not (folder := OUT / RELEASE).exists():
+    if not (folder := OUT / commit).exists():
         folder.mkdir(parents=True)
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True)
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         measure([sys.executable, "-m", "orient_core.pipeline.warmup"], folder)
     return folder

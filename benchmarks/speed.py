@@ -14,7 +14,7 @@ import mrcfile
 import numpy as np
 
 from benchmarks.betagal import PARTICLES, RIGHT_DEG, score_files
-from benchmarks.commands import Usage, orientlab
+from benchmarks.commands import RELEASE, Usage, orientlab
 from benchmarks.particles import write_star
 from benchmarks.report import OUT, SEEDS, Report, T, data_file, run_sections, timed
 from orient_core import Result, Settings, run
@@ -36,7 +36,7 @@ _POLL_SECONDS = 0.45
 def _refine_betagal(threads: int, released: bool, seed: int) -> tuple[Usage, float, float]:
     with TemporaryDirectory() as out:
         arguments = "--images", data_file(PARTICLES), "--refine", "--seed", seed, "--out", out
-        usage = orientlab("run", *arguments, threads=threads, released=released)
+        usage = orientlab("run", *arguments, threads=threads, released=RELEASE if released else None)
         return usage, *score_files(Path(out, "poses.star"), Path(out, "map.mrc"))
 
 

@@ -75,8 +75,8 @@ def write_set(folder: Path, given: Conditions, rng: np.random.Generator) -> None
     rotations = _draw_poses(given, rng)
     shifts = rng.normal(0, given.shift * given.box, (given.count, 2))
     real = rng.random(given.count) >= given.junk
-    ctf = _draw_ctf(given.count, rng)
-    images = _expose(project(volume, rotations), shifts, real, ctf, pixel_size, given, rng)
+    ctf = draw_ctf(given.count, rng)
+    images = expose(project(volume, rotations), shifts, real, ctf, pixel_size, given, rng)
 
     folder.mkdir(parents=True, exist_ok=True)
     mrcfile.write(folder / "particles.mrcs", images.astype(np.float16), overwrite=True, voxel_size=pixel_size)
@@ -102,14 +102,14 @@ def _draw_poses(given: Conditions, rng: np.random.Generator) -> Array:
     return Rotation.from_euler("ZYZ", np.column_stack([azimuths, tilts, spins])).as_matrix()
 
 
-def _draw_ctf(count: int, rng: np.random.Generator) -> Array:
+def draw_ctf(count: int, rng: np.random.Generator) -> Array:
     drawn = rng.uniform((1e4, -250, 0), (3e4, 250, 180), (count, 3))
     defocus, astigmatism, angle = drawn[np.arange(count) // _PER_MICROGRAPH].T
     microscope = np.tile([300.0, 2.7, 0.1, 0.0], (count, 1))
     return np.column_stack([defocus + astigmatism, defocus - astigmatism, angle, microscope])
 
 
-def _expose(
+def expose(
     particles: Array,
     shifts: Array,
     real: Array,
