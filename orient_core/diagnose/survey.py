@@ -23,6 +23,8 @@ DISAGREEMENT = "The poses point to a stage tilt of"
 # The tilt is read from runs of neighbouring rows, which mostly share their micrograph.
 _RUNS = 100
 _RUN_LENGTH = 100
+_PROBED = 300
+_BATCH_COLUMNS = ("rlnOpticsGroup", "rlnMicrographName")
 _LEAST_CLUMPS = 3
 # A stage's own reading is good to a few degrees, and so is ours.
 _DISAGREEMENT_DEG = 10
@@ -104,7 +106,8 @@ class Survey:
     def _cover(self, views: Array) -> Coverage:
         """On RELION's axes, so that the same views score the same in any program's file."""
         turn = axes_turn(self.symmetry, lambda _: self.group)
-        return cover_views(views @ turn, self.symmetry, turn_group(self.group, turn.T))
+        turned = views if np.array_equal(turn, np.eye(3)) else views @ turn
+        return cover_views(turned, self.symmetry, turn_group(self.group, turn.T))
 
     @cached_property
     def sampling(self) -> Sampling:
@@ -147,10 +150,12 @@ class Survey:
     @cached_property
     def _batches(self) -> list[Array]:
         """For the sample: each image's optics group, and its micrograph."""
-        if self.table is None or self._first is None:
+        if self.table is None:
             return []
-        names = [name for name in ("rlnOpticsGroup", "rlnMicrographName") if self._first.table.has(name)]
-        table = self.table(self._sample).table if names else self._first.table
+        # Turning records into a table is slow, so a few rows first show whether any label varies.
+        some = self.table(np.random.default_rng(0).permutation(self._sample)[:_PROBED]).table
+        names = [name for name in _BATCH_COLUMNS if some.has(name) and len(set(some.texts(name))) > 1]
+        table = self.table(self._sample).table if names else some
         return [np.unique(table.texts(name), return_inverse=True)[1] for name in names]
 
     @cached_property
