@@ -18,12 +18,11 @@ from orient_core.runtime.arguments import as_instance, as_path
 from orient_core.runtime.control import Control
 from orient_core.settings import Settings
 from orient_core.settings.specs import Integer, Number
-from orient_core.storage.folder import RUN
+from orient_core.storage.folder import RUN, reserved
 from orient_core.storage.saved_run import load_run
 from orient_core.sweep import Row, Sweep, read_results, read_sweep, run_sweep
 from orient_core.sweep.store import RESULTS
 from orient_core.sweep.table import columns_of
-from orient_ui.cli.outputs import check_outputs
 from orient_ui.compare.plan import Plan, race_solvers
 from orient_ui.compare.race import Race, time_plan
 from orient_ui.diagnose.file_findings import Findings, Grids, diagnose_sources
@@ -70,8 +69,6 @@ def run(
     chosen = _settings(settings, changes)
     switch = control or Control()
     folder = None if out is None else as_path(out)
-    if folder:
-        check_outputs(folder, chosen, force)
 
     def work(show: Show) -> Result:
         def update(result: Result) -> None:
@@ -81,13 +78,14 @@ def run(
 
         return experiment.run(chosen, control=switch, on_update=update, watch=watch)
 
-    result = wait_for(work, switch, progress)
-    if folder:
-        try:
-            export_run(folder, result, overwrite=force)
-        except InputError as error:
-            # A full disk must not cost the result too.
-            warnings.warn(f"The run's files were not written. {error}", stacklevel=2)
+    with reserved(folder, chosen, force):
+        result = wait_for(work, switch, progress)
+        if folder:
+            try:
+                export_run(folder, result, overwrite=force)
+            except InputError as error:
+                # A full disk must not cost the result too.
+                warnings.warn(f"The run's files were not written. {error}", stacklevel=2)
     return result
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.errors import InputError
-from orient_core.io.metadata import ORIGIN_ANGSTROM, Metadata, has_both_halves
+from orient_core.io.metadata import ORIGIN_ANGSTROM, ORIGIN_PIXELS, Metadata, has_both_halves
 from orient_core.io.star import Table
 
 _MULTI = "alignments3D_multi"
@@ -158,9 +158,12 @@ def as_metadata(records: Array, name: str) -> Metadata:
             columns["rlnImageSize"] = records["blob/shape"].min(axis=1)
         if (shifts := alignment(records, "shift")) is not None:
             sizes = alignment(records, "psize_A")
+            if sizes is None and "blob/psize_A" in names:
+                sizes = records["blob/psize_A"]
             if sizes is None:
-                sizes = np.asarray(columns.get("rlnImagePixelSize", 1.0))
-            columns |= dict(zip(ORIGIN_ANGSTROM, shifts.T * sizes, strict=True))
+                columns |= dict(zip(ORIGIN_PIXELS, shifts.T, strict=True))
+            else:
+                columns |= dict(zip(ORIGIN_ANGSTROM, shifts.T * sizes, strict=True))
         if {_MICROGRAPH, *_PLACE} <= set(names):
             columns["rlnMicrographName"] = [path.removeprefix(">") for path in _paths(records[_MICROGRAPH])]
             height, width = records[_PLACE[0]].T

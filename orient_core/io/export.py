@@ -25,14 +25,14 @@ from orient_core.io.metadata import (
     Metadata,
 )
 from orient_core.io.names import split_image_name
-from orient_core.io.opening import inert_cell, label, write_output
+from orient_core.io.opening import inert_cell, label
 from orient_core.io.poses import Poses, to_euler
 from orient_core.io.stacks import locate_images
 from orient_core.io.star import Table
+from orient_core.io.writing import write_output
 from orient_core.runtime.arguments import as_array, as_instance, as_path, as_rotations
 
-# RELION needs these in every optics group, so usual values stand in for unknown ones.
-_OPTICS = dict(zip(OPTICS, (300.0, 2.7, 0.1), strict=True))
+_NEEDED_BY_RELION = ("rlnImagePixelSize", *OPTICS[:2])
 
 
 def star_text(
@@ -101,9 +101,8 @@ def subset_star_text(poses: Poses, rows: Array | None = None) -> str:
     metadata = _with_sizes(metadata, poses.path.parent)
     angles = dict(zip(ANGLES, to_euler(poses.rotations[rows]).T, strict=True))
     metadata = replace(metadata, table=metadata.table.updated(angles))
-    if metadata.table.has(*ORIGIN_PIXELS):
-        sizes = metadata.pixel_sizes()
-        origins = metadata.table.numbers(*ORIGIN_PIXELS).T * (1.0 if sizes is None else sizes)
+    if metadata.table.has(*ORIGIN_PIXELS) and (sizes := metadata.pixel_sizes()) is not None:
+        origins = metadata.table.numbers(*ORIGIN_PIXELS).T * sizes
         metadata = replace(
             metadata, table=metadata.table.updated(dict(zip(ORIGIN_ANGSTROM, origins, strict=True)))
         )
@@ -115,10 +114,9 @@ def _own_star(metadata: Metadata, folder: Path) -> str:
     if metadata.optics is None:
         return tables_text(metadata.general, None, metadata.table)
     metadata = _with_sizes(metadata, folder)
-    optics, table = metadata.optics, metadata.table
-    if optics is not None and table.has("rlnImageName") and not metadata.is_tomography:
-        optics, table = _completed(optics, table, metadata.header_pixel_size)
-    return tables_text(metadata.general, optics, table)
+    if metadata.table.has("rlnImageName") and not metadata.is_tomography:
+        return _star(metadata)
+    return tables_text(metadata.general, metadata.optics, metadata.table)
 
 
 def _with_sizes(metadata: Metadata, folder: Path) -> Metadata:
@@ -207,8 +205,9 @@ def posed(metadata: Metadata, rotations: Array, origins: Array, more: Mapping[st
     """The input's rows with new angles, origins and `more` columns."""
     sizes = metadata.pixel_sizes()
     columns = dict(zip(ANGLES, to_euler(rotations).T, strict=True)) | dict(more)
-    columns |= zip(ORIGIN_ANGSTROM, origins.T * (1.0 if sizes is None else sizes), strict=True)
-    if metadata.table.has(*ORIGIN_PIXELS):
+    if sizes is not None:
+        columns |= zip(ORIGIN_ANGSTROM, origins.T * sizes, strict=True)
+    if sizes is None or metadata.table.has(*ORIGIN_PIXELS):
         columns |= zip(ORIGIN_PIXELS, origins.T, strict=True)
     return replace(metadata, table=metadata.table.updated(columns))
 
@@ -257,25 +256,25 @@ def _is_same(one: Path, other: Path) -> bool:
 
 
 def _star(metadata: Metadata) -> str:
-    """The table in RELION 3.1's form."""
+    """The table in RELION 3.1's form, with all that is known of its optics and no guess."""
     metadata = metadata.grouped()
-    assert metadata.optics is not None
-    table = replace(metadata.table, name="particles")
-    return tables_text(metadata.general, *_completed(metadata.optics, table, metadata.header_pixel_size))
-
-
-def _completed(optics: Table, table: Table, pixel_size: float | None) -> tuple[Table, Table]:
-    """Optics groups with the columns that RELION stops without."""
-    usual = _OPTICS | {
-        "rlnImagePixelSize": pixel_size or 1.0,
-        "rlnImageDimensionality": 2,
-        "rlnOpticsGroup": 1,
-    }
+    optics = metadata.optics
+    assert optics is not None
+    usual = {"rlnImageDimensionality": 2, "rlnOpticsGroup": 1}
+    if not metadata.table.has("rlnDefocusU"):
+        # RELION wants these even for images without a CTF. Zero stands for none.
+        usual |= dict.fromkeys(OPTICS[:2], 0)
     missing = {name: np.full(len(optics), value) for name, value in usual.items() if not optics.has(name)}
     optics = optics.updated(missing) if missing else optics
+    table = replace(metadata.table, name="particles")
     if not table.has("rlnOpticsGroup"):
         table = table.updated({"rlnOpticsGroup": optics.texts("rlnOpticsGroup")[:1] * len(table)})
-    return optics, table
+    # RELION would lose origins in pixels without a word, so it is left to stop at the optics.
+    shifted = table.has(*ORIGIN_PIXELS) and table.numbers(*ORIGIN_PIXELS).any()
+    if optics.has(*_NEEDED_BY_RELION) or shifted:
+        return tables_text(metadata.general, optics, table)
+    # RELION then reads only the first block, and asks for what is missing.
+    return tables_text(None, None, table) + tables_text(metadata.general, None, optics)
 
 
 def tables_text(general: Table | None, optics: Table | None, table: Table) -> str:

@@ -83,9 +83,9 @@ def _comparable(part: Metadata) -> Metadata:
     origins = part.origins()
     sizes = part.pixel_sizes()
     part = part.grouped()
-    if origins is None or part.table.has(*ORIGIN_ANGSTROM):
+    if origins is None or sizes is None or part.table.has(*ORIGIN_ANGSTROM):
         return part
-    origins = origins if sizes is None else origins * sizes[:, None]
+    origins = origins * sizes[:, None]
     return replace(part, table=part.table.updated(dict(zip(ORIGIN_ANGSTROM, origins.T, strict=True))))
 
 

@@ -12,7 +12,8 @@ from orient_core.errors import InputError
 from orient_core.geometry.resampling import sampling_matrix
 from orient_core.io.models import MODEL_SUFFIXES, is_model, read_model
 from orient_core.io.mrc import MAX_SIDE, Mrc, neighbour_correlation, open_mrc
-from orient_core.io.opening import label, open_input, read_exactly, write_output
+from orient_core.io.opening import label, open_input, read_exactly
+from orient_core.io.writing import write_output
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.control import Tick, no_tick
 
@@ -44,7 +45,7 @@ def read_map(
     known = [size for size in mrc.spacing if size]
     spacing = np.array(known if len(known) == 3 else [max(known, default=1.0)] * 3)
     if not known:
-        notes.append("The map has no voxel size.")
+        notes.append("The map has no voxel size, or only the placeholder of 1 Å.")
     if spacing.max() > spacing.min() * 1.001:
         notes.append("The voxels were not cubic, so the map was resampled.")
     else:
@@ -74,7 +75,7 @@ def read_map(
 
 
 def map_bytes(density: DensityMap) -> bytes:
-    """An MRC2014 volume in mode 2. An unknown voxel size is written as 1 Å."""
+    """An MRC2014 volume in mode 2. An unknown voxel size is written as 0."""
     return _mrc_bytes(density.data, density.voxel_size, is_stack=False)
 
 
@@ -99,7 +100,7 @@ def _mrc_bytes(data: Array, spacing: float | None, is_stack: bool) -> bytes:
     file.set_data(np.asarray(data, np.float32))
     if is_stack:
         file.set_image_stack()
-    file.voxel_size = spacing or 1.0
+    file.voxel_size = spacing or 0
     file.header.label[0] = _SIGNATURE
     return bytes(file.header.tobytes() + file.data.tobytes())
 

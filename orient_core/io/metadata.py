@@ -21,6 +21,7 @@ PROJECT_COMMENT = "# Image names start at "
 UNSET_ANGLE = -999
 OPTICS = ("rlnVoltage", "rlnSphericalAberration", "rlnAmplitudeContrast")
 
+NO_PIXEL_SIZE = "but neither it nor its stacks state a pixel size: give one as pixel_size."
 _SAMPLED_ROWS = 200
 _LARGEST_LABEL = 2**53
 
@@ -93,21 +94,30 @@ class Metadata:
         return {name: column for each in known for name, column in self.labels(each).items()}
 
     def pixel_sizes(self) -> Array | None:
-        """(K,) in Å."""
+        """(K,) in Å. That of the micrographs comes last, as the particles may have been rescaled since."""
+        sizes = self.stated_pixel_sizes()
+        if sizes is None and self.header_pixel_size:
+            return np.full(len(self), self.header_pixel_size)
+        return _positive(self.values("rlnMicrographPixelSize")) if sizes is None else sizes
+
+    def stated_pixel_sizes(self) -> Array | None:
+        """Those that the table gives for its images."""
         sizes = self.values("rlnImagePixelSize")
         if sizes is None and self.table.has("rlnDetectorPixelSize", "rlnMagnification"):
             microns, magnification = self.table.numbers("rlnDetectorPixelSize", "rlnMagnification").T
             sizes = 1e4 * microns / np.where(magnification > 0, magnification, np.inf)
-        if sizes is not None and (sizes > 0).all():
-            return sizes
-        return np.full(len(self), self.header_pixel_size) if self.header_pixel_size else None
+        return _positive(self.values("rlnPixelSize") if sizes is None else sizes)
 
     def origins(self) -> Array | None:
-        """(K, 2) rlnOrigin as (x, y) in pixels, taking 1 Å a pixel where the size is unknown."""
-        if self.table.has(*ORIGIN_ANGSTROM):
-            sizes = self.pixel_sizes()
-            return self.table.numbers(*ORIGIN_ANGSTROM) / (1.0 if sizes is None else sizes[:, None])
-        return self.table.numbers(*ORIGIN_PIXELS) if self.table.has(*ORIGIN_PIXELS) else None
+        """(K, 2) rlnOrigin as (x, y) in pixels. Raises `InputError` if that takes an unknown pixel size."""
+        in_angstrom = self.table.numbers(*ORIGIN_ANGSTROM) if self.table.has(*ORIGIN_ANGSTROM) else None
+        if in_angstrom is not None and (sizes := self.pixel_sizes()) is not None:
+            return in_angstrom / sizes[:, None]
+        if self.table.has(*ORIGIN_PIXELS):
+            return self.table.numbers(*ORIGIN_PIXELS)
+        if in_angstrom is not None and in_angstrom.any():
+            raise InputError(f"{self.table.origin} has origins in Å, {NO_PIXEL_SIZE}")
+        return in_angstrom
 
     def image_names(self) -> list[str] | None:
         return next((self.table.texts(name) for name in IMAGE_NAMES if self.table.has(name)), None)
@@ -214,6 +224,10 @@ def leave_out(table: Table, unused: Array, why: str, notes: list[str]) -> Table:
     if unused.any():
         notes.append(f"{unused.sum():,} rows {why}, and were left out.")
     return table.take(np.flatnonzero(~unused).tolist()) if unused.any() else table
+
+
+def _positive(sizes: Array | None) -> Array | None:
+    return sizes if sizes is not None and (sizes > 0).all() else None
 
 
 def has_both_halves(subsets: Array) -> bool:

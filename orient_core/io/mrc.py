@@ -52,10 +52,6 @@ _CLEARLY_SMOOTHER = 0.8
 _RARE = 0.1
 
 
-class BadSection(Unsupported):
-    """A section holds values that are not finite."""
-
-
 @dataclass(frozen=True)
 class Mrc:
     """A checked header. Triples are in the file's order: sections, rows, columns."""
@@ -75,15 +71,15 @@ class Mrc:
     volumes: int = 1
     """How many volumes the header says that the sections make."""
 
-    def sections(self, indices: Iterable[int]) -> Iterator[Array]:
-        """Finite (rows, columns) float32 sections. Ascending indices keep an archive to one pass."""
+    def sections(self, indices: Iterable[int], finite: bool = True) -> Iterator[Array]:
+        """(rows, columns) float32 sections. Ascending indices keep an archive to one pass."""
         size = self.shape[1] * self.shape[2] * self.dtype.itemsize
         with open_input(self.path) as stream:
             for index in map(int, indices):
                 stream.seek(self.start + index * size)
                 section = np.frombuffer(read_exactly(stream, size, self.path), self.dtype)
-                if not np.isfinite(section).all():
-                    raise BadSection(
+                if finite and not np.isfinite(section).all():
+                    raise Unsupported(
                         f"{label(self.path)} holds NaN or infinite values in section "
                         f"{index} (counted from 0): replace them."
                     )
@@ -136,6 +132,9 @@ def open_mrc(path: Path) -> Mrc:
         dtype = np.dtype("u1")
     axes = tuple(3 - axis for axis in order_xyz) if has_axes else (0, 1, 2)
     spacing = tuple(_spacing(header, "zyx"[axis], size) for axis, size in zip(axes, shape, strict=True))
+    # Programs that know no size write 1.
+    if set(spacing) <= {1, None}:
+        spacing = (None,) * 3
     angles = tuple(map(float, header["cellb"].item()))
     group = int(header["ispg"])
     depth = int(header["mz"])

@@ -4,10 +4,9 @@ import bz2
 import gzip
 import hashlib
 import os
-import uuid
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
@@ -123,42 +122,3 @@ def read_exactly(stream: IO[bytes], count: int, path: Path) -> bytes:
     if len(data) < count:
         raise InputError(f"{label(path)} is cut short: it holds less than its header claims. Copy it again.")
     return data
-
-
-def write_output(path: Path, content: bytes) -> None:
-    """Write a whole file or nothing."""
-    write_together({path: content})
-
-
-def write_together(contents: Mapping[Path, bytes | None]) -> None:
-    """Write all of the files, and remove those whose content is None, or else change nothing."""
-    drafts = {path: path.with_name(f".{uuid.uuid4().hex}.part") for path in contents}
-    set_aside, placed, path = dict[Path, Path](), [], Path()
-    try:
-        try:
-            for path, content in contents.items():
-                if content is not None:
-                    with drafts[path].open("xb") as file:
-                        file.write(content)
-                        file.flush()
-                        os.fsync(file.fileno())
-            for path, content in contents.items():
-                # A single rename needs no way back, and never leaves a reader without the file.
-                if path.is_file() and (len(contents) > 1 or content is None):
-                    set_aside[path] = path.replace(drafts[path].with_suffix(".old"))
-                if content is not None:
-                    placed.append(drafts[path].replace(path))
-        except BaseException:
-            for each in placed if len(contents) > 1 else ():
-                each.unlink()
-            for each, old in set_aside.items():
-                old.replace(each)
-            raise
-        finally:
-            for draft in drafts.values():
-                with suppress(OSError):
-                    draft.unlink()
-        for old in set_aside.values():
-            old.unlink()
-    except OSError as error:
-        raise InputError(f"Cannot write {label(path)} ({error.strerror}): choose another place.") from None

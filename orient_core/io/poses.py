@@ -30,8 +30,8 @@ _TOMOGRAPHY = (
     "the tilt series adds other views."
 )
 _NO_OPTICS = (
-    "The file has defocus values, but no voltage or spherical aberration. Unless you give those, a check "
-    "does not use the CTF, and an export states 300 kV and 2.7 mm."
+    "The file has defocus values, but no voltage or spherical aberration. A check against the images "
+    "needs those, and an export has them only if you give them."
 )
 _LONGEST_TURN_RAD = 1e6
 # RELION leaves these at 0 until it has aligned a particle.

@@ -6,7 +6,7 @@ import numpy as np
 
 from orient_core.data import MIN_BOX, Array
 from orient_core.errors import InputError
-from orient_core.io.metadata import Metadata
+from orient_core.io.metadata import ORIGIN_ANGSTROM, Metadata
 
 # Pixel sizes closer than this are one size calibrated twice, and need no resampling.
 _TOLERANCE = 0.05
@@ -15,9 +15,17 @@ _SIZES_ANGSTROM = (1e-3, 1e5)
 
 def reconcile_sizes(metadata: Metadata, boxes: Array, stated: Array) -> tuple[Metadata, list[str]]:
     """The table, corrected for (K,) `boxes` that its stacks have and Å that their headers state (0: none)."""
-    notes, own, claimed = [], metadata.pixel_sizes(), metadata.values("rlnImageSize")
-    # Programs that know no pixel size write 1.
-    known = (stated > 0) & (stated != 1)
+    notes = []
+    own = metadata.stated_pixel_sizes()
+    claimed = metadata.values("rlnImageSize")
+    known = stated > 0
+    if own is not None and known.all() and (own == 1).all() and not _alike(stated, own).any():
+        notes.append(
+            "The table gives 1 Å a pixel, which is a placeholder, "
+            f"so the size in the stack's header, {stated[0]:.3g} Å, was used."
+        )
+        metadata = _in_true_angstrom(metadata.with_optics({"rlnImagePixelSize": stated}), stated)
+        own = stated
     if own is not None and (absurd := (own < _SIZES_ANGSTROM[0]) | (own > _SIZES_ANGSTROM[1])).any():
         row = int(absurd.argmax())
         raise InputError(f"{metadata.table.where(row)}: a pixel size of {own[row]:g} Å is absurd. Mend it.")
@@ -60,6 +68,14 @@ def reconcile_sizes(metadata: Metadata, boxes: Array, stated: Array) -> tuple[Me
         f"{box} pixels of {sizes.max():.3g} Å."
     )
     return replace(metadata, box=box, common_pixel_size=float(sizes.max())), notes
+
+
+def _in_true_angstrom(metadata: Metadata, sizes: Array) -> Metadata:
+    """Origins that were written for a pixel of 1 Å are really in pixels."""
+    if not metadata.table.has(*ORIGIN_ANGSTROM):
+        return metadata
+    origins = metadata.table.numbers(*ORIGIN_ANGSTROM).T * sizes
+    return replace(metadata, table=metadata.table.updated(dict(zip(ORIGIN_ANGSTROM, origins, strict=True))))
 
 
 def _alike(first: Array, second: Array) -> Array:

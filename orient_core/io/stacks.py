@@ -13,7 +13,7 @@ from orient_core.errors import InputError
 from orient_core.geometry.resampling import framing_matrix
 from orient_core.io.joining import join_metadata
 from orient_core.io.metadata import IMAGE_NAMES, Metadata, Optics
-from orient_core.io.mrc import BadSection, Mrc, neighbour_correlation, open_mrc, unpack_mrc
+from orient_core.io.mrc import Mrc, neighbour_correlation, open_mrc, unpack_mrc
 from orient_core.io.names import find_stack, split_image_name
 from orient_core.io.npy import has_fields, is_npy
 from orient_core.io.opening import fingerprint, is_confined, label
@@ -52,16 +52,9 @@ class ImageSet:
             mrc = stacks[numbers[wanted[0]]]
             width = min(mrc.shape[1:])
             square = tuple(slice(n // 2 - width // 2, n // 2 - width // 2 + width) for n in mrc.shape[1:])
-            sections = mrc.sections(indices[wanted])
+            sections = mrc.sections(indices[wanted], finite=False)
             for place in wanted.tolist():
-                try:
-                    image = next(sections)[square]
-                except BadSection:
-                    row = positions[place] if self.rows is None else self.rows[positions[place]]
-                    raise InputError(
-                        f"Image {row} (counted from 0), in {label(mrc.path)}, holds NaN or infinite values: "
-                        "exclude it."
-                    ) from None
+                image = next(sections)[square]
                 if common and sizes is not None:
                     matrix = framing_matrix(
                         width, box * common / (width * float(sizes[positions[place]])), box
@@ -279,7 +272,9 @@ def _checked(metadata: Metadata, places: Places) -> ImageSet:
     boxes, stated = np.zeros(len(metadata), int), np.zeros(len(metadata))
     for mrc, wanted in places.items():
         positions = [position for _, position in wanted]
-        boxes[positions], stated[positions] = min(mrc.shape[1:]), mrc.spacing[2] or 0
+        boxes[positions] = min(mrc.shape[1:])
+        # Between the images of a stack any spacing is possible, so 1 is a placeholder whatever that is.
+        stated[positions] = 0 if mrc.spacing[2] in (1, None) else mrc.spacing[2]
     metadata, notes = reconcile_sizes(metadata, boxes, stated)
     return ImageSet(metadata, places, tuple(notes))
 

@@ -14,6 +14,7 @@ _NAMES = {
     "ycoor": "rlnCoordinateY",
     "zcoor": "rlnCoordinateZ",
     "samplingRate": "rlnImagePixelSize",
+    "ctfSamplingRate": "rlnMicrographPixelSize",
     "ctfDefocusU": "rlnDefocusU",
     "ctfDefocusV": "rlnDefocusV",
     "ctfDefocusAngle": "rlnDefocusAngle",

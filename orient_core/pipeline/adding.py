@@ -24,7 +24,8 @@ from orient_core.model.growing import Place, grow
 from orient_core.model.strangers import Gate
 from orient_core.particles import DataSet, Particles
 from orient_core.pipeline.inputs import left_out_of
-from orient_core.pipeline.products import Added, Inputs, Mapped, NewImages, SavedRun, Trace, Verdict
+from orient_core.pipeline.products import Added, Halves, Inputs, Mapped, NewImages, SavedRun, Trace, Verdict
+from orient_core.pipeline.refining import keep_together
 from orient_core.pipeline.stage import Work
 from orient_core.pipeline.truth import read_truth
 from orient_core.prepare.load import choose_images, load_like
@@ -52,6 +53,8 @@ def place_rest(work: Work) -> Mapped:
     began = clock()
     seen = np.concatenate([each.ids for each in (sample.table, sample.left_out) if each])
     rest = whole.images.take(np.flatnonzero(~np.isin(whole.table.ids, seen)))
+    halves = work.find(Halves)
+    rest = halves.deal(rest) if halves else rest
     model, placed, left_out, stopped = _grow(work, mapped.model, rest, Model.place)
     table = Particles.concat([replace(sample.table, sampled=np.ones(len(sample.table), bool)), *placed])
     rows = whole.table.rows_of(table.ids)
@@ -111,7 +114,9 @@ def read_new(work: Work) -> NewImages:
         raise InputError(
             f"A run holds at most {MAX_REFINED_K:,} images, and this one has {len(old):,}: lower K."
         )
-    stack = load_like(chosen, saved.model.preparation, settings.contrast, work.tick)
+    stack = load_like(chosen, saved.model.preparation, settings.contrast, part(work.tick, 0, 0.8))
+    if halves := keep_together(stack, settings.seed, part(work.tick, 0.8, 1)):
+        stack = replace(halves.deal(stack), notes=stack.notes + halves.notes)
     assert stack.ids is not None
     counts = zip(settings.data_files, (file.count for file in files.files), strict=True)
     data = saved.data.followed_by(DataSet.of(counts, stack.metadata.stacks.values()))

@@ -114,6 +114,18 @@ class Classes2D(Product):
 
 
 @dataclass(frozen=True, eq=False)
+class Halves(Product):
+    """Half sets that keep the copies of an image together."""
+
+    ids: Array
+    halves: Array
+
+    def deal(self, stack: Stack) -> Stack:
+        assert stack.ids is not None
+        return replace(stack, halves=self.halves[np.searchsorted(self.ids, stack.ids)])
+
+
+@dataclass(frozen=True, eq=False)
 class Denoised(Product):
     images: Images
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from orient_core.data import MIN_K
+from orient_core.data import MIN_K, Stack
 from orient_core.diagnose import Evidence, compare_halves
 from orient_core.diagnose.causes import Circumstances
 from orient_core.diagnose.diagnosis import diagnose_class, diagnose_classes
@@ -17,6 +17,7 @@ from orient_core.model import ClassMap, Model
 from orient_core.pipeline.averaging import hints_for
 from orient_core.pipeline.products import (
     Classes2D,
+    Halves,
     Inputs,
     Mapped,
     Posed,
@@ -28,10 +29,11 @@ from orient_core.pipeline.products import (
 )
 from orient_core.pipeline.stage import Work
 from orient_core.prepare.centring import is_crowded
+from orient_core.prepare.copies import find_originals
 from orient_core.refine.outcome import Grounds, RefinedClass, gather_poses, sort_images
 from orient_core.refine.reference import REFERENCE_CYCLES
-from orient_core.refine.refinement import FEWEST_IMAGES, refine_stack
-from orient_core.runtime.control import part
+from orient_core.refine.refinement import FEWEST_IMAGES, deal_halves, refine_stack
+from orient_core.runtime.control import Tick, part
 from orient_core.runtime.streams import stream
 from orient_core.solvers.driver import StopReason
 from orient_core.solvers.interface import Iterate
@@ -43,9 +45,26 @@ _JUDGED_SIZE = 48
 _JUDGED_IMAGES = 192
 
 
+def find_copies(work: Work) -> Halves | None:
+    return keep_together((work[Inputs].whole or work[Inputs]).images, work.settings.seed, work.tick)
+
+
+def keep_together(stack: Stack, seed: int, tick: Tick) -> Halves | None:
+    """None if no image is a copy of another."""
+    rows = np.arange(len(stack))
+    originals = find_originals(stack, tick)
+    if not (count := np.sum(originals != rows)):
+        return None
+    assert stack.ids is not None
+    halves = deal_halves(stack, rows, stream(seed, "halves"))[originals]
+    note = f"{count:,} images are copies of others, as overlapping picks are. They share a half set."
+    return Halves(stack.ids, halves, notes=(note,))
+
+
 def refine_poses(work: Work) -> Posed:
     settings = work.settings
-    stack = work[Inputs].images
+    halves = work.find(Halves)
+    stack = halves.deal(work[Inputs].images) if halves else work[Inputs].images
     driver = work[Trace].driver
     table = work[Posed].table
     start = driver.latest.rotations

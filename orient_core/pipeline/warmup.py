@@ -1,6 +1,9 @@
 """Compile, or load from disk, the kernels that a first run would wait for."""
 
+import numpy as np
+
 from orient_core.pipeline.experiment import run
+from orient_core.prepare.screening import survey
 from orient_core.runtime.cache import StageCache
 from orient_core.settings import Settings
 from orient_core.solvers.registry import SOLVERS
@@ -17,6 +20,7 @@ def warm_up(*, everything: bool = True) -> None:
             run(_TINY, cache=cache, solver=solver)
         run(_TINY, cache=cache, solver="robust", max_iterations=100, detection_rate=0.3)
         run(_TINY, cache=cache, denoise="vdm", k=60)
+        survey(np.zeros((8, 8), np.float32))
         # Few and clear images are refined soonest.
         run(_TINY, cache=cache, refine=True, shift=1, k=130, snr=4, box=20, map="tetramer", watch=False)
 

@@ -196,8 +196,6 @@ def _prepare(
     if ctf is not None and pixel_size:
         raw = np.ones(steps.count, bool) if corrected is None else ~corrected
         notes.append(_flip_phases(steps, ctf, pixel_size, raw, part(tick, 0.3, 0.5)))
-    elif ctf is not None:
-        notes.append("The CTF values were not used, as the pixel size is unknown.")
     offsets = None
     if origins is not None and origins.any():
         offsets = -origins * (box / width)

@@ -12,7 +12,7 @@ from orient_core.errors import InputError
 from orient_core.imaging.ctf import CTF_COLUMNS, CtfColumns
 from orient_core.imaging.fourier import BATCH, shrink
 from orient_core.imaging.particle import even_sample
-from orient_core.io.metadata import Metadata, Optics
+from orient_core.io.metadata import NO_PIXEL_SIZE, Metadata, Optics
 from orient_core.io.source import on_demand, sample_rows
 from orient_core.io.stacks import ImageFile, ImageFiles, ImageSet
 from orient_core.prepare.cropping import PROBE_BOX, PROBED_IMAGES, crop_width
@@ -24,9 +24,12 @@ from orient_core.prepare.images import (
     prepare_source,
     working_box,
 )
+from orient_core.prepare.screening import FINDINGS, Screening, survey
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import map_batches, serial_blas
 
+# Of the amplitude, in ice. It changes only the coarsest detail, which the map's outline can spare.
+_USUAL_CONTRAST = 0.1
 # A defocus of a centimetre, in Å.
 _LARGEST_CTF_VALUE = 1e8
 # Averaging or masking leaves the rim of an image with far less of the middle's variance than this.
@@ -97,6 +100,12 @@ def load_like(chosen: ImageSet, like: Preparation, contrast: str, tick: Tick) ->
     name = metadata.table.origin
     sizes = metadata.pixel_sizes()
     width = metadata.box or 0
+    if sizes is None and like.pixel_size and width == like.width:
+        size = like.pixel_size / like.zoom
+        note = f"{name} has the run's box and no pixel size, so it got the run's {size:.3g} Å."
+        sizes = np.full(len(metadata), size)
+        metadata = metadata.with_optics({"rlnImagePixelSize": sizes})
+        chosen = replace(chosen, metadata=metadata, notes=(*chosen.notes, note))
     if sizes is None or like.pixel_size is None:
         if width != like.width:
             raise InputError(
@@ -163,19 +172,32 @@ def _load(
     notes += [downsampling_note(crop)] if box == working_box(crop) < crop else []
     if any(mrc.shape[1] != mrc.shape[2] for mrc in chosen.places):
         notes.append("The images were not square, so their central square was used.")
+    findings = np.zeros((len(metadata), FINDINGS))
+    positions = np.arange(len(metadata))
     if streamed := streamed and held_count(len(metadata)) < len(metadata):
         chosen = chosen.unpacked(part(tick, 0.0, 0.1))
+        _survey_all(chosen, crop, findings, part(tick, 0.1, 0.4))
+        screening = Screening.of(findings)
         images = on_demand(
-            partial(read_images, chosen, box, no_tick, crop=crop), np.arange(len(metadata)), box
+            lambda rows: screening.mend(read_images(chosen, box, no_tick, rows, crop), rows), positions, box
         )
-        used = _usable(chosen, part(tick, 0.1, 0.4))
     else:
-        images = read_images(chosen, box, part(tick, 0.0, 0.4), crop=crop)
-        used = np.flatnonzero([_varies(image) for image in images])
-    rows = np.arange(len(images)) if chosen.rows is None else chosen.rows
-    if MIN_K <= len(used) < len(rows):
-        notes.append(f"{len(rows) - len(used):,} blank images, such as empty classes, were left out.")
-        images, rows, metadata = images.take(used, axis=0), rows[used], metadata.take(used)
+        images = read_images(chosen, box, part(tick, 0.0, 0.4), crop=crop, findings=findings)
+        screening = Screening.of(findings)
+        screening.mend(images, positions)
+    used = np.flatnonzero(screening.usable)
+    if len(used) < MIN_K:
+        raise InputError(
+            f"{metadata.table.origin} has {len(used)} usable images, as the others are constant or full "
+            "of NaN, so there is nothing to orient: choose another file."
+        )
+    notes += screening.notes
+    rows = positions if chosen.rows is None else chosen.rows
+    if len(used) < len(rows):
+        images = images.take(used, axis=0)
+        rows = rows[used]
+        metadata = metadata.take(used)
+
     origins = metadata.origins()
     sizes, ctf = metadata.pixel_sizes(), _ctf_values(metadata, notes)
     size = metadata.common_pixel_size or (None if sizes is None else float(np.median(sizes)))
@@ -218,20 +240,20 @@ def _load(
     )
 
 
-def _usable(chosen: ImageSet, tick: Tick) -> Array:
-    """The images that are not blank. Reading all of them also finds a damaged one before the long work."""
-    positions, varies = np.arange(len(chosen.metadata)), np.zeros(len(chosen.metadata), bool)
+def _survey_all(chosen: ImageSet, crop: int, findings: Array, tick: Tick) -> None:
+    """Reading all images now also finds a damaged stack before the long work."""
 
     def look(batch: slice) -> None:
-        for place, image in chosen.images(positions[batch]):
-            varies[batch.start + place] = _varies(image)
+        for place, image in chosen.images(np.arange(batch.start, batch.stop)):
+            findings[batch.start + place] = survey(_cropped(image, crop))
 
-    map_batches(look, len(positions), 4 * BATCH, tick)
-    return np.flatnonzero(varies)
+    map_batches(look, len(findings), 4 * BATCH, tick)
 
 
-def _varies(image: Array) -> bool:
-    return bool(image[0, 0] != image[len(image) // 2, len(image) // 2] or np.ptp(image) > 0)
+def _cropped(image: Array, crop: int | None) -> Array:
+    """A copy of its central pixels."""
+    kept = slice(len(image) // 2 - crop // 2, len(image) // 2 + (crop + 1) // 2) if crop else slice(None)
+    return np.array(image[kept, kept], np.float32, order="C")
 
 
 def _flags(metadata: Metadata, name: str) -> Array:
@@ -265,19 +287,26 @@ def choose_rows(
 
 
 def read_images(
-    chosen: ImageSet, box: int, tick: Tick = no_tick, positions: Array | None = None, crop: int | None = None
+    chosen: ImageSet,
+    box: int,
+    tick: Tick = no_tick,
+    positions: Array | None = None,
+    crop: int | None = None,
+    findings: Array | None = None,
 ) -> Array:
-    """(K, n, n) float32: each image, or its central `crop` pixels, shrunk to at most `box` as it is read."""
+    """(K, n, n) float32: each image, or its central `crop` pixels, shrunk to at most `box` as it is read.
+
+    Missing and hot pixels are filled in, and each image's survey is put into `findings`.
+    """
     box = min(box, chosen.metadata.box or box)
     images = np.empty((len(chosen.metadata if positions is None else positions), box, box), np.float32)
     with serial_blas():
         for done, (position, whole) in enumerate(chosen.images(positions)):
-            kept = (
-                slice(len(whole) // 2 - crop // 2, len(whole) // 2 + (crop + 1) // 2) if crop else slice(None)
-            )
-            image = whole[kept, kept]
-            blank = box < len(image) and not _varies(image)
-            images[position] = image[0, 0] if blank else shrink(image, box)
+            image = _cropped(whole, crop)
+            found = survey(image)
+            if findings is not None:
+                findings[position] = found
+            images[position] = shrink(image, box)
             if done % 16 == 0:
                 tick(done / len(images))
     return images
@@ -289,11 +318,25 @@ def _ctf_values(metadata: Metadata, notes: list[str]) -> Array | None:
     if u is None or not u.any():
         return None
     if voltage is None or cs is None or voltage.min() <= 0:
-        notes.append(
-            "The defocus values were not used, as the voltage or spherical aberration is missing: give both."
+        raise InputError(
+            f"{metadata.table.origin} has defocus values, but lacks the voltage or the spherical aberration: "
+            "give them as voltage and cs."
         )
-        return None
-    columns = [u, u if v is None else v, angle, voltage, cs, 0.1 if amplitude is None else amplitude, phase]
+    if metadata.pixel_sizes() is None:
+        raise InputError(f"{metadata.table.origin} has defocus values, {NO_PIXEL_SIZE}")
+    if amplitude is None:
+        notes.append(
+            f"The table gives no amplitude contrast, so the CTF was computed with {_USUAL_CONTRAST}."
+        )
+    columns = [
+        u,
+        u if v is None else v,
+        angle,
+        voltage,
+        cs,
+        _USUAL_CONTRAST if amplitude is None else amplitude,
+        phase,
+    ]
     values = np.column_stack(np.broadcast_arrays(*(0.0 if column is None else column for column in columns)))
     contrast = CtfColumns(*values.T).amplitude_contrast
     if (bad := np.abs(contrast) > 1).any():
@@ -312,10 +355,11 @@ def looks_raw(file: ImageFile) -> bool:
     """Whether the images are single exposures, which have a defocus or a rim as noisy as their middle."""
     try:
         chosen = file.select(np.arange(min(file.count, _SAMPLED)))
-        images, ctf = read_images(chosen, _SAMPLE_BOX), _ctf_values(chosen.metadata, [])
+        images = read_images(chosen, _SAMPLE_BOX)
+        has_defocus = chosen.metadata.has_defocus
     except InputError:
         return False
     size = images.shape[-1]
     radius = np.hypot(*(np.mgrid[:size, :size] - size // 2)) / size
     rim, middle = (images[:, where].var(axis=1).mean() for where in (radius > 0.45, radius < 0.3))
-    return ctf is not None or bool(rim > _RAW_RIM_SHARE * middle)
+    return has_defocus or bool(rim > _RAW_RIM_SHARE * middle)

@@ -16,9 +16,14 @@ class _OptionalCache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
-def kernel(function: Any) -> Any:
-    compiled: Any = njit(nogil=True, fastmath=True, error_model="numpy")(function)
+def kernel(function: Any, fastmath: bool = True) -> Any:
+    compiled: Any = njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
     # numba raises this where it finds no folder that it may write to, as in a read-only install.
     with suppress(RuntimeError):
         compiled._cache = _OptionalCache(function)
     return compiled
+
+
+def strict_kernel(function: Any) -> Any:
+    """For data that may hold NaN, which fast arithmetic assumes away."""
+    return kernel(function, fastmath=False)

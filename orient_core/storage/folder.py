@@ -1,19 +1,23 @@
 """The folder of a run's files, which is written whole or not at all."""
 
-from collections.abc import Mapping
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from orient_core.analysis import Analysis, Result
 from orient_core.analysis.files import AVERAGES, CLASSES, HALVES, MAP, POSES, SELECTED, data_files
 from orient_core.errors import InputError
-from orient_core.io.opening import write_together
+from orient_core.io.writing import finish_replacing, locked, write_together
 from orient_core.runtime.arguments import as_instance, as_path
-from orient_core.settings import Settings
+from orient_core.settings import PATH_SETTINGS, Settings
 from orient_core.storage.ownership import checksum, is_input, spare_copy, written_with
 from orient_core.storage.saved_run import RUN_SUFFIX, run_bytes
 
 RUN = f"run{RUN_SUFFIX}"
 REPORT = "report.html"
+_LOCK = ".orientlab-lock"
 OUTPUTS = (POSES, RUN, MAP, SELECTED, *HALVES, *CLASSES, *AVERAGES, REPORT)
 
 
@@ -28,6 +32,52 @@ def output_names(settings: Settings) -> tuple[str, ...]:
 def earlier_outputs(folder: Path) -> tuple[str, ...]:
     """The files that a run is known to have written here before. Any other map.mrc is the user's own."""
     return written_with(folder / RUN, OUTPUTS)
+
+
+@contextmanager
+def holding(folder: Path) -> Iterator[None]:
+    """Make a folder if need be, keep other commands out of it, and mend what a killed one left there."""
+    made = []
+    try:
+        try:
+            made = [each for each in (folder, *folder.parents) if not os.path.lexists(each)]
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"Cannot write to {folder} ({cause}): choose another folder.") from None
+        with locked(
+            folder / _LOCK, f"Another run is writing to {folder}: wait for it, or choose another folder."
+        ):
+            finish_replacing(folder)
+            yield
+    finally:
+        # A run that failed leaves no empty folder behind.
+        with suppress(OSError, ValueError):
+            for each in made:
+                each.rmdir()
+
+
+def _check_outputs(folder: Path, settings: Settings, force: bool) -> None:
+    """Refuse before the run what would fail, or lose a file, after it."""
+    targets = [folder / name for name in (*output_names(settings), *earlier_outputs(folder))]
+    sources = [as_path(path) for name in PATH_SETTINGS for path in settings.paths(name)]
+    for target in filter(os.path.exists, targets):
+        if target.is_dir():
+            raise InputError(f"{target} is a folder: choose another --out.")
+        if not force:
+            raise InputError(f"{target} exists: choose another --out, or add --force to overwrite it.")
+        if any(os.path.exists(source) and source.samefile(target) for source in sources):  # noqa: PTH110
+            raise InputError(f"{target} is an input of this run: choose another --out.")
+
+
+@contextmanager
+def reserved(folder: Path | None, settings: Settings, force: bool) -> Iterator[None]:
+    """Hold the folder of `--out`, if there is one, from before a run until its files are written."""
+    with holding(folder) if folder else nullcontext():
+        if folder:
+            _check_outputs(folder, settings, force)
+        yield
 
 
 def write_run(
@@ -51,16 +101,15 @@ def write_run(
     folder = as_path(folder, "folder")
     analysis = Analysis.of_run(as_instance(result, "result", Result))
     files = run_files(analysis, folder, {REPORT: report} if report else None)
-    replaceable = {*earlier_outputs(folder), *(files if overwrite else ())}
-    replaceable = {name for name in replaceable if not is_input(folder / name, result)}
-    changes: dict[Path, bytes | None] = {folder / name: files.get(name) for name in (*replaceable, *files)}
-    for name in files.keys() - replaceable:
-        changes |= spare_copy(folder / name)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot write to {folder} ({error.strerror}): choose another folder.") from None
-    write_together(changes)
+    with holding(folder):
+        replaceable = {*earlier_outputs(folder), *(files if overwrite else ())}
+        replaceable = {name for name in replaceable if not is_input(folder / name, result)}
+        changes: dict[Path, bytes | None] = {
+            folder / name: files.get(name) for name in (*replaceable, *files)
+        }
+        for name in files.keys() - replaceable:
+            changes |= spare_copy(folder / name)
+        write_together(changes, folder)
     return [folder / name for name in OUTPUTS if name in files]
 
 

@@ -21,8 +21,9 @@ from orient_core.analysis import Result
 from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io.metadata import Metadata
-from orient_core.io.opening import byte_limit, label, quoted, size_text, write_output
+from orient_core.io.opening import byte_limit, label, quoted, size_text
 from orient_core.io.star import parse_tables
+from orient_core.io.writing import write_output
 from orient_core.runtime.arguments import as_instance, as_path
 from orient_core.storage.arrays import SHAPES, check_shapes, checked
 from orient_core.storage.fields import (

@@ -9,11 +9,10 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-import filelock
-
 from orient_core.errors import InputError
-from orient_core.io.opening import quoted, write_output
+from orient_core.io.opening import quoted
 from orient_core.io.text import read_bounded
+from orient_core.io.writing import locked, write_output
 from orient_core.sweep.plan import Values
 from orient_core.sweep.table import Row, columns_of, read_results, results_text, row_line
 
@@ -106,22 +105,11 @@ def open_store(folder: Path, plan: Plan, find_outdated: Outdated) -> Iterator[St
     with _disk_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    # A soft lock would outlive a sweep that is killed.
-    lock = filelock.FileLock(folder / _LOCK, blocking=False, fallback_to_soft=False)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(
-            f"Another sweep is writing to {quoted(folder)}: wait for it, or choose another folder."
-        ) from None
-    except OSError:
-        pass  # Some clusters have file systems without locks.
-    try:
+    busy = f"Another sweep is writing to {quoted(folder)}: wait for it, or choose another folder."
+    with locked(folder / _LOCK, busy):
         with _disk_errors(folder):
             store = Store(folder, plan, find_outdated)
         yield store
-    finally:
-        lock.release()
 
 
 @contextmanager

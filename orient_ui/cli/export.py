@@ -8,9 +8,8 @@ import typer
 from orient_core.errors import InputError
 from orient_core.pipeline.hand import flip_run
 from orient_core.runtime.arguments import as_path
-from orient_core.storage.folder import RUN
+from orient_core.storage.folder import RUN, reserved
 from orient_core.storage.saved_run import load_run
-from orient_ui.cli.outputs import check_outputs
 from orient_ui.cli.rows import print_rows
 from orient_ui.report import export_run
 
@@ -29,6 +28,6 @@ def export(
     folder = as_path(out)
     if (folder / RUN).exists() and (folder / RUN).samefile(saved):
         raise InputError(f"{folder} holds the saved run itself: choose another --out.")
-    check_outputs(folder, result.settings, force)
-    written = export_run(folder, flip_run(result) if flip_hand else result, overwrite=force)
+    with reserved(folder, result.settings, force):
+        written = export_run(folder, flip_run(result) if flip_hand else result, overwrite=force)
     print_rows(("Wrote", path) for path in written)

@@ -24,7 +24,7 @@ from orient_core.settings.specs import (
     Selection,
     SolverChoice,
 )
-from orient_ui.cli.outputs import check_outputs
+from orient_core.storage.folder import reserved
 from orient_ui.cli.report import print_result, stage_bars
 from orient_ui.report import export_run
 
@@ -54,20 +54,19 @@ def run(
         values[name] = ",".join(values[name])
     settings = Settings(**values)
     folder = out and as_path(out)
-    if folder:
-        check_outputs(folder, settings, force)
-    with stage_bars() as show:
-        # Only the bars and the saved run show the score of every pass.
-        result = run_experiment(settings, on_update=show, watch=bool(folder) or sys.stderr.isatty())
-    written: list[Path] = []
-    try:
-        written = export_run(folder, result, overwrite=force) if folder else []
-    finally:
-        # A full disk must not cost the result too.
-        if as_json:
-            print(json.dumps(result.summary() | {"files": list(map(str, written))}))
-        else:
-            print_result(result, written)
+    with reserved(folder, settings, force):
+        with stage_bars() as show:
+            # Only the bars and the saved run show the score of every pass.
+            result = run_experiment(settings, on_update=show, watch=bool(folder) or sys.stderr.isatty())
+        written: list[Path] = []
+        try:
+            written = export_run(folder, result, overwrite=force) if folder else []
+        finally:
+            # A full disk must not cost the result too.
+            if as_json:
+                print(json.dumps(result.summary() | {"files": list(map(str, written))}))
+            else:
+                print_result(result, written)
 
 
 def _option(name: str) -> inspect.Parameter:

@@ -16,7 +16,8 @@ from orient_core.errors import InputError
 from orient_core.geometry.symmetry import MOST_COPIES, expand_directions
 from orient_core.io.datasets import companions
 from orient_core.io.jobs import Job, find_job
-from orient_core.io.opening import label, quoted, write_together
+from orient_core.io.opening import label, quoted
+from orient_core.io.writing import write_together
 from orient_core.pipeline.experiment import run
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.control import Tick, no_tick

@@ -48,6 +48,10 @@ def uploads_home() -> Path:
     return data_home() / "uploads"
 
 
+def history_home() -> Path:
+    return data_home() / "history"
+
+
 def served_maps() -> list[Path]:
     """The map files in the `--maps` folder."""
     folder = os.environ.get("ORIENTLAB_MAPS")

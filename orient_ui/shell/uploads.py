@@ -5,11 +5,14 @@ import re
 import shutil
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from orient_core.errors import InputError
 from orient_core.io.opening import size_text
-from orient_ui.shell.classroom import is_classroom, uploads_home
+from orient_core.settings import PATH_SETTINGS
+from orient_core.storage.saved_run import RUN_SUFFIX, read_header
+from orient_ui.shell.classroom import history_home, is_classroom, uploads_home
 
 LOCAL_BYTES, VISITOR_BYTES, CLASS_BYTES = 10 * 2**30, 2**29, 5 * 2**30
 _MAX_NAME_BYTES = 200
@@ -17,7 +20,10 @@ _lock = threading.Lock()
 
 
 def store_files(files: Sequence[tuple[str, bytes | memoryview]], visitor: str) -> list[Path]:
-    """Write named contents into one folder, which the same files always get. The oldest uploads make room."""
+    """Write named contents into one folder, which the same files always get.
+
+    The oldest uploads make room, unless a kept run needs them.
+    """
     if not files:
         return []
     names = [_safe_name(name) for name, _ in files]
@@ -57,8 +63,29 @@ def _safe_name(name: str) -> str:
 
 
 def _make_room(pattern: str, keep_bytes: int) -> None:
-    folders = [path for path in uploads_home().glob(pattern) if path.is_dir()]
-    for folder in sorted(folders, key=lambda path: -path.stat().st_mtime):
-        keep_bytes -= sum(file.stat().st_size for file in folder.iterdir())
+    folders = [path for path in uploads_home().absolute().glob(pattern) if path.is_dir()]
+    sizes = {folder: sum(file.stat().st_size for file in folder.iterdir()) for folder in folders}
+    if sum(sizes.values()) <= keep_bytes:
+        return
+    needed = {folder for run in history_home().glob(f"*/kept/*{RUN_SUFFIX}") for folder in _folders_of(run)}
+    keep_bytes -= sum(sizes.pop(folder, 0) for folder in needed)
+    if keep_bytes < 0:
+        raise InputError(
+            "The upload does not fit beside the files that kept runs need: delete such a run in the history."
+        )
+    for folder in sorted(sizes, key=lambda path: -path.stat().st_mtime):
+        keep_bytes -= sizes[folder]
         if keep_bytes < 0:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _folders_of(run: Path) -> set[Path]:
+    """Those of a saved run's files, and of the runs that it added particles to."""
+    folders: set[Path] = set()
+    runs = [run]
+    for each in runs:
+        with suppress(InputError):
+            settings = read_header(each).settings
+            folders |= {Path(path).parent for name in PATH_SETTINGS for path in settings.paths(name)}
+            runs += [Path(path) for path in settings.paths("onto") if Path(path) not in runs]
+    return folders

@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any
 
 from orient_core.errors import InputError
-from orient_core.io.opening import write_output
 from orient_core.io.text import decode
+from orient_core.io.writing import write_output
 from orient_core.runtime.resources import data_home
 from orient_core.storage.fields import clean_name
 from orient_core.sweep import Sweep, read_results, sweep_text

@@ -86,16 +86,17 @@ def test_every_lossless_form_gives_the_same_map(read, name, content):
     np.testing.assert_array_equal(read(content, name).data, WHOLE)
 
 
-def test_a_missing_voxel_size_is_unknown(read):
-    assert read(mrc_bytes(WHOLE, spacing=(0, 0, 0))).voxel_size is None
+@pytest.mark.parametrize("size", [0, 1])
+def test_a_missing_voxel_size_is_unknown(read, size):
+    assert read(mrc_bytes(WHOLE, spacing=(size,) * 3)).voxel_size is None
 
 
 @pytest.mark.parametrize(
     ("shape", "spacing", "size", "voxel"),
     [
-        ((48, 48, 48), (1, 1, 1), 24, 2),
-        ((50, 50, 50), (1, 1, 1), 25, 2),
-        ((51, 51, 51), (1, 1, 1), 24, 2.125),
+        ((48, 48, 48), (1.1, 1.1, 1.1), 24, 2.2),
+        ((50, 50, 50), (1.1, 1.1, 1.1), 25, 2.2),
+        ((51, 51, 51), (1.1, 1.1, 1.1), 24, 2.3375),
         ((21, 24, 22), (2, 2, 2), 24, 2),
         ((24, 25, 22), (2, 2, 2), 25, 2),
         ((24, 48, 30), (2, 1, 1.5), 48, 1),

@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 
 from orient_core import InputError
 from orient_core.data import DensityMap
-from orient_core.io import map_bytes, read_map, read_poses
+from orient_core.io import Optics, map_bytes, read_map, read_poses
 from orient_core.prepare.load import load_stack
 
 WORDS = [b"nan", b"-1", b"1e99", b"0", b"", b"\n", b"'", b"loop_", b"\xff\xff\xff\x7f", b"@", b"(", b"9" * 30]
@@ -71,9 +72,9 @@ def test_only_success_or_an_input_error(project_files, kind):
         "cif": lambda: written("a.cif", CIF.encode()),
     }
     path = Path((others.get(kind) or getattr(made, kind))())
-    readers = (
-        [read_map] if kind in ("map", "pdb", "cif") else [lambda path: load_stack(path, k=4), read_poses]
-    )
+    # A .par file has no place for the voltage.
+    load = partial(load_stack, k=4, optics=Optics(300, 2.7) if kind == "par" else None)
+    readers = [read_map] if kind in ("map", "pdb", "cif") else [load, read_poses]
     readers[0](path)
     for content in mutations(path.read_bytes()):
         path.write_bytes(content)

@@ -202,7 +202,7 @@ def test_relion_refine_accepts_what_we_write(made, relion):
     result = run(images="bare.star", solver="eig")
     write_poses("0.star", result.rotations, result.stack)
     for number, source in enumerate((made.par(), located(made), "bare.star"), 1):
-        Path(f"{number}.star").write_text(subset_star_text(read_poses(source)))
+        Path(f"{number}.star").write_text(subset_star_text(read_poses(source, Optics(300, 2.7))))
     flags = "--iter 1 --K 1 --particle_diameter 100 --skip_align --oversampling 0"
     for number in range(4):
         relion("refine", "--i", f"{number}.star", "--o", f"./r{number}", *flags.split())

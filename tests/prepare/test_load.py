@@ -44,8 +44,9 @@ def test_a_subset_is_in_file_order_and_reads_nothing_else(tmp_path, images, comp
     assert count_images(path) == 20 and stack.pixel_size == 4
     assert len(stack) == 8 and (np.diff(stack.ids) > 0).all() and not {4, 5} & set(stack.ids)
     assert_same(stack, images[stack.ids])
-    with pytest.raises(InputError, match=r"Image 4 .* NaN"):
-        load_stack(path)
+    assert not any("NaN" in note for note in stack.notes)
+    whole = load_stack(path)
+    assert 4 not in whole.ids and len(whole) == 19 and any("NaN" in note for note in whole.notes)
 
 
 def test_unticking_an_image_keeps_the_rest_of_the_draw():

@@ -1,8 +1,13 @@
+import io
+
 import numpy as np
 import pytest
 
+import orient_core
 from orient_core.errors import InputError
 from orient_core.settings import PATH_SETTINGS, Settings
+from orient_core.storage.saved_run import run_bytes
+from orient_ui.panels.history.store import History
 from orient_ui.presets import load_presets
 from orient_ui.shell import uploads
 from orient_ui.shell.classroom import check_settings, map_choices, uploads_home
@@ -93,6 +98,22 @@ def test_any_file_name_lands_in_the_visitors_folder(name):
     (path,) = store_files([(name, b"content")], "ann")
     assert path.resolve().parent.parent == (uploads_home() / "ann").resolve()
     assert path.read_bytes() == b"content" and path.name.endswith(".mrc") == name.endswith(".mrc")
+
+
+def test_the_uploads_of_a_kept_run_stay(monkeypatch):
+    lines = io.BytesIO()
+    np.save(lines, orient_core.run(k=20, detection_rate=0.9).lines)
+    size = len(lines.getvalue())
+    monkeypatch.setattr(uploads, "VISITOR_BYTES", 2 * size)
+    (needed,) = store_files([("lines.npy", lines.getvalue())], "ann")
+    History("ann").add_file(run_bytes(orient_core.run(lines=str(needed)), "Mine"), "mine.olrun")
+    (entry,), _ = History("ann").entries()
+    assert entry.kept and entry.header.name == "Mine"
+    later = [store_files([("a", bytes([count]) * size)], "ann")[0] for count in range(3)]
+    assert [path.exists() for path in (needed, *later)] == [True, False, False, True]
+    with pytest.raises(InputError, match="kept runs need"):
+        store_files([("a", b"x" * (size + 1))], "ann")
+    assert needed.exists() and later[-1].exists()
 
 
 def test_old_uploads_make_room_and_one_too_large_is_refused(monkeypatch):

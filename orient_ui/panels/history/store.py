@@ -15,12 +15,12 @@ from pathlib import Path
 
 from orient_core.analysis.result import Result
 from orient_core.errors import InputError
-from orient_core.io.opening import size_text, write_output
-from orient_core.runtime.resources import data_home
+from orient_core.io.opening import size_text
+from orient_core.io.writing import write_output
 from orient_core.settings import identifying
 from orient_core.storage.fields import RunHeader
 from orient_core.storage.saved_run import RUN_SUFFIX, load_run, read_header, renamed_run, run_bytes
-from orient_ui.shell.classroom import is_classroom
+from orient_ui.shell.classroom import history_home, is_classroom
 
 LOCAL_BYTES, VISITOR_BYTES, CLASS_BYTES = 500 * 2**20, 50 * 2**20, 2 * 2**30
 MAX_RECENT = 200
@@ -75,7 +75,7 @@ class History:
     """The oldest runs that are not kept make room for new ones. A kept run leaves only by `delete`."""
 
     def __init__(self, visitor: str) -> None:
-        self._root = data_home() / "history"
+        self._root = history_home()
         self._folder = self._root / visitor
         self.budget = VISITOR_BYTES if is_classroom() else LOCAL_BYTES
 
@@ -105,8 +105,13 @@ class History:
         return load_run(entry.path) if entry else None
 
     def add_file(self, content: bytes, file_name: str) -> str:
-        """Add a saved run, once it has proved readable."""
-        return self._store(run_id(load_run(content, file_name)), content)
+        """Add a saved run, once it has proved readable. One that has a name is kept."""
+        with _changing():
+            identity = self._store(run_id(load_run(content, file_name)), content)
+            name = read_header(content).name
+            if name and (entry := self._find(identity)) and not (entry.kept and entry.header.name):
+                self.rename(entry, name)
+        return identity
 
     def keep(self, entry: Entry, kept: bool) -> Path:
         target = self._folder / ("kept" if kept else "recent") / entry.path.name
