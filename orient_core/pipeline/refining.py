@@ -57,7 +57,7 @@ def keep_together(stack: Stack, seed: int, tick: Tick) -> Halves | None:
         return None
     assert stack.ids is not None
     halves = deal_halves(stack, rows, stream(seed, "halves"))[originals]
-    note = f"{count:,} images are copies of others, as overlapping picks are. They share a half set."
+    note = f"{count:,} of the images repeated another, as overlapping picks do. Copies share a half set."
     return Halves(stack.ids, halves, notes=(note,))
 
 

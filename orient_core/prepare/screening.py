@@ -116,16 +116,17 @@ class Screening:
         odd = whole & (contrasts > _MOST_CONTRAST * np.median(contrasts[whole]))
         usable = whole & ~odd
         counts = {
-            "blank images, such as empty classes, were left out": blank,
-            "images that consist largely of NaN or infinite values were left out": broken,
-            "images with far more contrast than the rest were left out": odd,
-            "images had a few NaN or infinite values, which were filled in": usable
-            & (findings[:, _MISSING] > 0),
-            "images had hot pixels, which were filled in": usable & (findings[:, _HOT] > 0),
-            "images were masked, unlike the rest, and got noise outside their mask": usable & masked,
-            "images had a ramp in their background, which was removed": usable & ramps.any(axis=1),
+            "had only one value, as an empty class has, and had to be left out as blank": blank,
+            "had many NaN or infinite values, and had to be left out": broken,
+            "had far more contrast than the rest, and had to be left out": odd,
+            "had a few NaN or infinite values, which were filled in": usable & (findings[:, _MISSING] > 0),
+            "had hot pixels, which were filled in": usable & (findings[:, _HOT] > 0),
+            "had a mask, unlike the rest, and got noise outside it": usable & masked,
+            "had a ramp in the background, which was removed": usable & ramps.any(axis=1),
         }
-        notes = tuple(f"{found.sum():,} {text}." for text, found in counts.items() if found.any())
+        notes = tuple(
+            f"{found.sum():,} of the images {text}." for text, found in counts.items() if found.any()
+        )
         return cls(usable, ramps, masked * np.sqrt((1 - findings[:, _FLAT]) / np.pi), notes)
 
     def mend(self, images: Images, rows: Array) -> Images:

@@ -52,7 +52,7 @@ def unused_settings(values: Mapping[str, Any]) -> set[str]:
     """Those that this run would not read. Their controls are hidden or greyed out, and have no say."""
     own = values["source"] == OWN
     if own and values["onto"]:
-        return SPECS.keys() - {*OWN_SETTINGS, "k", "seed"}
+        return SPECS.keys() - {*OWN_SETTINGS, "k", "seed", "stage_tilt"}
     only_lines = own and bool(values["lines"])
     detects = not (only_lines if own else values["by_hand"])
     refines = values["refine"] and not only_lines

@@ -56,13 +56,13 @@ def blaze(images):
 @pytest.mark.parametrize(
     ("spoil", "left", "note"),
     [
-        (hot, 200, "2 images had hot pixels"),
-        (masked(10), 200, "10 images were masked"),
-        (masked(180), 200, "180 images were masked"),
-        (missing, 198, "3 images had a few NaN"),
+        (hot, 200, "2 of the images had hot pixels"),
+        (masked(10), 200, "10 of the images had a mask"),
+        (masked(180), 200, "180 of the images had a mask"),
+        (missing, 198, "3 of the images had a few NaN"),
         (ramps, 200, "had a ramp"),
-        (few_ramps, 200, "5 images had a ramp"),
-        (blaze, 199, "1 images with far more contrast"),
+        (few_ramps, 200, "5 of the images had a ramp"),
+        (blaze, 199, "1 of the images had far more contrast"),
     ],
 )
 def test_bad_images_are_mended_or_set_aside_and_counted(good, tmp_path, spoil, left, note):
@@ -111,7 +111,7 @@ def test_copies_share_a_half_and_do_not_lift_the_resolution(tmp_path):
     )
     result = run(images=tmp_path / "twice.mrcs", refine=True, symmetry="C1", averages=0, watch=False)
     assert np.array_equal(result.sorting.halves[240:], result.sorting.halves[:60])
-    assert "60 images are copies" in " ".join(result.notes)
+    assert "60 of the images repeated" in " ".join(result.notes)
     assert abs(result.reconstruction.half_fsc.values[-4:].mean()) < 0.08
 
 
