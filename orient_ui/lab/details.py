@@ -16,7 +16,8 @@ from orient_ui.lab.downloads import hand_toggle, show_downloads
 from orient_ui.lab.particles import show_particles
 from orient_ui.lab.runs import show_result
 from orient_ui.links import lab_link
-from orient_ui.panels.history import show_history, show_reproduce
+from orient_ui.panels.history.panel import show_history
+from orient_ui.panels.history.reproduce import show_reproduce
 from orient_ui.panels.molecule import show_molecule
 from orient_ui.panels.molecule.classes import show_classes
 from orient_ui.shell.browser import is_narrow

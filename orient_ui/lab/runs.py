@@ -19,8 +19,7 @@ from orient_ui.jobs import Job, State
 from orient_ui.lab.choosing import choices_of, finish_of
 from orient_ui.lab.form import draft, draft_for, set_controls
 from orient_ui.lab.recall import find_run, remember_run, request_key
-from orient_ui.panels.history import record_run
-from orient_ui.panels.history.store import record_choice, run_id
+from orient_ui.panels.history.store import record_choice, record_run, run_id
 from orient_ui.shell.classroom import image_count, memory_needed
 from orient_ui.shell.internals import uninterrupted
 from orient_ui.shell.server import manager

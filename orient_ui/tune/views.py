@@ -12,9 +12,8 @@ from orient_core.settings import SPECS
 from orient_core.sweep import Row, results_text
 from orient_ui.chart import Figure, chart
 from orient_ui.lab.runs import open_in_lab
-from orient_ui.panels.history import show_reproduce
 from orient_ui.panels.history.describe import value_text
-from orient_ui.panels.history.reproduce import for_own_machine
+from orient_ui.panels.history.reproduce import for_own_machine, show_reproduce
 from orient_ui.shell.browser import is_narrow, pixels
 from orient_ui.shell.widgets import bound, choices_for
 from orient_ui.tune.figures import pareto_figure, phase_figure, spread_figure

@@ -5,10 +5,10 @@ import pytest
 
 from orient_core import InputError, run
 from orient_core.storage.saved_run import load_run, run_bytes
-from orient_ui.panels.history import record_run, store
+from orient_ui.panels.history import store
 from orient_ui.panels.history.describe import differing, run_text, run_values
 from orient_ui.panels.history.reproduce import for_own_machine
-from orient_ui.panels.history.store import History
+from orient_ui.panels.history.store import History, record_run
 
 
 @pytest.fixture(autouse=True)

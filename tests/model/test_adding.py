@@ -86,7 +86,8 @@ def test_a_flipped_run_keeps_its_hand(first, tmp_path):
     table, truth = write_project(tmp_path / "new", NEW, seed=1)
     flipped = flip_run(load_run(first[0]))
     result = orientlab.run(images=table, onto=flipped)
-    assert result.flipped and np.array_equal(result.rotations[:OLD], flipped.rotations)
+    # `flipped` counts from the hand of the saved run, as `flip_hand` does.
+    assert not result.flipped and np.array_equal(result.rotations[:OLD], flipped.rotations)
     assert placed_share(result, first[1], truth) > 0.95
     maps = result.reconstruction.density.data, flipped.reconstruction.density.data
     assert correlate_shells(*maps).values[1:10].min() > 0.95
