@@ -18,10 +18,10 @@ _SCRATCH = re.compile(r"\.[0-9a-f]{32}\.(part|old)")
 
 
 @contextmanager
-def locked(path: Path, busy: str) -> Iterator[None]:
-    """Hold a lock that ends with the process, or else raise `busy`. One thread may hold it twice."""
+def locked(path: Path, busy: str, reentrant: bool = False) -> Iterator[None]:
+    """Hold a lock that ends with the process, or else raise `busy`."""
     # A soft lock would outlive a process that is killed.
-    lock = filelock.FileLock(path.absolute(), blocking=False, fallback_to_soft=False, is_singleton=True)
+    lock = filelock.FileLock(path.absolute(), blocking=False, fallback_to_soft=False, is_singleton=reentrant)
     try:
         lock.acquire()
     except filelock.Timeout:

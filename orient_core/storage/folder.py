@@ -46,9 +46,8 @@ def holding(folder: Path) -> Iterator[None]:
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", error)
             raise InputError(f"Cannot write to {folder} ({cause}): choose another folder.") from None
-        with locked(
-            folder / _LOCK, f"Another run is writing to {folder}: wait for it, or choose another folder."
-        ):
+        busy = f"Another run is writing to {folder}: wait for it, or choose another folder."
+        with locked(folder / _LOCK, busy, reentrant=True):
             finish_replacing(folder)
             yield
     finally:

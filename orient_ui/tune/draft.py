@@ -29,6 +29,7 @@ _FIRST_VALUES: dict[str, Any] = {
     "detection_rate": "0.1, 0.2, 0.3, 0.5",
     "box": "33, 65, 129",
     "view_strength": "0.3, 0.6, 0.9",
+    "stage_tilt": "0, 20, 40",
     "shift": "0, 2, 4",
     "symmetry": ["C1", "auto"],
     "classes": "1, 2",

@@ -108,7 +108,8 @@ def test_every_tab_opens_and_every_download_agrees_for_each_kind_of_input(
         np.save("lines.npy", run(k=24, box=16, detection_rate=0.9, **QUICK).lines)
         tab = lab(open_tab, QUICK | {"lines": str(tmp_path / "lines.npy")})
     else:
-        tab = lab(open_tab, QUICK | {"images": str(tmp_path / getattr(project_files, kind)())})
+        optics = {"voltage": "300", "cs": "2.7"} if kind == "par" else {}
+        tab = lab(open_tab, QUICK | optics | {"images": str(tmp_path / getattr(project_files, kind)())})
     files = everything(tab, tmp_path)
     assert len(table(files["poses.star"], tmp_path)) == 24
     assert ("map.mrc" in unzipped(tab)) == (kind != "lines")

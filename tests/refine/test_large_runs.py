@@ -151,9 +151,10 @@ def test_a_long_archive_and_a_damaged_image_are_met_before_the_work(tmp_path):
     plain, packed = (load_stack(tmp_path / name, streamed=True) for name in ("plain.mrcs", "packed.mrcs.gz"))
     assert np.array_equal(plain.images[[290, 1]], packed.images[[290, 1]])
     with mrcfile.mmap(tmp_path / "plain.mrcs", "r+") as file:
-        file.data[299, 0, 0] = np.nan
-    with pytest.raises(InputError, match="Image 299"):
-        load_stack(tmp_path / "plain.mrcs", streamed=True)
+        file.data[299] = np.nan
+    damaged = load_stack(tmp_path / "plain.mrcs", streamed=True)
+    assert damaged.ids.tolist() == list(range(299))
+    assert "1 of the images had many NaN" in " ".join(damaged.notes)
 
 
 def test_the_limits_on_k_name_the_way_out(tmp_path):
