@@ -1,5 +1,6 @@
 import asyncio
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -127,5 +128,7 @@ def test_a_visitor_who_lags_too_far_has_their_socket_closed_so_that_they_connect
         await client.closing
 
     internals.close_dropped_sockets()
-    asyncio.run(flood())
+    # After the browser tests, Playwright's own loop is running in this thread.
+    with ThreadPoolExecutor() as threads:
+        threads.submit(asyncio.run, flood()).result()
     assert closed == [1013]
