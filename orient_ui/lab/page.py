@@ -83,7 +83,6 @@ def show_lab() -> None:
         poll(
             job,
             show_live,
-            every=0.45,
             outdated=lambda: _images_of(current_result() or Result(Settings())) != shown,
         )
     with options:

@@ -2,8 +2,9 @@
 
 // A request that was lost on its way is repeated after this long.
 const PATIENCE = 10000;
-// After a slow redraw the browser rests for this share of its time, which leaves room for the user's clicks.
+// The browser rests for this share of the time that a redraw took over QUICK, which leaves room for the user's clicks.
 const REST = 0.5;
+const QUICK = 500;
 
 const isPainted = () => !document.querySelector(".chart[data-drawing]");
 
@@ -12,7 +13,7 @@ async function ask(pulse, serial) {
   const isReady = () => !isLatest() || (isIdle() && isPainted());
   await until(isReady);
   const took = pulse.asked ? performance.now() - pulse.asked : 0;
-  await sleep(Math.max(1000 * pulse.host.data.seconds - took, REST * Math.min(took, PATIENCE)));
+  await sleep(Math.max(1000 * pulse.host.data.seconds - took, REST * (Math.min(took, PATIENCE) - QUICK)));
   for (await until(isReady); isLatest(); await until(isReady)) {
     pulse.asked = performance.now();
     pulse.host.setTriggerValue("due", serial);
