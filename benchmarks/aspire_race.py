@@ -87,6 +87,7 @@ def _race_admm(report: Report, settings: Settings, python: Path, folder: Path, l
     ours = run(settings)
     assert ours.stack is not None and ours.truth is not None
     seconds = ours.seconds["init"] + ours.seconds["solve"]
+    assert isinstance(ours.lines, np.ndarray)
     rotations, (_, solve) = run_peer(python, folder, _METHODS["LUD"], ours.stack.images, ours.lines, limit)
     report.note("K=300, the same lines, α=2/3: ASPIRE's ADMM, and `sdr-admm`", [solve, seconds], "s")
     report.at_least("speed-up", solve / seconds, 3, "×")

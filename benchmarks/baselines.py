@@ -39,7 +39,7 @@ def main(
     for count, solver, rate in product(_COUNTS, _METHODS, _RATES):
         settings = Settings(k=count, box=16, detection_rate=rate, solver=solver, seed=seed)
         ours = run(settings, watch=False)
-        assert ours.lines is not None and ours.truth is not None
+        assert isinstance(ours.lines, np.ndarray) and ours.truth is not None
         rotations, theirs = _peers_answer(python, _METHODS[solver], ours.lines, limit)
         errors = [mse_of(ours), mse(rotations, ours.truth)]
         seconds = median(_processor_seconds(settings, ours.lines) for _ in range(3))

@@ -25,11 +25,10 @@ def averages_folder(seed: int) -> Path:
 
 
 def write_averages(folder: Path, found: Averages) -> None:
-    """The good classes with their shares, as a selection of 2D classes leaves them in RELION."""
-    kept = found.kept & (found.counts > 0)
-    write_map(folder / "classes.mrcs", DensityMap(found.images[kept], found.pixel_size))
+    """All classes with their shares, junk included, as RELION's 2D classification leaves them."""
+    write_map(folder / "classes.mrcs", DensityMap(found.images, found.pixel_size))
     columns: dict[str, list[str] | Array] = {
-        "rlnReferenceImage": [f"{row + 1:06}@classes.mrcs" for row in range(kept.sum())],
-        "rlnClassDistribution": found.counts[kept] / found.counts.sum(),
+        "rlnReferenceImage": [f"{row + 1:06}@classes.mrcs" for row in range(len(found))],
+        "rlnClassDistribution": found.counts / found.counts.sum(),
     }
     (folder / "class_averages.star").write_text(Table("").updated(columns).text())

@@ -1,5 +1,7 @@
 """Detection rates, and the solvers' kernel."""
 
+import numpy as np
+
 from benchmarks.plain_lud import lud_subgradient
 from benchmarks.report import SEEDS, Report, data_file, mse_of, timed
 from orient_core import run
@@ -31,7 +33,9 @@ def main() -> None:
     report.at_most("its time", [result.seconds["solve"] for result in results], 1, "s")
     report.at_most("the time of `eig` before it", [result.seconds["init"] for result in results], 1, "s")
 
-    lines, rotations = results[0].lines, results[0].truth
+    lines = results[0].lines
+    rotations = results[0].truth
+    assert isinstance(lines, np.ndarray)
     assert lines is not None and rotations is not None
     pairs = Pairs(lines, 360)
     kernel = min(timed(lambda: pairs.sums(rotations, UNSQUARED))[1] for _ in range(10))

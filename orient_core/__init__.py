@@ -1,9 +1,9 @@
 """Find the orientations of cryo-EM images from their common lines: `run(snr="1/32", k=500).mse`."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from orient_core.errors import InputError
+from orient_core.runtime.facade import load_on_use
 from orient_core.version import __version__
 
 if TYPE_CHECKING:
@@ -14,16 +14,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Control", "InputError", "Result", "Settings", "__version__", "run"]
 
-_HOMES = {
-    "Control": "runtime.control",
-    "run": "pipeline.experiment",
-    "Result": "analysis.result",
-    "Settings": "settings",
-}
-
-
-def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that importing one small module does not load the whole pipeline.
-    if name in _HOMES:
-        return getattr(import_module(f"orient_core.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__, __dir__ = load_on_use(__name__)

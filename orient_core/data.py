@@ -6,16 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-MIN_K, MAX_K = 3, 20_000
-"""The most images that have lines between all of their pairs."""
-MAX_REFINED_K = 1_000_000
-MOST_HELD, SAMPLE_K = 5000, 4000
-"""A refined run of more images than the first holds only a sample, and reads the rest as it needs them."""
-MIN_BOX = 8
-MOST_AVERAGES = 200
-MOST_TILT_DEG = 70
-"""No stage goes further."""
-
 Array = NDArray[Any]
 Rotations = Array
 """(K, 3, 3) poses. `R[:, :2]` spans the image plane in the map's frame, and `R[:, 2]` is the view."""
@@ -114,6 +104,6 @@ class Stack:
         )
 
 
-def held_count(count: int, refine: bool = True) -> int:
-    """How many of a run's images are in memory and have lines: all, or a sample in a large refined run."""
-    return SAMPLE_K if refine and count > MOST_HELD else count
+def even_sample(images: Array, count: int) -> Array:
+    """A view of at most `count` images, spread over the stack."""
+    return images[:: -(-len(images) // count)]

@@ -13,7 +13,7 @@ import numpy as np
 from orient_core.analysis import Result
 from orient_core.data import Array
 from orient_core.errors import InputError
-from orient_core.runtime.arguments import as_array
+from orient_core.runtime.arrays import as_array
 from orient_core.runtime.resources import data_home
 from orient_core.settings import MAP_SETTINGS
 from orient_core.storage.saved_run import RUN_SUFFIX, run_bytes

@@ -28,6 +28,7 @@ from orient_ui.compare.race import Race
 from orient_ui.compare.table import TARGET
 from orient_ui.diagnose.file_findings import Findings, Grids, diagnose_sources
 from orient_ui.report import export_run
+from orient_ui.report.labels import Labels
 from orientlab._arrays import with_files
 from orientlab._rows import frame_of
 from orientlab._standings import Standings
@@ -62,7 +63,8 @@ def run(
         on_update: Gets a snapshot whenever there is progress, on the thread of the run.
         watch: False scores only the end of each stage, which is a little quicker.
         **changes: Settings by the names of the command line's flags. `images`, `truth`, `lines` and the
-            maps may be NumPy arrays. `images` may be a list of files, and `onto` a finished run.
+            maps may be NumPy arrays. `images` may be a list of files, and `onto` a finished run. `title`,
+            `sample`, `grid` and `comment` label the report in `out`.
 
     Returns:
         The finished run.
@@ -71,6 +73,7 @@ def run(
         InputError: A setting, an array or a file cannot be used.
         KeyboardInterrupt: The run was interrupted, and has stopped.
     """
+    labels = Labels.taken_from(changes)._asdict()
     chosen = _settings(settings, changes)
     switch = control or Control()
     folder = None if out is None else as_path(out)
@@ -87,7 +90,7 @@ def run(
         result = wait_for(work, switch, progress)
         if folder:
             try:
-                export_run(folder, result, overwrite=force)
+                export_run(folder, result, overwrite=force, **labels)
             except InputError as error:
                 # A full disk must not cost the result too.
                 warnings.warn(f"The run's files were not written. {error}", stacklevel=2)

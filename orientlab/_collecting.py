@@ -1,15 +1,17 @@
 """Follow a collection, or simulate particles, in one call."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from orient_core.collect import Status, follow
-from orient_core.pipeline.exporting import SIMULATED, write_simulation
+from orient_core.pipeline.exporting import write_simulation
 from orient_core.runtime.arguments import as_instance
 from orient_core.runtime.control import Control
-from orient_core.settings import Settings
+from orient_core.settings import EXPORTED_SETTINGS, Settings
 from orient_ui.report import export_run
+from orient_ui.report.labels import Labels
 from orient_ui.report.status import headline
 from orientlab._arrays import with_files
 from orientlab._waiting import Show, wait_for
@@ -36,7 +38,7 @@ def watch(
         control: Stops it from any thread.
         on_update: Gets each new status, on the thread of the follower.
         **settings: `pixel_size`, `voltage`, `cs`, `amplitude_contrast`, `contrast`, `symmetry`, `diameter`,
-            `stage_tilt` and `seed`, as for `run`.
+            `stage_tilt`, `seed` and the report's labels, as for `run`.
 
     Returns:
         The last status. `load(out)` gives the run itself.
@@ -46,6 +48,7 @@ def watch(
         KeyboardInterrupt: It was interrupted, and has written its files.
     """
     switch = as_instance(control or Control(), "control", Control)
+    export = partial(export_run, overwrite=False, **Labels.taken_from(settings)._asdict())
 
     def work(show: Show) -> Status:
         def update(status: Status) -> None:
@@ -54,7 +57,7 @@ def watch(
                 on_update(status)
 
         return follow(
-            path, out, until_idle=until_idle, control=switch, on_status=update, export=export_run, **settings
+            path, out, until_idle=until_idle, control=switch, on_status=update, export=export, **settings
         )
 
     return wait_for(work, switch, progress)
@@ -86,7 +89,7 @@ def simulate(
         InputError: A setting cannot be used, or a file is in the way.
     """
     own = as_instance(Settings() if settings is None else settings, "settings", Settings).changed()
-    kept = {name: value for name, value in own.items() if name in (*SIMULATED, "images", "lines")}
+    kept = {name: value for name, value in own.items() if name in (*EXPORTED_SETTINGS, "images", "lines")}
     control = Control()
 
     def work(show: Show) -> list[Path]:

@@ -1,31 +1,36 @@
 """A data set, its particles and their model, from a run, a saved run or another program's poses alike."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from orient_core.analysis.result import Result
 from orient_core.data import Array, Images, Rotations
 from orient_core.diagnose import Diagnosis, Inspection, compare_halves
 from orient_core.diagnose.diagnosis import diagnose_survey
 from orient_core.diagnose.directional import Directional
-from orient_core.diagnose.inspection import SPLITS, split_rows
+from orient_core.diagnose.inspection import split_rows
 from orient_core.diagnose.rebalance import drop_order, rows_left
 from orient_core.diagnose.survey import Survey
 from orient_core.errors import InputError
 from orient_core.geometry.registration import Registration
 from orient_core.geometry.symmetry import Group, point_group
-from orient_core.imaging.fourier import shrink
 from orient_core.io import Poses
 from orient_core.io.metadata import Metadata
+from orient_core.lines.blocks import one_deal
 from orient_core.lines.residuals import pair_residuals
-from orient_core.model import Model
 from orient_core.particles import DataSet, Particles
 from orient_core.runtime.display import Displayed
 from orient_core.runtime.streams import stream
+from orient_core.terms import SPLITS
+
+if TYPE_CHECKING:
+    from orient_core.analysis.result import Result
+    from orient_core.model import Model
 
 _PARTNERS = 200
 # More micrographs than this are pooled into a few runs, in the order of their names and so of time.
@@ -39,7 +44,6 @@ class Analysis(Displayed):
 
     data: DataSet
     particles: Particles
-    model: Model
     result: Result | None = None
     """The run that found the poses, with its settings, trace and verdict."""
     inspection: Inspection | None = None
@@ -52,7 +56,7 @@ class Analysis(Displayed):
     """This and the next two are the user's word on a run, in place of its own."""
     stage_tilt: float | None = None
     given_halves: Directional | None = None
-    whole: "Analysis | None" = None
+    whole: Analysis | None = None
     """What a part was narrowed from, so that nothing is measured twice."""
 
     @classmethod
@@ -60,14 +64,20 @@ class Analysis(Displayed):
         if result.table is None or result.rotations is None:
             raise InputError("This run has no poses yet: let it reach the solver.")
         more = {"cut": result.settings.cut} | more
-        return cls(data=result.data, particles=result.table, model=result.model, result=result, **more)
+        return cls(data=result.data, particles=result.table, result=result, **more)
 
     @classmethod
     def of_poses(cls, found: Inspection, **more: Any) -> Self:
         poses = found.poses
         particles = Particles(poses.ids, rotations=poses.rotations)
         data = DataSet.of([(poses.path, poses.rows_in_file)])
-        return cls(data=data, particles=particles, model=Model(), inspection=found, **more)
+        return cls(data=data, particles=particles, inspection=found, **more)
+
+    @property
+    def model(self) -> Model:
+        from orient_core.model import Model
+
+        return self.result.model if self.result else Model()
 
     def __len__(self) -> int:
         return len(self.particles)
@@ -91,6 +101,8 @@ class Analysis(Displayed):
 
     def images(self, rows: Array, box: int) -> Images:
         """At most `box` pixels wide. Raises `InputError` if they are not at hand."""
+        from orient_core.imaging.fourier import shrink
+
         if self.result and self.result.stack:
             return shrink(self.result.stack.images[rows], box)
         return self.data.read(self.metadata(rows), box)
@@ -125,7 +137,7 @@ class Analysis(Displayed):
         return replace(self, part=rows, whole=self._all, **more)
 
     @cached_property
-    def _all(self) -> "Analysis":
+    def _all(self) -> Analysis:
         if self.whole is not None:
             return self.whole
         return self if self.part is None else replace(self, part=None)
@@ -261,14 +273,16 @@ class Analysis(Displayed):
     def line_angles(self) -> Array:
         """(K, m) degrees between the two sides of each image's lines with m others; NaN where it has none."""
         assert self.result is not None and self.result.lines is not None
-        lines = self.result.lines
         sample = self.particles.sample
         poses = (self.rotations if sample is None else self.rotations[sample]).astype(np.float32)
-        partners = stream(0, "partners").permutation(len(lines))[:_PARTNERS]
-        mine = lines[:, partners]
-        theirs = lines[partners].T
-        chords = pair_residuals(mine, theirs, poses[:, None], poses[partners], self.result.settings.n_theta)
-        return np.where(mine >= 0, np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1))), np.nan)
+        angles = np.empty((len(poses), min(len(poses), _PARTNERS)))
+        for rows, lines in one_deal(self.result.lines):
+            partners = stream(0, "partners").permutation(len(lines))[:_PARTNERS]
+            mine = lines[:, partners]
+            rays = self.result.settings.n_theta
+            chords = pair_residuals(mine, lines[partners].T, poses[rows, None], poses[rows[partners]], rays)
+            angles[rows] = np.where(mine >= 0, np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1))), np.nan)
+        return angles
 
     @cached_property
     def residuals(self) -> Array | None:

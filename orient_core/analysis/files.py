@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from orient_core.analysis.analysis import Analysis
+from orient_core.analysis.result import Result
 from orient_core.data import Array
 from orient_core.geometry.rotations import in_plane_poses
 from orient_core.geometry.symmetry import MOST_COPIES, expand_directions, point_group
@@ -14,6 +15,7 @@ from orient_core.io import bild_text, csv_text, map_bytes, subset_cs_bytes, subs
 from orient_core.io.averages import averages_text
 from orient_core.io.export import particles_text, posed
 from orient_core.io.maps import stack_bytes
+from orient_core.io.opening import fingerprint
 from orient_core.settings import MAX_CLASSES
 
 POSES = "poses.star"
@@ -22,6 +24,7 @@ MAP = "map.mrc"
 HALVES = ("half1.mrc", "half2.mrc")
 CLASSES = tuple(f"class{number:03}.mrc" for number in range(1, MAX_CLASSES + 1))
 AVERAGES = ("averages.mrcs", "averages.star", "averages_data.star")
+STACK = "oriented_averages.mrcs"
 
 Files = dict[str, Callable[[], bytes]]
 """By name, each made only when it is called for."""
@@ -105,6 +108,17 @@ def averages_table(analysis: Analysis, stack: Path) -> bytes:
     box = averages.images.shape[-1]
     source = analysis.particles.metadata
     return _encoded(averages_text(stack, averages.counts, averages.kept, box, averages.pixel_size, source))
+
+
+def oriented_stack(result: Result) -> Path | None:
+    """The stack of a run on averages that were handed over. The user has no copy of it."""
+    # A visitor's saved run may name any path in its settings, but is opened without stacks.
+    stacks = (
+        path
+        for path, mark in result.data.stacks.items()
+        if Path(path).name == STACK and fingerprint(path) == mark
+    )
+    return next(map(Path, stacks), None)
 
 
 def _classified_table(analysis: Analysis, folder: Path | None) -> bytes:

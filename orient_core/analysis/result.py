@@ -14,6 +14,7 @@ from orient_core.geometry.registration import Registration
 from orient_core.geometry.rotations import turn_views
 from orient_core.geometry.scoring import Truth
 from orient_core.io.export import pose_columns
+from orient_core.lines.blocks import LineBlocks
 from orient_core.model import Model
 from orient_core.particles import DataSet, Particles
 from orient_core.refine.outcome import Grounds, Sorting
@@ -106,7 +107,8 @@ class Result(Displayed):
     """The same together with those of `left_out`, if there are any."""
     previews: dict[str, Array] = field(default_factory=dict)
     """The first few images as `clean`, `noisy` and `denoised`, where the run has them."""
-    lines: Array | None = None
+    lines: Array | LineBlocks | None = None
+    """(K, K) as `detect_lines` gives them. Past 5,000 images, `lines.deals` has those of each block."""
     detection_rate: float | None = None
     """Measured against the truth: the share of pairs within 10°."""
     bound: float | None = None

@@ -4,7 +4,14 @@ The model is that of `refine`, with a few free images in place of the map's proj
 Biol. 122, 1998; Scheres and others, J. Mol. Biol. 348, 2005).
 """
 
-from orient_core.average.averages import Averages
-from orient_core.average.classify import classify_images
+from typing import TYPE_CHECKING
+
+from orient_core.runtime.facade import load_on_use
+
+if TYPE_CHECKING:
+    from orient_core.average.averages import Averages
+    from orient_core.average.classify import classify_images
 
 __all__ = ["Averages", "classify_images"]
+
+__getattr__, __dir__ = load_on_use(__name__)

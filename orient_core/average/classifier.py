@@ -6,7 +6,8 @@ import numpy as np
 
 from orient_core.average.averages import Averages
 from orient_core.average.learning import shell_transfer
-from orient_core.average.matching import Matches, Templates, no_matches, trial_shifts
+from orient_core.average.matches import Matches, no_matches
+from orient_core.average.matching import Templates, trial_shifts
 from orient_core.data import Array, Images, Stack
 from orient_core.errors import InputError
 from orient_core.refine.hints import Hints

@@ -8,12 +8,13 @@ import numpy as np
 from orient_core.average.averages import Averages
 from orient_core.average.classifier import Classifier, Matcher
 from orient_core.average.learning import Learner
-from orient_core.average.matching import Matches, no_matches
+from orient_core.average.matches import Matches, no_matches
 from orient_core.average.pictures import finish_averages, sum_halves
 from orient_core.average.ranking import choose_classes, measure_detail
-from orient_core.data import MOST_AVERAGES, Array, Stack
+from orient_core.data import Array, Stack
 from orient_core.imaging.diameter import estimate_diameter
 from orient_core.imaging.fourier import shrink
+from orient_core.limits import MOST_AVERAGES
 from orient_core.prepare.background import find_background
 from orient_core.prepare.images import working_box
 from orient_core.runtime.arguments import as_instance, as_integer
@@ -31,7 +32,7 @@ _FIRST_SHIFT_SPREAD = 0.06
 _SETTLING_ROUNDS = 3
 # Unasked, a class gets about this many images, and a set needs the fewest for classes to mean anything.
 _IMAGES_PER_CLASS = 55
-_FEWEST_IMAGES = 200
+FEWEST_CLASSIFIED = 200
 _USUAL_CLASSES = (8, 48)
 _FEWEST_MEMBERS = 15
 _SHOWN_EVERY = 3
@@ -39,7 +40,7 @@ _SHOWN_EVERY = 3
 
 def usual_count(stack: Stack) -> int:
     """The number of classes that `auto` stands for. Few images get none, nor do images that are averages."""
-    if len(stack) < _FEWEST_IMAGES or not find_background(stack.images).noisy:
+    if len(stack) < FEWEST_CLASSIFIED or not find_background(stack.images).noisy:
         return 0
     # The kernel takes eight classes at a time.
     return int(np.clip(8 * round(len(stack) / _IMAGES_PER_CLASS / 8), *_USUAL_CLASSES))

@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from orient_core.average.matching import Matches, Templates, expand, layout, trial_shifts
+from orient_core.average.matches import Matches
+from orient_core.average.matching import Templates, expand, layout, trial_shifts
 from orient_core.average.shapes import signal_beyond_shape
-from orient_core.data import Array, Stack
+from orient_core.data import Array, Stack, even_sample
 from orient_core.imaging.ctf import radial_transfer
-from orient_core.imaging.particle import even_sample
 from orient_core.runtime.control import Tick, part
 from orient_core.runtime.parallel import map_batches
 from orient_core.volume.spectra import reduce_images

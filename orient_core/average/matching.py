@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from orient_core.average.matches import Matches
 from orient_core.data import Array, ShiftsInPixels
 from orient_core.refine.placing.steerable import basis
 from orient_core.refine.placing.weighing import draw_poses, spin_table
@@ -53,29 +54,6 @@ def layout(size: int) -> Layout:
     members = (shells[:, None] == np.arange(shells.max() + 1)).astype(_F)
     angles, waves = spin_table(_ANGLES_PER_PIXEL * size // 4, len(own.spans))
     return Layout(own.orders, shells, members, np.where(own.orders, 2, 1) @ members, angles, waves)
-
-
-@dataclass(frozen=True, eq=False)
-class Matches:
-    """For each image its class, and how it lies relative to that class's average."""
-
-    classes: Array
-    """(K,) counted from 0."""
-    angles: Array
-    """(K,) radians by which the average must be turned to give the image."""
-    shifts: ShiftsInPixels
-
-    def __getitem__(self, rows: slice | Array) -> "Matches":
-        return Matches(self.classes[rows], self.angles[rows], self.shifts[rows])
-
-    def put(self, rows: slice | Array, found: "Matches") -> None:
-        self.classes[rows] = found.classes
-        self.angles[rows] = found.angles
-        self.shifts[rows] = found.shifts
-
-
-def no_matches(count: int) -> Matches:
-    return Matches(np.zeros(count, int), np.zeros(count), np.zeros((count, 2)))
 
 
 def expand(spectra: Spectra, shifts: ShiftsInPixels) -> Array:

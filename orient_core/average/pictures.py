@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import gaussian_filter1d
 
-from orient_core.average.matching import Matches
+from orient_core.average.matches import Matches
 from orient_core.data import Array, Images, Stack
 from orient_core.imaging.ctf import radial_transfer
 from orient_core.imaging.fourier import frequencies

@@ -47,21 +47,33 @@ def signal_beyond_shape(halves: Array, size: int, transfer: Array, variance: Arr
     return np.sum(np.prod(seen - _fit(seen.mean(axis=0), optics, size), axis=0), axis=1) / 2
 
 
-def measure_intricacy(halves: Array, window: int, transfer: Array) -> float | None:
+def measure_intricacy(halves: Array, window: int, transfer: Array, *, is_restored: bool) -> float | None:
     """The share of what (2, N, n, n) views of two half maps have in common that no shapes explain.
 
-    None for maps of noise, which have too little in common.
+    None for maps of noise, which have too little in common. In `is_restored` images, such as class averages,
+    no CTF holds the outline back, so finer shells get the weight that one would give them.
     """
     reduced = [
         reduce_images(each, window, MAP_SIZE, unit=float(halves.std()) * window or 1) for each in halves
     ]
     size = reduced[0].size
     pairs = np.array([expand(each, np.zeros((len(each), 1, 2)))[:, 0] for each in reduced])
-    flat = np.ones(len(layout(size).freedom))
-    shared = np.sum(pairs[0] * pairs[1].conj()).real / 2
-    if shared <= _LEAST_SHARED * np.sum(np.abs(pairs) ** 2) / 4:
+    shells = layout(size).shells
+    variance = np.arange(1.0, shells.max() + 2) ** (-2 if is_restored else 0)
+    weighted = pairs / np.sqrt(variance[shells])
+    shared = np.sum(weighted[0] * weighted[1].conj()).real / 2
+    if shared <= _LEAST_SHARED * np.sum(np.abs(weighted) ** 2) / 4:
         return None
-    return float(signal_beyond_shape(pairs, size, transfer[: len(flat)], flat).sum() / shared)
+    return float(signal_beyond_shape(pairs, size, transfer[: len(variance)], variance).sum() / shared)
+
+
+def intricate_shares(images: Array, window: int) -> Array:
+    """(N,) the share of each clear image's signal that no shape explains."""
+    reduced = reduce_images(images, window, MAP_SIZE)
+    seen = expand(reduced, np.zeros((len(reduced), 1, 2)))[:, 0]
+    flat = np.ones(len(layout(reduced.size).freedom))
+    beyond = signal_beyond_shape(np.array([seen, seen]), reduced.size, flat, flat)
+    return beyond / (np.sum(np.abs(seen) ** 2, axis=1) / 2 + 1e-20)
 
 
 @lru_cache(maxsize=2)

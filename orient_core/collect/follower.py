@@ -14,12 +14,13 @@ from orient_core.collect.source import Source
 from orient_core.collect.state import Phase, Search, Trouble
 from orient_core.collect.store import Store
 from orient_core.collect.views import thinned
-from orient_core.data import MIN_K, Array, Stack
+from orient_core.data import Array, Stack
 from orient_core.errors import InputError
 from orient_core.io.metadata import Metadata
 from orient_core.io.names import split_image_name
 from orient_core.io.opening import label
 from orient_core.io.stacks import locate_images
+from orient_core.limits import MIN_K
 from orient_core.model import Model
 from orient_core.model.strangers import FEWEST_JUDGED, Gate
 from orient_core.particles import Particles

@@ -17,12 +17,9 @@ from orient_core.io.opening import label, quoted
 from orient_core.io.tables import is_table
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.control import Control
-from orient_core.settings import OPTICS_SETTINGS, Settings
+from orient_core.settings import FOLLOWER_SETTINGS, Settings
 from orient_core.settings.specs import Number
 from orient_core.storage.folder import OUTPUTS, holding, write_run
-
-OPTIONS = ("pixel_size", *OPTICS_SETTINGS, "contrast", "symmetry", "diameter", "stage_tilt", "seed")
-"""The settings of a run that a follower takes."""
 
 Export = Callable[[Path, Result], object]
 
@@ -70,8 +67,10 @@ def follow(
 @contextmanager
 def opened(path: Path, out: Path, options: Mapping[str, Any]) -> Iterator[Store]:
     """The collection in a folder, new or resumed, which nothing else can write meanwhile."""
-    if unknown := [name for name in options if name not in OPTIONS]:
-        raise InputError(f"A follower has no setting {quoted(unknown[0])}: it takes {', '.join(OPTIONS)}.")
+    if unknown := [name for name in options if name not in FOLLOWER_SETTINGS]:
+        raise InputError(
+            f"A follower has no setting {quoted(unknown[0])}: it takes {', '.join(FOLLOWER_SETTINGS)}."
+        )
     given = {name: value for name, value in options.items() if value is not None}
     parsed = Settings(**given).to_dict()
     given = {name: parsed[name] for name in given}

@@ -12,9 +12,9 @@ from orient_core.collect.searching import FEWEST_EMPTY, FIRST_SEARCH, misfits, s
 from orient_core.collect.state import Advice, Point, Status
 from orient_core.collect.store import Store
 from orient_core.collect.views import Views
-from orient_core.data import MIN_K
 from orient_core.diagnose import compare_halves
 from orient_core.diagnose.stage import StageTilt
+from orient_core.limits import MIN_K
 
 _LATEST_JUNK = 500
 _MOST_POINTS = 400

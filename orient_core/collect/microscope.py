@@ -10,12 +10,13 @@ import numpy as np
 from orient_core.analysis import Result
 from orient_core.collect.follower import Follower
 from orient_core.collect.following import opened
-from orient_core.data import MOST_TILT_DEG, Array, DensityMap, Rotations
+from orient_core.data import Array, DensityMap, Rotations
 from orient_core.errors import InputError
 from orient_core.geometry.rotations import random_rotations, turn_views
 from orient_core.io.export import particles_text
 from orient_core.io.maps import stack_bytes
 from orient_core.io.writing import write_output
+from orient_core.limits import MOST_TILT_DEG
 from orient_core.pipeline.exporting import particle_table
 from orient_core.pipeline.exposing import Exposure
 from orient_core.runtime.control import Control

@@ -13,8 +13,8 @@ from orient_core.collect.microscope import IMAGING, PER_TURN, TURNS, Specimen, s
 from orient_core.diagnose.fourier_sampling import CONE_DEG, TILTS_DEG, Sampling
 from orient_core.geometry.sphere import fibonacci_sphere
 from orient_core.imaging.fourier import frequencies
+from orient_core.imaging.fsc import HALF_MAP_LEVEL
 from orient_core.imaging.projection import project
-from orient_core.volume.reconstruction import HALF_MAP_LEVEL
 
 _AXES = fibonacci_sphere(800)[:400]
 

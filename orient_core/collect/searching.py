@@ -14,11 +14,12 @@ from orient_core.collect.ledger import Fate, Ledger
 from orient_core.collect.screening import particle_share
 from orient_core.collect.state import State
 from orient_core.collect.store import Store
-from orient_core.data import SAMPLE_K, Array
+from orient_core.data import Array
 from orient_core.errors import Stopped
 from orient_core.io.export import particles_text
 from orient_core.io.metadata import Metadata
 from orient_core.io.writing import write_output
+from orient_core.limits import SAMPLE_K
 from orient_core.pipeline.experiment import run
 from orient_core.refine.refinement import FEWEST_IMAGES
 from orient_core.runtime.cache import StageCache

@@ -15,12 +15,13 @@ from orient_core.analysis import Result
 from orient_core.collect.ledger import Arrays, Fate, Ledger
 from orient_core.collect.source import Arrival
 from orient_core.collect.state import FORMAT, FORMAT_VERSION, State, Status
-from orient_core.data import MAX_REFINED_K, MIN_K, Array
+from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io.metadata import Metadata
 from orient_core.io.opening import fingerprint, label
 from orient_core.io.source import sample_rows
 from orient_core.io.writing import finish_replacing, write_output
+from orient_core.limits import MAX_REFINED_K, MIN_K
 from orient_core.particles import DataSet, Particles
 from orient_core.particles.data_set import DataFile
 from orient_core.pipeline.adding import with_views

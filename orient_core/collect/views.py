@@ -6,12 +6,13 @@ import numpy as np
 
 from orient_core.collect.ledger import Ledger
 from orient_core.collect.state import Phase
-from orient_core.data import MIN_K, Array
+from orient_core.data import Array
 from orient_core.diagnose.stage import StageTilt
 from orient_core.diagnose.survey import TILT_COLUMN, Survey
 from orient_core.geometry.symmetry import point_group
 from orient_core.io.metadata import Metadata
 from orient_core.io.star import Table
+from orient_core.limits import MIN_K
 from orient_core.particles import Particles
 
 SAME_TILT_DEG = 10

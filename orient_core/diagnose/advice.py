@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from orient_core.data import MAX_K
 from orient_core.diagnose.coverage import Coverage
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import point_group
+from orient_core.limits import MAX_K
 from orient_core.refine.outcome import Grounds
 from orient_core.settings import Settings
 from orient_core.settings.specs import AUTO
@@ -34,7 +34,7 @@ SENTENCES = {
     ("clustered", None): "The views are clustered. The cause cannot be judged from poses alone: "
     "a true preference, wrong poses and junk look alike.",
 }
-ONE_FACE = "Nearly all particles show one face, and the other views are too few to close the map."
+ONE_FACE = "Nearly all particles show a face or two, and the other views are too few to close the map."
 PILE_SENTENCES: dict[str | None, str] = {
     "junk": "The views are clustered because junk gathers in one view, not because the specimen prefers it.",
     "misassigned": "The views are clustered because many particles were misassigned to one of them.",

@@ -95,10 +95,12 @@ def _verdict(diagnosis: Diagnosis, impact: Impact) -> str:
         least = f"no image reaches {coverage.unsampled:.1%} of Fourier space"
     if impact.level != "none" and diagnosis.tomography and diagnosis.cfar is None:
         return f"Less than these poses suggest: by them {least}, but each tilt series adds other views."
+    # Only half maps show the harm. Without them it is a forecast.
+    subject = "the map is" if diagnosis.has_uneven_halves else "a map from these views will be"
     if impact.level == "severe":
-        return f"Yes: the map is smeared along one direction, as {least}."
+        return f"Yes: {subject} smeared along one direction, as {least}."
     if impact.level == "mild":
-        return f"A little: the map is less sharp along one direction, as {least}."
+        return f"A little: {subject} less sharp along one direction, as {least}."
     if diagnosis.has_uneven_halves:
         return f"No: {least}, which is enough. Yet the map is less sharp along one direction."
     if coverage.verdict == "even":

@@ -4,13 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
-from orient_core.data import Volume
+from orient_core.data import Volume, even_sample
 from orient_core.geometry.resampling import resize
 from orient_core.geometry.symmetry import Group, cistem_group, cryosparc_group, point_group
-from orient_core.imaging.particle import even_sample
-from orient_core.volume.maps import turn_map
 
 _SIZE = 48
 _TURNS = 8
@@ -26,6 +23,8 @@ class Axes(NamedTuple):
 
 def fitting_axes(volume: Volume, stated: Axes) -> Axes | None:
     """The stated group if the map has it, or else the same one on another program's axes; None if neither."""
+    from scipy.ndimage import gaussian_filter
+
     detail = _without_round_part(gaussian_filter(resize(volume, min(len(volume), _SIZE)), 1))
     names = _ICOSAHEDRAL if stated.symmetry in _ICOSAHEDRAL else (stated.symmetry,)
     others = (Axes(name, groups) for groups in (point_group, cryosparc_group, cistem_group) for name in names)
@@ -33,6 +32,8 @@ def fitting_axes(volume: Volume, stated: Axes) -> Axes | None:
 
 
 def _has_group(detail: Volume, group: Group) -> bool:
+    from orient_core.volume.maps import turn_map
+
     turns = even_sample(group[1:], _TURNS) if len(group) > 1 else ()
     copies = (turn_map(detail, turn) for turn in turns)
     return all(np.vdot(copy, detail) >= _SYMMETRIC * np.vdot(detail, detail) for copy in copies)

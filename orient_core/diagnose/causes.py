@@ -104,9 +104,7 @@ def cause_of_map(trust: Trust, grounds: Grounds, given: Circumstances, settings:
     if grounds.second_molecule:
         return mixture
     if grounds.rare_agreement is not None and given.gain >= FAINT_GAIN:
-        return Cause(
-            "views", "Nearly all particles show one face, which leaves the map open along that direction."
-        )
+        return Cause("views", "Nearly all particles show a face or two, which leaves the map open.")
     if is_faint and given.images >= _FEW_PARTICLES:
         share = (grounds.signal or 0) / AMPLE_SIGNAL
         evidence = f"The images are faint: each has {share:.0%} of the signal that is ample for a search."

@@ -173,5 +173,5 @@ def _judge(support: Array, steady: Array, junk: Array, pile: str | None) -> Trus
         name: value for name, value in scores.items() if name != "support" or passes("steadiness", scores)
     }
     facts = scores | {"count": len(junk), "junk": junk.mean()}
-    verdict, complaint = apply_tests(("pose file",), telling, facts)
+    verdict, complaint = apply_tests(telling, facts)
     return Trust(verdict, scores, False, complaint or STAYING.format_map(facts))

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from orient_core.data import Array, Rotations
-from orient_core.diagnose.cluster import middle_pose
+from orient_core.data import Array, Rotations, even_sample
 from orient_core.geometry.sphere import fibonacci_sphere, to_angles
 from orient_core.geometry.symmetry import IDENTITY, Group, views_near
-from orient_core.imaging.particle import even_sample
-from orient_core.runtime.arguments import as_rotations
+from orient_core.runtime.arrays import as_rotations
 
 MOST_CLUMPS = 5
 # A group leaves less of the sphere to tell clumps apart on, so the radius shrinks by this power of its order.
@@ -22,6 +20,7 @@ _STANDARD_ERRORS = 4.0
 _LEAST_SHARE = 0.03
 _CANDIDATES = 300
 _COUNTED = 2000
+_MOST_COMPARED = 200
 _EVEN = fibonacci_sphere(4000)
 
 
@@ -87,3 +86,11 @@ def find_clumps(rotations: Rotations, group: Group = IDENTITY, at_least: int = 0
         left = left[~views_near(views[left], centre, group, 1.5 * radius)[:, 0]]
         even = even[~views_near(even, centre, group, 1.5 * radius)[:, 0]]
     return sorted(clumps, key=lambda clump: -clump.share)
+
+
+def middle_pose(rotations: Rotations, group: Group) -> Array:
+    """The one of (K, 3, 3) poses that has most of the others near its view."""
+    rotations = even_sample(rotations, _MOST_COMPARED)
+    copies = (group[:, None] @ rotations)[..., 2]
+    likeness = np.einsum("gka,ja->gkj", copies, rotations[:, :, 2]).max(axis=0).clip(0)
+    return rotations[np.sum(likeness**8, axis=0).argmax()]

@@ -4,18 +4,11 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from orient_core.data import Array, DensityMap, Rotations, ShiftsInPixels, Stack
+from orient_core.diagnose.clumps import middle_pose
 from orient_core.geometry.symmetry import Group
 from orient_core.volume.maps import predict_images
 
 _MOST_AVERAGED = 200
-
-
-def middle_pose(rotations: Rotations, group: Group) -> Array:
-    """The one of (K, 3, 3) poses that has most of the others near its view."""
-    rotations = rotations[:: -(-len(rotations) // _MOST_AVERAGED)]
-    copies = (group[:, None] @ rotations)[..., 2]
-    likeness = np.einsum("gka,ja->gkj", copies, rotations[:, :, 2]).max(axis=0).clip(0)
-    return rotations[np.sum(likeness**8, axis=0).argmax()]
 
 
 def average_cluster(

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from orient_core.data import MIN_K, Array
+from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.geometry.registration import register_consensus
 from orient_core.io import Poses
 from orient_core.io.names import match_uids
 from orient_core.io.opening import label
 from orient_core.io.pairing import has_identity, pair_particles
+from orient_core.limits import MIN_K
 from orient_core.runtime.display import Displayed
 
 MOVED_DEG = 15.0

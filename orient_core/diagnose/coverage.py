@@ -8,8 +8,9 @@ from scipy.special import chdtrc, chdtri, eval_legendre
 
 from orient_core.data import Array
 from orient_core.diagnose import sampling
-from orient_core.geometry.symmetry import Group, expand_directions, point_group, symmetry_name
+from orient_core.geometry.symmetry import Group, expand_directions, point_group
 from orient_core.runtime.parallel import serial_blas
+from orient_core.terms import symmetry_name
 
 LEVEL = 0.005
 """The chance that one test flags even views."""

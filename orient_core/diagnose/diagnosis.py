@@ -2,45 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from orient_core.data import MIN_K, Array
+from orient_core.data import Array
 from orient_core.diagnose.advice import (
     ONE_FACE,
     PILE_SENTENCES,
     SENTENCES,
     Step,
-    is_constrained,
-    is_new,
-    list_warnings,
-    revise_for_refinement,
-    suggest_step,
     tilt_stage,
 )
-from orient_core.diagnose.causes import CAUSES, Circumstances, cause_of_lines, cause_of_map
-from orient_core.diagnose.constraint import hides_uneven_views
+from orient_core.diagnose.causes import CAUSES
 from orient_core.diagnose.coverage import Coverage
 from orient_core.diagnose.directional import Directional
 from orient_core.diagnose.impact import UNEVEN_HALVES, Impact, measure_impact, no_impact
-from orient_core.diagnose.refined import weigh_map
 from orient_core.diagnose.stage import StageTilt
 from orient_core.diagnose.survey import DISAGREEMENT, Survey
-from orient_core.diagnose.trust import Evidence, Trust, weigh_evidence, weigh_without_junk
 from orient_core.diagnose.wedge import suggest_symmetry
 from orient_core.geometry.rotations import random_rotations, turn_views
-from orient_core.geometry.symmetry import Group, point_group, symmetry_name, symmetry_or_auto
-from orient_core.io.metadata import Metadata
-from orient_core.refine.outcome import Grounds, Sorting
-from orient_core.runtime.control import Tick, no_tick
+from orient_core.geometry.symmetry import Group, point_group
 from orient_core.runtime.display import Displayed
 from orient_core.settings import Settings
-
-Table = Callable[[Array], Metadata]
-"""Gives rows of the input's table."""
+from orient_core.terms import symmetry_name, symmetry_or_auto
 
 # The advice comes in steps of 5°, and a tilt that is read from poses is no better.
 _SAME_TILT_DEG = 3
@@ -272,123 +259,3 @@ def diagnose_survey(survey: Survey, wedge: str | None = None, *, tomography: boo
     warnings = (warning,) if wedge not in (None, survey.symmetry) else ()
     found = Diagnosis(survey.coverage, warnings=warnings, suggested_symmetry=wedge, tomography=tomography)
     return found.with_survey(survey)
-
-
-def diagnose_run(
-    evidence: Evidence,
-    settings: Settings,
-    tick: Tick = no_tick,
-    *,
-    symmetric_map: bool = False,
-    table: Table | None = None,
-) -> Diagnosis:
-    """Judge a run by its evidence. The settings only decide which next step is offered.
-
-    `symmetric_map`: the simulated map is known to be symmetric. This adds a warning, and changes no verdict.
-    """
-    trust, junk = weigh_without_junk(evidence, tick)
-    survey = _survey(evidence, np.flatnonzero(~junk), "C1", table, settings)
-    coverage = survey.coverage
-    symmetric = bool(symmetric_map or settings.symmetry not in ("auto", "C1"))
-    bent = is_constrained(settings) and hides_uneven_views(
-        evidence.lines, evidence.rotations, settings.n_theta
-    )
-    cause = cause_of_lines(trust, len(evidence.rotations), settings)
-    found = Diagnosis(
-        coverage,
-        trust.verdict,
-        trust.reason,
-        {name: float(value) for name, value in trust.scores.items()},
-        symmetric,
-        list_warnings(settings, symmetric, bent),
-        suggest_step(settings, coverage, trust.verdict, bent, len(junk)),
-        cause=cause and cause.name,
-        cause_reason=cause.evidence if cause else "",
-    ).with_survey(survey)
-    return found.with_tilt_step(settings)
-
-
-def diagnose_class(
-    evidence: Evidence,
-    sorting: Sorting,
-    number: int,
-    grounds: Grounds,
-    measured: dict[str, float],
-    halves: Directional | None,
-    given: Circumstances,
-    settings: Settings,
-    tick: Tick = no_tick,
-    table: Table | None = None,
-) -> Diagnosis:
-    """Judge one class of a refined run, counted from 1. `measured` has the scores of its map.
-
-    Its coverage leaves out junk.
-    """
-    own = sorting.nearest == number
-    rows = np.flatnonzero(sorting.classes == number)
-
-    def by_lines() -> Trust:
-        return weigh_evidence(evidence.among(rows), tick)
-
-    trust = weigh_map(grounds, sorting.classes[own] > 0, sorting.probability[own], measured, by_lines)
-    cause = cause_of_map(trust, grounds, given, settings)
-    # Without the group that the images show, which copy of its pose each one takes means nothing.
-    group = grounds.evident if grounds.symmetry == "C1" and not settings.reference else grounds.symmetry
-    counted = rows if len(rows) >= MIN_K else np.arange(len(evidence.rotations))
-    survey = _survey(evidence, counted, group, table, settings)
-    coverage = survey.coverage
-    # Such images can also look like a blend, or contradict a true group.
-    misled = cause is not None and cause.name in ("junk", "faint", "neighbours")
-    told = replace(grounds, blend=False, contradicted=False) if misled else grounds
-    warnings, step = revise_for_refinement(settings, told)
-    scores = {name: float(value) for name, value in trust.scores.items()}
-    if cause and cause.remedy and is_new(settings, cause.remedy):
-        step = cause.remedy
-    step = step or suggest_step(settings, coverage, trust.verdict, count=len(evidence.rotations))
-    found = Diagnosis(coverage, trust.verdict, trust.reason, scores, trust.symmetric, tuple(warnings), step)
-    found = replace(found, cause=cause and cause.name, cause_reason=cause.evidence if cause else "")
-    found = found.with_survey(survey, None if trust.verdict == "failed" else halves)
-    return doubt_found_group(found, settings).with_tilt_step(settings)
-
-
-def doubt_found_group(found: Diagnosis, settings: Settings) -> Diagnosis:
-    """A few class averages often show only a part of the group, and the rest of it could fill their gap."""
-    group = found.coverage.symmetry
-    is_guessed = found.of_averages and settings.symmetry == "auto" and group != "C1"
-    if not (is_guessed and found.trust == "reliable" and found.impact and found.impact.level != "none"):
-        return found
-    reason = (
-        f"The averages show {group}, but are too few to rule out a larger group, which could fill the gap."
-    )
-    step = Step(
-        f"Impose {group}",
-        "Do so only if you know it to be right, or name the true group.",
-        {"symmetry": group},
-    )
-    return replace(
-        found, trust="doubtful", reason=reason, cause="symmetry", cause_reason=reason, next_step=step
-    )
-
-
-def _survey(
-    evidence: Evidence, rows: Array, symmetry: str, table: Table | None, settings: Settings
-) -> Survey:
-    return Survey(
-        evidence.rotations,
-        rows,
-        symmetry,
-        point_group(symmetry),
-        table,
-        settings.stage_tilt,
-    )
-
-
-def diagnose_classes(classes: Sequence[Diagnosis]) -> Diagnosis:
-    """The largest class speaks for the run, whose trust is that of all classes, or else `doubtful`."""
-    if len({each.trust for each in classes}) == 1:
-        return classes[0]
-    reason = " ".join(f"Class {number} is {each.trust}." for number, each in enumerate(classes, 1))
-    worst = next(each for each in classes if each.trust != "reliable")
-    return replace(
-        classes[0], trust="doubtful", reason=reason, cause=worst.cause, cause_reason=worst.cause_reason
-    )

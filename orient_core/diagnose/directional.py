@@ -13,11 +13,9 @@ from orient_core.diagnose.fourier_sampling import CONE_DEG
 from orient_core.errors import InputError
 from orient_core.geometry.resampling import resize
 from orient_core.geometry.sphere import fibonacci_sphere
-from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
+from orient_core.imaging.fsc import HALF_MAP_LEVEL, ShellCorrelation, correlate_shells
 from orient_core.io import read_map
 from orient_core.runtime.arguments import as_instance
-from orient_core.volume.grid import ball
-from orient_core.volume.reconstruction import HALF_MAP_LEVEL
 
 HARMLESS_CFAR = 0.5
 """Below this cryoSPARC's guide expects harm."""
@@ -105,6 +103,8 @@ def compare_halves(first: DensityMap, second: DensityMap, mask: DensityMap | Non
     Raises:
         InputError: The maps differ in size, or the mask is empty or a density.
     """
+    from orient_core.volume.grid import ball
+
     one, other = (as_instance(each, "a half map", DensityMap).data for each in (first, second))
     if one.shape != other.shape:
         raise InputError(f"The half maps are {len(one)} and {len(other)} voxels wide: give those of one job.")
@@ -137,6 +137,7 @@ def compare_halves(first: DensityMap, second: DensityMap, mask: DensityMap | Non
 
 def read_halves(first: str | Path, second: str | Path, mask: str | Path | None = None) -> list[DensityMap]:
     """The arguments of `compare_halves`, from files."""
+
     maps = [read_map(path, as_is=True) for path in (first, second, mask) if path]
     if np.array_equal(maps[0].data, maps[1].data):
         raise InputError("The two half maps are the same map: give both halves.")

@@ -37,13 +37,13 @@ _MANY_HITS = 200
 
 @cache
 def _cones() -> Array:
-    """(probes, probes) which probes lie in the cone about each."""
-    return np.abs(_PROBES @ _PROBES.T) > np.cos(np.radians(CONE_DEG))
+    """(probes, probes) each probe's share of the cone about each."""
+    inside = np.abs(_PROBES @ _PROBES.T) > np.cos(np.radians(CONE_DEG))
+    return inside / inside.sum(axis=1, keepdims=True)
 
 
 def _cone_means(values: Array) -> Array:
-    inside = _cones()
-    return inside @ values / inside.sum(axis=1)
+    return _cones() @ values
 
 
 def meets(score: float, limit: float) -> bool:

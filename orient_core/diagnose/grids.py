@@ -5,12 +5,11 @@ from functools import reduce
 
 import numpy as np
 
-from orient_core.data import Array
+from orient_core.data import Array, even_sample
 from orient_core.diagnose.diagnosis import Diagnosis
 from orient_core.diagnose.impact import Impact
 from orient_core.diagnose.sampling import real_harmonics
 from orient_core.diagnose.survey import Survey
-from orient_core.imaging.particle import even_sample
 
 # Within this, two sets of views score alike by chance.
 _SAME_SCF = 0.05

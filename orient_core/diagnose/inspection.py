@@ -1,14 +1,16 @@
 """All that can be learnt of a pose file, from its poses, its images and its half maps."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from orient_core.data import Array, DensityMap
 from orient_core.diagnose.axes import Axes, fitting_axes
-from orient_core.diagnose.check import Check, check_poses
 from orient_core.diagnose.diagnosis import Diagnosis, choose_group, diagnose_survey
 from orient_core.diagnose.directional import Directional, compare_halves, share_their_noise
 from orient_core.diagnose.rebalance import drop_order, rows_left
@@ -19,13 +21,10 @@ from orient_core.runtime.arguments import as_instance
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.display import Displayed
 from orient_core.settings import SPECS
+from orient_core.terms import SPLITS
 
-SPLITS = {
-    "class": "rlnClassNumber",
-    "optics-group": "rlnOpticsGroup",
-    "half-set": "rlnRandomSubset",
-    "micrograph": "rlnMicrographName",
-}
+if TYPE_CHECKING:
+    from orient_core.diagnose.check import Check
 
 # A smaller class is too thin to be checked by itself.
 _SMALLEST_CLASS = 100
@@ -74,8 +73,10 @@ class Inspection(Displayed):
         badness = self.check.badness(len(self.poses))[self.rows] if self.check else None
         return drop_order(self.poses.rotations[self.rows, :, 2], self.poses.group(self.symmetry), badness)
 
-    def checked(self, tick: Tick = no_tick) -> "Inspection":
+    def checked(self, tick: Tick = no_tick) -> Inspection:
         """With the poses tested against their images. Half maps that were given are kept."""
+        from orient_core.diagnose.check import check_poses
+
         rows, notes = self.rows, self.notes
         classes = split_rows(self.poses.labels.get(SPLITS["class"]), rows)
         if len(classes) > 1 and len(largest := max(classes.values(), key=len)) >= _SMALLEST_CLASS:
@@ -96,7 +97,7 @@ class Inspection(Displayed):
         own = compare_halves(*check.reconstruction.halves)
         return found.with_directional(replace(own, axes=own.axes @ self.poses.axes_turn(self.symmetry).T))
 
-    def with_directional(self, directional: Directional) -> "Inspection":
+    def with_directional(self, directional: Directional) -> Inspection:
         diagnosis = self.diagnosis.with_survey(self.survey, directional)
         return replace(self, diagnosis=diagnosis, directional=directional)
 

@@ -20,11 +20,11 @@ def weigh_map(
     kept: Array,
     probability: Array,
     measured: dict[str, float],
-    by_lines: Callable[[], Trust],
+    by_lines: Callable[[], Trust | None],
 ) -> Trust:
     """For one class. `kept` marks its images that are no junk, and `measured` has the scores of its map.
 
-    `by_lines` gives the verdict of the images' lines.
+    `by_lines` gives the verdict of the images' lines, if they have any.
     """
     enough = kept.sum() >= FEWEST_IMAGES / 2
     scores = measured | {
@@ -41,7 +41,6 @@ def weigh_map(
         "rare_agreement": grounds.rare_agreement,
     }
     scores |= {name: value for name, value in optional.items() if value is not None}
-    kinds = "map", "no halves" if grounds.agreement is None else "halves", "witnesses"
     facts = {
         "symmetry": grounds.symmetry,
         "evident": grounds.evident,
@@ -50,14 +49,13 @@ def weigh_map(
     reason = (PROBABILITY if grounds.agreement is None else AGREEMENT).format_map(scores)
     # Halves that never met are independent searches themselves.
     alone = not grounds.shared_cycles and (grounds.agreement or 0) >= CLOSE
-    if not (grounds.confirmed or alone) and apply_tests(kinds, scores, facts)[0] != "failed":
+    if not (grounds.confirmed or alone) and apply_tests(scores, facts)[0] != "failed":
         # Strong lines are a second witness, where searches from random starts have too few images to succeed.
-        lines = by_lines()
+        lines = by_lines() or Trust("failed", {}, False, "")
         scores = lines.scores | scores
-        scores |= {
-            "vouched": float(lines.verdict == "reliable"),
-            "witnessed": float(lines.verdict != "failed"),
-        }
-        reason += f" {lines.reason}" * (lines.verdict == "reliable")
-    verdict, complaint = apply_tests(kinds, scores, facts)
+        scores["vouched"] = float(lines.verdict == "reliable")
+        scores["witnessed"] = float(lines.verdict != "failed")
+        if lines.verdict == "reliable":
+            reason += f" {lines.reason}"
+    verdict, complaint = apply_tests(scores, facts)
     return Trust(verdict, scores, grounds.evident != "C1", complaint or reason)

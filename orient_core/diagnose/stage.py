@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from orient_core.data import MOST_TILT_DEG, Array, Rotations
+from orient_core.data import Array, Rotations
 from orient_core.diagnose.sampling import invariant_counts, real_harmonics
 from orient_core.geometry.sphere import fibonacci_sphere, from_angles
 from orient_core.geometry.symmetry import Group
+from orient_core.limits import MOST_TILT_DEG
 
 SOURCES = ("given", "table", "poses", "unknown")
 LEVEL_DEG = 7

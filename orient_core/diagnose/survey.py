@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orient_core.data import MOST_TILT_DEG, Array, Rotations
+from orient_core.data import Array, Rotations
 from orient_core.diagnose import scatter
 from orient_core.diagnose.clumps import Clump, find_clumps
 from orient_core.diagnose.coverage import Coverage, cover_views
@@ -16,6 +16,7 @@ from orient_core.diagnose.stage import LEVEL_DEG, Normals, StageTilt, find_norma
 from orient_core.geometry.symmetry import Group, axes_turn, turn_group
 from orient_core.io.metadata import Metadata
 from orient_core.io.weights import are_averages, read_weights
+from orient_core.limits import MOST_TILT_DEG
 
 TILT_COLUMN = "rlnMicrographTiltAngle"
 DISAGREEMENT = "The poses point to a stage tilt of"
@@ -88,7 +89,10 @@ class Survey:
     def directions(self) -> Array:
         """The views of the particles that those stand for."""
         views = self.rotations[:, :, 2][self.counted]
-        return scatter.about_averages(views, self.group) if self.of_averages else scatter.off_grid(views)
+        if not (self.table and self.of_averages):
+            return scatter.off_grid(views)
+        shares = read_weights(self.table(np.arange(len(self.rotations))))
+        return scatter.about_averages(views, self.group, 0 if shares is None else max(1 - shares.sum(), 0))
 
     @cached_property
     def coverage(self) -> Coverage:

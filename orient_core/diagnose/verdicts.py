@@ -78,9 +78,9 @@ TESTS: dict[str, tuple[Level, ...]] = {
         Level("half_agreement", 0.7, 0.3, AGREEMENT),
         Level(
             "rare_agreement",
-            0.4,
+            0.75,
             -1,
-            "Nearly all particles show one face, and the others do not fix the map.",
+            "Nearly all particles show a face or two, and the others do not fix the map.",
         ),
         Level(
             "probability",
@@ -122,11 +122,19 @@ TESTS: dict[str, tuple[Level, ...]] = {
 }
 
 
-def apply_tests(
-    kinds: tuple[str, ...], scores: dict[str, float], facts: Mapping[str, object]
-) -> tuple[str, str]:
-    """The verdict of the tests that have a score, and the complaint of the first that decides it, if any."""
-    levels = [level for kind in kinds for level in TESTS[kind] if level.score in scores]
+def deciding_levels(scores: Mapping[str, float]) -> list[Level]:
+    """Those that have a score. The scores also show what was judged: a pose file, a map or lines."""
+    kinds: tuple[str, ...] = "images", "lines"
+    if "kept_images" in scores:
+        kinds = ("pose file",)
+    elif "kept" in scores:
+        kinds = "map", "halves" if "half_agreement" in scores else "no halves", "witnesses"
+    return [level for kind in kinds for level in TESTS[kind] if level.score in scores]
+
+
+def apply_tests(scores: dict[str, float], facts: Mapping[str, object]) -> tuple[str, str]:
+    """The verdict, and the complaint of the first test that decides it, if any."""
+    levels = deciding_levels(scores)
     for verdict, limit in (("failed", 1), ("doubtful", 0)):
         for level in levels:
             if level.shortfall(scores) > limit:

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from orient_core.data import Array
+from orient_core.data import Array, even_sample
 from orient_core.diagnose.scatter import grid_step
 from orient_core.geometry.sphere import fibonacci_sphere
 from orient_core.geometry.symmetry import IDENTITY, Group, point_group, symmetry_axes
-from orient_core.imaging.particle import even_sample
 
 _NAMES = (*(f"{kind}{fold}" for fold in range(2, 25) for kind in "CD"), "T", "O", "I", "I1", "I3", "I4")
 _FEWEST_VIEWS = 100

@@ -8,7 +8,7 @@ from orient_core.data import Array, Rotations
 from orient_core.errors import InputError
 from orient_core.geometry.rotations import angles_between, flip_hand
 from orient_core.geometry.symmetry import IDENTITY, Group, nearest_copies
-from orient_core.runtime.arguments import as_rotations
+from orient_core.runtime.arrays import as_rotations
 from orient_core.runtime.display import Displayed
 
 # Each of so many poses proposes a turn, and the voters judge it. Even if only a fifth agree, one trial does.

@@ -1,6 +1,5 @@
 """Point groups, with their axes where RELION puts them."""
 
-import re
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -8,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from orient_core.data import Array
-from orient_core.errors import InputError
+from orient_core.terms import symmetry_name
 
 Group = Array
 """(order, 3, 3) the rotations of a point group, the identity first."""
@@ -18,7 +17,6 @@ QUARTER_TURN = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
 # Its rows are the 2-folds of RELION's T.
 _TETRAHEDRAL_TURN = np.array([[0, 2, 2**0.5], [-(3**0.5), -1, 2**0.5], [3**0.5, -1, 2**0.5]]) / 6**0.5
 
-MAX_FOLD = 100
 MOST_COPIES = 2_000_000
 """Enough for any histogram."""
 _SAME_TURN_DEG = 7
@@ -32,23 +30,6 @@ _GENERATORS = {
     "I3": ((5, _Z), (2, (-1, 0, _GOLDEN))),
     "I4": ((5, _Z), (2, (1, 0, _GOLDEN))),
 }
-
-
-def symmetry_name(text: str) -> str:
-    """The canonical spelling of Cn, Dn, T, O, I (RELION's I2), I1, I3 or I4."""
-    name = text.strip().upper()
-    if name in (*_GENERATORS, "I2", "T2"):
-        return name.removesuffix("2")
-    match = re.fullmatch(r"([CD])([0-9]{1,3})", name)
-    if not match or not 1 <= int(match[2]) <= MAX_FOLD:
-        raise InputError(
-            f"Unknown symmetry {text[:20]!r}: give Cn or Dn with n from 1 to {MAX_FOLD}, T, O, I or I1 to I4."
-        )
-    return f"{match[1]}{int(match[2])}"
-
-
-def symmetry_or_auto(text: str) -> str:
-    return "auto" if text.strip().lower() == "auto" else symmetry_name(text)
 
 
 @lru_cache(maxsize=256)

@@ -6,9 +6,9 @@ from scipy import ndimage
 from scipy.spatial.distance import pdist
 from scipy.special import ndtri
 
-from orient_core.data import Array, Stack, Volume
+from orient_core.data import Array, Stack, Volume, even_sample
 from orient_core.imaging.ctf import transfer
-from orient_core.imaging.particle import distances, even_sample
+from orient_core.imaging.particle import distances
 
 SUPPORT_PER_DIAMETER = 1.15
 """The ball that may hold density. It leaves room for the CTF's dark halo, and for a lopsided particle."""

@@ -10,6 +10,10 @@ from orient_core.data import Array
 from orient_core.geometry.resampling import resize
 from orient_core.runtime.display import Displayed
 
+HALF_MAP_LEVEL = 0.143
+"""The FSC between half maps at which the whole map is half signal (Rosenthal and Henderson, 2003)."""
+
+
 # Phases are made random beyond the shell at which the unmasked FSC falls to this.
 _RANDOM_FROM = 0.8
 # A zero of the CTF lowers the curve over a few shells, or this share of its frequency.

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from scipy.optimize import isotonic_regression
 
-from orient_core.data import Array
+from orient_core.data import Array, even_sample
 
 _SAMPLE = 1000
 _SPECTRUM_SAMPLE = 48
@@ -22,11 +22,6 @@ class Particle(NamedTuple):
     """In pixels."""
     profile: Array
     """(n, n) from 0 to 1: how much the signal at each pixel varies between views."""
-
-
-def even_sample(images: Array, count: int) -> Array:
-    """A view of at most `count` images, spread over the stack."""
-    return images[:: -(-len(images) // count)]
 
 
 def distances(box: int) -> Array:

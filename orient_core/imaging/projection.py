@@ -6,7 +6,8 @@ import finufft
 import numpy as np
 
 from orient_core.data import Images, Rotations, Volume
-from orient_core.runtime.arguments import as_array, as_integer, as_rotations
+from orient_core.runtime.arguments import as_integer
+from orient_core.runtime.arrays import as_array, as_rotations
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.parallel import map_batches
 

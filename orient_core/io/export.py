@@ -30,7 +30,8 @@ from orient_core.io.poses import Poses, to_euler
 from orient_core.io.stacks import locate_images
 from orient_core.io.star import Table
 from orient_core.io.writing import write_output
-from orient_core.runtime.arguments import as_array, as_instance, as_path, as_rotations
+from orient_core.runtime.arguments import as_instance, as_path
+from orient_core.runtime.arrays import as_array, as_rotations
 
 _NEEDED_BY_RELION = ("rlnImagePixelSize", *OPTICS[:2])
 
@@ -217,8 +218,8 @@ def _for_relion(metadata: Metadata, folder: Path | None) -> tuple[Metadata, str]
     names, here = metadata.image_names(), Path.cwd()
     if not names:
         return metadata, ""
-    # RELION runs in the project folder, which is the working one or holds the output.
-    paths, bases = {}, (here, folder, *folder.absolute().parents) if folder else ()
+    paths = {}
+    bases = _project_folders(folder) if folder else ()
     for file, path in metadata.stacks.items() if folder else ():
         found = any(_is_same(base / file, path) for base in bases)
         paths[file] = file if found else project_name(path)
@@ -240,6 +241,20 @@ def _for_relion(metadata: Metadata, folder: Path | None) -> tuple[Metadata, str]
     away = folder is not None and paths and not folder.resolve().is_relative_to(here.resolve())
     comment = f"{PROJECT_COMMENT}{here}\n" if away and str(here).isprintable() else ""
     return replace(metadata, table=metadata.table.updated(columns)), comment
+
+
+def working_folder(metadata: Metadata, folder: Path) -> Path:
+    """Where RELION must run to find the images of a table that was written to `folder`."""
+    stacks = list(metadata.stacks.items())[:1]
+    found = (
+        base for base in _project_folders(folder) for file, path in stacks if _is_same(base / file, path)
+    )
+    return next(found, Path.cwd()).absolute()
+
+
+def _project_folders(folder: Path) -> tuple[Path, ...]:
+    """RELION runs in the project folder, which is the working one or holds the output."""
+    return Path.cwd(), folder, *folder.absolute().parents
 
 
 def project_name(path: Path) -> str:

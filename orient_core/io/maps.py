@@ -11,9 +11,9 @@ from mrcfile.mrcobject import MrcObject
 from orient_core.data import Array, DensityMap
 from orient_core.errors import InputError
 from orient_core.geometry.resampling import sampling_matrix
-from orient_core.io.models import MODEL_SUFFIXES, is_model, read_model
 from orient_core.io.mrc import MAX_SIDE, Mrc, neighbour_correlation, open_mrc
 from orient_core.io.opening import label, open_input, read_exactly
+from orient_core.io.structures import MODEL_SUFFIXES, is_model
 from orient_core.io.writing import write_output
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.control import Tick, no_tick
@@ -36,6 +36,8 @@ def read_map(
     `as_is` keeps the values of a mask or a half map, whose noise would be taken for a stack's.
     """
     if is_model(path := as_path(path)):
+        from orient_core.io.models import read_model
+
         return read_model(path, tick)
     mrc = open_mrc(path)
     notes = []

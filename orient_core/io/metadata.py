@@ -5,13 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io.star import Table
+from orient_core.terms import Optics
 
 ANGLES = ("rlnAngleRot", "rlnAngleTilt", "rlnAnglePsi")
 ORIGIN_PIXELS = ("rlnOriginX", "rlnOriginY")
@@ -24,14 +24,6 @@ OPTICS = ("rlnVoltage", "rlnSphericalAberration", "rlnAmplitudeContrast")
 NO_PIXEL_SIZE = "but neither it nor its stacks state a pixel size: give one as pixel_size."
 _SAMPLED_ROWS = 200
 _LARGEST_LABEL = 2**53
-
-
-class Optics(NamedTuple):
-    """What the user says of the microscope, in the order of `OPTICS`. It overrules a table."""
-
-    voltage: float | None = None
-    cs: float | None = None
-    amplitude_contrast: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

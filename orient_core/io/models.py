@@ -1,6 +1,5 @@
 """Atomic models in PDB and mmCIF files, as maps of their biological assembly."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -8,13 +7,11 @@ from scipy.ndimage import gaussian_filter
 
 from orient_core.data import Array, DensityMap
 from orient_core.errors import InputError
-from orient_core.io.opening import label, open_input, plain_suffix
+from orient_core.io.opening import label
 from orient_core.io.structures import read_assembly
-from orient_core.io.text import decode
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.jit import kernel
 
-MODEL_SUFFIXES = (".pdb", ".ent", ".pdb1", ".cif", ".mmcif")
 MAX_ATOMS = 2 * 10**8
 """In the whole assembly."""
 
@@ -24,15 +21,6 @@ _FINEST_VOXEL_ANGSTROM, _SIZE = 1.5, 96
 _LARGEST_RADIUS_ANGSTROM = 10_000
 # In voxels: with the spreading of each atom over its eight voxels, this leaves little to alias.
 _BLUR = 0.6
-_RECORD = re.compile(
-    r"^(ATOM\s\s|HETATM|HEADER|CRYST1|REMARK|MODEL |(?i:_atom_site)\.|_entry\.id)", re.MULTILINE
-)
-
-
-def is_model(path: Path) -> bool:
-    with open_input(path) as stream:
-        head = decode(stream.read(2**16))
-    return plain_suffix(path) in MODEL_SUFFIXES or ("\0" not in head and _RECORD.search(head) is not None)
 
 
 @np.errstate(all="ignore")

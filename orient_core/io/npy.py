@@ -9,9 +9,10 @@ from tokenize import TokenError
 import numpy as np
 from numpy.lib import format as npy_format
 
-from orient_core.data import MAX_K, MIN_K, Array
+from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io.opening import byte_limit, label, most_bytes, open_input, read_exactly, size_text
+from orient_core.limits import MAX_K, MIN_K
 from orient_core.runtime.arguments import as_path
 
 MAX_ARRAY_BYTES = 4 * 2**30

@@ -9,18 +9,20 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from orient_core.data import MAX_REFINED_K, Array
+from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import Group, axes_turn, cistem_group, cryosparc_group, point_group
 from orient_core.io import cryosparc
 from orient_core.io.datasets import check_rows
-from orient_core.io.metadata import ANGLES, OPTICS, UNSET_ANGLE, Metadata, Optics
+from orient_core.io.metadata import ANGLES, OPTICS, UNSET_ANGLE, Metadata
 from orient_core.io.npy import has_fields, is_npy, read_npy
 from orient_core.io.opening import label
 from orient_core.io.star import Table
 from orient_core.io.tables import TABLE_SUFFIXES, read_table, take_rows
+from orient_core.limits import MAX_REFINED_K
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.display import Displayed
+from orient_core.terms import Optics
 
 POSE_SUFFIXES = (*TABLE_SUFFIXES, ".npy")
 

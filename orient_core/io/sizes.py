@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from orient_core.data import MIN_BOX, Array
+from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io.metadata import ORIGIN_ANGSTROM, Metadata
+from orient_core.limits import MIN_BOX
 
 # Pixel sizes closer than this are one size calibrated twice, and need no resampling.
 _TOLERANCE = 0.05

@@ -7,7 +7,8 @@ from typing import Any, cast
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from orient_core.data import Array, Images, Stack, held_count
+from orient_core.data import Array, Images, Stack
+from orient_core.limits import held_count
 from orient_core.runtime.control import Tick
 from orient_core.runtime.parallel import map_batches
 

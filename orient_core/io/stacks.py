@@ -8,11 +8,11 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from orient_core.data import MIN_BOX, Array
+from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.geometry.resampling import framing_matrix
 from orient_core.io.joining import join_metadata
-from orient_core.io.metadata import IMAGE_NAMES, Metadata, Optics
+from orient_core.io.metadata import IMAGE_NAMES, Metadata
 from orient_core.io.mrc import Mrc, neighbour_correlation, open_mrc, unpack_mrc
 from orient_core.io.names import find_stack, split_image_name
 from orient_core.io.npy import has_fields, is_npy
@@ -20,8 +20,10 @@ from orient_core.io.opening import fingerprint, is_confined, label
 from orient_core.io.sizes import reconcile_sizes
 from orient_core.io.star import Table
 from orient_core.io.tables import TABLE_SUFFIXES, Source, is_table, read_table, take_rows
+from orient_core.limits import MIN_BOX
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.control import Tick, no_tick
+from orient_core.terms import Optics
 
 STACK_SUFFIXES = (".mrcs", ".mrc", *TABLE_SUFFIXES)
 MAX_IMAGES = 20_000_000

@@ -12,10 +12,14 @@ from scipy.spatial import KDTree
 from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io.assemblies import Part, cif_assemblies, ncs_parts, pdb_assemblies
-from orient_core.io.opening import byte_limit, label, quoted
+from orient_core.io.opening import byte_limit, label, open_input, plain_suffix, quoted
 from orient_core.io.pdb_text import split_at_ends
 from orient_core.io.text import decode, read_bounded
 
+MODEL_SUFFIXES = (".pdb", ".ent", ".pdb1", ".cif", ".mmcif")
+_RECORD = re.compile(
+    r"^(ATOM\s\s|HETATM|HEADER|CRYST1|REMARK|MODEL |(?i:_atom_site)\.|_entry\.id)", re.MULTILINE
+)
 MAX_MODEL_BYTES = 2**29
 
 _WATER = {"HOH", "DOD", "WAT", "H2O", "SOL", "TIP", "TIP3", "TIP4", "TIP5", "TP3", "T3P", "T4P", "SPC"}
@@ -207,3 +211,9 @@ def _electrons(stated: str, atom: str, residue: str) -> int:
 def _overlaps(tree: KDTree, atoms: Array) -> bool:
     distances = tree.query(atoms[:, :3], distance_upper_bound=_CLASH_ANGSTROM)[0]
     return bool(np.isfinite(distances).sum() > _MOST_CLASHES * min(len(atoms), tree.n))
+
+
+def is_model(path: Path) -> bool:
+    with open_input(path) as stream:
+        head = decode(stream.read(2**16))
+    return plain_suffix(path) in MODEL_SUFFIXES or ("\0" not in head and _RECORD.search(head) is not None)

@@ -2,14 +2,19 @@
 
 import numpy as np
 
-from orient_core.data import MAX_K, MIN_BOX, Images, Lines
-from orient_core.lines.features import paper_features, pca_features
+from orient_core.data import Array, Images, Lines
+from orient_core.limits import MAX_K, MIN_BOX
+from orient_core.lines.blocks import BLOCK, DEALS, LineBlocks, lines_in_blocks
+from orient_core.lines.features import Features, paper_features, pca_features
 from orient_core.lines.search import search_lines
-from orient_core.runtime.arguments import as_array, as_choice, as_integer, as_ray_count
+from orient_core.runtime.arguments import as_choice, as_integer, as_ray_count
+from orient_core.runtime.arrays import as_array
 from orient_core.runtime.control import Tick, no_tick, part
 
 # Up to so many features, so many rays of a half circle are tried against each other.
 _COARSE_RAYS = ((20, 24), (26, 32), (np.inf, 48))
+# With so many partners, searching for an image's lines takes as long as describing its rays.
+_EQUAL_PARTNERS = 1500
 _DETECTORS = {"pca": pca_features, "paper": paper_features}
 
 
@@ -32,9 +37,23 @@ def detect_lines(images: Images, detector: str = "pca", n_theta: int = 360, tick
     as_integer(len(images), "The number of images", 2, MAX_K)
     as_integer(images.shape[-1], "The width of the images", MIN_BOX, 2**15)
     describe = _DETECTORS[as_choice(detector, "detector", _DETECTORS)]
-    # Features cost O(K) and the search O(K²); they take equally long near this K.
-    split = 1500 / (1500 + len(images))
-    features = describe(images, as_ray_count(n_theta), part(tick, 0, split))
+    split = _EQUAL_PARTNERS / (_EQUAL_PARTNERS + len(images))
+    return _search(describe(images, as_ray_count(n_theta), part(tick, 0, split)), part(tick, split, 1))
+
+
+def detect_in_blocks(
+    images: Images, detector: str, n_theta: int, rng: np.random.Generator, tick: Tick
+) -> LineBlocks:
+    split = _EQUAL_PARTNERS / (_EQUAL_PARTNERS + DEALS * BLOCK)
+    features = _DETECTORS[detector](images, n_theta, part(tick, 0, split))
+
+    def find(rows: Array, tick: Tick) -> Lines:
+        return _search(Features(features.values[rows], features.even), tick)
+
+    return lines_in_blocks(len(images), find, rng, part(tick, split, 1))
+
+
+def _search(features: Features, tick: Tick) -> Lines:
     # More features mean finer detail, narrower peaks, and so a finer first grid.
     coarse = next(rays for most, rays in _COARSE_RAYS if features.values.shape[1] <= most)
-    return search_lines(features, coarse, part(tick, split, 1))
+    return search_lines(features, coarse, tick)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orient_core.data import Array
-from orient_core.imaging.particle import Particle, even_sample, measure_particle, soft_mask, tapered_mask
+from orient_core.data import Array, even_sample
+from orient_core.imaging.particle import Particle, measure_particle, soft_mask, tapered_mask
 from orient_core.imaging.polar import PolarTransform
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import map_batches

@@ -6,11 +6,10 @@ import numpy as np
 from scipy.special import softmax
 
 from orient_core.average.classifier import Classifier
-from orient_core.data import Array, Stack
+from orient_core.data import Array, Stack, even_sample
 from orient_core.geometry.symmetry import Group, point_group
 from orient_core.imaging.ctf import radial_transfer
 from orient_core.imaging.fsc import masked_correlation
-from orient_core.imaging.particle import even_sample
 from orient_core.model.placing import Target, class_fits, place_images
 from orient_core.particles import Particles
 from orient_core.prepare.images import Preparation

@@ -11,13 +11,12 @@ from functools import partial
 import numpy as np
 import scipy.fft
 
-from orient_core.data import Array, Stack
+from orient_core.data import Array, Stack, even_sample
 from orient_core.geometry.resampling import reframe
 from orient_core.geometry.rotations import random_rotations
 from orient_core.geometry.symmetry import Group
 from orient_core.imaging.ctf import radial_transfer
 from orient_core.imaging.fsc import shell_numbers
-from orient_core.imaging.particle import even_sample
 from orient_core.particles import Particles
 from orient_core.refine.hints import Hints
 from orient_core.refine.placing import GridPlacer, PeakPlacer, Priors, even_views

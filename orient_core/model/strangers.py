@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from orient_core.data import MIN_K, Array, Stack
+from orient_core.data import Array, Stack
+from orient_core.limits import MIN_K
 from orient_core.model.model import Batch, ClassMap, Model
 from orient_core.particles import Particles
 from orient_core.refine.hints import Hints

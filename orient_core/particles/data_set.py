@@ -13,7 +13,6 @@ from orient_core.errors import InputError
 from orient_core.io.metadata import Metadata
 from orient_core.io.opening import fingerprint, label
 from orient_core.io.stacks import locate_images
-from orient_core.prepare.load import read_images
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.display import Displayed
 
@@ -63,6 +62,8 @@ class DataSet(Displayed):
 
     def read(self, metadata: Metadata, box: int) -> Images:
         """The images of some particles as they are in their files, shrunk to at most `box` pixels."""
+        from orient_core.prepare.load import read_images
+
         if self.folder is None:
             raise InputError("This run holds no images.")
         found = locate_images(metadata, self.folder)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from orient_core.average.matching import Matches
+from orient_core.average.matches import Matches
 from orient_core.data import Array, Rotations, ShiftsInPixels, Stack
 from orient_core.io.export import placed_origins, stack_frame
 from orient_core.io.joining import join_metadata

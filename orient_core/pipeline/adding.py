@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from orient_core.analysis import Result
-from orient_core.data import MAX_REFINED_K, Stack
+from orient_core.data import Stack
 from orient_core.diagnose import Diagnosis, compare_halves
 from orient_core.diagnose.advice import HAND_OVER
-from orient_core.diagnose.diagnosis import diagnose_classes
+from orient_core.diagnose.runs import diagnose_classes
 from orient_core.diagnose.survey import TILT_COLUMN, Survey
 from orient_core.errors import InputError, Stopped
 from orient_core.geometry.symmetry import point_group
@@ -19,6 +19,7 @@ from orient_core.io.names import split_image_name
 from orient_core.io.opening import label
 from orient_core.io.source import sample_rows
 from orient_core.io.stacks import ImageFiles
+from orient_core.limits import MAX_REFINED_K
 from orient_core.model import ClassMap, Model
 from orient_core.model.growing import Place, grow
 from orient_core.model.strangers import Gate

@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from orient_core.average.classify import learn_classes, usual_count
-from orient_core.data import MIN_K
+from orient_core.average.screening import find_junk_averages
+from orient_core.data import Array, Stack
 from orient_core.errors import InputError
 from orient_core.imaging.diameter import SMALLEST_DIAMETER_PIXELS, estimate_diameter
+from orient_core.io.weights import are_averages
+from orient_core.limits import MIN_K
 from orient_core.particles import Particles
 from orient_core.pipeline.products import Classes2D, Inputs, Size
 from orient_core.pipeline.stage import Work
 from orient_core.prepare.images import Preparation
 from orient_core.refine.hints import Hints
+from orient_core.refine.refinement import FEWEST_IMAGES
 from orient_core.runtime.control import Tick
 from orient_core.runtime.streams import stream
 from orient_core.settings.specs import AUTO
@@ -25,7 +29,8 @@ def find_diameter(work: Work) -> Size:
     stack = work[Inputs].images
     asked = work.settings.diameter
     unit = stack.diameter_unit
-    seen = estimate_diameter(stack)
+    junk = _junk_averages(stack) if work.settings.classes == 1 else None
+    seen = estimate_diameter(stack if junk is None else stack.take(np.flatnonzero(~junk)))
     pixels = seen if asked == AUTO else float(asked) / unit
     word = "Å" if stack.pixel_size else "pixels"
     if pixels > _LARGEST_DIAMETER * stack.span:
@@ -39,8 +44,16 @@ def find_diameter(work: Work) -> Size:
             f"{stack.span * unit:.0f} {word} wide: give a larger one, or auto."
         )
     if asked == AUTO:
-        return Size(Hints(pixels), pixels * unit, Preparation.of(stack))
-    return Size(Hints(pixels, seen), float(asked), Preparation.of(stack))
+        return Size(Hints(pixels, set_aside=junk), pixels * unit, Preparation.of(stack))
+    return Size(Hints(pixels, seen, set_aside=junk), float(asked), Preparation.of(stack))
+
+
+def _junk_averages(stack: Stack) -> Array | None:
+    """None unless the images are class averages, of which enough are left to refine."""
+    if not (stack.metadata and are_averages(stack.metadata)):
+        return None
+    junk = find_junk_averages(stack.images, Hints(estimate_diameter(stack)).window())
+    return junk if np.sum(~junk) >= FEWEST_IMAGES else None
 
 
 def make_averages(work: Work) -> Classes2D | None:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from orient_core.analysis.result import Result
-from orient_core.data import MIN_K, Array
+from orient_core.data import Array, even_sample
 from orient_core.diagnose.comparison import MOVED_DEG
 from orient_core.errors import InputError
 from orient_core.geometry.registration import register_consensus
 from orient_core.geometry.symmetry import point_group
-from orient_core.imaging.particle import even_sample
 from orient_core.io.names import match_names
+from orient_core.limits import MIN_K
 from orient_core.runtime.arguments import as_instance
 
 _MOST_COMPARED = 5000

@@ -1,16 +1,37 @@
-"""The default that depends on the data: raw particles are refined, as common lines cannot orient them."""
+"""The defaults that depend on the data: raw particles are refined, as common lines cannot orient them."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from orient_core.average.classify import FEWEST_CLASSIFIED
 from orient_core.errors import InputError
-from orient_core.pipeline.versions import survey
+from orient_core.pipeline.versions import image_count, survey
 from orient_core.runtime.arguments import as_instance
 from orient_core.settings import SPECS, Settings, setting_name
+from orient_core.solvers.registry import TUNING
+
+_OF_LINES = {
+    "solver",
+    "denoise",
+    "detector",
+    "n_theta",
+    "start",
+    "stationarity",
+    "max_iterations",
+    "tolerance",
+    *TUNING,
+}
 
 
 def has_ctf_values(paths: Iterable[str]) -> bool:
     return any(survey(path).has_defocus for path in paths)
+
+
+def has_lines(settings: Settings) -> bool:
+    """Raw particles start from their 2D classes instead, unless a setting of the lines asks for those."""
+    is_raw = settings.refine and has_ctf_values(settings.paths("images"))
+    is_sorted = is_raw and settings.makes_averages and image_count(settings) >= FEWEST_CLASSIFIED
+    return not is_sorted or bool(_OF_LINES & settings.changed().keys())
 
 
 def asked_settings(settings: Settings | None, changes: Mapping[str, Any]) -> Settings:

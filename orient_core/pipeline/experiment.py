@@ -118,7 +118,7 @@ class _Pipeline:
         self.result = product.into(self.result)
         self.update()
 
-    def new_driver(self, pairs: Pairs, with_theta: bool) -> Driver:
+    def new_driver(self, pairs: Pairs | None, with_theta: bool) -> Driver:
         """The driver alone gets the truth, to score with."""
 
         def show(iterate: Iterate, progress: float) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from orient_core.data import Array, DensityMap, Images, held_count
+from orient_core.data import Array, DensityMap, Images
 from orient_core.diagnose import diagnose_poses
 from orient_core.errors import InputError
 from orient_core.geometry.resampling import resize
@@ -22,19 +22,18 @@ from orient_core.io.metadata import OPTICS, Metadata
 from orient_core.io.opening import inert_cell, quoted
 from orient_core.io.star import Table
 from orient_core.io.writing import Content, write_together
+from orient_core.limits import held_count
 from orient_core.pipeline.exposing import Exposure
 from orient_core.pipeline.inputs import draw_poses, load_map
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.streams import stream
-from orient_core.settings import SIMULATION_SETTINGS, Settings, file_names, setting_name
+from orient_core.settings import EXPORTED_SETTINGS, Settings, file_names, setting_name
 from orient_core.settings.specs import Integer
 from orient_core.simulate.ctf import DEFAULT_BOX_ANGSTROM
 from orient_core.storage.folder import holding
 from orient_core.volume.self_rotation import measure_group
 
-SIMULATED = ("k", "seed", *SIMULATION_SETTINGS, "stage_tilt")
-"""The settings that decide the images."""
 TABLE, STACK, KEY = "particles.star", "particles.mrcs", "key"
 TRUE_POSES, TRUE_MAP, ANSWERS = "truth.star", "truth.mrc", "answers.csv"
 
@@ -151,7 +150,7 @@ def write_simulation(
     folder = as_path(out, "out")
     count = Integer("", "", 1, _MOST_STUDENTS, optional=True).parse("students", students)
     given = {setting_name(name): value for name, value in given.items()}
-    if other := [name for name in given if name not in SIMULATED]:
+    if other := [name for name in given if name not in EXPORTED_SETTINGS]:
         raise InputError(f"{quoted(other[0])} has no effect on simulated images: leave it out.")
     names = [f"{number:0{max(len(str(count)), 2)}}" for number in range(1, count + 1)] if count else [""]
     # Only a refined run takes any number of images, and makes them as they are needed.

@@ -6,15 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from orient_core.analysis import Analysis, Result
-from orient_core.analysis.files import averages_table
+from orient_core.analysis.files import STACK, averages_table
 from orient_core.average.poses import class_poses
-from orient_core.data import MIN_K, Array
+from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import IDENTITY, point_group
 from orient_core.io.maps import stack_bytes
-from orient_core.io.opening import fingerprint
+from orient_core.limits import MIN_K
 
-STACK = "oriented_averages.mrcs"
 TABLE = "oriented_averages.star"
 TRUE_POSES = "true_poses.npy"
 REFINED_POSES = "refined_poses.npy"
@@ -34,7 +33,7 @@ def handover_files(result: Result, kept: Array) -> dict[str, bytes]:
     averages = result.averages
     assert averages is not None and result.table is not None
     rows = oriented_rows(result, kept)
-    analysis = Analysis(data=result.data, particles=result.table, model=result.model, result=result)
+    analysis = Analysis(data=result.data, particles=result.table, result=result)
     files = {
         STACK: stack_bytes(averages.images, averages.pixel_size),
         TABLE: averages_table(analysis, Path(STACK)),
@@ -45,17 +44,6 @@ def handover_files(result: Result, kept: Array) -> dict[str, bytes]:
             np.save(content, np.where(np.isfinite(poses), poses, np.eye(3)))
             files[name] = content.getvalue()
     return files
-
-
-def oriented_stack(result: Result) -> Path | None:
-    """The stack of a run on averages that were handed over. The user has no copy of it."""
-    # A visitor's saved run may name any path in its settings, but is opened without stacks.
-    stacks = (
-        path
-        for path, mark in result.data.stacks.items()
-        if Path(path).name == STACK and fingerprint(path) == mark
-    )
-    return next(map(Path, stacks), None)
 
 
 def reference_poses(result: Result) -> dict[str, Array]:

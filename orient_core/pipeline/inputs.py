@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from orient_core.data import MIN_K, SAMPLE_K, Array, DensityMap, Stack
+from orient_core.data import Array, DensityMap, Stack
 from orient_core.errors import InputError
 from orient_core.io import fetch_entry, is_entry, read_lines, read_map
 from orient_core.io.source import in_memory, on_demand
 from orient_core.io.stacks import ImageFiles
 from orient_core.io.weights import with_class_sizes
+from orient_core.limits import MIN_K, SAMPLE_K
 from orient_core.particles import DataSet, Particles
 from orient_core.particles.data_set import DataFile
 from orient_core.pipeline.exposing import Exposure
@@ -172,7 +173,7 @@ def hold_sample(whole: Inputs, rows: Array, tick: Tick) -> Inputs:
     if len(rows) == len(whole.table):
         return some
     note = (
-        f"The lines and the search use {len(rows):,} of the {len(whole.table):,} images. "
+        f"The search uses {len(rows):,} of the {len(whole.table):,} images. "
         "The rest are placed against the map."
     )
     return replace(some, whole=whole, notes=(*whole.notes, note))

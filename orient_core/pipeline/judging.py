@@ -6,6 +6,7 @@ from orient_core.analysis.result import Result
 from orient_core.diagnose.line_evidence import measure_breadth, weigh_lines
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import IDENTITY, point_group
+from orient_core.lines.blocks import one_deal
 from orient_core.refine.fit import left_out_gain
 from orient_core.runtime.arguments import as_instance
 
@@ -32,7 +33,8 @@ def blind_fit(result: Result) -> float:
         raise InputError("This run has no poses, or neither images nor lines to judge them by: run it again.")
     if result.stack is None:
         assert result.lines is not None
-        lines = weigh_lines(result.lines, result.rotations, result.settings.n_theta)
+        block = one_deal(result.lines)[0]
+        lines = weigh_lines(block.lines, result.rotations[block.rows], result.settings.n_theta)
         # Collapsed views meet many wrong lines, but those run one way in each image and so fix no pose.
         spread = min(lines.grip, 1) * min(lines.breadth / _AMPLE_BREADTH, 1)
         return lines.agreement * (1 - 1 / max(lines.lift, 1)) * max(spread, 0)

@@ -6,10 +6,11 @@ import numpy as np
 
 from orient_core.analysis import Result
 from orient_core.average.classifier import Classifier
-from orient_core.average.matching import Matches
+from orient_core.average.matches import Matches
 from orient_core.data import Array, DensityMap, Images, Lines, Rotations, Stack
 from orient_core.diagnose import Diagnosis
 from orient_core.geometry.symmetry import Group
+from orient_core.lines.blocks import LineBlocks
 from orient_core.model import Model
 from orient_core.particles import DataSet, Particles
 from orient_core.pipeline.stage import Product
@@ -135,7 +136,7 @@ class Denoised(Product):
 
 @dataclass(frozen=True, eq=False)
 class CommonLines(Product):
-    lines: Lines
+    lines: Lines | LineBlocks
 
     def into(self, result: Result) -> Result:
         return replace(result, lines=self.lines)

@@ -8,13 +8,15 @@ import numpy as np
 
 from orient_core.average.learning import typical_transfer
 from orient_core.average.shapes import MAP_SIZE, measure_intricacy
-from orient_core.data import MIN_K, DensityMap, Stack
+from orient_core.data import DensityMap, Stack, even_sample
 from orient_core.diagnose import Evidence, compare_halves
 from orient_core.diagnose.causes import Circumstances
-from orient_core.diagnose.diagnosis import diagnose_class, diagnose_classes
+from orient_core.diagnose.runs import diagnose_class, diagnose_classes
 from orient_core.geometry.resampling import resize
 from orient_core.imaging.diameter import density_apart
-from orient_core.imaging.particle import even_sample, measure_particle
+from orient_core.imaging.particle import measure_particle
+from orient_core.io.weights import are_averages
+from orient_core.limits import MIN_K
 from orient_core.model import ClassMap, Model
 from orient_core.pipeline.averaging import hints_for
 from orient_core.pipeline.products import (
@@ -195,7 +197,10 @@ def _intricacy(work: Work, halves: Sequence[DensityMap], diameter: float, number
     shown = even_sample(np.sort(best), _JUDGED_VIEWS)
     views = np.array([predict_images(half, stack, shown, table.rotations, None) for half in halves])
     window = Hints(diameter).window()
-    return measure_intricacy(views, window, typical_transfer(stack, window, MAP_SIZE))
+    is_restored = bool(stack.metadata and are_averages(stack.metadata))
+    return measure_intricacy(
+        views, window, typical_transfer(stack, window, MAP_SIZE), is_restored=is_restored
+    )
 
 
 def _circumstances(work: Work, number: int, diameter: float) -> Circumstances:

@@ -1,7 +1,7 @@
 """What a stage is: the row that describes it, what its function is given, and what it hands on."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 from types import SimpleNamespace
@@ -48,7 +48,7 @@ class Work:
     """Has only the attributes that the stage's row lists."""
     given: Mapping[type[Product], Product | None]
     tick: Tick
-    new_driver: Callable[[Pairs, bool], Driver]
+    new_driver: Callable[[Pairs | None, bool], Driver]
     show: Callable[[Product], None]
     """Puts an unfinished product before those who watch."""
     watched: bool
@@ -81,6 +81,9 @@ class Stage:
         """The type that its function returns. It stands in for any earlier product of that type."""
         returned = get_type_hints(self.compute)["return"]
         return cast(type[Product], (get_args(returned) or [returned])[0])
+
+    def only_if(self, holds: Callable[[Settings], bool]) -> "Stage":
+        return replace(self, when=lambda settings: self.when(settings) and holds(settings))
 
     def view(self, settings: Settings) -> Settings:
         if SPECS.keys() <= set(self.reads):

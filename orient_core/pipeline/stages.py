@@ -4,16 +4,18 @@ import dataclasses
 
 import numpy as np
 
-from orient_core.data import SAMPLE_K
 from orient_core.denoise import class_average
 from orient_core.diagnose import Evidence, diagnose_run
 from orient_core.errors import InputError
 from orient_core.geometry.rotations import random_rotations
 from orient_core.geometry.symmetry import IDENTITY, point_group
 from orient_core.io.source import sample_rows
-from orient_core.lines.detect import detect_lines
+from orient_core.limits import MOST_PAIRED, SAMPLE_K
+from orient_core.lines.blocks import LineBlocks, one_deal
+from orient_core.lines.detect import detect_in_blocks, detect_lines
 from orient_core.lines.exact import detection_rate
 from orient_core.pipeline import adding, averaging, inputs, refining
+from orient_core.pipeline.defaults import has_lines
 from orient_core.pipeline.products import (
     Classes2D,
     CommonLines,
@@ -40,9 +42,10 @@ from orient_core.pipeline.stage import Mode, Stage, Work
 from orient_core.pipeline.versions import is_streamed
 from orient_core.runtime.control import part
 from orient_core.runtime.streams import stream
-from orient_core.settings import MAP_SETTINGS, SIMULATION_SETTINGS, SPECS, Settings
+from orient_core.settings import MAP_SETTINGS, SIMULATION_SETTINGS, SPECS, Settings, too_many
 from orient_core.settings.specs import AUTO
-from orient_core.simulate.lines import synthetic_lines
+from orient_core.simulate.lines import synthetic_blocks, synthetic_lines
+from orient_core.solvers.dealt_pairs import DealtPairs
 from orient_core.solvers.eig import eigenvector_start
 from orient_core.solvers.interface import Options, Problem
 from orient_core.solvers.pairs import Pairs
@@ -122,10 +125,8 @@ def _read_lines(work: Work) -> Inputs:
 
 def _admit(work: Work) -> None:
     """A file decides K only once it is read."""
-    solver = SOLVERS[work.settings.solver]
-    count = len(work[Inputs].table)
-    if solver.max_k and count > solver.max_k:
-        raise InputError(solver.too_many(count))
+    if refusal := too_many(len(work[Inputs].table), work.settings.solver, work.settings.denoise):
+        raise InputError(refusal)
 
 
 def _denoise(work: Work) -> Denoised:
@@ -134,19 +135,27 @@ def _denoise(work: Work) -> Denoised:
     )
 
 
+def _in_blocks(work: Work) -> bool:
+    return work.settings.takes_blocks and len(work[Inputs].table) > MOST_PAIRED
+
+
 def _detect(work: Work) -> CommonLines:
+    settings = work.settings
     images = (work.find(Denoised) or work[Inputs].images).images
-    return CommonLines(detect_lines(images, work.settings.detector, work.settings.n_theta, work.tick))
+    if _in_blocks(work):
+        # The same for every seed, so that the runs of a sweep on one file share their lines.
+        rng = stream(0, "blocks")
+        return CommonLines(detect_in_blocks(images, settings.detector, settings.n_theta, rng, work.tick))
+    return CommonLines(detect_lines(images, settings.detector, settings.n_theta, work.tick))
 
 
 def _synthesise(work: Work) -> CommonLines:
     settings = work.settings
     truth = work[Inputs].table.truth
     assert settings.detection_rate is not None and truth is not None
+    make = synthetic_blocks if _in_blocks(work) else synthetic_lines
     return CommonLines(
-        synthetic_lines(
-            truth, settings.detection_rate, settings.seed, settings.n_theta, work.tick, settings.outliers
-        )
+        make(truth, settings.detection_rate, settings.seed, settings.n_theta, work.tick, settings.outliers)
     )
 
 
@@ -160,23 +169,26 @@ def _score_lines(work: Work) -> DetectionRate | None:
     """Among the images that show the first species. Synthetic lines know nothing of its symmetry."""
     settings = work.settings
     table = work[Inputs].table
-    assert table.truth is not None
+    truth = table.truth
+    assert truth is not None and table.species is not None
     group = IDENTITY
     if settings.has_images and (known := work.find(TrueGroups)):
         group = known.groups[0]
     elif settings.has_images and settings.symmetry != AUTO:
         group = point_group(settings.symmetry)
-    rows = np.flatnonzero(table.species == 1)
+    block = one_deal(work[CommonLines].lines)[0]
+    rows = np.flatnonzero(table.species[block.rows] == 1)
     rows = rows[:_MOST_SYMMETRIC_SCORED] if len(group) > 1 else rows
     if len(rows) < 2:
         return None
-    lines = work[CommonLines].lines
-    lines = lines if len(rows) == len(lines) else lines[rows[:, None], rows]
-    return DetectionRate(detection_rate(lines, table.truth[rows], settings.n_theta, work.tick, group))
+    lines = block.lines if len(rows) == len(block.rows) else block.lines[rows[:, None], rows]
+    return DetectionRate(detection_rate(lines, truth[block.rows[rows]], settings.n_theta, work.tick, group))
 
 
 def _pack(work: Work) -> Packed:
-    return Packed(Pairs(work[CommonLines].lines, work.settings.n_theta))
+    lines = work[CommonLines].lines
+    rays = work.settings.n_theta
+    return Packed(DealtPairs(lines, rays) if isinstance(lines, LineBlocks) else Pairs(lines, rays))
 
 
 def _start(work: Work) -> Start:
@@ -190,7 +202,7 @@ def _begin_trace(work: Work) -> Trace:
     driver = work.new_driver(work[Packed].pairs, work.settings.stationarity)
     driver.start(work[Start].rotations)
     rho = work.settings.rho
-    blocks = block_count(len(driver.pairs), rho)
+    blocks = block_count(len(work[Packed].pairs), rho)
     raised = "rho" in SOLVERS[work.settings.solver].options and blocks < 1 / rho - 0.5
     note = f"ρ was raised to {1 / blocks:.2g}: a block needs about {MIN_BLOCK} images or more."
     return Trace(driver, notes=(note,) if raised else ())
@@ -208,10 +220,21 @@ def _solve(work: Work) -> Posed:
         work.tick(fraction)
 
     tick = advance if solver.direct else work.tick
-    iterates = solver.solve(Problem(driver.pairs, start, options, stream(settings.seed, "solve"), tick))
+    iterates = solver.solve(Problem(work[Packed].pairs, start, options, stream(settings.seed, "solve"), tick))
     reason = driver.drive("solve", iterates, start, settings.max_iterations, settings.tolerance)
     table = dataclasses.replace(averaging.classified_table(work), rotations=driver.latest.rotations)
     return Posed(table, ending=reason)
+
+
+def _trace_without_lines(work: Work) -> Trace:
+    driver = work.new_driver(None, False)
+    driver.start(random_rotations(len(work[Inputs].table), stream(work.settings.seed, "init")))
+    return Trace(driver)
+
+
+def _pose_at_random(work: Work) -> Posed:
+    start = work[Trace].driver.latest.rotations
+    return Posed(dataclasses.replace(averaging.classified_table(work), rotations=start))
 
 
 def _diagnose(work: Work) -> Verdict:
@@ -220,12 +243,12 @@ def _diagnose(work: Work) -> Verdict:
     table = mapped.inputs.table if mapped else work[Posed].table
     stack = (mapped.inputs if mapped else work[Inputs]).stack
     assert table.rotations is not None
-    lines = work[CommonLines].lines
+    found = work.find(CommonLines)
     evidence = Evidence(
         settings.n_theta,
         settings.denoise != "none",
         table.rotations,
-        lines,
+        found.lines if found else None,
         stack,
         table.shifts,
         table.sample,
@@ -253,7 +276,7 @@ def _chooses(settings: Settings) -> bool:
 _SHARED, _CACHED, _FRESH, _DRIVEN = Mode
 
 # fmt: off
-TABLE = (
+_PREPARING = (
     # Name, phase, settings read, products needed, function, mode, and when it runs.
     Stage("map", "simulate", ("map", "mix"), (), _load_maps, _CACHED, lambda s: s.is_simulated),
     Stage("map symmetry", None, (), (TrueMaps,), _measure_groups, _CACHED, _simulates_all),
@@ -271,32 +294,50 @@ TABLE = (
           lambda s: s.lines),
     Stage("copies", "simulate", ("seed",), (Inputs,), refining.find_copies, _CACHED,
           lambda s: s.refine and s.images),
-    Stage("diameter", None, ("diameter",), (Inputs,), averaging.find_diameter, _CACHED,
+    Stage("diameter", None, ("diameter", "classes"), (Inputs,), averaging.find_diameter, _CACHED,
           lambda s: s.refine or s.makes_averages),
     Stage("averages", "average", ("averages", "seed"), (Inputs, Size), averaging.make_averages, _CACHED,
           lambda s: s.makes_averages),
     Stage("choose", None, ("keep_averages",), (Classes2D,), averaging.choose_classes, _FRESH, _chooses),
     Stage("select", None, (), (Inputs, Classes2D), averaging.select_images, _FRESH, _chooses),
-    Stage("admit", None, ("solver",), (Inputs,), _admit, _FRESH, lambda s: not s.is_simulated),
+    Stage("admit", None, ("solver", "denoise"), (Inputs,), _admit, _FRESH, lambda s: not s.is_simulated),
+)
+
+_BY_LINES = (
     Stage("denoise", "denoise", ("seed",), (Inputs,), _denoise, _SHARED, lambda s: s.denoise == "vdm"),
-    Stage("lines", "detect", ("detector", "n_theta"), (Inputs, Denoised), _detect, _SHARED,
+    Stage("lines", "detect", ("detector", "n_theta", "takes_blocks"), (Inputs, Denoised), _detect, _SHARED,
           lambda s: s.has_images),
-    Stage("lines", "detect", ("detection_rate", "outliers", "seed", "n_theta"), (Inputs,), _synthesise,
-          _SHARED, lambda s: s.detection_rate is not None),
+    Stage("lines", "detect", ("detection_rate", "outliers", "seed", "n_theta", "takes_blocks"), (Inputs,),
+          _synthesise, _SHARED, lambda s: s.detection_rate is not None),
     Stage("lines", None, (), (Inputs,), _given_lines, _FRESH, lambda s: s.lines),
     Stage("rate", None, ("n_theta", "has_images", "symmetry"), (TrueGroups, Inputs, CommonLines),
           _score_lines, _SHARED, lambda s: s.is_simulated or s.truth),
     Stage("pairs", "init", ("n_theta",), (CommonLines,), _pack, _FRESH),
     Stage("start", "init", ("seed", "starts_at_random"), (Packed,), _start, _SHARED),
     Stage("trace", None, ("stationarity", "solver", "rho"), (Packed, Start), _begin_trace, _FRESH),
-    Stage("solve", "solve", ("solver", "seed", *_OPTIONS), (Inputs, Classes2D, Start, Trace), _solve,
-          _DRIVEN),
+    Stage("solve", "solve", ("solver", "seed", *_OPTIONS), (Inputs, Classes2D, Packed, Start, Trace),
+          _solve, _DRIVEN),
+)
+
+_WITHOUT_LINES = (
+    Stage("trace", None, ("seed",), (Inputs,), _trace_without_lines, _FRESH),
+    Stage("random poses", None, (), (Inputs, Classes2D, Trace), _pose_at_random, _FRESH),
+)
+
+_FINISHING = (
     Stage("refine", "refine", ("seed", "symmetry", "classes"), (Reference, *_HINTED, Halves, Trace, Posed),
           refining.refine_poses, _DRIVEN, lambda s: s.refine),
     Stage("maps", "refine", (), (*_HINTED, Posed), refining.make_maps, _FRESH, lambda s: s.refine),
     Stage("rest", "place", ("seed",), (Halves, Trace, Mapped), adding.place_rest, _FRESH, is_streamed),
     Stage("diagnose", "diagnose", tuple(SPECS), (TrueGroups, *_HINTED, CommonLines, Posed, Mapped), _diagnose,
           _FRESH),
+)
+
+TABLE = (
+    *_PREPARING,
+    *(stage.only_if(has_lines) for stage in _BY_LINES),
+    *(stage.only_if(lambda s: not has_lines(s)) for stage in _WITHOUT_LINES),
+    *_FINISHING,
 )
 
 ONTO = (

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from orient_core.data import MIN_K, Array
+from orient_core.data import Array
 from orient_core.errors import InputError
 from orient_core.io import Poses, read_poses
 from orient_core.io.metadata import Metadata
 from orient_core.io.names import are_of_two_jobs, match_uids, split_image_name
 from orient_core.io.opening import quoted
 from orient_core.io.pairing import pair_particles
+from orient_core.limits import MIN_K
 from orient_core.particles import DataSet, Particles
 
 

@@ -5,11 +5,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from orient_core.data import held_count
 from orient_core.errors import InputError
 from orient_core.io.datasets import companions
 from orient_core.io.names import find_stacks
 from orient_core.io.stacks import ImageFile
+from orient_core.limits import held_count
 from orient_core.runtime.arguments import as_path
 from orient_core.settings import Settings
 from orient_core.simulate.molecules import builtin_maps

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import gaussian_filter
 
-from orient_core.data import Array
+from orient_core.data import Array, even_sample
 from orient_core.imaging.fourier import BATCH, frequencies
-from orient_core.imaging.particle import distances, even_sample, soft_mask
+from orient_core.imaging.particle import distances, soft_mask
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.parallel import map_batches, own_threads
 

@@ -11,10 +11,10 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import gaussian_filter
 
-from orient_core.data import Array, Stack
+from orient_core.data import Array, Stack, even_sample
 from orient_core.imaging.diameter import estimate_diameter
 from orient_core.imaging.fourier import move_images, shrink, shrink_stack
-from orient_core.imaging.particle import Particle, distances, even_sample, measure_particle
+from orient_core.imaging.particle import Particle, distances, measure_particle
 from orient_core.prepare.line_centring import LineCentring, find_peaks
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import serial_blas

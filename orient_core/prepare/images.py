@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from orient_core.data import Array, Stack
+from orient_core.data import Array, Stack, even_sample
 from orient_core.errors import InputError
 from orient_core.imaging.ctf import evaluate_ctf
 from orient_core.imaging.diameter import mean_image
 from orient_core.imaging.fourier import BATCH, filter_images, move_images, shrink_stack
-from orient_core.imaging.particle import distances, even_sample
+from orient_core.imaging.particle import distances
 from orient_core.io.source import Read, on_demand, read_rows
 from orient_core.prepare.background import (
     Step,

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, Array, Stack, held_count
+from orient_core.data import Array, Stack, even_sample
 from orient_core.errors import InputError
 from orient_core.imaging.ctf import CTF_COLUMNS, CtfColumns
 from orient_core.imaging.fourier import BATCH, shrink
-from orient_core.imaging.particle import even_sample
-from orient_core.io.metadata import NO_PIXEL_SIZE, Metadata, Optics
+from orient_core.io.metadata import NO_PIXEL_SIZE, Metadata
 from orient_core.io.source import on_demand, sample_rows
 from orient_core.io.stacks import ImageFile, ImageFiles, ImageSet
+from orient_core.limits import MAX_DEALT_K, MAX_REFINED_K, MIN_K, held_count
 from orient_core.prepare.cropping import PROBE_BOX, PROBED_IMAGES, crop_width
 from orient_core.prepare.images import (
     MAX_BOX,
@@ -27,6 +27,7 @@ from orient_core.prepare.images import (
 from orient_core.prepare.screening import FINDINGS, Screening, survey
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import map_batches, serial_blas
+from orient_core.terms import Optics
 
 # Of the amplitude, in ice. It changes only the coarsest detail, which the map's outline can spare.
 _USUAL_CONTRAST = 0.1
@@ -285,7 +286,7 @@ def choose_rows(
     if chosen < MIN_K:
         left = " left" if exclude else ""
         raise InputError(f"{name} has {chosen} image{'s' * (chosen != 1)}{left}: give at least {MIN_K}.")
-    if chosen > (most := MAX_REFINED_K if refined else MAX_K):
+    if chosen > (most := MAX_REFINED_K if refined else MAX_DEALT_K):
         offer = f", or switch on refine, which takes up to {MAX_REFINED_K:,} images" * (not refined)
         raise InputError(
             f"{name} has {chosen:,} images, over the limit of {most:,}: set K to take a subset{offer}."

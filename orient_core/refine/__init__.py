@@ -14,14 +14,19 @@ Celeux and Diebolt (Comput. Stat. Q. 2, 1985): a few poses drawn from each poste
 search turns images in the Fourier–Bessel basis of Zhao and Singer (J. Opt. Soc. Am. A 30, 2013).
 """
 
-from orient_core.geometry.registration import register_agreeing
-from orient_core.geometry.resampling import resize
-from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
-from orient_core.refine.fit import Fit, measure_fit
-from orient_core.refine.refinement import FEWEST_IMAGES, refine
-from orient_core.simulate.bound import cramer_rao_bound
-from orient_core.volume.maps import flip_map, move_map, reproject, slide_onto
-from orient_core.volume.reconstruction import Reconstruction, reconstruct
+from typing import TYPE_CHECKING
+
+from orient_core.runtime.facade import load_on_use
+
+if TYPE_CHECKING:
+    from orient_core.geometry.registration import register_agreeing
+    from orient_core.geometry.resampling import resize
+    from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
+    from orient_core.refine.fit import Fit, measure_fit
+    from orient_core.refine.refinement import FEWEST_IMAGES, refine
+    from orient_core.simulate.bound import cramer_rao_bound
+    from orient_core.volume.maps import flip_map, move_map, reproject, slide_onto
+    from orient_core.volume.reconstruction import Reconstruction, reconstruct
 
 __all__ = [
     "FEWEST_IMAGES",
@@ -40,3 +45,5 @@ __all__ = [
     "resize",
     "slide_onto",
 ]
+
+__getattr__, __dir__ = load_on_use(__name__)

@@ -1,15 +1,19 @@
-"""A set in which nearly all particles show one face. Only the few others then say what lies along it."""
+"""A set in which nearly all particles show a face or two. Only the few others then fix the map."""
 
 import numpy as np
 
-from orient_core.data import Array
+from orient_core.data import Array, even_sample
 from orient_core.geometry.sphere import fibonacci_sphere
 from orient_core.geometry.symmetry import Group, views_near
-from orient_core.imaging.particle import even_sample
 from orient_core.volume.estimate import Estimate
 
+FEWEST_RARE = 10
+"""Fewer images of other views cannot close a map."""
+
 _FACE_DEG = 30.0
-_NEARLY_ALL = 0.75
+# The shares that one, two and three faces must hold. Faces fit together in nearly any way along the lines
+# that they share, unless other views lie between them.
+_NEARLY_ALL = (0.75, 0.9, 0.9)
 # A large group has a copy of any view near any face.
 _MOST_EVEN_SHARE = 0.5
 _CANDIDATES = 200
@@ -17,15 +21,25 @@ _COUNTED = 1000
 
 
 def other_views(estimate: Estimate, group: Group) -> Array | None:
-    """The kept images that do not show the common face. None unless nearly all do."""
+    """The kept images that show none of the common faces. None unless nearly all do."""
     kept = np.flatnonzero(estimate.kept)
     views = estimate.rotations[kept, :, 2]
-
-    def showing(some: Array, faces: Array) -> Array:
-        return views_near(some, faces, group, _FACE_DEG)
-
-    candidates = even_sample(views, _CANDIDATES)
-    face = candidates[[showing(even_sample(views, _COUNTED), candidates).sum(axis=0).argmax()]]
-    common = showing(views, face)[:, 0]
-    is_one_face = showing(fibonacci_sphere(_COUNTED), face).mean() < _MOST_EVEN_SHARE
-    return kept[~common] if is_one_face and common.mean() >= _NEARLY_ALL else None
+    faces = np.empty((0, 3))
+    others: Array = np.ones(len(views), bool)
+    for share in _NEARLY_ALL:
+        candidates = even_sample(views[others], _CANDIDATES)
+        counts = views_near(even_sample(views[others], _COUNTED), candidates, group, _FACE_DEG).sum(axis=0)
+        faces = np.vstack([faces, candidates[counts.argmax()]])
+        if (
+            views_near(fibonacci_sphere(_COUNTED), faces, group, _FACE_DEG).any(axis=1).mean()
+            >= _MOST_EVEN_SHARE
+        ):
+            return None
+        others = ~views_near(views, faces, group, _FACE_DEG).any(axis=1)
+        if others.mean() > 1 - share:
+            continue
+        if len(faces) == 1 and others.sum() < FEWEST_RARE:
+            # A lone face has nothing to be joined with, and its own rim may close the map.
+            others = ~views_near(views, faces, group, _FACE_DEG / 2)[:, 0]
+        return kept[others]
+    return None

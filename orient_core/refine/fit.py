@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orient_core.data import MIN_K, Array, Rotations, ShiftsInPixels, Stack
+from orient_core.data import Array, Rotations, ShiftsInPixels, Stack
 from orient_core.geometry.symmetry import Group
+from orient_core.limits import MIN_K
 from orient_core.refine.placing import GridPlacer, Priors, even_views
 from orient_core.refine.search.numbers import FINE, SHELL, SIGNIFICANT, USUAL_IMAGES
 from orient_core.runtime.control import Tick, no_tick, part

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from orient_core.data import MIN_K, Array, Images, Rotations, ShiftsInPixels
+from orient_core.data import Array, Images, Rotations, ShiftsInPixels
 from orient_core.geometry.symmetry import Group
 from orient_core.imaging.diameter import SUPPORT_PER_DIAMETER, measure_diameter, outgrown_diameter
+from orient_core.limits import MIN_K
 from orient_core.refine.search.numbers import COARSE, FINE, USUAL_IMAGES, WINDOW_STEP
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.jit import kernel
@@ -51,6 +52,8 @@ class Hints:
     """(N, n, n) the classes."""
     sort_again: Callable[[float, Tick], "Hints"] | None = None
     """Gives the hints of the whole stack from 2D classes that are learnt with another diameter."""
+    set_aside: Array | None = None
+    """(K,) among class averages: true for the junk, which takes no part in refinement."""
 
     @property
     def given(self) -> bool:
@@ -61,7 +64,7 @@ class Hints:
         return None if self.poses is None else self.poses[:, 1:]
 
     def take(self, rows: slice | Array) -> "Hints":
-        lists = ("classes", "poses", "rejected", "plain_junk")
+        lists = ("classes", "poses", "rejected", "plain_junk", "set_aside")
         some: dict[str, Any] = {name: own[rows] for name in lists if (own := getattr(self, name)) is not None}
         return replace(self, **some)
 

@@ -10,7 +10,7 @@ from orient_core.data import Array, DensityMap, Rotations, ShiftsInPixels, Stack
 from orient_core.geometry.registration import register, register_consensus
 from orient_core.geometry.rotations import angles_between
 from orient_core.geometry.symmetry import IDENTITY, Group, nearest_copies
-from orient_core.refine.faces import other_views
+from orient_core.refine.faces import FEWEST_RARE, other_views
 from orient_core.refine.hints import Hints
 from orient_core.refine.mixtures import LEAST_SPECIES, splits_in_two, unexplained_shares
 from orient_core.refine.outcome import Poses, RefinedClass
@@ -37,8 +37,6 @@ from orient_core.volume.estimate import Estimate, join_estimates
 from orient_core.volume.spectra import Spectra, reduce_images
 
 _COMPARED_IMAGES = 400
-# In a half. Fewer images of other views cannot close a map.
-_FEWEST_RARE = 10
 # Faint parts may not show in a first map, so it lowers the diameter only this far.
 _LEAST_SHRINKAGE = 0.9
 # Placing the images that a round left out costs half as much as the round, and serves only those who watch.
@@ -163,7 +161,8 @@ def find(
         spectra = images.reduce(chosen, chosen.window(), SHELL, chosen.centres)
         first = chosen.start(first.rotations, chosen.window())
         hints = replace(chosen, seen=hints.seen)
-    diameter = search.widest or max(attempt.extent.diameter, _LEAST_SHRINKAGE * hints.diameter)
+    measured = min(attempt.extent.diameter, attempt.longest)
+    diameter = search.widest or max(measured, _LEAST_SHRINKAGE * hints.diameter)
     estimate = first.replacing(searched, attempt.estimate)
     for own, rows in zip(used, halves, strict=True):
         if len(rest := np.setdiff1d(rows, own)):
@@ -321,9 +320,9 @@ def _compare(first: Polishing, second: Polishing, equivalent: Group, tick: Tick)
 def _compare_rare(
     first: Polishing, second: Polishing, moved: Estimate, equivalent: Group, tick: Tick
 ) -> float | None:
-    """That share among the rare views. The common face would hide that they are all misplaced."""
+    """That share among the rare views. The common faces would hide that they are all misplaced."""
     rows = other_views(moved, equivalent)
-    if rows is None or len(rows) < _FEWEST_RARE:
+    if rows is None or len(rows) < FEWEST_RARE:
         return None if rows is None else 0.0
     rows = rows[: _COMPARED_IMAGES // 4]
     placed = _place_across(first, second, rows, tick).rotations

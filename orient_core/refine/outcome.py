@@ -1,7 +1,7 @@
 """What refinement finds besides the poses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +61,7 @@ class Grounds:
     agreement: float | None = None
     """The share of the particles that both halves' maps place alike. None for a set too small to halve."""
     rare_agreement: float | None = None
-    """The same for the few that do not show the face that nearly all do. None without such a face."""
+    """The same for the few that show none of the faces that nearly all do. None without such faces."""
     blend: bool = False
     """Two maps explain its images far better than this one."""
     tied_groups: tuple[str, ...] = ()
@@ -96,6 +96,30 @@ class RefinedClass:
     """False if polishing ran out of rounds."""
     diameter: float = 0.0
     """In pixels, as polishing used it; 0 if the images were too few."""
+
+    def with_junk(self, rows: Array, rotations: Rotations) -> "RefinedClass":
+        """With more images, which are junk and keep these poses."""
+        count = len(self.rows) + len(rows)
+        order = np.argsort(np.append(self.rows, rows))
+
+        def joined(own: Array, more: Array | float) -> Array:
+            return np.concatenate([own, np.broadcast_to(more, (len(rows), *own.shape[1:]))])[order]
+
+        def posed(own: Poses) -> Poses:
+            return Poses(
+                joined(own.rotations, rotations), None if own.shifts is None else joined(own.shifts, 0)
+            )
+
+        return replace(
+            self,
+            rows=joined(self.rows, rows),
+            halves=joined(self.halves, np.arange(len(self.rows), count) % 2 + 1),
+            poses=posed(self.poses),
+            independent=self.independent and posed(self.independent),
+            members=joined(self.members, 0),
+            confidence=joined(self.confidence, 0),
+            odds=joined(self.odds, min(self.odds.min(), 0)),
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

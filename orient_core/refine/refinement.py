@@ -58,6 +58,7 @@ def refine_stack(
         yield Iterate(*poses, progress=1.0)
         return []
     hints = hints or Hints(estimate_diameter(stack))
+    aside = np.zeros(count, bool) if hints.set_aside is None else hints.set_aside
     chances = np.ones((1, count))
     starts = rotations[None]
     done = sorted_at = 0.4 * (classes > 1)
@@ -67,7 +68,7 @@ def refine_stack(
     labels = chances.argmax(axis=0)
     refined = []
     for label in np.argsort(-np.bincount(labels, minlength=classes), kind="stable"):
-        rows = np.flatnonzero(labels == label)
+        rows = np.flatnonzero((labels == label) & ~aside)
         halves = deal_halves(stack, rows, rng)
         if len(rows) < FEWEST_IMAGES:
             own = Poses(starts[label, rows].astype(float), None)
@@ -88,7 +89,8 @@ def refine_stack(
             found = cast(RefinedClass, end.value)
             refined.append(replace(found, confidence=found.confidence * chances[label, rows]))
     first, *others = by_size(refined)
-    set_aside = np.flatnonzero(sort_images(refined).classes == 0)
+    first = first.with_junk(np.flatnonzero(aside), rotations[aside])
+    set_aside = np.flatnonzero((sort_images([first, *others]).classes == 0) & ~aside)
     stands = first.grounds.confirmed or (first.grounds.agreement or 0) >= CLOSE
     if stands and holds_a_molecule(stack, hints, set_aside, rng, part(tick, 1, 1)):
         say("Searched the images that were set aside, and found a second molecule.")

@@ -6,34 +6,9 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-
-from orient_core.data import Array
 from orient_core.errors import InputError
 
 T = TypeVar("T")
-
-
-def as_array(value: Any, name: str, shape: tuple[int | str, ...]) -> Array:
-    """An array of real numbers. Axes with the same letter in `shape` must be equally long, and none empty."""
-    wanted = f"{name} must be an array of shape ({', '.join(map(str, shape))})"
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise InputError(f"{wanted}; got rows of unequal lengths.") from None
-    if array.dtype.kind not in "iuf":
-        raise InputError(f"{wanted} that holds real numbers; got {type(value).__name__} of {array.dtype}.")
-    lengths = dict(zip(shape, array.shape, strict=False))
-    if array.shape != tuple(lengths.get(n) if isinstance(n, str) else n for n in shape) or not array.size:
-        raise InputError(f"{wanted}; got {array.shape}.")
-    # The extremes show any NaN without a temporary as large as the array.
-    if array.dtype.kind == "f" and not np.isfinite([array.min(), array.max()]).all():
-        raise InputError(f"{name} holds NaN or infinite values: replace them.")
-    return array
-
-
-def as_rotations(value: Any, name: str = "rotations", count: int | None = None) -> Array:
-    return as_array(value, name, (count or "K", 3, 3))
 
 
 def as_integer(value: Any, name: str, least: int, most: int) -> int:
@@ -43,7 +18,7 @@ def as_integer(value: Any, name: str, least: int, most: int) -> int:
 
 
 def as_ray_count(value: Any) -> int:
-    if as_integer(value, "n_theta", 2, np.iinfo(np.int16).max) % 2:
+    if as_integer(value, "n_theta", 2, 2**15 - 1) % 2:
         raise InputError(f"n_theta must be even, so that each ray has an opposite; got {value}.")
     return int(value)
 

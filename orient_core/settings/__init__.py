@@ -12,9 +12,16 @@ from functools import wraps
 from pathlib import Path
 from typing import Any
 
-from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, MOST_AVERAGES, MOST_TILT_DEG, held_count
 from orient_core.errors import InputError
-from orient_core.io.metadata import Optics
+from orient_core.limits import (
+    MAX_DEALT_K,
+    MAX_K,
+    MAX_REFINED_K,
+    MIN_K,
+    MOST_AVERAGES,
+    MOST_TILT_DEG,
+    held_count,
+)
 from orient_core.settings.parameters import Specs, solver_parameters
 from orient_core.settings.specs import (
     AUTO,
@@ -31,8 +38,8 @@ from orient_core.settings.specs import (
     Text,
     setting,
 )
-from orient_core.simulate.clutter import JUNK_KINDS
 from orient_core.solvers.registry import SOLVERS, TAKEN_NAMES, AbsentSolver, declared_parameters
+from orient_core.terms import JUNK_KINDS, Optics
 
 DEFAULT_K = 500
 MAX_STACK_BYTES = 4 * 2**30
@@ -45,6 +52,9 @@ SIMULATION_SETTINGS = (
     *("map", "snr", "box", "views", "view_strength", "shift", "ctf"),
     *("junk", "neighbours", "noise", "mix", "mix_share", "junk_kind"),
 )
+EXPORTED_SETTINGS = ("k", "seed", *SIMULATION_SETTINGS, "stage_tilt")
+"""Those that decide the images that `orientlab simulate` writes."""
+FOLLOWER_SETTINGS = ("pixel_size", *OPTICS_SETTINGS, "contrast", "symmetry", "diameter", "stage_tilt", "seed")
 MAX_CLASSES = 6
 PREVIEWS = 8
 
@@ -75,7 +85,7 @@ class Settings:
             f"Number of images. Unset: {DEFAULT_K}, or all in a file.",
             MIN_K,
             MAX_REFINED_K,
-            f"{MAX_K:,}, or to {MAX_REFINED_K:,} with refine",
+            f"{MAX_DEALT_K:,}, or to {MAX_REFINED_K:,} with refine",
             optional=True,
         ),
     )
@@ -299,7 +309,7 @@ class Settings:
     def _rules(self) -> list[tuple[object, str]]:
         """Each rule that spans several settings: whether it is broken, and what to say."""
         own_data = self.images or self.lines
-        solver = SOLVERS[self.solver]
+        refusal = too_many(self.line_count, self.solver, self.denoise)
         stack_bytes = 4 * self.line_count * self.box**2
         return [
             (
@@ -307,8 +317,8 @@ class Settings:
                 f"n_theta must be even, so that each ray has an opposite; got {self.n_theta}.",
             ),
             (
-                self.count > MAX_K and not self.refine,
-                f"k must be at most {MAX_K:,} for common lines alone; got {self.count:,}. Lower it, "
+                self.count > MAX_DEALT_K and not self.refine,
+                f"k must be at most {MAX_DEALT_K:,} for common lines alone; got {self.count:,}. Lower it, "
                 f"or switch on refine, which takes up to {MAX_REFINED_K:,} images.",
             ),
             (self.onto and not self.images, "onto places new particles on a saved run: give images with it."),
@@ -357,7 +367,7 @@ class Settings:
                 f"{self.count:,} images in a box of {self.box} need {stack_bytes / 2**30:.1f} GiB, over the "
                 f"limit of {MAX_STACK_BYTES // 2**30} GiB: lower K or the box.",
             ),
-            (solver.max_k and self.k and self.line_count > solver.max_k, solver.too_many(self.count)),
+            (self.k and refusal, refusal),
         ]
 
     @property
@@ -398,6 +408,11 @@ class Settings:
     def has_images(self) -> bool:
         """Whether the lines are detected in images, rather than given or synthetic."""
         return self.lines is None and self.detection_rate is None
+
+    @property
+    def takes_blocks(self) -> bool:
+        """Whether a large set gets lines within blocks only."""
+        return SOLVERS[self.solver].takes_blocks
 
     @property
     def starts_at_random(self) -> bool:
@@ -473,6 +488,16 @@ class Settings:
         """The settings that differ from their defaults."""
         defaults = DEFAULTS | dict(SOLVERS[self.solver].parameters)
         return {name: value for name, value in self.to_dict().items() if value != defaults.get(name)}
+
+
+def too_many(count: int, solver: str, denoise: str) -> str:
+    """Why so many images cannot have lines; empty if they can."""
+    own = SOLVERS[solver]
+    if count > own.max_k:
+        return f"{own.label} takes at most {own.max_k:,} images, not {count:,}: lower K or change solver."
+    if count > MAX_K and denoise != "none":
+        return f"denoise compares all pairs, of at most {MAX_K:,} images, not {count:,}: lower K."
+    return ""
 
 
 def _taking_parameters(init: Callable[..., None]) -> Callable[..., None]:

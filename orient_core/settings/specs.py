@@ -9,8 +9,8 @@ from itertools import groupby
 from typing import Any
 
 from orient_core.errors import InputError
-from orient_core.geometry.symmetry import MAX_FOLD, symmetry_or_auto
 from orient_core.solvers.registry import SOLVERS, AbsentSolver
+from orient_core.terms import MAX_FOLD, symmetry_or_auto
 
 AUTO = "auto"
 

@@ -7,17 +7,14 @@ from scipy.special import expit
 from orient_core.data import Array, Images
 from orient_core.imaging.particle import measure_particle
 from orient_core.runtime.streams import stream
+from orient_core.terms import JUNK_KINDS
 
 JUNK = 0
 """The class of an image that shows no particle. Species count from 1."""
 _ICE, _BLOB, _EDGE, _BROKEN, _OFF_CENTRE = range(5)
-JUNK_KINDS = {
-    "plain": (_ICE, _BLOB, _EDGE),
-    "broken": (_BROKEN,),
-    "off-centre": (_OFF_CENTRE,),
-    "all": (_ICE, _BLOB, _EDGE, _BROKEN, _OFF_CENTRE),
-}
-"""What each choice draws from, in equal parts."""
+_PURE_KINDS = (_ICE, _BLOB, _EDGE), (_BROKEN,), (_OFF_CENTRE,)
+# What each choice draws from, in equal parts. The last is all of them.
+_DRAWN = dict(zip(JUNK_KINDS, (*_PURE_KINDS, sum(_PURE_KINDS, ())), strict=True))
 
 # In boxes, and in the peak of a typical projection.
 _BLOB_WIDTHS, _BLOB_PEAKS, _EDGE_WIDTH, _EDGE_PEAKS = (0.05, 0.16), (0.7, 2.0), 0.015, (0.3, 1.0)
@@ -49,7 +46,7 @@ def make_clutter(
     box, clutter = particles.shape[-1], np.zeros((len(rows), *particles.shape[1:]), np.float32)
     peak = float(np.median(particles[:100].max(axis=(1, 2))))
     y, x = (np.mgrid[:box, :box] - box // 2) / box
-    kinds, radius = JUNK_KINDS[junk_kind], measure_particle(particles).radius
+    kinds, radius = _DRAWN[junk_kind], measure_particle(particles).radius
     for row in np.flatnonzero(classes[rows] == JUNK).tolist():
         rng = stream(seed, "junk", int(rows[row]))
         kind = kinds[rng.integers(len(kinds))]

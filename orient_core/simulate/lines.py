@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from orient_core.data import Array
+from orient_core.data import Array, Lines
 from orient_core.geometry.rotations import random_rotations
+from orient_core.lines.blocks import LineBlocks, lines_in_blocks
 from orient_core.lines.exact import exact_lines, exact_rays, rows_per_batch, store_rows
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.parallel import map_batches
@@ -17,12 +18,13 @@ def synthetic_lines(
     n_theta: int = 360,
     tick: Tick = no_tick,
     outliers: str = "uniform",
+    decoys: Array | None = None,
 ) -> Array:
     """(K, K) int16: each pair keeps its true rays with probability `rate`, and gets wrong ones otherwise.
 
     `uniform` wrong rays are random. `consistent` ones are the true rays of a second, random set of poses.
     """
-    decoys = random_rotations(len(rotations), stream(seed, "decoys"))
+    decoys = random_rotations(len(rotations), stream(seed, "decoys")) if decoys is None else decoys
     lines = exact_lines(rotations, n_theta, part(tick, 0, 0.5))
 
     def work(rows: slice) -> None:
@@ -37,3 +39,16 @@ def synthetic_lines(
 
     map_batches(work, len(lines), rows_per_batch(len(lines)), part(tick, 0.5, 1))
     return lines
+
+
+def synthetic_blocks(
+    rotations: Array, rate: float, seed: int, n_theta: int, tick: Tick, outliers: str
+) -> LineBlocks:
+    decoys = random_rotations(len(rotations), stream(seed, "decoys"))
+    rng = stream(seed, "blocks")
+
+    def find(rows: Array, tick: Tick) -> Lines:
+        own_seed = int(rng.integers(2**32))
+        return synthetic_lines(rotations[rows], rate, own_seed, n_theta, tick, outliers, decoys[rows])
+
+    return lines_in_blocks(len(rotations), find, rng, tick)

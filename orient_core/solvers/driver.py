@@ -32,8 +32,8 @@ class TracePoint:
     seconds: float
     """Solver and refinement time since the start, without scoring and pauses."""
     mse: float | None
-    cost: float
-    """The LUD cost per pair."""
+    cost: float | None
+    """The LUD cost per pair. None in a run without lines."""
     theta: float | None = None
     """The stationarity measure, when asked for."""
     likelihood: float | None = None
@@ -53,7 +53,7 @@ class Frame(Displayed):
 class Driver:
     """Runs generators of iterates one after another onto one trace."""
 
-    pairs: Pairs
+    pairs: Pairs | None
     control: Control
     truth: Truth | None = None
     with_theta: bool = False
@@ -101,10 +101,11 @@ class Driver:
 
     def _record(self, stage: str, iteration: int, seconds: float, iterate: Iterate, progress: float) -> None:
         self.latest, rotations, theta = iterate, iterate.rotations, None
-        if self.with_theta and stage != "refine":
+        if self.pairs and self.with_theta and stage != "refine":
             theta = stationarity(self.pairs, rotations, lambda _: self.control.checkpoint(ends_step=False))
         fit = self.truth.register(rotations, iterate.symmetry) if self.truth else None
-        error, cost = fit.mse if fit else None, self.pairs.mean_cost(rotations)
+        error = fit.mse if fit else None
+        cost = self.pairs.mean_cost(rotations) if self.pairs else None
         self.trace.append(TracePoint(stage, iteration, seconds, error, cost, theta, iterate.likelihood))
         small = replace(iterate, rotations=rotations.astype(np.float32))
         self._keep_frame(Frame(iteration, small.rotations[:, :, 2], small))

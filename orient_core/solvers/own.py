@@ -1,12 +1,9 @@
 """Solvers that users write themselves: registering them, checking what they yield, and shipping them."""
 
 import math
-import os
 import re
-import runpy
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from functools import cache
 from typing import Any
 
 import cloudpickle
@@ -14,11 +11,10 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.errors import InputError
-from orient_core.runtime.arguments import as_array, as_path
+from orient_core.limits import MAX_K
+from orient_core.runtime.arrays import as_array
 from orient_core.solvers.interface import Iterate, Options, Problem
 from orient_core.solvers.registry import OWN_NAME, SOLVERS, TAKEN_NAMES, Solver, is_parameter_name
-
-FILES_VARIABLE = "ORIENTLAB_SOLVERS"
 
 _BUILT_IN = frozenset(SOLVERS)
 _SHARED = [field.name for field in fields(Options) if field.name != "parameters"]
@@ -76,6 +72,7 @@ def register_solver(
         summary,
         shared,
         from_paper=False,
+        max_k=MAX_K,
         own=True,
         parameters=parameters,
     )
@@ -99,18 +96,6 @@ def _checked_default(solver: str, name: str, default: Any) -> Any:
         if other != solver and type(theirs := known.parameters.get(name, default)) is not type(default):
             raise InputError(f"{other} has {name}={theirs!r}: give yours the same type, or another name.")
     return default
-
-
-@cache
-def load_own_solvers() -> None:
-    """Run the Python files that `ORIENTLAB_SOLVERS` lists, which is how the app and commands get them."""
-    for name in filter(None, os.environ.get(FILES_VARIABLE, "").split(os.pathsep)):
-        try:
-            runpy.run_path(str(as_path(name)))
-        except Exception as error:
-            raise InputError(
-                f"{FILES_VARIABLE} names {name}, which could not be run. {type(error).__name__}: {error}"
-            ) from error
 
 
 def pack_solver(name: str) -> bytes | None:

@@ -9,7 +9,8 @@ import numpy as np
 from orient_core.data import Array, Lines
 from orient_core.errors import InputError
 from orient_core.lines.residuals import pair_residuals
-from orient_core.runtime.arguments import as_array, as_ray_count
+from orient_core.runtime.arguments import as_ray_count
+from orient_core.runtime.arrays import as_array
 from orient_core.runtime.parallel import map_batches, thread_count
 from orient_core.solvers import kernels
 
@@ -85,6 +86,7 @@ class Pairs:
             raise InputError(f"lines must hold whole numbers below n_theta = {n_theta}, or −1 for none.")
         self.codes: Array = kernels.pack(np.ascontiguousarray(lines, np.int16))
         self.n_theta = n_theta
+        self.partners = len(lines) - 1
         self.half_step = np.float32(np.pi / n_theta)
         self._sample = np.arange(0, len(lines), max(1, len(lines) // _ROWS_PER_COST))
         self._sample_pairs = max(1, int(np.count_nonzero(self.codes[self._sample] >= 0)))
@@ -146,8 +148,12 @@ class Pairs:
 
     def multiply(self, vectors: Array) -> Array:
         """M·v for (K, 3, 2) blocks of three vectors, where M is the 2K×2K matrix of blocks c_ij c_jiᵀ."""
+        return -self.products(vectors).gradient
+
+    def products(self, vectors: Array) -> Sums:
+        """The sums whose gradient is −M·v."""
         others = frames_of(vectors)
-        return -self._dense(np.zeros_like(others), others, SQUARED).gradient
+        return self._dense(np.zeros_like(others), others, SQUARED)
 
     def mean_cost(self, rotations: Array) -> float:
         """The LUD cost per pair, over a fixed sample of rows when K is large."""
@@ -164,7 +170,7 @@ class Pairs:
 
     def _gathered(self, gather: Callable[[slice], Array], own: Array, others: Array, loss: Loss) -> Sums:
         across = np.ascontiguousarray(others.T)
-        height = max(64, _PAIRS_PER_GATHER // len(others))
+        height = max(64, _PAIRS_PER_GATHER // max(len(others), 1))
         values = np.empty((len(own), 8))
 
         def work(share: slice) -> None:
@@ -181,7 +187,7 @@ class Pairs:
 
 def _share(count: int, pairs: int) -> int:
     """The items for each thread, keeping small jobs on the calling one."""
-    return -(-count // max(1, min(thread_count(), pairs // _PAIRS_WORTH_A_THREAD)))
+    return max(1, -(-count // max(1, min(thread_count(), pairs // _PAIRS_WORTH_A_THREAD))))
 
 
 def sample_residuals(pairs: Pairs, rotations: Array, rng: np.random.Generator, count: int) -> Array:

@@ -10,14 +10,22 @@ from orient_core.geometry.rotations import nearest_rotations
 from orient_core.runtime.control import Tick
 from orient_core.solvers.interface import Iterate, Problem
 from orient_core.solvers.manifold import torques
-from orient_core.solvers.pairs import Loss, Sums
+from orient_core.solvers.pairs import SQUARED, UNSQUARED, Loss, Sums
 
 _ARMIJO = 1e-4
 _HALVINGS = 12
 _LONGEST_MOVE = 0.5
 
 
-def solve(loss: Loss, problem: Problem) -> Iterator[Iterate]:
+def solve_squared(problem: Problem) -> Iterator[Iterate]:
+    return _solve(SQUARED, problem)
+
+
+def solve_unsquared(problem: Problem) -> Iterator[Iterate]:
+    return _solve(UNSQUARED, problem)
+
+
+def _solve(loss: Loss, problem: Problem) -> Iterator[Iterate]:
     """Minimise the sum of a loss of ‖R_i c_ij − R_j c_ji‖."""
     return map(Iterate, minimise(lambda poses: problem.pairs.sums(poses, loss), problem.start, problem.tick))
 

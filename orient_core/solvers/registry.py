@@ -1,15 +1,18 @@
 """Every solver, by name. One line here puts a method in the app, the command line and sweeps."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from orient_core.errors import InputError
-from orient_core.solvers import eig, irls, ls_sdp, pgd, resync, resync_norm, robust, sdr, sync3n, voting
-from orient_core.solvers.interface import Iterate, Problem, Solve
-from orient_core.solvers.pairs import SQUARED, UNSQUARED
+from orient_core.limits import MAX_DEALT_K, MAX_K
+
+if TYPE_CHECKING:
+    from orient_core.solvers.interface import Iterate, Problem, Solve
 
 OWN_NAME = r"[a-z0-9][a-z0-9-]{0,39}"
 TUNING = ("rho", "alpha", "schedule", "step", "decay")
@@ -29,7 +32,7 @@ TAKEN_NAMES = {
         "settings",
     ),
     *("plan", "vary", "search", "workers", "scheduler", "trials", "minimise", "solvers", "label", "seeds"),
-    *("ratios", "baseline", "source", "self"),
+    *("ratios", "baseline", "source", "self", "title", "sample", "grid", "comment"),
 }
 """What no parameter may be called: the other keywords of calls and links. Settings and columns add theirs."""
 
@@ -48,7 +51,7 @@ class Solver:
     direct: bool = False
     """It ignores the start that was asked for and yields once at most, so its ticks are its progress."""
     from_paper: bool = True
-    max_k: int | None = None
+    max_k: int = MAX_DEALT_K
     use: str = ""
     """A few words on when to choose it."""
     own: bool = False
@@ -56,10 +59,10 @@ class Solver:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     """Those of its own, with their defaults."""
 
-    def too_many(self, count: int) -> str:
-        return (
-            f"{self.label} takes at most {self.max_k or 0:,} images, not {count:,}: lower K or change solver."
-        )
+    @property
+    def takes_blocks(self) -> bool:
+        """It does without the lines between all pairs."""
+        return self.max_k > MAX_K
 
 
 class AbsentSolver(str):
@@ -75,7 +78,7 @@ class _Solvers(dict[str, Solver]):
     def __missing__(self, name: str) -> Solver:
         if not isinstance(name, AbsentSolver):
             raise KeyError(name)
-        return Solver(name.solve, name, "A user's own solver.", from_paper=False, own=True)
+        return Solver(name.solve, name, "A user's own solver.", from_paper=False, max_k=MAX_K, own=True)
 
 
 def saved_solver(name: object, parameters: Mapping[str, Any]) -> object:
@@ -96,6 +99,11 @@ def declared_parameters() -> dict[str, Any]:
     return {name: default for solver in SOLVERS.values() for name, default in solver.parameters.items()}
 
 
+def _loaded(module: str, function: str = "solve") -> Solve:
+    """On first use, so that the settings and the command line's help need no numerics."""
+    return lambda problem: getattr(import_module(f"orient_core.solvers.{module}"), function)(problem)
+
+
 _STEPS = ("schedule", "step", "decay")
 _BLOCKS = ("rho", *_STEPS)
 
@@ -110,7 +118,7 @@ GROUPS = {
 SOLVERS: dict[str, Solver] = _Solvers(
     {
         "eig": Solver(
-            eig.solve,
+            _loaded("eig"),
             "Eigenvectors",
             "The spectral start alone: quick and rough.",
             passes=0,
@@ -118,28 +126,28 @@ SOLVERS: dict[str, Solver] = _Solvers(
             use="a rough answer at once",
         ),
         "ls-pgd": Solver(
-            partial(pgd.solve, SQUARED),
+            _loaded("pgd", "solve_squared"),
             "LS-PGD",
             "Least squares by projected gradient; outliers bias it.",
             passes=40,
             use="to see what outliers do",
         ),
         "lud-pgd": Solver(
-            partial(pgd.solve, UNSQUARED),
+            _loaded("pgd", "solve_unsquared"),
             "LUD-PGD",
             "Unsquared deviations by projected gradient.",
             passes=80,
             use="quick, with many right lines",
         ),
         "lud-irls": Solver(
-            irls.solve,
+            _loaded("irls"),
             "LUD-IRLS",
             "Unsquared deviations by reweighted least squares.",
             passes=400,
             use="the classic robust method",
         ),
         "sdr-admm": Solver(
-            sdr.solve,
+            _loaded("sdr"),
             "SDR-ADMM",
             "The semidefinite relaxation; slow at large K.",
             ("alpha",),
@@ -148,7 +156,7 @@ SOLVERS: dict[str, Solver] = _Solvers(
             use="few images, and no start",
         ),
         "ls-sdp": Solver(
-            ls_sdp.solve,
+            _loaded("ls_sdp"),
             "LS-SDP",
             "The semidefinite relaxation of least squares (Singer and Shkolnisky, 2011).",
             passes=300,
@@ -157,7 +165,7 @@ SOLVERS: dict[str, Solver] = _Solvers(
             use="the first convex method",
         ),
         "voting": Solver(
-            voting.solve,
+            _loaded("voting"),
             "Voting",
             "Third images vote on each pair's angle (Shkolnisky and Singer, 2012).",
             passes=200,
@@ -167,7 +175,7 @@ SOLVERS: dict[str, Solver] = _Solvers(
             direct=True,
         ),
         "sync3n": Solver(
-            sync3n.solve,
+            _loaded("sync3n"),
             "Sync3N",
             "Voting, with one hand for all pairs (Pragier, Greenberg, Cheng and Shkolnisky, 2016).",
             passes=200,
@@ -177,14 +185,14 @@ SOLVERS: dict[str, Solver] = _Solvers(
             direct=True,
         ),
         "resync": Solver(
-            resync.solve_full,
+            _loaded("resync", "solve_full"),
             "ReSync",
             "Riemannian subgradient on all lines.",
             _STEPS,
             use="steadier, for few images",
         ),
         "resync-sgd": Solver(
-            resync.solve_sgd,
+            _loaded("resync", "solve_sgd"),
             "ReSync-SGD",
             "All images move by a share ρ of lines.",
             _BLOCKS,
@@ -192,7 +200,7 @@ SOLVERS: dict[str, Solver] = _Solvers(
             use="to study sampled lines",
         ),
         "resync-bcd": Solver(
-            resync.solve_bcd,
+            _loaded("resync", "solve_bcd"),
             "ReSync-BCD",
             "A share ρ of images moves by all lines.",
             _BLOCKS,
@@ -200,7 +208,7 @@ SOLVERS: dict[str, Solver] = _Solvers(
             use="to study sampled images",
         ),
         "resync-bsgd": Solver(
-            resync.solve_bsgd,
+            _loaded("resync", "solve_bsgd"),
             "ReSync-BSGD",
             "Independent blocks of ρK images: the paper's method.",
             _BLOCKS,
@@ -208,18 +216,19 @@ SOLVERS: dict[str, Solver] = _Solvers(
             use="fast on most data",
         ),
         "resync-norm": Solver(
-            resync_norm.solve,
+            _loaded("resync_norm"),
             "ReSync-norm",
             "ReSync with views kept spread, for low SNR.",
             ("alpha", *_STEPS),
             use="faint images with even views",
         ),
         "robust": Solver(
-            robust.solve,
+            _loaded("robust"),
             "Robust",
             "Ours: learns to ignore wrong lines altogether.",
             passes=300,
             from_paper=False,
+            max_k=MAX_K,
             use="nearly all lines are wrong",
         ),
     }

@@ -12,14 +12,14 @@ _ROUNDS = 8
 
 
 def proximal_point(pairs: Pairs, rotations: Array, tick: Tick = no_tick) -> Array:
-    """Inexactly minimise f(Y) + ‖Y − X‖² / 2λ by reweighted steps, where f is Σ_{i<j} r_ij / (K − 1)."""
+    """Inexactly minimise f(Y) + ‖Y − X‖² / 2λ by reweighted steps, where f is Σ_{i<j} r_ij / partners."""
     point = rotations
     for done in range(_ROUNDS):
         sums = pairs.sums(point, UNSQUARED)
         # ‖Y − X‖² also has a third column, which `torques` does not read.
         pull = np.cross(np.einsum("kab,kac->kcb", point, rotations), np.eye(3)).sum(axis=1)
-        slope = torques(point, sums.gradient) / (len(pairs) - 1) + pull / LAMBDA
-        point = turn(point, -slope / (curvatures(sums) / (len(pairs) - 1) + 2 / LAMBDA))
+        slope = torques(point, sums.gradient) / pairs.partners + pull / LAMBDA
+        point = turn(point, -slope / (curvatures(sums) / pairs.partners + 2 / LAMBDA))
         tick((done + 1) / _ROUNDS)
     return point
 

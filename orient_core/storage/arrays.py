@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K, MOST_AVERAGES, Array
+from orient_core.data import Array
+from orient_core.limits import MAX_DEALT_K, MAX_REFINED_K, MIN_K, MOST_AVERAGES
 from orient_core.settings import MAX_CLASSES
 from orient_core.storage.fields import require
 
@@ -46,7 +47,7 @@ _LENGTHS = {
     **dict.fromkeys(("side", "half side", "shells", "pixels", "rings"), (2, 256)),
     **dict.fromkeys(("box", "half box"), (2, 512)),
     **dict.fromkeys(("order1", "order2"), (1, 200)),
-    "shown": (MIN_K, MAX_K),
+    "shown": (MIN_K, MAX_DEALT_K),
     "points": (1, 200_000),
     "frames": (0, 2000),
     "averages": (1, MOST_AVERAGES),
@@ -76,9 +77,9 @@ def check_shapes(shapes: dict[str, tuple[int, ...]], count: int) -> None:
 def checked(key: str, array: Array) -> Array:
     """A native, writable copy of an array whose values can be drawn."""
     measured = array
-    # A trace has NaN where a point has no MSE, no Θ or no likelihood.
+    # A trace has NaN where a point has no MSE, no cost, no Θ or no likelihood.
     if key == "trace":
-        measured = array[:, [0, 1, 2, 4]]
+        measured = array[:, :3]
     elif key == "likelihood":
         measured = array[~np.isnan(array)]
     require((np.abs(measured) < np.finfo("f4").max).all())

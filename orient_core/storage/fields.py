@@ -8,16 +8,16 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from orient_core.data import MAX_REFINED_K, MIN_K
 from orient_core.diagnose import Diagnosis
 from orient_core.diagnose.advice import Step
 from orient_core.diagnose.coverage import Score
 from orient_core.errors import InputError
-from orient_core.geometry.symmetry import symmetry_name
+from orient_core.limits import MAX_REFINED_K, MIN_K
 from orient_core.refine.outcome import Grounds
 from orient_core.settings import MAX_CLASSES, PATH_SETTINGS, SPECS, Settings
 from orient_core.solvers.driver import StopReason
 from orient_core.solvers.registry import is_parameter_name, saved_solver
+from orient_core.terms import symmetry_name
 
 FORMAT = "orientlab-run"
 FORMAT_VERSION = 3

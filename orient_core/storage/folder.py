@@ -8,6 +8,7 @@ from pathlib import Path
 
 from orient_core.analysis import Analysis, Result
 from orient_core.analysis.files import AVERAGES, CLASSES, HALVES, MAP, POSES, SELECTED, data_files
+from orient_core.analysis.next_steps import NEXT_STEPS, next_steps_file
 from orient_core.errors import InputError
 from orient_core.io.writing import finish_replacing, locked, write_together
 from orient_core.runtime.arguments import as_instance, as_path
@@ -18,7 +19,7 @@ from orient_core.storage.saved_run import RUN_SUFFIX, run_bytes
 RUN = f"run{RUN_SUFFIX}"
 REPORT = "report.html"
 _LOCK = ".orientlab-lock"
-OUTPUTS = (POSES, RUN, MAP, SELECTED, *HALVES, *CLASSES, *AVERAGES, REPORT)
+OUTPUTS = (POSES, RUN, MAP, SELECTED, *HALVES, *CLASSES, *AVERAGES, REPORT, NEXT_STEPS)
 
 
 def output_names(settings: Settings) -> tuple[str, ...]:
@@ -26,7 +27,14 @@ def output_names(settings: Settings) -> tuple[str, ...]:
     if settings.onto:
         return OUTPUTS
     refined = (MAP, SELECTED, REPORT, *HALVES, *CLASSES[: settings.classes * (settings.classes > 1)])
-    return POSES, RUN, *(refined if settings.refine else ()), *(AVERAGES if settings.makes_averages else ())
+    averages = AVERAGES if settings.makes_averages else ()
+    return (
+        POSES,
+        RUN,
+        *(refined if settings.refine else ()),
+        *averages,
+        *([NEXT_STEPS] if settings.images else []),
+    )
 
 
 def earlier_outputs(folder: Path) -> tuple[str, ...]:
@@ -118,5 +126,7 @@ def run_files(
     """All of a run's files by name, for a `folder`. The saved run lists the others, and the `more`."""
     assert analysis.result is not None
     files = {name: make() for name, make in data_files(analysis, folder).items()} | dict(more or {})
+    if analysis.result.settings.images and folder:
+        files[NEXT_STEPS] = next_steps_file(analysis.result, folder)
     checksums = {name: checksum(content) for name, content in files.items()}
     return files | {RUN: run_bytes(analysis.result, checksums=checksums)}

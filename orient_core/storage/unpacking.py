@@ -9,7 +9,8 @@ import numpy as np
 
 from orient_core.analysis.result import STAGES, Result
 from orient_core.average.classifier import Classifier, Matcher
-from orient_core.average.matching import Matches, Templates, layout
+from orient_core.average.matches import Matches
+from orient_core.average.matching import Templates, layout
 from orient_core.data import Array, DensityMap
 from orient_core.errors import InputError
 from orient_core.imaging.fsc import ShellCorrelation

@@ -9,9 +9,10 @@ import scipy.fft
 
 from orient_core.data import Array, DensityMap, Rotations, ShiftsInPixels, Stack
 from orient_core.geometry.symmetry import Group, point_group
-from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
+from orient_core.imaging.fsc import HALF_MAP_LEVEL, ShellCorrelation, correlate_shells
 from orient_core.io.source import sample_rows
-from orient_core.runtime.arguments import as_array, as_instance, as_rotations
+from orient_core.runtime.arguments import as_instance
+from orient_core.runtime.arrays import as_array, as_rotations
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.display import Displayed
 from orient_core.runtime.parallel import side_by_side
@@ -29,9 +30,6 @@ from orient_core.volume.sums import (
     sum_half,
     wiener_spectra,
 )
-
-HALF_MAP_LEVEL = 0.143
-"""The FSC between half maps at which the whole map is half signal (Rosenthal and Henderson, 2003)."""
 
 # Each half's sums take 50 bytes a voxel.
 _LARGEST_MAP = 128

@@ -12,12 +12,11 @@ import scipy.fft
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from orient_core.data import Array, Rotations, Volume
+from orient_core.data import Array, Rotations, Volume, even_sample
 from orient_core.geometry.resampling import reframe, resize
 from orient_core.geometry.rotations import random_rotations
 from orient_core.geometry.sphere import fibonacci_sphere
 from orient_core.geometry.symmetry import IDENTITY, Group, point_group, turn_group
-from orient_core.imaging.particle import even_sample
 from orient_core.runtime.streams import stream
 from orient_core.volume.projector import Projector
 from orient_core.volume.slices import cut_slices

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from orient_core.data import Array, Images, Rotations, ShiftsInPixels, Volume
+from orient_core.data import Array, Images, Rotations, ShiftsInPixels, Volume, even_sample
 from orient_core.geometry.symmetry import IDENTITY, Group
-from orient_core.imaging.particle import even_sample
 from orient_core.volume.copies import add_copies
 from orient_core.volume.projector import empty_sums, envelope, finish_sums, solve_map
 from orient_core.volume.spectra import disc, particle_window, recentre, reduce_images

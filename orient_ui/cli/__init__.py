@@ -1,4 +1,4 @@
-"""The `orientlab` command."""
+"""The `orientlab` command. Each command imports its work when it is called, so that help comes at once."""
 
 import sys
 from copy import copy
@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from orient_core.errors import InputError
-from orient_core.solvers.own import load_own_solvers
+from orient_core.solvers.files import load_own_solvers
 from orient_ui.cli.diagnose import diagnose
 from orient_ui.cli.export import export
 from orient_ui.cli.run import add_run_flags, run

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from orient_core.diagnose.inspection import SPLITS
 from orient_core.settings import SPECS
+from orient_core.terms import SPLITS
+from orient_ui.cli.flags import Comment, GridNames, Sample, Title
 from orient_ui.cli.rows import print_rows
 from orient_ui.diagnose import EXPORTS
 
@@ -57,9 +58,12 @@ def diagnose(
     voltage: Annotated[str | None, _option("KV", SPECS["voltage"].help)] = None,
     cs: Annotated[str | None, _option("MM", SPECS["cs"].help)] = None,
     amplitude_contrast: Annotated[str | None, _option("SHARE", SPECS["amplitude_contrast"].help)] = None,
+    title: Title = None,
+    sample: Sample = None,
+    grid: GridNames = None,
+    comment: Comment = None,
 ) -> None:
     """Say whether a job's views harm the map, why they lie as they do, and what would help."""
-    # Loaded here, so that the other commands start without the report and its figures.
     from orient_ui.diagnose.file_findings import Grids, diagnose_sources
 
     findings = diagnose_sources(
@@ -79,6 +83,10 @@ def diagnose(
         force=force,
         voltage=voltage,
         cs=cs,
+        title=title,
+        sample=sample,
+        grid=grid,
+        comment=comment,
         amplitude_contrast=amplitude_contrast,
     )
     if as_json:

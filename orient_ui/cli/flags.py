@@ -21,6 +21,7 @@ from orient_core.settings.specs import (
     SolverChoice,
 )
 from orient_core.solvers.registry import TUNING, declared_parameters
+from orient_ui.report.labels import HELP
 
 _PANELS = {
     "Simulation": (*SIMULATION_SETTINGS, "detection_rate", "outliers"),
@@ -84,3 +85,14 @@ def _option(name: str) -> inspect.Parameter:
     value: Any = bool | None if isinstance(spec, Flag) else list[str] | None if repeatable else str | None
     annotation: Any = Annotated[value, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def _label(name: str) -> Any:
+    return typer.Option(metavar="TEXT", help=HELP[name], rich_help_panel="The report")
+
+
+Title = Annotated[str | None, _label("title")]
+Sample = Annotated[str | None, _label("sample")]
+Grid = Annotated[str | None, _label("grid")]
+GridNames = Annotated[list[str] | None, _label("grid")]
+Comment = Annotated[str | None, _label("comment")]

@@ -34,12 +34,15 @@ def print_result(result: Result, written: list[Path]) -> None:
     diagnosis = result.diagnosis
     assert diagnosis is not None
     refined = f", then {result.refine_rounds} rounds of refinement" if result.refine_rounds else ""
+    work = f"{result.settings.solver}, {result.iterations} passes{refined}"
+    if result.trace[0].cost is None:
+        work = f"{result.refine_rounds} rounds of refinement, without common lines"
     times = ", ".join(
         f"{stage} {seconds:.2f}" for stage, seconds in result.seconds.items() if seconds >= 0.005
     )
     rows = [
         ("Images", f"{result.k:,}"),
-        ("Solver", f"{result.settings.solver}, {result.iterations} passes{refined} ({result.stop_reason})"),
+        ("Solver", f"{work} ({result.stop_reason})"),
         ("Detection rate", result.detection_rate is not None and f"{result.detection_rate:.3f}"),
         ("MSE", "unknown without --truth" if result.mse is None else f"{result.mse:.3g}"),
         *(("Step", step) for step in result.steps),

@@ -7,15 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
-from orient_core.pipeline.defaults import asked_settings
-from orient_core.pipeline.experiment import run as run_experiment
+from orient_core.errors import InputError
 from orient_core.runtime.arguments import as_path
 from orient_core.settings import SPECS
 from orient_core.solvers.registry import declared_parameters
-from orient_core.storage.folder import reserved
-from orient_ui.cli.flags import add_flags, given_values
-from orient_ui.cli.report import print_result, stage_bars
-from orient_ui.report import export_run
+from orient_ui.cli.flags import Comment, Grid, Sample, Title, add_flags, given_values
+from orient_ui.report.labels import Labels
 
 
 def run(
@@ -28,10 +25,23 @@ def run(
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite files in --out.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")] = False,
+    title: Title = None,
+    sample: Sample = None,
+    grid: Grid = None,
+    comment: Comment = None,
     **given: Any,
 ) -> None:
     """Find the orientations of simulated images, your own images, or given common lines."""
+    from orient_core.pipeline.defaults import asked_settings
+    from orient_core.pipeline.experiment import run as run_experiment
+    from orient_core.storage.folder import reserved
+    from orient_ui.cli.report import print_result, stage_bars
+    from orient_ui.report import export_run
+
     settings = asked_settings(None, given_values(given))
+    labels = Labels.of(title=title, sample=sample, grid=grid, comment=comment)._asdict()
+    if any(labels.values()) and not out:
+        raise InputError("A title, sample, grid or comment labels the report: give --out for it.")
     folder = out and as_path(out)
     with reserved(folder, settings, force):
         with stage_bars() as show:
@@ -39,7 +49,7 @@ def run(
             result = run_experiment(settings, on_update=show, watch=bool(folder) or sys.stderr.isatty())
         written: list[Path] = []
         try:
-            written = export_run(folder, result, overwrite=force) if folder else []
+            written = export_run(folder, result, overwrite=force, **labels) if folder else []
         finally:
             # A full disk must not cost the result too.
             if as_json:

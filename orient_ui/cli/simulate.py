@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from orient_core.pipeline.exporting import SIMULATED, write_simulation
+from orient_core.settings import EXPORTED_SETTINGS
 from orient_ui.cli.flags import add_flags, given_values
 from orient_ui.cli.rows import print_rows
 
@@ -21,8 +21,10 @@ def simulate(
     **given: Any,
 ) -> None:
     """Write simulated particles as a RELION project, with the truth apart."""
+    from orient_core.pipeline.exporting import write_simulation
+
     written = write_simulation(out, given_values(given), students=students, force=force)
     print_rows(("Wrote", path) for path in written)
 
 
-add_flags(simulate, SIMULATED)
+add_flags(simulate, EXPORTED_SETTINGS)

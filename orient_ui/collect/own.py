@@ -8,13 +8,12 @@ from typing import Any
 
 import streamlit as st
 
-from orient_core.collect.following import OPTIONS
 from orient_core.collect.state import State
 from orient_core.collect.store import STATUS, holds_collection, read_state
 from orient_core.errors import InputError
 from orient_core.io.opening import quoted
 from orient_core.runtime.arguments import as_path
-from orient_core.settings import Settings
+from orient_core.settings import FOLLOWER_SETTINGS, Settings
 from orient_ui.collect import followers, screen
 from orient_ui.jobs.work import explain
 from orient_ui.report.status import status_rows
@@ -75,7 +74,7 @@ def _show_form(form: dict[str, Any]) -> None:
         hint = "For status.json, the poses and the maps. It must lie outside the folder that is followed."
         look = {"help": hint, "placeholder": "OrientLab's own"}
         bound(st.text_input, "Folder for the results", form, "out", "collect-out", **look)
-        for name in OPTIONS:
+        for name in FOLLOWER_SETTINGS:
             setting_input(name, given, "collect")
     follow = partial(_attempt, form, partial(_follow, form, given))
     st.button(

@@ -19,6 +19,7 @@ from orient_ui.figures.maps import particle_share, surface_share
 from orient_ui.figures.molecule import surfaces_figure
 from orient_ui.figures.mollweide import mollweide_figure
 from orient_ui.figures.views import class_views
+from orient_ui.panels.labels import edit_labels
 from orient_ui.report import run_report, run_zip
 from orient_ui.report.status import headline
 from orient_ui.shell.browser import is_narrow
@@ -94,16 +95,17 @@ def show_troubles(status: Status) -> None:
 
 def show_downloads(folder: Path, is_ready: bool) -> None:
     """Each reads the collection as it stands when it is fetched."""
+    labels = edit_labels(folder, width="stretch")
     files = (
         (
             "Report",
-            lambda: run_report(Store(folder).whole_run()),
+            lambda: run_report(Store(folder).whole_run(), **labels),
             "report.html",
             "One page that works offline.",
         ),
         (
             "Files",
-            lambda: run_zip(Store(folder).whole_run()),
+            lambda: run_zip(Store(folder).whole_run(), **labels),
             "orientlab.zip",
             "The poses, maps and 2D classes.",
         ),

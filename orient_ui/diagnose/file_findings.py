@@ -1,37 +1,38 @@
 """Diagnose jobs, pose files and runs from start to end, for `orientlab diagnose` and for Python."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from orient_core.analysis import Result
-from orient_core.analysis.files import ROW_FILES
+import orient_core
 from orient_core.diagnose import Diagnosis, answer
 from orient_core.diagnose.answers import QUESTIONS, stage_text
-from orient_core.diagnose.inspection import SPLITS
 from orient_core.diagnose.rebalance import MOST_PERCENT
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import MOST_COPIES, expand_directions
 from orient_core.io.datasets import companions
 from orient_core.io.jobs import Job, find_job
 from orient_core.io.opening import label, quoted
-from orient_core.io.writing import write_together
-from orient_core.pipeline.experiment import run
-from orient_core.runtime.arguments import as_path
+from orient_core.runtime.arguments import as_instance, as_path
 from orient_core.runtime.control import Tick, no_tick
 from orient_core.runtime.display import Displayed
 from orient_core.settings.specs import Choice, Number
+from orient_core.terms import SPLITS
 from orient_ui.diagnose import EXPORTS
 from orient_ui.diagnose.opening import Given, averages_settings, open_averages, open_job, open_run
-from orient_ui.diagnose.picture import draw_picture
 from orient_ui.report.asked import Asked, brief_text
 from orient_ui.report.captions import clumps_text
-from orient_ui.report.document import report_html
+from orient_ui.report.labels import Labels
 from orient_ui.report.scores import next_for_poses, score_rows, triple
 from orient_ui.report.side_by_side import SideBySide
 from orient_ui.report.subject import Subject
+
+if TYPE_CHECKING:
+    from orient_core.analysis import Result
 
 File = str | Path
 Rows = Sequence[tuple[str, object]]
@@ -115,9 +116,15 @@ def diagnose_sources(
     voltage: float | str | None = None,
     cs: float | str | None = None,
     amplitude_contrast: float | str | None = None,
+    title: str | None = None,
+    sample: str | None = None,
+    grid: str | Sequence[str] | None = None,
+    comment: str | None = None,
     tick: Tick = no_tick,
 ) -> Findings | Grids:
     """The arguments are the flags of `orientlab diagnose`, and hold for every source."""
+    from orient_core.io.writing import write_together
+
     files = {"halves": halves, "mask": mask, "map": map}
     microscope = {"voltage": voltage, "cs": cs, "amplitude_contrast": amplitude_contrast}
     given = Given.of(
@@ -137,7 +144,17 @@ def diagnose_sources(
         raise InputError(
             "--halves, --mask, --map, --compare and any export but .html are for one data set: give one path."
         )
-    jobs = [each if isinstance(each, Result) else find_job(as_path(each)) for each in sources]
+    named = grid if isinstance(grid, list | tuple) else [grid] if grid else []
+    names = [Labels.of(grid=each).grid for each in named]
+    if names and not len(names) == len(set(names) - {""}) == len(sources):
+        raise InputError("--grid names each data set in turn: give it once for each, with different names.")
+    labels = Labels.of(title=title, sample=sample, grid=names[0] if len(names) == 1 else "", comment=comment)
+    jobs = [
+        find_job(as_path(each))
+        if isinstance(each, str | os.PathLike)
+        else as_instance(each, "A path or a run", orient_core.Result)
+        for each in sources
+    ]
     other = find_job(as_path(compare)) if compare else None
     inputs = [
         path for job in (*jobs, other) if isinstance(job, Job) for path in (*job.files, *companions(job.path))
@@ -148,8 +165,8 @@ def diagnose_sources(
     asked = Asked(by if part is None else None, percent, open_compared(other) if other else None)
     subjects = [_shown(_open(job, given, check, tick), by, part) for job in jobs]
     found = [findings_of(subject, asked) for subject in subjects]
-    beside = SideBySide.of_grids(subjects) if len(subjects) > 1 else None
-    asked = asked._replace(grids=beside)
+    beside = SideBySide.of_grids(subjects, names) if len(subjects) > 1 else None
+    asked = asked._replace(grids=beside, labels=labels)
     write_together({target: _exported(target.suffix.lower(), subjects[0], asked) for target in targets})
     if beside:
         return Grids(found, beside, tuple(targets))
@@ -165,10 +182,11 @@ def open_compared(job: Job) -> Subject:
 
 
 def _open(source: Job | Result, given: Given, check: bool, tick: Tick) -> Subject:
-    if isinstance(source, Result):
+    if not isinstance(source, Job):
         return open_run(source, given)
     if source.averages:
-        result = run(averages_settings(source, given), watch=False, on_update=lambda now: tick(now.progress))
+        settings = averages_settings(source, given)
+        result = orient_core.run(settings, watch=False, on_update=lambda now: tick(now.progress))
         return open_averages(source, given, result)
     subject = open_job(source, given)
     return (
@@ -237,6 +255,10 @@ def _brief(diagnosis: Diagnosis) -> dict[str, Any]:
 
 def _exported(suffix: str, subject: Subject, asked: Asked) -> bytes:
     """Tables hold all rows and plots those that count, unless a part or rebalancing leaves fewer."""
+    from orient_core.analysis.files import ROW_FILES
+    from orient_ui.diagnose.picture import draw_picture
+    from orient_ui.report.document import report_html
+
     if suffix == ".html":
         return report_html(subject, asked).encode(errors="replace")
     shown = subject if asked.rebalance is None else subject.after_rebalancing(asked.rebalance)

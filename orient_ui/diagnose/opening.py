@@ -1,25 +1,28 @@
 """Open what the user points at, a job, a pose file or a run, with what they say of it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from orient_core.analysis import Result
 from orient_core.data import DensityMap
 from orient_core.diagnose import compare_halves, inspect_poses, read_halves
 from orient_core.errors import InputError
-from orient_core.geometry.symmetry import symmetry_name, symmetry_or_auto
 from orient_core.io import Optics, Poses, read_map, read_poses
 from orient_core.io.jobs import Job
 from orient_core.io.mrc import open_mrc
 from orient_core.runtime.arguments import as_path
 from orient_core.settings import OPTICS_SETTINGS, Settings
 from orient_core.settings.reproduce import flag_of
-from orient_core.storage.saved_run import load_run
+from orient_core.terms import symmetry_name, symmetry_or_auto
 from orient_ui.report.subject import Found, Subject
+
+if TYPE_CHECKING:
+    from orient_core.analysis import Result
 
 NUMBERS = ("stage_tilt", "pixel_size", *OPTICS_SETTINGS)
 """The settings that a diagnosis takes too."""
@@ -40,7 +43,7 @@ class Given:
     optics: Optics = _NO_OPTICS
 
     @classmethod
-    def of(cls, values: Mapping[str, Any]) -> "Given":
+    def of(cls, values: Mapping[str, Any]) -> Given:
         """From flags or controls by their names. Raises `InputError`."""
         symmetry = str(values.get("symmetry") or "").strip() or "auto"
         symmetry_or_auto(symmetry)
@@ -82,7 +85,7 @@ def averages_settings(job: Job, given: Given) -> Settings:
 def open_job(job: Job, given: Given) -> Subject:
     """A pose file or a saved run. Class averages need the run of `averages_settings` first."""
     if job.saved_run:
-        subject = open_run(load_run(job.saved_run), given)
+        subject = open_run(_load_run(job.saved_run), given)
         return replace(subject, path=job.saved_run, found=(Found("run", job.saved_run.name), *subject.found))
     return _open_poses(job, given)
 
@@ -95,6 +98,7 @@ def open_averages(job: Job, given: Given, result: Result) -> Subject:
 
 def open_run(result: Result, given: Given) -> Subject:
     """It keeps its trust, and its group unless another is given."""
+
     if given.pixel_size or given.optics != _NO_OPTICS:
         raise InputError(
             "A run has used its pixel size and its optics already: to change them, run it again."
@@ -120,6 +124,7 @@ def open_run(result: Result, given: Given) -> Subject:
 
 
 def _open_poses(job: Job, given: Given) -> Subject:
+
     poses = replace(read_poses(job.path, given.optics), pixel_size=given.pixel_size)
     notes = list(job.notes)
     stated = given.symmetry if given.symmetry != "auto" else _stated_symmetry(job, notes)
@@ -165,7 +170,7 @@ def _stated_symmetry(job: Job, notes: list[str]) -> str | None:
     try:
         if job.symmetry:
             symmetry_name(job.symmetry)
-        elif job.symmetry_file and (diagnosis := load_run(job.symmetry_file).diagnosis):
+        elif job.symmetry_file and (diagnosis := _load_run(job.symmetry_file).diagnosis):
             return diagnosis.coverage.symmetry
     except InputError as error:
         notes.append(f"The job's symmetry was not used. {error}")
@@ -192,3 +197,9 @@ def _read_halves(poses: Poses, halves: tuple[Path, ...], mask: Path | None) -> l
 def _map_rows(halves: tuple[Path, ...], mask: Path | None, density: Path | None) -> list[Found]:
     rows = [Found("halves", [path.name for path in halves])] if halves else []
     return rows + [Found(name, path.name) for name, path in (("mask", mask), ("map", density)) if path]
+
+
+def _load_run(path: Path) -> Result:
+    from orient_core.storage.saved_run import load_run
+
+    return load_run(path)

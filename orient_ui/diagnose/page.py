@@ -20,9 +20,11 @@ from orient_ui.diagnose.subjects import compared_subject
 from orient_ui.diagnose.views_tab import plot_controls, show_views
 from orient_ui.lab.form import changed_settings
 from orient_ui.lab.runs import open_in_lab
+from orient_ui.panels.labels import edit_labels
 from orient_ui.panels.verdict import badge, badges, step_button
 from orient_ui.report.asked import Asked
 from orient_ui.report.document import report_html
+from orient_ui.report.labels import Labels
 from orient_ui.report.side_by_side import SideBySide
 from orient_ui.report.subject import Subject
 from orient_ui.shell.frame import visit_number, write_address
@@ -87,9 +89,11 @@ def _show_subject(whole: Subject, source: Source, first_tab: str) -> str:
                 show()
     percent = None if choices["rebalance"] == "" else settle(choices, "rebalance", PERCENTS)
     asked = Asked(split or None, percent or None, _compared(subject, choices), grids.beside())
+    with report:
+        labels = edit_labels(whole.data.identity, width="stretch")
     report.download_button(
         "report.html",
-        partial(report_html, subject, asked),
+        lambda: report_html(subject, asked._replace(labels=Labels.of(**labels))),
         "report.html",
         "text/html",
         help="What this page shows, with the methods, as one file that prints well and works offline.",

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from orient_core.analysis.result import Result
-from orient_core.data import MIN_K, Array, DensityMap
+from orient_core.data import Array, DensityMap
 from orient_core.geometry.registration import register_agreeing, register_consensus
 from orient_core.geometry.resampling import resize
 from orient_core.geometry.rotations import flip_hand
 from orient_core.geometry.symmetry import IDENTITY, Group, point_group, turn_group
 from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
+from orient_core.limits import MIN_K
 from orient_core.pipeline.hand import flip_maps, flip_run
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.volume.maps import move_map, predict_images, slide_onto

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from orient_core.data import MAX_K, Array
+from orient_core.data import Array
 from orient_core.geometry.sphere import (
     HALF_HEIGHT,
     HALF_WIDTH,
@@ -17,6 +17,7 @@ from orient_core.geometry.sphere import (
     to_angles,
 )
 from orient_core.geometry.symmetry import Group, expand_directions, unit_outline
+from orient_core.limits import MAX_K
 from orient_ui import theme
 from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, Trace, drawn_points, label, line, scatter
 from orient_ui.figures.views import Views

@@ -1,12 +1,16 @@
 """Which of a run's viewing directions a plot shows, and the symmetry that copies them."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from orient_core.analysis.result import Result
 from orient_core.data import Array
 from orient_core.geometry.symmetry import IDENTITY, Group, point_group
+
+if TYPE_CHECKING:
+    from orient_core.analysis.result import Result
 
 
 class Views(NamedTuple):

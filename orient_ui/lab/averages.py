@@ -7,9 +7,8 @@ import streamlit as st
 
 from orient_core.analysis.result import Result
 from orient_core.average import Averages
-from orient_core.data import Array
+from orient_core.data import Array, even_sample
 from orient_core.imaging.fourier import shrink
-from orient_core.imaging.particle import even_sample
 from orient_core.pipeline.handover import REFINED_POSES, TABLE, TRUE_POSES, handover_files, oriented_rows
 from orient_core.settings import Settings
 from orient_core.settings.specs import AUTO

@@ -6,8 +6,8 @@ from typing import Any
 
 import streamlit as st
 
-from orient_core.data import MAX_K, MAX_REFINED_K, MIN_K
 from orient_core.io import SUGGESTIONS
+from orient_core.limits import MAX_DEALT_K, MAX_REFINED_K, MIN_K
 from orient_core.settings import SPECS, file_names
 from orient_core.simulate.molecules import builtin_maps
 from orient_core.solvers.registry import SOLVERS, TUNING
@@ -108,9 +108,7 @@ def main_controls(values: Draft) -> None:
             hint = "Take this many at random. Empty: all of them."
             bound(st.text_input, "Images K", values, "own_count", "lab-own", help=hint, placeholder="all")
         else:
-            hint = (
-                f"The number of images, from {MIN_K} to {MAX_K:,}, or with refinement to {MAX_REFINED_K:,}."
-            )
+            hint = f"From {MIN_K} to {MAX_DEALT_K:,} images, or with refinement to {MAX_REFINED_K:,}."
             bound(st.number_input, "Images K", values, "count", "lab-count", help=hint, step=100)
     modes = {False: "Measured", True: "Set by hand"}
     by_hand = values["by_hand"] and not own

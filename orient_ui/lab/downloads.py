@@ -12,14 +12,16 @@ from orient_core.analysis.files import (
     MAP,
     POSES,
     SELECTED,
+    STACK,
     bild_file,
     csv_file,
     data_files,
 )
-from orient_core.pipeline.handover import STACK
+from orient_core.analysis.next_steps import next_steps
 from orient_ui.lab.runs import revise_current
+from orient_ui.panels.labels import edit_labels
 from orient_ui.panels.verdict import zip_button
-from orient_ui.report.bundle import further_files, going_on, simulation_zip
+from orient_ui.report.bundle import further_files, simulation_zip
 from orient_ui.shell.widgets import bound
 
 _HINTS = {
@@ -51,8 +53,9 @@ def show_downloads(result: Result) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         hint = "All that `orientlab run --out` writes, the map, and the lines below as a README."
         zip_button(result, "Download all", "lab-download-all", hint, type="primary")
+        edit_labels(result.data.identity)
         hand_toggle(result)
-    st.markdown("  \n".join(going_on(result)))
+    st.markdown("  \n".join(next_steps(result)))
     st.markdown("**Single files**")
     analysis = Analysis.of_run(result)
     files = (

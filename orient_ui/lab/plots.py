@@ -8,6 +8,7 @@ from orient_core.analysis.result import Result
 from orient_core.average import Averages
 from orient_core.data import Array
 from orient_core.imaging.fourier import shrink
+from orient_core.pipeline.defaults import has_lines
 from orient_core.settings import PATH_SETTINGS, SPECS, Settings
 from orient_core.solvers.driver import TracePoint
 from orient_ui.figures import DECORATION, HIDDEN_AXIS, Figure, label
@@ -142,7 +143,8 @@ def curve_figure(
         moved = result.registration()
         return error_histogram(moved.errors_deg if moved else None, colour)
     # Refinement leaves the lines behind, so their cost rises while the poses improve.
-    name = "likelihood" if name == "cost" and result.refine_rounds else name
+    has_cost = not result.refine_rounds and has_lines(settings)
+    name = "likelihood" if name == "cost" and not has_cost else name
     earlier = [
         Curve(_describe(other, settings), trace, solver_colour(other.solver), faint=True)
         for other, trace in others.items()

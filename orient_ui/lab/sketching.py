@@ -9,11 +9,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from orient_core.analysis.result import Result
-from orient_core.data import Array, DensityMap, Volume
+from orient_core.data import Array, DensityMap, Volume, even_sample
 from orient_core.geometry.resampling import reframe, resize
 from orient_core.geometry.rotations import flip_hand
 from orient_core.geometry.symmetry import point_group, turn_group
-from orient_core.imaging.particle import even_sample
 from orient_core.imaging.projection import project
 from orient_core.refine.hints import Hints
 from orient_core.volume.maps import flip_map, predict_images, reproject

@@ -1,8 +1,9 @@
 """A run's stages and headline figures, as HTML that holds no text of a user's."""
 
 from orient_core.analysis.result import PHASES, Result
-from orient_core.data import SAMPLE_K
 from orient_core.io import is_entry
+from orient_core.limits import SAMPLE_K
+from orient_core.pipeline.defaults import has_lines
 from orient_core.pipeline.versions import is_streamed
 from orient_core.settings import Settings
 from orient_core.solvers.driver import StopReason
@@ -51,7 +52,7 @@ def figures_html(job: Job | None, result: Result, replaying: bool = False) -> st
 def _scored_cells(result: Result) -> dict[str, tuple[str, str]]:
     cells = {
         "mse": ("MSE", figure_text(result.mse)),
-        "rate": _rate(result.settings, result.detection_rate),
+        **({"rate": _rate(result.settings, result.detection_rate)} if has_lines(result.settings) else {}),
         "passes": _passes(result),
         "count": _count(result),
     }
@@ -74,6 +75,8 @@ def _found_cells(result: Result) -> dict[str, tuple[str, str]]:
 
 def _passes(result: Result) -> tuple[str, str]:
     rounds = result.refine_rounds
+    if not has_lines(result.settings):
+        return "Rounds", f"{rounds}"
     return (
         ("Passes + rounds", f"{result.iterations} + {rounds}")
         if rounds
@@ -111,7 +114,8 @@ def _stage_titles(result: Result) -> dict[str, str]:
         "place": "Place all" * is_streamed(settings),
         "diagnose": "Judge",
     }
-    return {stage: title for stage, title in titles.items() if title}
+    unused = () if has_lines(settings) else ("detect", "init", "solve")
+    return {stage: title for stage, title in titles.items() if title and stage not in unused}
 
 
 def _status(job: Job | None, result: Result) -> str:

@@ -6,9 +6,8 @@ import numpy as np
 import streamlit as st
 
 from orient_core.data import Volume
-from orient_core.imaging.fsc import ShellCorrelation, correlate_shells
+from orient_core.imaging.fsc import HALF_MAP_LEVEL, ShellCorrelation, correlate_shells
 from orient_core.settings import Settings
-from orient_core.volume.reconstruction import HALF_MAP_LEVEL
 from orient_ui import theme
 from orient_ui.figures import Figure, level_line
 from orient_ui.figures.shading import surface_url

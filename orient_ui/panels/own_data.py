@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import streamlit as st
 
-from orient_core.data import MAX_K, Array
+from orient_core.data import Array
 from orient_core.io.opening import plain_suffix
 from orient_core.io.stacks import ImageFiles
+from orient_core.limits import MAX_K
 from orient_core.pipeline.defaults import has_ctf_values
 from orient_core.pipeline.versions import setting_key, source_key
 from orient_core.prepare.load import looks_raw, read_images

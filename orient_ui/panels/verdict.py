@@ -1,6 +1,5 @@
 """The verdict's badges, and the button of its next step."""
 
-from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -9,6 +8,7 @@ from orient_core.analysis.result import Result
 from orient_core.diagnose import Diagnosis
 from orient_core.diagnose.advice import Step
 from orient_core.solvers.driver import StopReason
+from orient_ui.panels.labels import labels_of
 from orient_ui.report import run_zip
 from orient_ui.text import plain
 
@@ -36,9 +36,19 @@ def step_button(step: Step, result: Result | None) -> bool:
 
 def zip_button(result: Result, label: str, key: str, hint: str, **options: Any) -> None:
     icon = ":material/download:"
-    content = partial(run_zip, result)
+    labels = labels_of(result.data.identity)
     name = "orientlab-stopped.zip" if result.stop_reason == StopReason.STOPPED else "orientlab.zip"
-    st.download_button(label, content, name, "application/zip", key, hint, "ignore", icon=icon, **options)
+    st.download_button(
+        label,
+        lambda: run_zip(result, **labels),
+        name,
+        "application/zip",
+        key,
+        hint,
+        "ignore",
+        icon=icon,
+        **options,
+    )
 
 
 def badges(diagnosis: Diagnosis) -> str:

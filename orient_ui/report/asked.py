@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from orient_core.diagnose import Diagnosis
+from orient_ui.report.labels import Labels
 from orient_ui.report.side_by_side import SideBySide
 from orient_ui.report.subject import Subject
 
@@ -16,6 +17,7 @@ class Asked(NamedTuple):
     compared: Subject | None = None
     """Other poses of the same particles."""
     grids: SideBySide | None = None
+    labels: Labels = Labels()
 
     def flags(self, subject: Subject) -> list[str | Path]:
         """Those of `orientlab diagnose`."""
@@ -28,7 +30,7 @@ class Asked(NamedTuple):
             words += ["--rebalance", f"{self.rebalance:g}"]
         if self.compared and self.compared.path:
             words += ["--compare", self.compared.path]
-        return words
+        return [*words, *self.labels.flags()]
 
 
 NOTHING = Asked()

@@ -1,4 +1,4 @@
-"""All the files of a run together, and how to go on from them."""
+"""All the files of a run together."""
 
 import io
 import zipfile
@@ -7,27 +7,27 @@ from functools import partial
 from pathlib import Path
 
 from orient_core.analysis import Analysis
-from orient_core.analysis.files import MAP, POSES, SELECTED, Files
+from orient_core.analysis.files import MAP, Files, oriented_stack
+from orient_core.analysis.next_steps import next_steps_file
 from orient_core.analysis.result import Result
 from orient_core.errors import InputError
 from orient_core.io import map_bytes
 from orient_core.io.writing import Content
 from orient_core.pipeline.exporting import Simulation
-from orient_core.pipeline.handover import STACK, oriented_stack
 from orient_core.runtime.arguments import as_instance
 from orient_core.settings import MAX_STACK_BYTES, Settings
-from orient_core.solvers.driver import StopReason
 from orient_core.storage.folder import REPORT, run_files, write_run
-from orient_ui.report.findings import diameter_text
+from orient_ui.report.labels import Labels
 
 GUIDE = "README.txt"
 
 
-def run_report(result: Result) -> str:
+def run_report(result: Result, **labels: str | None) -> str:
     """A run's report, as one HTML page that works offline.
 
     Args:
         result: A run that has poses.
+        **labels: The report's `title`, `sample`, `grid` and `comment`.
 
     Returns:
         The text of report.html.
@@ -36,19 +36,25 @@ def run_report(result: Result) -> str:
         InputError: The run has no poses.
     """
     # Loaded here, so that a run without a report starts without the plotting library.
+    from orient_ui.report.asked import Asked
     from orient_ui.report.document import report_html
     from orient_ui.report.subject import Subject
 
-    return report_html(Subject.of_run(as_instance(result, "result", Result)))
+    return report_html(
+        Subject.of_run(as_instance(result, "result", Result)), Asked(labels=Labels.of(**labels))
+    )
 
 
-def export_run(folder: str | Path, result: Result, overwrite: bool = False) -> list[Path]:
+def export_run(
+    folder: str | Path, result: Result, overwrite: bool = False, **labels: str | None
+) -> list[Path]:
     """Write all that `orientlab run --out` does: the files of `write_run`, and a refined run's report.
 
     Args:
         folder: Where to write; it is made if need be.
         result: A run that has poses. It may have been opened with `load_run`, or flipped with `flip_run`.
         overwrite: As for `write_run`.
+        **labels: As for `run_report`.
 
     Returns:
         The files written.
@@ -56,16 +62,17 @@ def export_run(folder: str | Path, result: Result, overwrite: bool = False) -> l
     Raises:
         InputError: The run has no poses, or the folder cannot be written. Nothing in it has then changed.
     """
-    return write_run(folder, result, overwrite, _report(result).get(REPORT))
+    return write_run(folder, result, overwrite, _report(result, labels).get(REPORT))
 
 
-def run_zip(result: Result) -> bytes:
+def run_zip(result: Result, **labels: str | None) -> bytes:
     """The same files as a zip archive, with a README.txt on how to go on from them.
 
     A run without refinement gets the map of its poses too, while its images are at hand.
 
     Args:
         result: A run that has poses.
+        **labels: As for `run_report`.
 
     Returns:
         The archive's content.
@@ -74,9 +81,10 @@ def run_zip(result: Result) -> bytes:
         InputError: The run has no poses.
     """
     more = {name: make() for name, make in further_files(as_instance(result, "result", Result)).items()}
-    files = run_files(Analysis.of_run(as_instance(result, "result", Result)), more=_report(result) | more)
-    guide = "\n\n".join(going_on(result)).replace("`", "") + "\n"
-    return _zipped(files | {GUIDE: guide.encode()}, zipfile.ZIP_DEFLATED)
+    files = run_files(
+        Analysis.of_run(as_instance(result, "result", Result)), more=_report(result, labels) | more
+    )
+    return _zipped(files | {GUIDE: next_steps_file(result, None)}, zipfile.ZIP_DEFLATED)
 
 
 def simulation_zip(settings: Settings) -> bytes:
@@ -113,51 +121,7 @@ def _map_of_poses(result: Result) -> bytes:
     return map_bytes(reconstructed(result).density)
 
 
-def going_on(result: Result) -> list[str]:
-    """Paragraphs of Markdown, which hold no text of a user's."""
-    if result.stop_reason not in (None, StopReason.STOPPED):
-        return _next_steps(result)
-    warning = (
-        "This run was stopped before its end. Its files hold the poses as they stood, which may be wrong."
-    )
-    return [warning, *_next_steps(result)]
-
-
-def _next_steps(result: Result) -> list[str]:
-    state = "The hand was flipped after the run" if result.flipped else "The hand is a guess"
-    hand = (
-        f"{state}, and is the same in all of these files. If it proves wrong, switch Flip hand in the Lab, "
-        "or run `orientlab export run.olrun --out other --flip-hand`."
-    )
-    if not result.settings.images:
-        return [
-            f"`{POSES}` holds the poses. This run has no files of images for another program to read.",
-            hand,
-        ]
-    if oriented_stack(result):
-        averages = (
-            f"`{POSES}` holds the poses of the class averages in `{STACK}`, which has every 2D class under "
-            "its number in the gallery. Other programs find the stack if you start them in the same folder."
-        )
-        return [averages, hand]
-    table = SELECTED if result.sorting else POSES
-    symmetry = result.symmetry
-    metadata = result.table.metadata if result.table else None
-    ctf = " --ctf" if metadata and metadata.has_defocus else ""
-    mask = f"a mask a little wider than {diameter_text(result)}" if result.diameter else "a mask that fits"
-    volume = f", and `{MAP}` with Import 3D Volumes" if result.reconstruction else ""
-    largest = " It holds all classes: pick one with Subset selection." * (len(result.classes) > 1)
-    return [
-        f"Unpack these files into a new folder `orientlab` in the project that holds your images. `{table}` "
-        f"lists the particles with their poses.{largest}",
-        "In RELION, make a reference at the full size of the images:",
-        f"`relion_reconstruct --i orientlab/{table} --o orientlab/reference.mrc --sym {symmetry}{ctf}`",
-        f"Then run 3D auto-refine on `{table}` and that reference, with the symmetry {symmetry} and {mask}.",
-        f"In cryoSPARC, read `{table}` with Import Particle Stack{volume}. Then run Homogeneous Refinement.",
-        hand,
-    ]
-
-
-def _report(result: Result) -> dict[str, bytes]:
-    refined = as_instance(result, "result", Result).sorting is not None
-    return {REPORT: run_report(result).encode(errors="replace")} if refined else {}
+def _report(result: Result, labels: Mapping[str, str | None]) -> dict[str, bytes]:
+    """A run of lines alone gets one only if the user labelled it."""
+    is_wanted = as_instance(result, "result", Result).sorting is not None or any(labels.values())
+    return {REPORT: run_report(result, **labels).encode(errors="replace")} if is_wanted else {}

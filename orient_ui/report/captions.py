@@ -5,6 +5,7 @@ from orient_core.diagnose.fourier_sampling import HARMLESS_SCF
 from orient_ui.report.subject import Subject
 
 SAMPLING = "Each image fills one plane of Fourier space. The map is blurred along any dark direction."
+FSC = "It says how well two half maps agree at each scale, and the resolution is where it falls to 0.143."
 CONES = "The FSC of the half maps, within cones of 20° about each direction. The dotted line is at 0.143."
 CHECK = "A true preference is crowded among the confirmed images. Each plot is scaled by its own count."
 VIEWS = "The density of the viewing directions on an equal-area map, on which even views have the value 1."

@@ -1,7 +1,7 @@
 """A run or a diagnosis as one HTML file that prints well and needs no network."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -12,8 +12,6 @@ from scipy.spatial.transform import Rotation
 from orient_core.analysis.result import Result
 from orient_core.diagnose import answer
 from orient_core.diagnose.answers import QUESTIONS, stage_text
-from orient_core.diagnose.directional import HARMLESS_CFAR
-from orient_core.diagnose.fourier_sampling import HARMLESS_SCF
 from orient_ui import theme
 from orient_ui.figures import Figure
 from orient_ui.figures.averages import gallery_figure
@@ -26,9 +24,11 @@ from orient_ui.figures.solid import Solid, particle_share
 from orient_ui.report import captions, figures, methods
 from orient_ui.report.asked import NOTHING, Asked, rebalanced_text
 from orient_ui.report.findings import finding_rows, resolution_text
-from orient_ui.report.scores import score_rows
+from orient_ui.report.labels import Labels
+from orient_ui.report.scores import trust_rows, view_rows
 from orient_ui.report.side_by_side import SideBySide
 from orient_ui.report.subject import Subject
+from orient_ui.report.summary import grids_rows, headline, summary_rows
 
 # In pixels: what fits between the margins of A4 and of Letter.
 _WIDTH = 660
@@ -61,81 +61,86 @@ class Plate(NamedTuple):
 class Table(NamedTuple):
     rows: Sequence[tuple[str, ...]]
     """A name and its values. Rows without a value are left out."""
-    is_wide: bool = False
-    """It has many short values, so the names give way."""
+    look: str = ""
+    """A class of report.css."""
 
 
 class Paragraph(NamedTuple):
     text: str
-    lead: str = ""
-    """Words in bold before the text."""
 
 
 Part = Plate | Table | Paragraph
 """What report.html can show in a section."""
+Section = tuple[str, Iterable[Part]]
 
 
 def report_html(subject: Subject, asked: Asked = NOTHING) -> str:
     """The verdicts, the data, the figures and the methods, with whatever else was `asked`."""
     run = subject.result
-    name = ", ".join(filter(None, (subject.name, subject.part_title)))
-    sections = {
-        "Summary": _summary(subject),
-        "The data": [Table(list(_data_rows(subject)))],
-        "2D classes": _classes(run) if run else (),
-        "The map": _maps(run) if run else (),
-        **dict(zip(QUESTIONS, (_matter(subject), _why(subject), _remedy(subject)), strict=True)),
-        "Rebalancing": () if asked.rebalance is None else _rebalancing(subject, asked.rebalance),
-        "The parts side by side": _beside(SideBySide.of_parts(subject, asked.split)) if asked.split else (),
-        "Other poses of the same particles": _moves(subject, asked.compared) if asked.compared else (),
-        "Which grid?": _grids(asked.grids) if asked.grids else (),
-    }
+    labels = asked.labels
+    grids = asked.grids
+    name = labels.sample or ", ".join(filter(None, (subject.name, subject.part_title)))
+    sections = _of_grids(grids) if grids else _of_one(subject)
+    sections += [
+        ("Rebalancing", () if asked.rebalance is None else _rebalancing(subject, asked.rebalance)),
+        ("The parts side by side", _beside(SideBySide.of_parts(subject, asked.split)) if asked.split else ()),
+        ("Other poses of the same particles", _moves(subject, asked.compared) if asked.compared else ()),
+    ]
     text = methods.methods_text(subject)
+    usual_title = "Which grid?" if grids else f"Orientations of {name}" if run else f"The views in {name}"
     return _TEMPLATES.get_template("report.html").render(
-        title=f"Orientations of {name}" if run else f"The views in {name}",
+        title=labels.title or usual_title,
         made=(run and run.created) or datetime.now(UTC),
         version=methods.version_of(subject),
+        headline="" if grids else headline(subject.diagnosis),
         plotly=plotly.offline.get_plotlyjs(),
-        sections={heading: list(parts) for heading, parts in sections.items()},
+        summary=grids_rows(grids, labels) if grids else summary_rows(subject, labels),
+        sections=[(heading, list(parts)) for heading, parts in sections],
         methods=text,
         commands=methods.commands(subject, asked),
         references=methods.references(text),
     )
 
 
-def _summary(subject: Subject) -> Iterator[Part]:
-    diagnosis = subject.diagnosis
-    impact = diagnosis.told_impact
-    found = finding_rows(subject.result) if subject.result else [("Symmetry", diagnosis.coverage.symmetry)]
-    yield Table(
-        [
-            ("Trust", f"{diagnosis.trust}. {diagnosis.reason}" if diagnosis.trust else "not checked"),
-            ("Cause", diagnosis.cause_reason),
-            *(row for row in found if row[0] != "Groups tested"),
-            ("Coverage", diagnosis.coverage.verdict),
-            ("Impact", impact.level if impact else ""),
-            ("Stage tilt", stage_text(diagnosis.stage) if impact and not diagnosis.tomography else ""),
-            *(("Warning", text) for text in diagnosis.warnings),
-        ]
-    )
-    for question, text in zip(QUESTIONS, answer(diagnosis), strict=True):
-        yield Paragraph(text, question)
+def _of_one(subject: Subject) -> list[Section]:
+    run = subject.result
+    return [
+        ("The data", [Table(list(_data_rows(subject)))]),
+        ("2D classes", _classes(run) if run else ()),
+        ("The map", _maps(run) if run else ()),
+        *zip(QUESTIONS, (_matter(subject), _why(subject), _remedy(subject)), strict=True),
+        ("The scores", _scores(subject)),
+    ]
+
+
+def _of_grids(grids: SideBySide) -> list[Section]:
+    beside: list[Part] = [Table(grids.table(), "wide"), _views_beside(grids)]
+    each: list[Section] = [
+        (name, [Table(summary_rows(grid, Labels())), *_why(grid), *_scores(grid)])
+        for name, grid in grids.shown.items()
+    ]
+    return [("Side by side", beside), *each]
 
 
 def _data_rows(subject: Subject) -> Iterator[tuple[str, str]]:
     run = subject.result
-    yield from ((each.title, each.text) for each in subject.found)
-    yield "Part", subject.part_title
-    yield (
-        "Images" if run else "Poses",
-        f"{len(subject):,}, of which {subject.diagnosis.coverage.k:,} were judged",
-    )
+    diagnosis = subject.diagnosis
+    impact = diagnosis.told_impact
+    yield from ((each.title, each.text) for each in subject.found if not (run and each.name == "symmetry"))
     if run:
-        yield "Simulated from" if run.settings.is_simulated else "Data", run.settings.data_name
-        if mean := run.mean_image:
-            yield "Width as used", f"{mean.width:.0f} {'Å' if mean.in_angstrom else 'pixels'}"
-        yield "MSE", "" if run.mse is None else f"{run.mse:.3g} against the true poses"
+        yield from (row for row in finding_rows(run) if row[0] != "Groups tested")
+        yield "MSE", "" if run.mse is None else f"{run.mse:.3g} against the true poses, where 0 is perfect"
+    yield "Coverage", diagnosis.coverage.verdict
+    yield "Impact", impact.level if impact else ""
+    yield "Stage tilt", stage_text(diagnosis.stage) if impact and not diagnosis.tomography else ""
     yield "Notes", " ".join(subject.notes)
+
+
+def _scores(subject: Subject) -> Iterator[Part]:
+    rows = [*view_rows(subject.diagnosis), *trust_rows(subject.diagnosis.trust_scores)]
+    cells = [(row.name, row.value, row.even, row.limit, row.meaning) for row in rows]
+    if cells:
+        yield Table([("Score", "Found", "Even views", "Of concern", "What it says"), *cells], "scores")
 
 
 def _classes(result: Result) -> Iterator[Part]:
@@ -163,7 +168,8 @@ def _maps(result: Result) -> Iterator[Part]:
         resolution = resolution_text(each)
         gives = f"a resolution of {resolution}" if resolution else "no resolution"
         yield Plate(
-            fsc_figure(shown.curves, shown.width), f"The FSC of {name} gives {gives}. {found.independence}"
+            fsc_figure(shown.curves, shown.width),
+            f"The FSC of {name} gives {gives}. {captions.FSC} {found.independence}",
         )
 
 
@@ -171,13 +177,7 @@ def _matter(subject: Subject) -> Iterator[Part]:
     diagnosis = subject.diagnosis
     if not diagnosis.coverage.is_known:
         return
-    limits = {"SCF*": str(HARMLESS_SCF)}
-    rows = [
-        (row.name, row.value, row.even, limits.get(row.name, "")) for row in score_rows(diagnosis.coverage)
-    ]
-    if found := subject.directional:
-        rows.append(("cFAR", f"{found.cfar:.2f}", f"{found.even_cfar:.2f}", str(HARMLESS_CFAR)))
-    yield Table([("Score", "Found", "Even views", "Usual limit"), *rows])
+    found = subject.directional
     yield Plate(figures.sampling_figure(subject.sampling), captions.SAMPLING, 230)
     whose, volume, sampling = subject.to_smear()
     yield Plate(figures.smear_figure(volume, sampling), captions.smear_caption(whose), 235)
@@ -223,13 +223,9 @@ def _moves(subject: Subject, other: Subject) -> Iterator[Part]:
     )
 
 
-def _beside(beside: SideBySide) -> Iterator[Part]:
-    yield Paragraph(beside.caption)
-    yield Table(beside.table(), is_wide=True)
-    yield Plate(beside.figure(), f"{captions.VIEWS} All share one scale.", 30 + 140 * beside.figure_rows)
+def _beside(beside: SideBySide) -> list[Part]:
+    return [Paragraph(beside.caption), Table(beside.table(), "wide"), _views_beside(beside)]
 
 
-def _grids(grids: SideBySide) -> Iterator[Part]:
-    yield from _beside(grids)
-    for name, each in grids.members.items():
-        yield Paragraph(" ".join(answer(each.diagnosis)), f"{name}.")
+def _views_beside(beside: SideBySide) -> Plate:
+    return Plate(beside.figure(), f"{captions.VIEWS} All share one scale.", 30 + 140 * beside.figure_rows)

@@ -13,7 +13,7 @@ from orient_core.diagnose.fourier_sampling import HARMLESS_SCF, TILTS_DEG, Sampl
 from orient_core.diagnose.smear import smear
 from orient_core.geometry.sphere import between_axes, mollweide, mollweide_grid, to_angles
 from orient_core.geometry.symmetry import Group
-from orient_core.volume.reconstruction import HALF_MAP_LEVEL
+from orient_core.imaging.fsc import HALF_MAP_LEVEL
 from orient_ui import theme
 from orient_ui.figures import Figure, Trace, label
 from orient_ui.figures.images import image_strips, image_url, picture_grid

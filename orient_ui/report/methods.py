@@ -93,7 +93,10 @@ def _run_sentences(result: Result) -> list[str]:
             f"The {len(result.averages.classes):,} images were sorted into {len(result.averages)} 2D classes."
         )
     start = "First poses" if result.sorting else "The poses"
-    sentences.append(f"{start} came from the common lines of the images, by {solver.label} ({source}).")
+    if result.trace[0].cost is None:
+        sentences.append("First poses came from the class averages, or were random.")
+    else:
+        sentences.append(f"{start} came from the common lines of the images, by {solver.label} ({source}).")
     if result.sorting is None:
         return sentences
     start = "the outline of a reference map" if settings.reference else "no reference map"

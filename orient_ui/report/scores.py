@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from orient_core.diagnose import Coverage
-from orient_core.diagnose.fourier_sampling import HARMLESS_SCF, meets
+from orient_core.diagnose import Coverage, Diagnosis
+from orient_core.diagnose.directional import HARMLESS_CFAR
+from orient_core.diagnose.fourier_sampling import HARMLESS_SCF, SEVERE, meets
+from orient_core.diagnose.impact import MILD
+from orient_core.diagnose.verdicts import deciding_levels
 
 _MEANINGS = {
     "moments": (
@@ -16,19 +19,29 @@ _MEANINGS = {
     "unsampled": ("Unsampled", "The share of Fourier space that no image touches."),
 }
 # The keys of `trust_scores` are released, and mean little to a reader.
-_TRUST_TITLES = {
-    "half_agreement": "agreement of the halves",
-    "probability": "mean probability of the poses",
-    "kept": "share of the images that are no junk",
-    "agreement": "share of the lines that agree",
-    "lift": "agreement over chance",
-    "breadth": "spread of the views",
-    "grip": "spread of the lines",
-    "evenness": "worst images",
-    "rival": "second solution",
-    "explained": "share that the map explains",
-    "support": "support for the poses",
-    "steadiness": "share that a second search repeats",
+_TRUST_MEANINGS = {
+    "half_agreement": (
+        "agreement of the halves",
+        "The share of the poses that two halves, refined apart, both find.",
+    ),
+    "rare_agreement": ("agreement on rare views", "The same for the particles that show no common face."),
+    "probability": ("mean probability of the poses", "The chance that a kept image's pose is right."),
+    "kept": ("share of the images that are no junk", "The map explains these better than junk would."),
+    "agreement": (
+        "share of the lines that agree",
+        "Their rays lie within 10° of those that the poses imply.",
+    ),
+    "lift": ("agreement over chance", "How many times more lines agree than would by luck."),
+    "breadth": ("spread of the views", "It is 2/3 for even views, and 0 if all coincide."),
+    "grip": ("spread of the lines", "Agreeing lines must point in many directions to fix a pose."),
+    "evenness": ("worst images", "How well the worst tenth agree, against the typical image."),
+    "rival": ("second solution", "The lines that a turned or mirrored copy of the poses explains."),
+    "explained": ("share that the map explains", "Of how the images differ beyond their noise."),
+    "support": (
+        "support for the poses",
+        "The share of the images that fit the others' map best where they are.",
+    ),
+    "steadiness": ("share that a second search repeats", "A map that places the images does so twice alike."),
 }
 
 
@@ -62,8 +75,39 @@ def score_rows(coverage: Coverage) -> list[ScoreRow]:
     ]
 
 
+def view_rows(diagnosis: Diagnosis) -> list[ScoreRow]:
+    """Those of the coverage, and those that decide the impact."""
+    rows = score_rows(diagnosis.coverage)
+    if impact := diagnosis.told_impact:
+        meaning = f"The data in the thinnest cone of Fourier space. Under {SEVERE:.0%}, the harm is severe."
+        worst = impact.worst_sampling
+        rows.append(
+            ScoreRow("Worst direction", f"{worst:.0%}", "100%", f"below {MILD:.0%}", worst < MILD, meaning)
+        )
+    if (cfar := diagnosis.cfar) is not None:
+        meaning = "How well the half maps agree in their worst direction, against their best."
+        even = "" if diagnosis.even_cfar is None else f"{diagnosis.even_cfar:.2f}"
+        is_low = not meets(cfar, HARMLESS_CFAR)
+        rows.append(ScoreRow("cFAR", f"{cfar:.2f}", even, f"below {HARMLESS_CFAR}", is_low, meaning))
+    return rows
+
+
+def trust_rows(scores: Mapping[str, float]) -> list[ScoreRow]:
+    """Those that the verdict holds to a level."""
+    levels = {level.score: level for level in deciding_levels(scores)}
+    rows = []
+    for key, (title, meaning) in _TRUST_MEANINGS.items():
+        if level := levels.get(key):
+            limit = f"{'below' if level.failed < level.reliable else 'above'} {level.reliable:g}"
+            is_short = level.shortfall(dict(scores)) > 0
+            rows.append(ScoreRow(title.capitalize(), f"{scores[key]:.2f}", "", limit, is_short, meaning))
+    return rows
+
+
 def trust_scores_text(scores: Mapping[str, float]) -> str:
-    return "; ".join(f"{title} {scores[key]:.2f}" for key, title in _TRUST_TITLES.items() if key in scores)
+    return "; ".join(
+        f"{title} {scores[key]:.2f}" for key, (title, _) in _TRUST_MEANINGS.items() if key in scores
+    )
 
 
 def triple(values: tuple[float, ...]) -> str:

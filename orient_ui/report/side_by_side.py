@@ -9,7 +9,6 @@ from pathlib import Path
 from orient_core.diagnose import Diagnosis
 from orient_core.diagnose.grids import choose_grid
 from orient_ui.figures import Figure
-from orient_ui.figures.mollweide import mollweide_figure
 from orient_ui.report.subject import Subject, is_upload
 
 MOST_SHOWN = 12
@@ -25,8 +24,8 @@ class SideBySide:
     sentence: str
 
     @classmethod
-    def of_grids(cls, subjects: Sequence[Subject]) -> "SideBySide":
-        members = dict(zip(_distinct_names(subjects), subjects, strict=True))
+    def of_grids(cls, subjects: Sequence[Subject], names: Sequence[str] = ()) -> "SideBySide":
+        members = dict(zip(names or _distinct_names(subjects), subjects, strict=True))
         return cls(members, choose_grid({name: each.diagnosis for name, each in members.items()}))
 
     @classmethod
@@ -75,6 +74,8 @@ class SideBySide:
 
     def figure(self) -> Figure:
         """On one colour scale."""
+        from orient_ui.figures.mollweide import mollweide_figure
+
         titles = _titles(list(self.shown))
         panels = {title: each.counted_views for title, each in zip(titles, self.shown.values(), strict=True)}
         return mollweide_figure(panels, points=False, columns=min(len(panels), _ACROSS))

@@ -1,32 +1,33 @@
 """An analysis as the report and the Diagnose page draw it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from orient_core.analysis import Analysis
-from orient_core.analysis.result import Result
-from orient_core.data import MIN_K, Array, DensityMap
+from orient_core.data import Array, DensityMap
 from orient_core.diagnose import Sampling, compare_poses
-from orient_core.diagnose.check import Check
 from orient_core.diagnose.clumps import Clump
-from orient_core.diagnose.cluster import average_cluster
 from orient_core.diagnose.comparison import Comparison
 from orient_core.diagnose.directional import Directional
 from orient_core.diagnose.grids import views_vary
 from orient_core.errors import InputError
 from orient_core.geometry.symmetry import point_group
+from orient_core.limits import MIN_K
 from orient_core.runtime.resources import data_home
 from orient_core.settings import Settings
-from orient_core.simulate.molecules import build_map
-from orient_core.volume.maps import turn_map
-from orient_core.volume.reconstruction import reconstruct
-from orient_ui.figures.solid import Solid, particle_share
 from orient_ui.figures.views import Views, estimated_views
+
+if TYPE_CHECKING:
+    from orient_core.analysis.result import Result
+    from orient_core.diagnose.check import Check
+    from orient_ui.figures.solid import Solid
 
 _THUMBNAIL = 48
 _LEAST_OPPOSITE = 0.15
@@ -105,6 +106,14 @@ class Subject(Analysis):
         return f"simulated images of {settings.data_name}" if settings.is_simulated else settings.data_name
 
     @property
+    def pixel_size(self) -> float | None:
+        """In Å, of the images as they are in their files."""
+        if self.poses and self.poses.source is None:
+            return self.poses.pixel_size
+        sizes = self.metadata(np.arange(1)).pixel_sizes()
+        return None if sizes is None else float(sizes[0])
+
+    @property
     def part_title(self) -> str:
         if self.part_name is None:
             return ""
@@ -135,6 +144,9 @@ class Subject(Analysis):
     @cached_property
     def density(self) -> DensityMap | None:
         """The user's own map, in the frame of `rotations`: given, or made from the poses and their images."""
+        from orient_core.volume.maps import turn_map
+        from orient_core.volume.reconstruction import reconstruct
+
         if self.inspection and self.poses:
             made = self.check.reconstruction.density if self.check else None
             turn = self.poses.axes_turn(self.inspection.symmetry)
@@ -148,11 +160,15 @@ class Subject(Analysis):
 
     @cached_property
     def solid(self) -> Solid | None:
+        from orient_ui.figures.solid import Solid, particle_share
+
         share = particle_share(self.result) if self.result else 1.0
         return Solid.of(self.density.data, share) if self.density else None
 
     def to_smear(self) -> tuple[str, Array, Sampling]:
         """Whose molecule it is (`true`, `own` or `built-in`), its map, and the sampling in its frame."""
+        from orient_core.simulate.molecules import build_map
+
         run = self.result
         if run and run.density and self.symmetry is None and len(run.classes) < 2:
             return "true", run.density.data, self.sampling
@@ -181,20 +197,20 @@ class Subject(Analysis):
         found: T = self._memo[key]
         return found
 
-    def narrowed(self, by: str, name: str) -> "Subject":
-        def make() -> "Subject":
+    def narrowed(self, by: str, name: str) -> Subject:
+        def make() -> Subject:
             return self.among(self.parts(by)[name], key=(self.key, by, name), part_name=(by, name))
 
         return self._once((by, name), make)
 
-    def after_rebalancing(self, percent: float) -> "Subject":
+    def after_rebalancing(self, percent: float) -> Subject:
         return self._once(percent, lambda: self.among(self.rebalanced(percent), key=(self.key, percent)))
 
     def varies(self, by: str) -> bool:
         """Whether the views differ between the parts."""
         return self._once(by, lambda: views_vary(self.survey, list(self.parts(by).values())))
 
-    def compared_with(self, other: "Subject") -> Comparison:
+    def compared_with(self, other: Subject) -> Comparison:
         def make() -> Comparison:
             return compare_poses(self.as_poses(), other.as_poses(), self.survey.symmetry, rows=self.judged)
 
@@ -202,6 +218,8 @@ class Subject(Analysis):
 
     def cluster_means(self, rows: Array, pose: Array | None = None) -> Array | None:
         """(2, n, n) the mean of these images and of their reprojections; None without a map and images."""
+        from orient_core.diagnose.cluster import average_cluster
+
         symmetry = self.diagnosis.coverage.symmetry
         group = point_group(symmetry)
         check = self.check

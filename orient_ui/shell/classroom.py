@@ -6,9 +6,9 @@ from collections.abc import Hashable
 from functools import lru_cache
 from pathlib import Path
 
-from orient_core.data import held_count
 from orient_core.errors import InputError
 from orient_core.io import MAP_SUFFIXES, SUGGESTIONS, entry_name, is_entry, read_lines
+from orient_core.limits import held_count
 from orient_core.pipeline.estimate import estimate_seconds
 from orient_core.pipeline.versions import source_key
 from orient_core.prepare import count_images

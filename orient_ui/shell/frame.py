@@ -8,7 +8,7 @@ from pathlib import Path
 import streamlit as st
 
 from orient_core.runtime.resources import ASSETS
-from orient_core.solvers.own import load_own_solvers
+from orient_core.solvers.files import load_own_solvers
 from orient_ui.chart import load_charts
 from orient_ui.shell.browser import talk_to_browser
 from orient_ui.shell.cues import send_cues

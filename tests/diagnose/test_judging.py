@@ -1,7 +1,5 @@
 """Views are counted as the particles lay, whatever the file's grid, wedge or weights."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
@@ -9,7 +7,6 @@ from scipy.spatial.transform import Rotation
 
 from orient_core.data import DensityMap
 from orient_core.diagnose import answer, diagnose_poses, inspect_poses
-from orient_core.diagnose.diagnosis import doubt_found_group
 from orient_core.diagnose.grids import choose_grid, views_vary
 from orient_core.diagnose.survey import Survey
 from orient_core.diagnose.wedge import suggest_symmetry
@@ -18,7 +15,6 @@ from orient_core.geometry.sphere import fibonacci_sphere
 from orient_core.geometry.symmetry import QUARTER_TURN, point_group
 from orient_core.io import read_poses, write_poses
 from orient_core.io.poses import from_euler
-from orient_core.settings import Settings
 from orient_core.simulate.views import draw_rotations, tilt_poses
 
 
@@ -100,9 +96,6 @@ def test_class_averages_count_by_their_sizes_and_without_those_not_at_all(tmp_pa
     weighted = judged(rlnClassDistribution=shares)
     assert (weighted.coverage.k, weighted.impact.level, weighted.stage.source) == (40, "severe", "unknown")
     assert judged(rlnClassDistribution=np.full(40, 0.025)).impact.level == "none"
-    sure = replace(weighted, trust="reliable", coverage=replace(weighted.coverage, symmetry="C2"))
-    trusts = [doubt_found_group(sure, Settings(symmetry=name)).trust for name in ("auto", "C2")]
-    assert trusts == ["doubtful", "reliable"]
     bare = judged()
     assert (bare.coverage.verdict, bare.impact, bare.action) == ("unknown", None, "give-sizes")
 

@@ -66,6 +66,8 @@ class Attempt:
     """Where the search stood before that."""
     equivalent: Group | None = None
     """The turns that the images cannot tell apart, if they are more than the group's."""
+    longest: float = np.inf
+    """In pixels. A wider window did worse, so what the map shows further out is no part of the particle."""
 
     @property
     def symmetry(self) -> str:

@@ -1,12 +1,22 @@
 """The search: propose a start and a window, run it, judge it, and stop once the best needs nothing more."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+from orient_core.refine.faces import other_views
 from orient_core.refine.search.attempt import Attempt, Rounds, Search, adopt_frame
 from orient_core.refine.search.groups import is_worse
-from orient_core.refine.search.numbers import AGREE, CLOSE, DISAGREE, FAINT_GAIN, SHELL_GROUPS, STARTS
+from orient_core.refine.search.numbers import (
+    AGREE,
+    CLOSE,
+    DISAGREE,
+    FAINT_GAIN,
+    SHELL_GROUPS,
+    STARTS,
+    WINDOW_STEP,
+)
 from orient_core.refine.search.symmetry import find_group, release_group, settle_group
 from orient_core.refine.search.windows import is_better_window, next_diameter
 from orient_core.volume.estimate import Estimate
@@ -85,6 +95,9 @@ def _propose(search: Search, best: list[Attempt], symmetry: str) -> Iterator[Sta
         yield Start(_RACE, search.resized(diameter), freest())
     if is_open() and best[0].agreement >= DISAGREE:
         yield Start(_RACE, best[0].search, freest())
+    # Beside a sound map, the one other start that a race takes to its end is seldom the one that finds it.
+    if is_open() and (best[0].agreement >= CLOSE or search.is_small):
+        yield Start(_RACE, best[0].search, freest(), goes_on=False)
 
 
 def _run(start: Start, best: Attempt | None, poses: Estimate) -> Rounds[Attempt]:
@@ -141,10 +154,16 @@ def _judge(start: Start, best: Attempt, found: Attempt) -> Attempt:
     # A search that went on from the best one's poses is no witness for them.
     witnessed = same and (not start.goes_on or best.grounds.confirmed or found.grounds.confirmed)
     groups = winner.grounds.groups or best.grounds.groups or found.grounds.groups
-    return winner.with_grounds(confirmed=winner.grounds.confirmed or witnessed, groups=groups)
+    longest = best.longest if winner.search is best.search else math.inf
+    if winner is best and found.search.hints.diameter > best.search.hints.diameter:
+        longest = WINDOW_STEP * best.search.hints.diameter
+    return replace(winner, longest=longest).with_grounds(
+        confirmed=winner.grounds.confirmed or witnessed, groups=groups
+    )
 
 
 def _same_poses(estimate: Estimate, attempt: Attempt) -> bool:
-    """A few images can be made to fit nearly any map, and so agree in part on a wrong one."""
+    """A few images can be made to fit nearly any map, and each of a few faces agrees with itself in any."""
     share = adopt_frame(estimate, attempt.estimate[: len(estimate.scales)], attempt.group)[1]
-    return share >= (CLOSE if attempt.search.is_small else AGREE)
+    is_loose = attempt.search.is_small or other_views(attempt.estimate, attempt.group) is not None
+    return share >= (CLOSE if is_loose else AGREE)

@@ -1,0 +1,29 @@
+"""Packages that load each of their public names on first use, so that a command loads only what it needs."""
+
+import ast
+import sys
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+
+def load_on_use(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """A package's `__getattr__` and `__dir__`, for the names that it imports under `TYPE_CHECKING`."""
+    module = sys.modules[package]
+
+    @cache
+    def homes() -> dict[str, str]:
+        nodes = ast.walk(ast.parse(Path(str(module.__file__)).read_bytes()))
+        imports = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+        return {alias.name: str(node.module) for node in imports for alias in node.names}
+
+    def find(name: str) -> Any:
+        if name not in homes():
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        if homes()[name] == package:
+            return import_module(f"{package}.{name}")
+        return getattr(import_module(homes()[name]), name)
+
+    return find, lambda: sorted({*vars(module), *homes()})
