@@ -43,7 +43,7 @@ DIAGNOSES = {
 }
 SUPPORTS = {
     **dict.fromkeys(("symmetry", "evident"), GROUPS),
-    **dict.fromkeys(("contradicted", "confirmed", "blend", "second_molecule"), st.booleans()),
+    **dict.fromkeys(("contradicted", "confirmed", "blend", "second_molecule", "twins"), st.booleans()),
     **dict.fromkeys(("agreement", "rare_agreement", "unexplained", "signal"), st.none() | SHARES),
     "groups": st.tuples(st.builds(GroupScore, GROUPS, SHARES, SHARES, SHARES)),
     "tied_groups": st.tuples(GROUPS),

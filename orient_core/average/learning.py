@@ -19,7 +19,7 @@ from orient_core.volume.spectra import reduce_images
 
 # A fold has at least so many images, or the threads would mostly wait for each other.
 _FOLDS, _FOLD_IMAGES = 8, 250
-_BATCH = 100
+_BATCH = 200
 _CTF_IMAGES = 200
 # In windows. A blurred average absorbs part of the shifts, so their prior is kept wider than they are.
 _LEAST_SHIFT_SPREAD = 0.02

@@ -100,6 +100,15 @@ def cause_of_map(trust: Trust, grounds: Grounds, given: Circumstances, settings:
         return Cause(
             "symmetry", "The ring is seen only from the side, which hides its number of subunits.", step
         )
+    if grounds.twins:
+        fewer = settings.classes - 1
+        reason = "The run then says whether the images that it sets aside hold another molecule."
+        step = Step(
+            "Make one map" if fewer == 1 else f"Sort into {fewer} classes", reason, {"classes": fewer}
+        )
+        return Cause(
+            "mixture", "The images hold fewer molecules than classes, or one is too rare to find.", step
+        )
     mixture = Cause("mixture", "The images hold more than one molecule, and one map cannot explain them.")
     if grounds.second_molecule:
         return mixture

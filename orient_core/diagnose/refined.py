@@ -34,6 +34,7 @@ def weigh_map(
         "contradicted": float(grounds.contradicted),
         "ring_tie": float(bool(grounds.tied_groups)),
         "blend": float(grounds.blend),
+        "twins": float(grounds.twins),
     }
     optional = {
         "half_agreement": grounds.agreement,

@@ -66,6 +66,7 @@ TESTS: dict[str, tuple[Level, ...]] = {
         Level("intricacy", 0.15, 0.04, "The map is hardly more than a smooth blob."),
         Level("contradicted", 0.5, 2, "The images fit clearly worse with {symmetry} than with {evident}."),
         Level("ring_tie", 0.5, 2, "The images fit {tied_groups} no worse than {symmetry}."),
+        Level("twins", 0.5, 2, "Two of the classes show the same molecule."),
         Level("blend", 0.5, 2, "The map is a blend: two maps explain these images far better than one."),
         Level(
             "apart",

@@ -65,7 +65,7 @@ def make_averages(work: Work) -> Classes2D | None:
     if not count:
         return None
     rng = stream(work.settings.seed, "average")
-    show = (lambda classifier, matches: work.show(Classes2D(classifier, matches))) if work.watched else None
+    show = (lambda classifier, matches: work.show(Classes2D(classifier, matches))) if work.live else None
     return Classes2D(*learn_classes(stack, count, work[Size].hints.diameter, rng, work.tick, show))
 
 

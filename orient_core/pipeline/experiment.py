@@ -93,7 +93,9 @@ class _Pipeline:
     ) -> Product | None:
         def compute(tick: Tick) -> tuple[Product | None, float]:
             began = self.control.clock()
-            work = Work(stage.view(self.result.settings), given, tick, self.new_driver, self.show, self.watch)
+            settings = stage.view(self.result.settings)
+            live = self.watch and self.on_update is not None
+            work = Work(settings, given, tick, self.new_driver, self.show, self.watch, live)
             return stage.compute(work), self.control.clock() - began
 
         def miss() -> tuple[Product | None, float]:

@@ -53,6 +53,8 @@ class Work:
     """Puts an unfinished product before those who watch."""
     watched: bool
     """False if nobody looks at what comes before a stage's end."""
+    live: bool = False
+    """Somebody looks while the stage runs, and not only at its trace afterwards."""
 
     def find(self, kind: type[P]) -> P | None:
         """The latest product of a kind that the stage's row lists; None if this run has made none."""

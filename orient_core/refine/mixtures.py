@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -40,16 +41,26 @@ _MOST_SUSPECTS = 500
 _ALIKE = 0.8
 # and they gain less than this share of one map's gain over junk.
 _SPLIT_GAIN = 0.03
+# Each of them explains the other's images with more than this share of that one's gain.
+_TWIN_FIT = 0.85
 # A class average blends nearby views, but a right map still has a view that correlates this well with it.
 _EXPLAINED = 0.7
 # Images of the map's own molecule gain at least this share of what those of the other classes gain over junk.
 _POOR_FIT = 0.5
 
 
+class Sorted(NamedTuple):
+    chances: Array
+    """(classes, K) the probability of each class, for images that are no junk."""
+    rotations: Array
+    """(classes, K, 3, 3)."""
+    has_twins: bool = False
+    """Two of the maps show the same molecule."""
+
+
 def sort_into_classes(
     stack: Stack, hints: Hints, start: Rotations, count: int, rng: np.random.Generator, tick: Tick
-) -> tuple[Array, Array]:
-    """The (count, K) probability of each class for images that are no junk, and (count, K, 3, 3) poses."""
+) -> Sorted:
     order = rng.permutation(len(stack))
     shifted = not stack.centred
     hints = hints.take(order)
@@ -79,10 +90,11 @@ def sort_into_classes(
 
     # An even share misleads where one species is rare, and all that a map explains misleads among junk.
     contests = sort(True, part(tick, 0, 0.5)), sort(False, part(tick, 0.5, 1))
-    contest = max(contests, key=lambda each: logsumexp(each.logs, axis=0).mean())
+    # Two maps of the common molecule can gain more than a map of a rare one does.
+    contest = max(contests, key=lambda each: (not each.has_twins(), logsumexp(each.logs, axis=0).mean()))
     rotations = np.array([own.estimate.rotations for own in contest.maps])
     back = np.argsort(order)
-    return softmax(contest.logs[:-1], axis=0)[:, back], rotations[:, back]
+    return Sorted(softmax(contest.logs[:-1], axis=0)[:, back], rotations[:, back], contest.has_twins())
 
 
 class _Contest:
@@ -116,6 +128,17 @@ class _Contest:
                 break
             labels = chances.argmax(axis=0)
         return self
+
+    def has_twins(self) -> bool:
+        fits = self.logs - np.log(self.shares)[:, None]
+        odds = fits[:-1] - fits[-1]
+        labels = self.logs.argmax(axis=0)
+        used = [number for number in range(len(odds)) if np.sum(labels == number) >= 2 * FOLDS]
+        if len(used) < 2:
+            return False
+        gains = np.array([np.median(odds[used][:, labels == number], axis=1) for number in used])
+        is_alike = gains > _TWIN_FIT * np.diag(gains)[:, None]
+        return bool(np.triu(is_alike & is_alike.T, 1).any())
 
     def _fit(self, index: int, tick: Tick) -> tuple[Array, Array]:
         own = self.maps[index]

@@ -74,6 +74,8 @@ class Grounds:
     """The share of the good 2D classes' images whose average no view of the map explains."""
     signal: float | None = None
     """Nats by which a particle's image differs from the others beyond its noise."""
+    twins: bool = False
+    """Two of the run's maps show the same molecule."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,9 +61,12 @@ def refine_stack(
     aside = np.zeros(count, bool) if hints.set_aside is None else hints.set_aside
     chances = np.ones((1, count))
     starts = rotations[None]
+    has_twins = False
     done = sorted_at = 0.4 * (classes > 1)
     if classes > 1:
-        chances, starts = sort_into_classes(stack, hints, rotations, classes, rng, part(tick, 0, done))
+        chances, starts, has_twins = sort_into_classes(
+            stack, hints, rotations, classes, rng, part(tick, 0, done)
+        )
         say(f"Sorted the images among {classes} maps.")
     labels = chances.argmax(axis=0)
     refined = []
@@ -89,6 +92,7 @@ def refine_stack(
             found = cast(RefinedClass, end.value)
             refined.append(replace(found, confidence=found.confidence * chances[label, rows]))
     first, *others = by_size(refined)
+    first = replace(first, grounds=replace(first.grounds, twins=has_twins))
     first = first.with_junk(np.flatnonzero(aside), rotations[aside])
     set_aside = np.flatnonzero((sort_images([first, *others]).classes == 0) & ~aside)
     stands = first.grounds.confirmed or (first.grounds.agreement or 0) >= CLOSE

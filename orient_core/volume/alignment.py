@@ -131,7 +131,10 @@ class Alignment:
             return sums, squares
 
         if place:
-            size = -(-count // (2 * -(-count // _MOST_PER_BATCH)))
+            batches = -(-count // _MOST_PER_BATCH)
+            if count * len(self.disc.points) > _POINTS_PER_CHUNK:
+                batches *= 2
+            size = -(-count // batches)
             draws = join(map_batches(lambda batch: place(within(batch)), count, size, part(tick, 0, 0.7)))
         sums, squares = zip(*map_batches(add, count, _MOST_PER_BATCH, part(tick, 0.7, 1)), strict=True)
         self._sums[index] = sum(sums[1:], sums[0])

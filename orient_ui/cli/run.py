@@ -43,10 +43,13 @@ def run(
     if any(labels.values()) and not out:
         raise InputError("A title, sample, grid or comment labels the report: give --out for it.")
     folder = out and as_path(out)
+    is_seen = sys.stderr.isatty()
     with reserved(folder, settings, force):
         with stage_bars() as show:
             # Only the bars and the saved run show the score of every pass.
-            result = run_experiment(settings, on_update=show, watch=bool(folder) or sys.stderr.isatty())
+            result = run_experiment(
+                settings, on_update=show if is_seen else None, watch=bool(folder) or is_seen
+            )
         written: list[Path] = []
         try:
             written = export_run(folder, result, overwrite=force, **labels) if folder else []

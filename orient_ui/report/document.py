@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from orient_core.analysis.result import Result
 from orient_core.diagnose import answer
 from orient_core.diagnose.answers import QUESTIONS, stage_text
+from orient_core.runtime.parallel import map_batches
 from orient_ui import theme
 from orient_ui.figures import Figure
 from orient_ui.figures.averages import gallery_figure
@@ -86,6 +87,7 @@ def report_html(subject: Subject, asked: Asked = NOTHING) -> str:
         ("The parts side by side", _beside(SideBySide.of_parts(subject, asked.split)) if asked.split else ()),
         ("Other poses of the same particles", _moves(subject, asked.compared) if asked.compared else ()),
     ]
+    drawn = map_batches(lambda one: list(sections[one.start][1]), len(sections), 1)
     text = methods.methods_text(subject)
     usual_title = "Which grid?" if grids else f"Orientations of {name}" if run else f"The views in {name}"
     return _TEMPLATES.get_template("report.html").render(
@@ -95,7 +97,7 @@ def report_html(subject: Subject, asked: Asked = NOTHING) -> str:
         headline="" if grids else headline(subject.diagnosis),
         plotly=plotly.offline.get_plotlyjs(),
         summary=grids_rows(grids, labels) if grids else summary_rows(subject, labels),
-        sections=[(heading, list(parts)) for heading, parts in sections],
+        sections=[(heading, parts) for (heading, _), parts in zip(sections, drawn, strict=True)],
         methods=text,
         commands=methods.commands(subject, asked),
         references=methods.references(text),

@@ -64,6 +64,12 @@ def test_a_rare_species_gets_a_class_of_its_own():
     assert np.mean(result.sorting.classes == result.truth_classes) > 0.95
 
 
+def test_one_molecule_in_two_classes_is_doubted():
+    diagnosis = run(classes=2, **SMALL).diagnosis
+    assert (diagnosis.trust, diagnosis.cause) == ("doubtful", "mixture")
+    assert diagnosis.next_step.changes == {"classes": 1}
+
+
 def test_blurred_2d_classes_of_a_mixture_cast_no_doubt_on_its_maps():
     result = run(map="spiral", mix="ribosome", mix_share=0.4, classes=2, ctf=True, averages=4, **SMALL)
     assert np.mean(result.sorting.classes == result.truth_classes) > 0.95

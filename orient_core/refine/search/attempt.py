@@ -81,10 +81,13 @@ class Attempt:
     def agreement(self) -> float:
         return self.grounds.agreement or 0.0
 
-    @lazy
+    @property
     def extent(self) -> Extent:
         search = self.search
-        return search.hints.measure(search.stack.images, search.rows, self.estimate, self.group)
+        if self.estimate not in search.extents:
+            found = search.hints.measure(search.stack.images, search.rows, self.estimate, self.group)
+            search.extents[self.estimate] = found
+        return search.extents[self.estimate]
 
     def joint_poses(self, search: "Search", symmetry: str) -> Estimate | None:
         """All images against the better map, as a start for a search in any window.
@@ -133,6 +136,8 @@ class Search:
     refuted: set[str] = field(default_factory=set)
     """The groups that the images have been found to lack."""
     judged_size: int = FINE
+    extents: dict[Estimate, Extent] = field(default_factory=dict)
+    """What was measured, as attempts that differ only in their grounds share it."""
 
     @lazy
     def spectra(self) -> Spectra:
@@ -195,8 +200,7 @@ class Search:
             for _ in islice(in_step(optimisers, self.tick), PATIENCE):
                 yield optimisers[0]
             optimisers = sorted(optimisers, key=lambda each: -each.standing)[:survivors]
-        for _ in in_step(optimisers, self.tick):
-            yield optimisers[0]
+        yield from (optimisers[0] for _ in in_step(optimisers, self.tick))
         worse, better = sorted(optimisers, key=lambda optimiser: optimiser.log_likelihood)
         estimate = better.estimate
         if len(rest := self.spectra[rows.stop :]):
