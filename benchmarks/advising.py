@@ -16,7 +16,7 @@ import mrcfile
 import numpy as np
 
 from benchmarks.gauntlet.sets import draw_conditions, write_set
-from benchmarks.report import OUT, Report
+from benchmarks.report import OUT, Report, in_workers
 from orient_core.collect.follower import Follower
 from orient_core.collect.following import opened
 from orient_core.diagnose import diagnose_poses
@@ -95,12 +95,15 @@ def trial(seed: int) -> dict[str, Any]:
     }
 
 
+def _told(seed: int) -> dict[str, Any]:
+    found = trial(seed)
+    print(json.dumps(found), file=sys.stderr, flush=True)
+    return found
+
+
 def main() -> None:
     first, last = map(int, sys.argv[1:3] or (100, 129))
-    trials = []
-    for seed in range(first, last + 1):
-        trials.append(trial(seed))
-        print(json.dumps(trials[-1]), file=sys.stderr, flush=True)
+    trials = in_workers(_told, [(seed,) for seed in range(first, last + 1)])
     report = Report(f"The advice on collections {first} to {last}")
     for kind in KINDS:
         own = [bool(each["holds"]) for each in trials if each["set"].startswith(kind)]

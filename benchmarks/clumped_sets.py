@@ -18,7 +18,9 @@ def averages_folder(seed: int) -> Path:
     folder = set_folder(f"clumped-{seed}")
     if not (folder / "class_averages.star").exists():
         images = str(folder / "particles.star")
-        found = run(images=images, averages=_CLASSES, solver="eig", watch=False, cache=StageCache()).averages
+        found = run(
+            images=images, averages=_CLASSES, solver="eig", n_theta=24, watch=False, cache=StageCache()
+        ).averages
         assert found is not None
         write_averages(folder, found)
     return folder

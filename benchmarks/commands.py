@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from benchmarks.report import OUT, ROOT
 
-RELEASE = "d65a97b"
+RELEASE = "5210db9"
 
 
 class Usage(NamedTuple):
@@ -40,11 +40,13 @@ def orientlab(*arguments: object, threads: int | None = None, released: str | No
     """With today's code, or that of the commit `released`."""
     limit = {"ORIENTLAB_THREADS": str(threads)} if threads else {}
     return measure(
-        [sys.executable, "-m", "orient_ui", *arguments], _release(released) if released else ROOT, **limit
+        [sys.executable, "-m", "orient_ui", *arguments],
+        release_folder(released) if released else ROOT,
+        **limit,
     )
 
 
-def _release(commit: str) -> Path:
+def release_folder(commit: str) -> Path:
     """The released source, taken from git once, with its kernels compiled."""
     if not (folder := OUT / commit).exists():
         folder.mkdir(parents=True)

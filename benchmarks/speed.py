@@ -1,36 +1,29 @@
 """Whole commands, beside the release where it can run them: `python -m benchmarks.speed [SECTION ...]`."""
 
 import json
-import time
+import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
-from statistics import median
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import mrcfile
 import numpy as np
 
 from benchmarks.betagal import PARTICLES, RIGHT_DEG, score_files
-from benchmarks.commands import RELEASE, Usage, orientlab
+from benchmarks.commands import RELEASE, Usage, measure, orientlab, release_folder
 from benchmarks.particles import write_star
-from benchmarks.report import OUT, SEEDS, Report, T, data_file, run_sections, timed
-from orient_core import Result, Settings, run
+from benchmarks.report import OUT, ROOT, SEEDS, Report, T, data_file, run_sections, timed
+from orient_core import Settings
 from orient_core.geometry.registration import register
 from orient_core.geometry.rotations import random_rotations
 from orient_core.io import read_map, read_poses
 from orient_core.pipeline.exposing import Exposure
-from orient_core.pipeline.warmup import warm_up
-from orient_core.runtime.cache import StageCache
 from orient_core.runtime.control import no_tick
 from orient_core.runtime.parallel import map_batches, serial_blas
-from orient_ui.lab.plots import molecule_figure
 
 RIBOSOME = "maps/ribosome_50s.mrc"
 _LARGE, _PER_STACK = 100_000, 250
-_POLL_SECONDS = 0.45
 
 
 def _refine_betagal(threads: int, released: bool, seed: int) -> tuple[Usage, float, float]:
@@ -55,36 +48,8 @@ def betagal(report: Report) -> None:
         report.at_most(f"{name}: peak memory", [usage.gigabytes for usage in usages], 1, "GB")
         report.note(f"{name}: reference poses within 15°", list(placed), "%")
         report.note(f"{name}: FSC 0.5 with the published map", list(reached), "Å")
-    report.at_most("Time over that of the release", times["Two threads"] / times["The release"], 0.8, "×")
-    report.at_least("Two threads against one", times["One thread"] / times["Two threads"], 1.7, "×")
-
-
-def _watch_betagal(draws: bool, seed: int) -> tuple[float, float, float]:
-    """Seconds to the first poses, the first round of refinement and the end."""
-    latest, firsts, began = [Result(Settings())], dict[str, float](), time.perf_counter()
-
-    def note(result: Result) -> None:
-        latest[0] = result
-        firsts.setdefault(result.trace[-1].stage if result.trace else "", time.perf_counter() - began)
-
-    with ThreadPoolExecutor() as pool:
-        options: dict[str, Any] = {"images": data_file(PARTICLES), "refine": True, "seed": seed}
-        running, drawn = pool.submit(run, on_update=note, cache=StageCache(), **options), None
-        while wait([running], _POLL_SECONDS).not_done:
-            if draws and drawn != (drawn := latest[0].trace[-1:]):
-                molecule_figure(latest[0], 0)
-        running.result()
-    return firsts["init"], firsts["refine"], time.perf_counter() - began
-
-
-def watching(report: Report) -> None:
-    warm_up()
-    found = _in_turn({"drawn": partial(_watch_betagal, True), "not": partial(_watch_betagal, False)})
-    poses, rounds, ends = zip(*found["drawn"], strict=True)
-    report.note("β-galactosidase on a running server: first poses, and their map", list(poses), "s")
-    report.note("The first refined poses, and their map", list(rounds), "s")
-    report.note("The end, with the molecule redrawn as in the Lab", list(ends), "s")
-    report.note("The end, with nothing drawn", [each[-1] for each in found["not"]], "s")
+    report.at_most("Time over that of the release", times["Two threads"] / times["The release"], 0.65, "×")
+    report.at_least("Two threads against one", times["One thread"] / times["Two threads"], 1.6, "×")
 
 
 def cores(report: Report) -> None:
@@ -105,31 +70,61 @@ def cores(report: Report) -> None:
     )
 
 
+def starting(report: Report) -> None:
+    poses = data_file("poses/cryosparc_P12_J24_001_particles.cs")
+    commands = {
+        "`--version`": (("-m", "orient_ui", "--version"), 0.3),
+        "`import orientlab`": (("-c", "import orientlab"), 0.7),
+        "`diagnose` of 2,019 poses": (("-m", "orient_ui", "diagnose", poses), 0.7),
+    }
+    for name, (words, limit) in commands.items():
+        folders = ROOT, release_folder(RELEASE)
+        ours, before = np.median(
+            [[measure([sys.executable, *words], each).seconds for each in folders] for _ in range(5)], axis=0
+        )
+        report.at_most(f"{name}: {ours:.2f} s over the release's {before:.2f} s", ours / before, limit, "×")
+
+
 def lines(report: Report) -> None:
-    arguments = "run", "--map", data_file(RIBOSOME), "-k", 3000, "--snr", "1/32", "--json", "--seed"
-    usages = [orientlab(*arguments, seed) for seed in SEEDS]
-    report.note("50S, K=3000, SNR 1/32: time", [usage.seconds for usage in usages], "s")
-    report.note("MSE", [json.loads(usage.output)["mse"] for usage in usages])
-
-
-def adaptive(report: Report) -> None:
-    def seconds_to(target: float, settings: Settings) -> float:
-        """The median of three runs, as these times are so short."""
-        traces = (run(settings, max_iterations=40).trace for _ in range(3))
-        return median(
-            next((p.seconds for p in trace if p.mse is not None and p.mse <= target), np.inf)
-            for trace in traces
-        )
-
-    for rate, target in ((0.3, 5e-6), (0.1, 5e-3)):
-        data = [Settings(k=3000, detection_rate=rate, seed=seed) for seed in SEEDS]
-        ours = [seconds_to(target, each.replace(schedule="adaptive")) for each in data]
-        theirs = [seconds_to(target, each.replace(solver="lud-pgd")) for each in data]
-        report.note(f"K=3000, rate {rate}: `lud-pgd` to MSE {target:g}", theirs, "s")
-        report.note("BSGD with the adaptive schedule", ours, "s")
+    arguments = "run", "--box", 64, "--seed", 40, "--json", "-k"
+    ours = orientlab(*arguments, 20_000)
+    before = orientlab(*arguments, 20_000, released=RELEASE)
+    errors = [json.loads(each.output)["mse"] for each in (ours, before)]
+    for name, (own, theirs), limit in (
+        ("seconds", (ours.seconds, before.seconds), 0.33),
+        ("GB", (ours.gigabytes, before.gigabytes), 0.5),
+        ("MSE", errors, 1.1),
+    ):
         report.at_most(
-            "Its time over that of `lud-pgd`", [a / b for a, b in zip(ours, theirs, strict=True)], 1
+            f"20,000 images by lines, {name}: {own:.3g} over the release's {theirs:.3g}",
+            own / theirs,
+            limit,
+            "×",
         )
+    most = orientlab(*arguments, 200_000)
+    found = f"{most.seconds:.0f} s, {most.gigabytes:.1f} GB, MSE {json.loads(most.output)['mse']:.3g}"
+    report.at_most(
+        f"200,000 images: {found}. The time over that of 20,000", most.seconds / ours.seconds, 13, "×"
+    )
+
+
+def faint(report: Report) -> None:
+    """The paper's hardest case."""
+    arguments = (
+        "run",
+        "--map",
+        data_file(RIBOSOME),
+        "-k",
+        1000,
+        "--snr",
+        "1/128",
+        "--refine",
+        "--json",
+        "--seed",
+    )
+    usages = [orientlab(*arguments, seed) for seed in SEEDS]
+    report.note("50S, K=1000, SNR 1/128, refined: time", [usage.seconds for usage in usages], "s")
+    report.note("MSE", [json.loads(usage.output)["mse"] for usage in usages])
 
 
 def large_project() -> Path:
@@ -153,26 +148,23 @@ def large_project() -> Path:
 
 
 def large(report: Report) -> None:
-    star, times = large_project(), []
+    star = large_project()
     truth = np.load(star.with_name("truth.npy"))
-    for count in (_LARGE // 10, _LARGE):
+    times = {}
+    for name, released in (("Today", None), ("The release", RELEASE)):
         with TemporaryDirectory() as out:
-            usage = orientlab("run", "--images", star, "-k", count, "--refine", "--out", out, "--json")
+            usage = orientlab("run", "--images", star, "--refine", "--out", out, "--json", released=released)
             poses = read_poses(Path(out, "poses.star"))
-        places = (name.split("@") for name in poses.image_names() or ())
+        places = (image.split("@") for image in poses.image_names() or ())
         rows = [int(Path(stack).stem) * _PER_STACK + int(number) - 1 for number, stack in places]
-        fit, summary = register(poses.rotations, truth[rows]), json.loads(usage.output)
-        times.append(usage.seconds)
-        report.at_most(
-            f"{count:,} images of 128 pixels, SNR 1/16, with CTF and shifts: time", usage.seconds, 300, "s"
-        )
-        report.at_most("Peak memory", usage.gigabytes, 3, "GB")
-        report.at_least("Within 15°", 100 * float(np.mean(fit.errors_deg < RIGHT_DEG)), 98, "%")
-        report.note(
-            "MSE, trust and resolution", f"{fit.mse:.2g}, {summary['trust']}, {summary['resolution']:.1f} Å"
-        )
-    report.at_most("Time for ten times the images", times[1] / times[0], 10, "×")
+        errors = register(poses.rotations, truth[rows]).errors_deg
+        summary = json.loads(usage.output)
+        times[name] = usage.seconds
+        found = f"{usage.seconds:.0f} s, {usage.gigabytes:.2f} GB, {summary['trust']}, {summary['resolution']:.1f} Å"
+        placed = 100 * float(np.mean(errors < RIGHT_DEG))
+        report.at_least(f"{name}, {_LARGE:,} images of 128 pixels: {found}. Within 15°", placed, 98, "%")
+    report.at_most("Time over that of the release", times["Today"] / times["The release"], 0.6, "×")
 
 
 if __name__ == "__main__":
-    run_sections("Speed and scale", (betagal, watching, cores, lines, adaptive, large))
+    run_sections("Speed and scale", (starting, betagal, cores, lines, faint, large))

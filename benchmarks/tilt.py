@@ -27,7 +27,7 @@ _REAL = {
     "poses/cryosparc_J744/cryosparc_P2_J744_005_particles.cs": "C1",
     "poses/run_it016_data.star": "D2",
 }
-_FRESH = range(1000, 1040)
+_FRESH = range(1041, 1081)
 _NEAR_TILT_DEG = 10
 
 

@@ -102,6 +102,7 @@ def test_a_file_of_ours_that_was_changed_or_is_the_runs_input_stays(refined, tmp
         "run.olrun",
         "map.mrc",
         "averages.mrcs",
+        "next_steps.txt",
     }
 
 

@@ -1,5 +1,4 @@
 import shlex
-import sys
 
 import pytest
 from typer.testing import CliRunner
@@ -22,8 +21,7 @@ CASES = [
 def test_the_command_gives_the_same_settings(settings, monkeypatch):
     seen = []
     monkeypatch.setattr(
-        sys.modules["orient_ui.cli.run"],
-        "run_experiment",
+        "orient_core.pipeline.experiment.run",
         lambda given, **_: seen.append(given) or Result(given),
     )
     program, *arguments = shlex.split(shell_command(settings))

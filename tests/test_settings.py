@@ -9,8 +9,8 @@ from orient_core.settings import SPECS
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
-        ({"k": 2}, "k must be a whole number from 3 to 20,000, or to 1,000,000 with refine; got 2"),
-        ({"k": 20_001}, "20,000"),
+        ({"k": 2}, "k must be a whole number from 3 to 200,000, or to 1,000,000 with refine; got 2"),
+        ({"k": 200_001}, "200,000"),
         ({"k": 10.5}, "whole number"),
         ({"k": 10**5000}, "whole number"),
         ({"n_theta": 361}, "even"),

@@ -4,13 +4,14 @@ import dataclasses
 
 import numpy as np
 
+from orient_core.data import Rotations
 from orient_core.denoise import class_average
 from orient_core.diagnose import Evidence, diagnose_run
 from orient_core.errors import InputError
 from orient_core.geometry.rotations import random_rotations
 from orient_core.geometry.symmetry import IDENTITY, point_group
 from orient_core.io.source import sample_rows
-from orient_core.limits import MOST_PAIRED, SAMPLE_K
+from orient_core.limits import SAMPLE_K
 from orient_core.lines.blocks import LineBlocks, one_deal
 from orient_core.lines.detect import detect_in_blocks, detect_lines
 from orient_core.lines.exact import detection_rate
@@ -39,8 +40,8 @@ from orient_core.pipeline.products import (
     Verdict,
 )
 from orient_core.pipeline.stage import Mode, Stage, Work
-from orient_core.pipeline.versions import is_streamed
-from orient_core.runtime.control import part
+from orient_core.pipeline.versions import is_dealt, is_streamed
+from orient_core.runtime.control import Tick, part
 from orient_core.runtime.streams import stream
 from orient_core.settings import MAP_SETTINGS, SIMULATION_SETTINGS, SPECS, Settings, too_many
 from orient_core.settings.specs import AUTO
@@ -58,6 +59,7 @@ _IMAGING = ("seed", "stage_tilt", *(name for name in SIMULATION_SETTINGS if name
 _SIMULATING = ("count", "keep_images", *_IMAGING)
 _OWN = ("truth", "k", "seed", "exclude", "keep_images")
 _READING = (*_OWN, "images", "data_files", "contrast", "pixel_size", "diameter", "optics")
+_SYNTHETIC = ("detection_rate", "outliers", "seed", "n_theta")
 _HINTED = (Inputs, Size, Classes2D)
 _OPTIONS = tuple(field.name for field in dataclasses.fields(Options))
 # The rate of a symmetric particle costs a pass for each turn of its group, so only this many images count.
@@ -135,28 +137,32 @@ def _denoise(work: Work) -> Denoised:
     )
 
 
-def _in_blocks(work: Work) -> bool:
-    return work.settings.takes_blocks and len(work[Inputs].table) > MOST_PAIRED
-
-
 def _detect(work: Work) -> CommonLines:
+    images = (work.find(Denoised) or work[Inputs].images).images
+    return CommonLines(detect_lines(images, work.settings.detector, work.settings.n_theta, work.tick))
+
+
+def _detect_in_blocks(work: Work) -> CommonLines:
     settings = work.settings
     images = (work.find(Denoised) or work[Inputs].images).images
-    if _in_blocks(work):
-        # The same for every seed, so that the runs of a sweep on one file share their lines.
-        rng = stream(0, "blocks")
-        return CommonLines(detect_in_blocks(images, settings.detector, settings.n_theta, rng, work.tick))
-    return CommonLines(detect_lines(images, settings.detector, settings.n_theta, work.tick))
+    # The same for every seed, so that the runs of a sweep on one file share their lines.
+    rng = stream(0, "blocks")
+    return CommonLines(detect_in_blocks(images, settings.detector, settings.n_theta, rng, work.tick))
 
 
 def _synthesise(work: Work) -> CommonLines:
+    return CommonLines(synthetic_lines(*_synthetic_model(work)))
+
+
+def _synthesise_in_blocks(work: Work) -> CommonLines:
+    return CommonLines(synthetic_blocks(*_synthetic_model(work)))
+
+
+def _synthetic_model(work: Work) -> tuple[Rotations, float, int, int, Tick, str]:
     settings = work.settings
     truth = work[Inputs].table.truth
     assert settings.detection_rate is not None and truth is not None
-    make = synthetic_blocks if _in_blocks(work) else synthetic_lines
-    return CommonLines(
-        make(truth, settings.detection_rate, settings.seed, settings.n_theta, work.tick, settings.outliers)
-    )
+    return truth, settings.detection_rate, settings.seed, settings.n_theta, work.tick, settings.outliers
 
 
 def _given_lines(work: Work) -> CommonLines:
@@ -305,10 +311,14 @@ _PREPARING = (
 
 _BY_LINES = (
     Stage("denoise", "denoise", ("seed",), (Inputs,), _denoise, _SHARED, lambda s: s.denoise == "vdm"),
-    Stage("lines", "detect", ("detector", "n_theta", "takes_blocks"), (Inputs, Denoised), _detect, _SHARED,
-          lambda s: s.has_images),
-    Stage("lines", "detect", ("detection_rate", "outliers", "seed", "n_theta", "takes_blocks"), (Inputs,),
-          _synthesise, _SHARED, lambda s: s.detection_rate is not None),
+    Stage("lines", "detect", ("detector", "n_theta"), (Inputs, Denoised), _detect, _SHARED,
+          lambda s: s.has_images and not is_dealt(s)),
+    Stage("blocks", "detect", ("detector", "n_theta"), (Inputs, Denoised), _detect_in_blocks, _SHARED,
+          lambda s: s.has_images and is_dealt(s)),
+    Stage("lines", "detect", _SYNTHETIC, (Inputs,), _synthesise, _SHARED,
+          lambda s: s.detection_rate is not None and not is_dealt(s)),
+    Stage("blocks", "detect", _SYNTHETIC, (Inputs,), _synthesise_in_blocks, _SHARED,
+          lambda s: s.detection_rate is not None and is_dealt(s)),
     Stage("lines", None, (), (Inputs,), _given_lines, _FRESH, lambda s: s.lines),
     Stage("rate", None, ("n_theta", "has_images", "symmetry"), (TrueGroups, Inputs, CommonLines),
           _score_lines, _SHARED, lambda s: s.is_simulated or s.truth),

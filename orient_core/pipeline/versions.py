@@ -9,10 +9,11 @@ from orient_core.errors import InputError
 from orient_core.io.datasets import companions
 from orient_core.io.names import find_stacks
 from orient_core.io.stacks import ImageFile
-from orient_core.limits import held_count
+from orient_core.limits import MOST_PAIRED, held_count
 from orient_core.runtime.arguments import as_path
 from orient_core.settings import Settings
 from orient_core.simulate.molecules import builtin_maps
+from orient_core.solvers.registry import SOLVERS
 
 
 class Survey(NamedTuple):
@@ -62,6 +63,12 @@ def image_count(settings: Settings) -> int:
 def is_streamed(settings: Settings) -> bool:
     """Whether the run holds only a sample of its images."""
     return settings.refine and held_count(count := image_count(settings)) < count
+
+
+def is_dealt(settings: Settings) -> bool:
+    """Whether the run finds its lines only within blocks of its images."""
+    count = 0 if settings.lines else held_count(image_count(settings), settings.refine)
+    return count > MOST_PAIRED and SOLVERS[settings.solver].takes_blocks
 
 
 def survey(name: str) -> Survey:

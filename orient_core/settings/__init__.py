@@ -410,11 +410,6 @@ class Settings:
         return self.lines is None and self.detection_rate is None
 
     @property
-    def takes_blocks(self) -> bool:
-        """Whether a large set gets lines within blocks only."""
-        return SOLVERS[self.solver].takes_blocks
-
-    @property
     def starts_at_random(self) -> bool:
         """`eig` is its start, so that one must be the eigenvectors."""
         return self.start == "random" and not SOLVERS[self.solver].direct

@@ -5,6 +5,7 @@ from orient_core.io import is_entry
 from orient_core.limits import SAMPLE_K
 from orient_core.pipeline.defaults import has_lines
 from orient_core.pipeline.versions import is_streamed
+from orient_core.runtime.jit import is_compiling
 from orient_core.settings import Settings
 from orient_core.solvers.driver import StopReason
 from orient_ui.jobs import Job, State
@@ -129,6 +130,8 @@ def _status(job: Job | None, result: Result) -> str:
         )
     if job.state == State.FAILED and result.trace and not (job.snapshot and job.snapshot.trace):
         return "Refused <small>(showing the run before)</small>"
+    if job.state == State.RUNNING and is_compiling():
+        return "Compiling <small>(only the first time)</small>"
     return queue_text(job) or job.state.capitalize()
 
 

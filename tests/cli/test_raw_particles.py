@@ -1,13 +1,12 @@
 import json
 import shlex
-import sys
 
 import pytest
 
 import orient_core
 import orientlab as front
 from orient_core import Settings
-from orient_core.pipeline.defaults import asked_settings
+from orient_core.pipeline.defaults import asked_settings, has_lines
 from orient_core.settings.reproduce import shell_command
 from tests.projects import write_project
 
@@ -42,8 +41,9 @@ def test_other_data_and_whole_settings_stay_as_they_are(raw, tmp_path):
 
 
 def test_the_command_refines_unless_it_is_told_not_to(raw, orientlab, monkeypatch):
-    command = sys.modules["orient_ui.cli.run"]
-    monkeypatch.setattr(command, "run_experiment", lambda settings, **_: orient_core.Result(settings))
+    monkeypatch.setattr(
+        "orient_core.pipeline.experiment.run", lambda settings, **_: orient_core.Result(settings)
+    )
 
     def refines(*arguments):
         return json.loads(orientlab(*arguments, "--json")[1])["settings"]["refine"]
@@ -51,3 +51,19 @@ def test_the_command_refines_unless_it_is_told_not_to(raw, orientlab, monkeypatc
     assert refines("run", "--images", raw)
     assert not refines("run", "--images", raw, "--no-refine")
     assert not refines(*shlex.split(shell_command(Settings(images=raw)))[1:])
+
+
+def test_raw_particles_get_no_lines_unless_a_setting_asks_for_them(raw, tmp_path):
+    many = str(write_project(tmp_path / "many", 200)[0])
+    assert not has_lines(Settings(images=many, refine=True))
+    for more in (
+        {"refine": False},
+        {"solver": "robust"},
+        {"denoise": "vdm"},
+        {"averages": 0},
+        {"images": raw},
+    ):
+        assert has_lines(Settings(**{"images": many, "refine": True} | more))
+    result = front.run(images=many, out=tmp_path / "out")
+    summary = front.load(tmp_path / "out").summary()
+    assert result.lines is None and (summary["cost"], summary["trust"]) == (None, "reliable")

@@ -68,7 +68,7 @@ def test_force_does_not_overwrite_an_input(orientlab):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["-k", "2"], "from 3 to 20,000"),
+        (["-k", "2"], "from 3 to 200,000"),
         (["--snr", "-1"], "snr"),
         (["--n-theta", "91"], "even"),
         (["--map", "notes.txt"], "notes.txt"),

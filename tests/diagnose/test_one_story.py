@@ -11,7 +11,6 @@ from benchmarks.answers import clumped, tilted, watson
 from orient_core.diagnose import Diagnosis, answer, diagnose_poses, find_clumps, inspect_poses
 from orient_core.geometry.symmetry import IDENTITY, point_group
 from orient_core.io import Poses
-from orient_core.model import Model
 from orient_core.particles import DataSet, Particles
 from orient_core.simulate.views import tilt_poses
 from orient_ui.diagnose.file_findings import findings_of
@@ -44,7 +43,6 @@ def drawn(seed):
     return Subject(
         data=DataSet(),
         particles=Particles(found.rows, rotations=poses),
-        model=Model(),
         inspection=inspection,
         title="poses",
     )

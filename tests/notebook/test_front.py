@@ -54,7 +54,7 @@ def test_results_show_themselves_briefly(refined, folder):
         assert len(repr(each)) < 300
         assert each._repr_html_().startswith("<table")
     assert "trust=reliable" in repr(refined)
-    assert eval(repr(refined.settings), vars(orientlab)) == refined.settings
+    assert eval(repr(refined.settings), {"Settings": orientlab.Settings}) == refined.settings
 
 
 def test_the_parts_of_a_result_name_their_arrays_by_shape(refined, folder):

@@ -19,7 +19,8 @@ def test_a_classroom_gets_the_virtual_microscope_and_no_folder(open_tab, monkeyp
         followers.start(tmp_path / "particles.star", tmp_path / "out", {})
     monkeypatch.setattr(open_tab, "_active", lambda tab: any(job.active for job in sessions._jobs.values()))
     tab = open_tab("Collect", {"folder": str(tmp_path), "specimen": "4"})
-    assert not tab.app.text_input and "follows no folders" in tab.app.sidebar.caption[0].value
+    assert all(each.key.startswith("label-") for each in tab.app.text_input)
+    assert "follows no folders" in tab.app.sidebar.caption[0].value
     assert "Tilt to" in tab.text and "two faces" not in tab.text
     assert "map.mrc" in zipfile.ZipFile(io.BytesIO(tab.download("Files"))).namelist()
     tab.widget("collect-advice").set_value(False)

@@ -57,7 +57,7 @@ def test_unticking_an_image_keeps_the_rest_of_the_draw():
 
 @pytest.mark.parametrize(
     ("count", "exclude", "cause"),
-    [(20_001, (), "set K"), (2, (), "at least 3"), (4, (0, 1), "2 images left"), (9, (9,), "images 0 to 8")],
+    [(200_001, (), "set K"), (2, (), "at least 3"), (4, (0, 1), "2 images left"), (9, (9,), "images 0 to 8")],
 )
 def test_too_many_or_too_few_images_are_refused(count, exclude, cause):
     with pytest.raises(InputError, match=cause):

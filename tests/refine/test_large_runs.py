@@ -160,11 +160,11 @@ def test_a_long_archive_and_a_damaged_image_are_met_before_the_work(tmp_path):
 def test_the_limits_on_k_name_the_way_out(tmp_path):
     assert Settings(k=1_000_000, refine=True, solver="sdr-admm").line_count == SAMPLE
     with pytest.raises(InputError, match="switch on refine"):
-        Settings(k=20_001)
+        Settings(k=200_001)
     with pytest.raises(InputError, match="1,000,000"):
         Settings(k=1_000_001, refine=True)
     for count, refine, message in (
-        (20_001, False, "switch on refine"),
+        (200_001, False, "switch on refine"),
         (1_000_001, True, "limit of 1,000,000"),
     ):
         mrcfile.new_mmap(tmp_path / f"{count}.mrcs", (count, 8, 8), 0).close()

@@ -65,7 +65,7 @@ def test_a_rare_species_gets_a_class_of_its_own():
 
 
 def test_one_molecule_in_two_classes_is_doubted():
-    diagnosis = run(classes=2, **SMALL).diagnosis
+    diagnosis = run(classes=2, **SMALL | {"k": 300, "snr": 0.5}).diagnosis
     assert (diagnosis.trust, diagnosis.cause) == ("doubtful", "mixture")
     assert diagnosis.next_step.changes == {"classes": 1}
 

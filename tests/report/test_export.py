@@ -1,7 +1,9 @@
+import re
 import shutil
 import subprocess
 from dataclasses import replace
 
+import mrcfile
 import numpy as np
 import pytest
 import starfile
@@ -10,9 +12,11 @@ from typer.testing import CliRunner
 from benchmarks.answers import watson, write_particles
 from benchmarks.particles import assembly
 from orient_core import InputError, run
+from orient_core.geometry.registration import register
 from orient_core.geometry.symmetry import point_group
 from orient_core.imaging.projection import project
 from orient_core.io import read_map, read_poses
+from orient_core.io.names import match_names
 from orient_core.pipeline.comparing import shared_poses
 from orient_core.pipeline.hand import flip_run
 from orient_core.simulate.noise import add_noise, noise_deviation
@@ -21,6 +25,7 @@ from orient_ui.cli import cli
 from orient_ui.panels.history.comparison import findings
 from orient_ui.panels.history.store import run_id
 from orient_ui.report import export_run, run_report
+from tests.projects import write_project
 from tests.results import with_columns, with_map
 
 NAME = "<b>a&b.star"
@@ -85,6 +90,34 @@ def test_relion_makes_the_exported_maps_from_the_exported_particles(result, proj
     for name in ("map.mrc", "half1.mrc", "half2.mrc"):
         ours = read_map(out / name, as_is=True).data
         assert correlation(ours, theirs) > 0.95 > correlation(np.roll(ours[::-1], 1, 0), theirs)
+
+
+def test_the_command_of_the_next_steps_refines_in_relion(result, project_folder, relion):
+    out = project_folder / "it's $HOME"
+    export_run(out, result)
+    commands = [
+        line for line in (out / "next_steps.txt").read_text().splitlines() if re.match("cd |relion_", line)
+    ]
+    assert (
+        len(commands) == 2 and "--sym C3" in commands[1] and "4.0" not in (out / "next_steps.txt").read_text()
+    )
+    # RELION takes the first of two values, so the count is replaced.
+    script = "\n".join(commands).replace("--iter 25", "--iter 1")
+    subprocess.run(["bash", "-ec", script], cwd="/", check=True, capture_output=True)
+    theirs = read_poses(out / "relion_it001_data.star")
+    ours = read_poses(out / "selected.star")
+    rows = match_names(ours.image_names(), theirs.image_names())
+    errors = register(theirs.rotations[rows], ours.rotations, point_group("C3")).errors_deg
+    assert np.median(errors) < 15
+
+
+def test_half_floats_are_said_to_need_a_newer_relion(tmp_path):
+    table, _ = write_project(tmp_path / "project", 12)
+    stack = table.with_suffix(".mrcs")
+    mrcfile.write(stack, (mrcfile.read(stack) / mrcfile.read(stack).max()).astype(np.float16), overwrite=True)
+    export_run(tmp_path / "out", run(images=table, refine=False, voltage=300, cs=2.7))
+    text = (tmp_path / "out" / "next_steps.txt").read_text()
+    assert "RELION 4.0" in text and text.index("relion_reconstruct") < text.index("relion_refine")
 
 
 @pytest.mark.parametrize("symmetry", ["C1", "D3", "T", "O", "I"])
