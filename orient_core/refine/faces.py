@@ -14,8 +14,8 @@ _FACE_DEG = 30.0
 # The shares that one, two and three faces must hold. Faces fit together in nearly any way along the lines
 # that they share, unless other views lie between them.
 _NEARLY_ALL = (0.75, 0.9, 0.9)
-# A large group has a copy of any view near any face.
-_MOST_EVEN_SHARE = 0.5
+# Of the sphere, what three faces cover. A group's copies of a face may cover more, and then close the map.
+_MOST_EVEN_SHARE = 0.42
 _CANDIDATES = 200
 _COUNTED = 1000
 

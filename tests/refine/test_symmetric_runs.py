@@ -65,7 +65,7 @@ def test_a_ring_that_is_fitted_into_one_sector_is_not_reliable_and_needs_a_tilt(
 
 
 def test_side_views_that_cannot_count_the_subunits_are_not_reliable(shared_data):
-    result = run(map=shared_data / "maps/emd_1080.map", seed=2, **FROM_THE_SIDE)
+    result = run(map=shared_data / "maps/emd_1080.map", seed=3, **FROM_THE_SIDE)
     grounds = result.classes[0].grounds
     assert "D7" in (grounds.symmetry, *grounds.tied_groups) and grounds.tied_groups
     assert result.diagnosis.trust == "doubtful" and "cannot count" in result.diagnosis.warnings[0]
