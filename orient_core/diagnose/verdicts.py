@@ -46,13 +46,13 @@ STAYING = (
 TESTS: dict[str, tuple[Level, ...]] = {
     "images": (
         Level("explained", 0.6, 0.35, "The map made at these poses explains too little of the images."),
-        Level("support", 0.95, 0.6, "Many images fit the others' map as well or better at another pose."),
+        Level("support", 0.97, 0.6, "Many images fit the others' map as well or better at another pose."),
     ),
     "lines": (
         Level("lift", 2.0, 1.4, "Hardly more lines agree with the poses than chance would give."),
         Level("breadth", 0.05, 0.03, "The views all but coincide, and then common lines mean nothing."),
         Level("grip", 0.6, 0.3, "Each image's agreeing lines run one way, which leaves it free to rotate."),
-        Level("evenness", 0.62, 0.3, "Many images have far fewer agreeing lines than the rest."),
+        Level("evenness", 0.7, 0.3, "Many images have far fewer agreeing lines than the rest."),
         Level("rival", 0.13, 0.28, "Many lines agree with a rotated or mirrored copy of the poses instead."),
     ),
     "map": (
