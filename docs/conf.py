@@ -43,20 +43,31 @@ html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 
 _CONTENTS = {
-    "Start": ["docs/tutorial", "docs/glossary", "docs/limits"],
-    "The app": ["docs/app", "docs/compare", "docs/sweeps", "docs/teaching", "docs/classroom"],
-    "Your particles": [
-        "docs/collecting",
-        "docs/averages",
-        "docs/refinement",
-        "docs/symmetry",
-        "docs/diagnosis",
+    "Start": ["docs/tutorial"],
+    "Tasks": [
+        "docs/teaching",
+        "docs/classroom",
+        "docs/sweeps",
+        "docs/maps",
         "docs/trust",
+        "docs/diagnosis",
+        "docs/collecting",
+        "docs/compare",
     ],
-    "Python": ["docs/notebooks", "examples/*", "docs/api", "docs/reference"],
-    "Commands and files": ["docs/cli", "docs/formats", "docs/saved-runs"],
-    "Methods and results": ["docs/methods", "docs/benchmarks", "docs/paper"],
-    "The project": ["docs/architecture", "CONTRIBUTING", "CHANGELOG"],
+    "Concepts": ["docs/methods", "docs/refinement", "docs/glossary"],
+    "Reference": [
+        "docs/app",
+        "docs/cli",
+        "docs/api",
+        "examples/*",
+        "docs/reference",
+        "docs/formats",
+        "docs/saved-runs",
+        "docs/limits",
+        "docs/rules",
+    ],
+    "Evidence": ["docs/benchmarks", "docs/paper"],
+    "Development": ["docs/architecture", "CONTRIBUTING", "CHANGELOG"],
 }
 # Plotly asks a server on the internet for a MathJax of its own, which no figure of ours needs.
 _REMOTE_SCRIPT = re.compile(r'<script[^>]*src="https://[^"]*"[^>]*></script>')

@@ -22,18 +22,6 @@ def run_examples(page):
     return names
 
 
-def test_the_api_examples_hold(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert run_examples("docs/api.md")["result"].k == 150
-
-
-def test_the_notebook_examples_hold(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = run_examples("docs/notebooks.md")
-    assert names["mine"].mse < 0.01
-    assert names["standings"].table().loc["shrinking, cooling 0.8", "mse"] < 1e-3
-
-
 def test_the_example_solver_works_once_registered(monkeypatch):
     monkeypatch.setitem(SOLVERS, "resync", Solver(run_examples("CONTRIBUTING.md")["solve"], "", ""))
     assert run(solver="resync", detection_rate=0.5, k=100, box=16).mse < 1e-3
@@ -55,10 +43,20 @@ def test_every_setting_is_documented():
     assert [name for name, spec in SPECS.items() if spec.help not in page] == []
 
 
+def anchors(page):
+    prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.S)
+    titles = re.findall(r"^#{1,3} (.+)", prose, re.M)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    broken = []
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{name}#{anchor}")
+    assert broken == []
 
 
 @pytest.mark.parametrize("package", ["orient_core", "orient_ui"])

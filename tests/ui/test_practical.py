@@ -30,7 +30,7 @@ WORDS = {"verdict is": "trust", "views are": "coverage", "impact is": "impact", 
 
 
 def test_the_plan_takes_90_minutes_and_every_question_has_an_answer():
-    assert sum(map(int, re.findall(r"^\| (\d+) min ", PAGE, re.M))) == 90
+    assert sum(map(int, re.findall(r"^\|(\d+) min\|", PAGE, re.M))) == 90
     assert list(QUESTIONS) == list(ANSWERS) == [str(number) for number in range(1, 13)]
 
 
