@@ -30,13 +30,20 @@ _RELION_USUAL = (
 )
 
 
+class Command(str):
+    """A step that is to be typed into a shell."""
+
+    __slots__ = ()
+
+
 def next_steps_file(result: Result, folder: Path | None) -> bytes:
-    text = "\n\n".join(map(_as_text, next_steps(result, folder)))
+    steps = next_steps(result, folder)
+    text = "\n\n".join(each if isinstance(each, Command) else each.replace("`", "") for each in steps)
     return f"{text}\n".encode(errors="surrogateescape")
 
 
 def next_steps(result: Result, folder: Path | None = None) -> list[str]:
-    """Paragraphs of Markdown, for files in this folder. Without one they hold no text of a user's."""
+    """Commands and paragraphs of Markdown, for files in this folder. Without one they hold no text of a user's."""
     state = "The hand was flipped after the run" if result.flipped else "The hand is a guess"
     hand = (
         f"{state}, and is the same in all of these files. If it proves wrong, switch Flip hand in the Lab, "
@@ -147,10 +154,5 @@ def _has_half_floats(result: Result) -> bool:
     return False
 
 
-def _command(*words: object) -> str:
-    return f"`{shlex.join(map(str, words))}`"
-
-
-def _as_text(paragraph: str) -> str:
-    """A path in a command may hold a backtick of its own."""
-    return paragraph[1:-1] if paragraph.startswith(("`cd ", "`relion_")) else paragraph.replace("`", "")
+def _command(*words: object) -> Command:
+    return Command(shlex.join(map(str, words)))

@@ -235,7 +235,9 @@ def _solve(work: Work) -> Posed:
 def _trace_without_lines(work: Work) -> Trace:
     driver = work.new_driver(None, False)
     driver.start(random_rotations(len(work[Inputs].table), stream(work.settings.seed, "init")))
-    return Trace(driver)
+    return Trace(
+        driver, notes=("Raw particles start from their 2D classes, so no common lines were sought.",)
+    )
 
 
 def _pose_at_random(work: Work) -> Posed:

@@ -23,6 +23,8 @@ def read_truth(
     assert table.metadata is not None
     name = " with ".join(Path(file.name).name for file in data.files)
     rows = _by_identity(poses, table.metadata, name)
+    if rows is not None and first:
+        rows = _new_first(poses, table, rows, first)
     if rows is None:
         if poses.rows_in_file != data.count - first:
             raise InputError(
@@ -40,6 +42,18 @@ def read_truth(
     note = f"{poses.path.name} has poses for {share}, so only those are scored."
     truth = np.where(known[:, None, None], poses.rotations[rows], np.eye(3))
     return table.with_truth(truth, known.astype(int)), () if known.all() else (note,)
+
+
+def _new_first(poses: Poses, table: Particles, rows: Array, first: int) -> Array:
+    """Two projects may call their stacks alike. Poses that fit both are of the images that were added."""
+    assert table.metadata is not None
+    new = np.flatnonzero(table.ids >= first)
+    own = pair_particles(table.metadata.take(new), poses.particles(np.arange(len(poses))))
+    if own is None or (rows[new] >= 0).any():
+        return rows
+    rows = np.where(np.isin(rows, own), -1, rows)
+    rows[new] = own
+    return rows
 
 
 def _by_identity(poses: Poses, images: Metadata, name: str) -> Array | None:

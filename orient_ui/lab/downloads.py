@@ -17,7 +17,7 @@ from orient_core.analysis.files import (
     csv_file,
     data_files,
 )
-from orient_core.analysis.next_steps import next_steps
+from orient_core.analysis.next_steps import Command, next_steps
 from orient_ui.lab.runs import revise_current
 from orient_ui.panels.labels import edit_labels
 from orient_ui.panels.verdict import zip_button
@@ -55,7 +55,12 @@ def show_downloads(result: Result) -> None:
         zip_button(result, "Download all", "lab-download-all", hint, type="primary")
         edit_labels(result.data.identity)
         hand_toggle(result)
-    st.markdown("  \n".join(next_steps(result)))
+    with st.container(gap="xsmall"):
+        for step in next_steps(result):
+            if isinstance(step, Command):
+                st.code(step, "bash")
+            else:
+                st.markdown(step)
     st.markdown("**Single files**")
     analysis = Analysis.of_run(result)
     files = (

@@ -71,8 +71,13 @@ def commands(subject: Subject, asked: Asked) -> list[str]:
     if subject.result:
         found.append([*shlex.split(shell_command(subject.result.settings))])
     flags = [*subject.flags, *(["--check"] if subject.check else []), *asked.flags(subject)]
+    paths: list[str | Path] = [subject.path or "run.olrun"]
+    if asked.grids:
+        paths = [each.path or "run.olrun" for each in asked.grids.members.values()]
+        flags = [each for each in flags if not str(each).startswith("--grid=")]
+        flags += [f"--grid={name}" for name in asked.grids.members]
     if subject.path or flags:
-        found.append(["orientlab", "diagnose", subject.path or "run.olrun", *flags])
+        found.append(["orientlab", "diagnose", *paths, *flags])
     return [shlex.join(map(shown_path, words)) for words in found]
 
 

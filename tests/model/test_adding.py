@@ -16,6 +16,7 @@ from orient_core.data import Stack
 from orient_core.geometry.registration import register
 from orient_core.geometry.symmetry import point_group
 from orient_core.imaging.fsc import correlate_shells
+from orient_core.io import write_poses
 from orient_core.io.metadata import Metadata
 from orient_core.io.star import Table
 from orient_core.particles import DataSet
@@ -68,6 +69,14 @@ def test_new_particles_get_poses_in_the_runs_frame(first, tmp_path, changes):
     )
     assert result.averages.counts.sum() == OLD + NEW
     assert result.reconstruction.half_fsc.values[1:].mean() > before.reconstruction.half_fsc.values[1:].mean()
+
+
+def test_a_truth_scores_the_added_images_where_both_stacks_have_one_name(first, tmp_path):
+    table, truth = write_project(tmp_path / "new", NEW, seed=1)
+    names = [f"{row + 1}@particles.mrcs" for row in range(NEW)]
+    write_poses(tmp_path / "truth.star", truth, columns={"rlnImageName": names})
+    result = run(images=table, onto=first[0], truth=tmp_path / "truth.star")
+    assert result.truth_classes.tolist() == [0] * OLD + [1] * NEW and result.mse < 0.05
 
 
 def test_the_command_writes_both_sets_and_can_go_on_from_its_own_output(first, orientlab, tmp_path):
