@@ -160,7 +160,7 @@ def large(report: Report) -> None:
         errors = register(poses.rotations, truth[rows]).errors_deg
         summary = json.loads(usage.output)
         times[name] = usage.seconds
-        found = f"{usage.seconds:.0f} s, {usage.gigabytes:.2f} GB, {summary['trust']}, {summary['resolution']:.1f} Å"
+        found = f"{usage.seconds:.0f} s, {usage.gigabytes:.2f} GB, {summary['resolution']:.1f} Å"
         placed = 100 * float(np.mean(errors < RIGHT_DEG))
         report.at_least(f"{name}, {_LARGE:,} images of 128 pixels: {found}. Within 15°", placed, 98, "%")
     report.at_most("Time over that of the release", times["Today"] / times["The release"], 0.6, "×")

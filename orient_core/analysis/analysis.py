@@ -275,9 +275,11 @@ class Analysis(Displayed):
         assert self.result is not None and self.result.lines is not None
         sample = self.particles.sample
         poses = (self.rotations if sample is None else self.rotations[sample]).astype(np.float32)
-        angles = np.empty((len(poses), min(len(poses), _PARTNERS)))
-        for rows, lines in one_deal(self.result.lines):
-            partners = stream(0, "partners").permutation(len(lines))[:_PARTNERS]
+        blocks = one_deal(self.result.lines)
+        count = min(_PARTNERS, *(len(block.rows) for block in blocks))
+        angles = np.empty((len(poses), count))
+        for rows, lines in blocks:
+            partners = stream(0, "partners").permutation(len(lines))[:count]
             mine = lines[:, partners]
             rays = self.result.settings.n_theta
             chords = pair_residuals(mine, lines[partners].T, poses[rows, None], poses[rows[partners]], rays)

@@ -43,7 +43,7 @@ def next_steps_file(result: Result, folder: Path | None) -> bytes:
 
 
 def next_steps(result: Result, folder: Path | None = None) -> list[str]:
-    """Commands and paragraphs of Markdown, for files in this folder. Without one they hold no text of a user's."""
+    """Commands and paragraphs of Markdown, for the files in a folder or else in a zip."""
     state = "The hand was flipped after the run" if result.flipped else "The hand is a guess"
     hand = (
         f"{state}, and is the same in all of these files. If it proves wrong, switch Flip hand in the Lab, "

@@ -217,8 +217,8 @@ def unexplained_shares(found: Attempt, rng: np.random.Generator) -> tuple[float,
     roots = np.sqrt(precision[: len(plane.points)])
     views = source.projector.slices(poses.rotations, plane.size) * roots
     seen = recentre(averages.crop(plane.size).values, plane.points, poses.shifts) * roots
-    matches = np.sum(views * seen.conj(), axis=1).real / np.linalg.norm([views, seen], axis=2).prod(axis=0)
-    odd = (matches < _EXPLAINED)[members]
+    products = np.sum(views * seen.conj(), axis=1).real
+    odd = (products < _EXPLAINED * np.linalg.norm([views, seen], axis=2).prod(axis=0))[members]
     if odd.all() or not odd.any():
         return float(odd.mean()), float(odd.mean())
     placer = GridPlacer(like, source.estimate, precision, replace(priors, shift_spread=0.0), rng)

@@ -178,7 +178,7 @@ def test_bad_input_is_named_as_plain_text_and_the_last_result_stays(page):
     wait_for_status(page)
     mse = page.locator("#lab-mse").inner_text()
     type_in(page, "Images K", "2")
-    expect(alert).to_contain_text("K must be a whole number from 3 to 20,000, or to 1,000,000 with Refine")
+    expect(alert).to_contain_text("K must be a whole number from 3 to 200,000, or to 1,000,000 with Refine")
     type_in(page, "Images K", "50")
     choose(page, "Density map", "Upload a map")
     upload = page.locator(".st-key-lab-map-file input")

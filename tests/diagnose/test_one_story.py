@@ -17,8 +17,10 @@ from orient_ui.diagnose.file_findings import findings_of
 from orient_ui.report import captions, document
 from orient_ui.report.asked import NOTHING
 from orient_ui.report.figures import tilt_figure
+from orient_ui.report.labels import Labels
 from orient_ui.report.scores import score_rows
 from orient_ui.report.subject import Subject
+from orient_ui.report.summary import headline, summary_rows
 
 
 def drawn(seed):
@@ -57,11 +59,16 @@ def test_a_diagnosis_tells_one_story(seed):
     findings = findings_of(subject, NOTHING)
     summary = findings.summary()
     printed = " ".join(str(value) for _, value in findings.rows if value)
-    reported = [*document._summary(subject), *document._remedy(subject)]
+    reported = list(document._remedy(subject))
     plotted = [part.caption for part in reported if isinstance(part, document.Plate)]
     assert Diagnosis.from_summary(summary) == found
     assert summary["answers"]["remedy"] == remedy and remedy in printed
-    assert {part.text for part in reported if isinstance(part, document.Paragraph)} == set(answer(found))
+    assert [part.text for part in reported if isinstance(part, document.Paragraph)] == [remedy]
+    first_screen = " ".join(text for _, text in summary_rows(subject, Labels()))
+    assert all(text in first_screen for text in answer(found))
+    assert re.findall(r"(\d+)°", headline(found)) == [str(impact and impact.tilt_deg)] * (
+        "tilt" in found.action
+    )
     if found.coverage.verdict == "even":
         assert not summary["clumps"] and "no clump" in captions.clumps_text(subject)
 

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from benchmarks.plain_lud import gaps
 from orient_core.geometry.rotations import random_rotations
 from orient_core.io import read_lines, read_poses
 from orient_core.lines.exact import detection_rate, exact_lines
 from orient_core.lines.residuals import fit_inliers
 from orient_core.simulate.lines import synthetic_lines
 from orient_core.solvers.pairs import Pairs, sample_residuals
+from tests.plain_lud import gaps
 
 TRUTH = random_rotations(700, np.random.default_rng(0))
 

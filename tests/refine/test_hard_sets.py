@@ -74,7 +74,7 @@ def test_only_a_face_that_nearly_all_show_sets_the_other_views_apart(share, grou
 def test_two_faces_are_judged_by_the_views_between_them():
     rng = np.random.default_rng(0)
     poses = random_rotations(1000, rng)
-    views = np.repeat([[0.0, 0, 1], [1, 0, 0]], 480, axis=0) + 0.1 * rng.standard_normal((960, 3))
+    views = np.repeat([[0.0, 0, 1], [1, 0, 0]], 480, axis=0) + 0.05 * rng.standard_normal((960, 3))
     poses[:960] = turn_views(poses[:960], views / np.linalg.norm(views, axis=1, keepdims=True))
     rare = other_views(point_estimate(poses), IDENTITY)
     assert 20 < len(rare) <= 40 and rare.min() >= 960

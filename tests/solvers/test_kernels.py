@@ -3,13 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.plain_lud import lud_cost, lud_subgradient
 from orient_core.geometry import rotations as so3
 from orient_core.lines.exact import ray_directions
 from orient_core.simulate.lines import synthetic_lines
 from orient_core.solvers import pairs as losses
 from orient_core.solvers.manifold import torques, turn
 from orient_core.solvers.pairs import UNSQUARED, Pairs
+from tests.plain_lud import lud_cost, lud_subgradient
 
 
 def problem(count, seed=0, n_theta=360):

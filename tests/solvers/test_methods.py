@@ -6,7 +6,6 @@ import pytest
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
-from benchmarks.plain_lud import lud_cost
 from orient_core import run
 from orient_core.geometry.registration import mse, register
 from orient_core.geometry.rotations import nearest_rotations, random_rotations
@@ -21,6 +20,7 @@ from orient_core.solvers.reseat import find_stranded, reseat
 from orient_core.solvers.resync import reshuffle, steps
 from orient_core.solvers.resync_norm import bound_norm
 from orient_core.solvers.stationarity import LAMBDA, proximal_point
+from tests.plain_lud import lud_cost
 
 # At α = 2/3 the bound forces moments of exactly 1/3, which 200 random views do not quite have.
 LIMITS = {"eig": 0.06, "ls-pgd": 0.05, "sdr-admm": 0.03, "resync-norm": 0.04}

@@ -6,7 +6,6 @@ import mrcfile
 import numpy as np
 import pytest
 
-from benchmarks.loopback_cluster import loopback_cluster
 from orient_core import InputError, run
 from orient_core.io import write_poses
 from orient_core.pipeline import inputs, stages
@@ -15,6 +14,7 @@ from orient_core.solvers.own import register_solver
 from orient_core.sweep import Sweep, estimate_sweep, run_sweep, work
 from orient_core.sweep.processes import share_cores
 from orient_core.sweep.sharing import arrange
+from tests.loopback_cluster import loopback_cluster
 
 SMALL = {"k": 40, "box": 32, "snr": 1, "max_iterations": 10}
 VARY = {"seed": [0, 1], "detector": ["pca", "paper"], "solver": ["resync", "eig", "resync-bsgd"]}

@@ -1,4 +1,4 @@
-"""A real Dask scheduler and workers on 127.0.0.1, for the sweep's benchmark and tests."""
+"""A real Dask scheduler and workers on 127.0.0.1."""
 
 import asyncio
 import subprocess
@@ -27,7 +27,7 @@ def loopback_cluster(folder: Path, workers: int = 2) -> Iterator[Cluster]:
     with ExitStack() as stack:
 
         def start(*arguments: str) -> subprocess.Popen[str]:
-            command = [sys.executable, "-m", "benchmarks.loopback_cluster", *arguments]
+            command = [sys.executable, "-m", "tests.loopback_cluster", *arguments]
             log = stack.enter_context((folder / "dask.log").open("a"))
             process = subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=log, text=True)
             stack.enter_context(process)
