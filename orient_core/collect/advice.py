@@ -50,9 +50,7 @@ def advise(state: State, found: Findings, now: Point) -> Advice:
         if incoming.level == "severe":
             needed = incoming.tilt_deg
             survey = found.latest
-    held = state.advice.degrees
-    if needed and held and abs(needed - held) < SAME_TILT_DEG:
-        needed = held
+    needed = held_angle(state, needed)
     is_kept = len(state.phases) == 1 and replace(diagnosis, stage=StageTilt(stage)).action == "keep-tilt"
     if needed and not (is_kept and survey is found.all) and not _is_enough(survey, stage, needed):
         present = f" The stage is at {stage:.0f}°, which is too little." * (stage >= LEVEL_DEG)
@@ -67,6 +65,12 @@ def advise(state: State, found: Findings, now: Point) -> Advice:
     if needed:
         return Advice("continue", f"{serve}, thanks to the tilt of {stage:.0f}°. Keep it.", needed)
     return Advice("continue", f"{serve}. They would without the tilt of {stage:.0f}°, too.", needed)
+
+
+def held_angle(state: State, needed: int) -> int:
+    """The angle that was last advised stands until the need differs clearly from it."""
+    held = state.advice.degrees
+    return held if needed and held and abs(needed - held) < SAME_TILT_DEG else needed
 
 
 def steadied(state: State, new: Advice, is_urgent: bool, count: int) -> Advice:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from orient_core.analysis import Result
-from orient_core.collect.advice import FEWEST_KEPT, Findings, advise, steadied
+from orient_core.collect.advice import FEWEST_KEPT, Findings, advise, held_angle, steadied
 from orient_core.collect.ledger import Fate
 from orient_core.collect.searching import FEWEST_EMPTY, FIRST_SEARCH, misfits, still_needed, trust_of
 from orient_core.collect.state import Advice, Point, Status
@@ -116,6 +116,10 @@ def _without_a_map(store: Store, kept: int) -> Advice:
         return Advice(
             "wait", f"The map is reliable, but its {kept:,} particles are too few to judge the views."
         )
+    # Such a map stays open however long one waits.
+    if run.diagnosis.cause == "views" and (impact := run.diagnosis.impact) and impact.tilt_deg:
+        needed = held_angle(state, impact.tilt_deg)
+        return Advice("tilt", f"{run.diagnosis.sentence} New particles at {needed}° would close it.", needed)
     cause = (
         run.diagnosis.cause_reason if run.diagnosis.cause not in (None, "unknown") else run.diagnosis.reason
     )
