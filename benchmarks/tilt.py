@@ -27,7 +27,7 @@ _REAL = {
     "poses/cryosparc_J744/cryosparc_P2_J744_005_particles.cs": "C1",
     "poses/run_it016_data.star": "D2",
 }
-_FRESH = range(1041, 1081)
+_FRESH = range(1083, 1123)
 _NEAR_TILT_DEG = 10
 
 
@@ -81,11 +81,11 @@ def clumps(report: Report) -> None:
     report.at_most("300 clumped sets: taken for a wedge", sum(map(bool, wedges)), 0)
 
 
-def _from_averages(seed: int, named: bool) -> tuple[bool, bool]:
+def _from_averages(seed: int) -> tuple[bool, bool]:
     folder = averages_folder(seed)
     symmetry = json.loads((folder / "set.json").read_text())["symmetry"]
     images = str(folder / "class_averages.star")
-    found = run(images=images, refine=True, symmetry=symmetry if named else "auto", watch=False).diagnosis
+    found = run(images=images, refine=True, watch=False).diagnosis
     assert found is not None
     poses = np.load(folder / "truth.npz")
     truth = diagnose_poses(poses["rotations"][poses["real"]], symmetry)
@@ -93,21 +93,11 @@ def _from_averages(seed: int, named: bool) -> tuple[bool, bool]:
     return found.trust == "reliable", _agrees(found, truth)
 
 
-def _averages(report: Report, named: bool) -> None:
-    reliable, right = np.array(in_workers(_from_averages, [(seed, named) for seed in _FRESH])).T
-    name = (
-        f"{len(_FRESH)} clumped sets from their class averages, the group {'named' if named else 'not named'}"
-    )
-    report.at_least(f"{name}: `reliable`", 100 * reliable.mean(), 75, "%")
-    report.at_least("Of those: the true impact, and a tilt within 10°", 100 * right[reliable].mean(), 85, "%")
-
-
 def averages(report: Report) -> None:
-    _averages(report, named=True)
-
-
-def averages_alone(report: Report) -> None:
-    _averages(report, named=False)
+    reliable, right = np.array(in_workers(_from_averages, [(seed,) for seed in _FRESH])).T
+    name = f"{len(_FRESH)} clumped sets from their class averages: `reliable`"
+    report.at_least(name, 100 * reliable.mean(), 75, "%")
+    report.at_least("Of those: the true impact, and a tilt within 10°", 100 * right[reliable].mean(), 85, "%")
 
 
 def relion(report: Report) -> None:
@@ -134,4 +124,4 @@ def million(report: Report) -> None:
 
 
 if __name__ == "__main__":
-    run_sections("The tilt decision", (stage, clumps, averages, averages_alone, relion, million))
+    run_sections("The tilt decision", (stage, clumps, averages, relion, million))

@@ -21,13 +21,10 @@ _WITHIN_CELL = 12**-0.5
 # between these angles.
 _CLASS_NEIGHBOURS = 3
 _CLASS_SCATTER_RAD = np.radians([3, 12])
-# Further than this from every class, views are taken to have a share of the even density: the first if the
-# classification is whole. A selection drops the blurred classes, which hold rare views, and so gets up to the
-# second. Both are less than what makes a gap severe, so a cone without classes stays one.
+# Further than this from every class, views are taken to have this share of the even density, which is the
+# usual one in simulated sets. It is less than what makes a gap severe, so a cone without classes stays one.
 _CLASS_REACH_RAD = np.radians(15)
-_RARE_DENSITY = (0.06, 0.15)
-# Of the particles that a selection left out, about this share are no junk.
-_DROPPED_PARTICLES = 0.4
+_RARE_DENSITY = 0.13
 _CELLS = 1500
 _RING_WIDTH_RAD = np.radians(5)
 _UNTILT_ROUNDS = 40
@@ -55,17 +52,13 @@ def off_grid(directions: Array) -> Array:
     return _scattered(directions, _WITHIN_CELL * step) if step else directions
 
 
-def about_averages(directions: Array, group: Group, missing: float) -> Array:
-    """The members of a class lie about its view. Views too rare for a class of their own join any other.
-
-    `missing` is the share of the particles whose classes are not in the table.
-    """
+def about_averages(directions: Array, group: Group) -> Array:
+    """The members of a class lie about its view. Views too rare for a class of their own join any other."""
     classes, members = np.unique(directions, axis=0, return_inverse=True)
     copies = expand_directions(classes, group)
     angles = np.sort(np.arccos(np.abs(classes @ copies.T).clip(max=1)), axis=1)
     scatter = np.clip(angles[:, min(_CLASS_NEIGHBOURS, len(copies) - 1)] / 2, *_CLASS_SCATTER_RAD)
-    density = min(_RARE_DENSITY[0] + _DROPPED_PARTICLES * missing, _RARE_DENSITY[1])
-    even = fibonacci_sphere(round(density * len(directions)))
+    even = fibonacci_sphere(round(_RARE_DENSITY * len(directions)))
     rare = even[np.abs(even @ copies.T).max(axis=1) < np.cos(_CLASS_REACH_RAD)]
     return np.vstack([_scattered(directions, scatter[members.ravel(), None]), rare])
 

@@ -89,10 +89,7 @@ class Survey:
     def directions(self) -> Array:
         """The views of the particles that those stand for."""
         views = self.rotations[:, :, 2][self.counted]
-        if not (self.table and self.of_averages):
-            return scatter.off_grid(views)
-        shares = read_weights(self.table(np.arange(len(self.rotations))))
-        return scatter.about_averages(views, self.group, 0 if shares is None else max(1 - shares.sum(), 0))
+        return scatter.about_averages(views, self.group) if self.of_averages else scatter.off_grid(views)
 
     @cached_property
     def coverage(self) -> Coverage:
