@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -28,10 +29,12 @@ def held_solver():
     return str(Path(__file__).with_name("held_solver.py"))
 
 
-@pytest.fixture
-def one_thread(monkeypatch):
-    """For long runs. The other test process has the second core, so more threads only add work."""
-    monkeypatch.setenv("ORIENTLAB_THREADS", "1")
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """The other test process has the second core, so more threads only add work. Tests of threads set two."""
+    with pytest.MonkeyPatch.context() as patch, serial_blas():
+        patch.setenv("ORIENTLAB_THREADS", "1")
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -79,13 +82,6 @@ def private_home(tmp_path_factory):
         yield
 
 
-@pytest.fixture(scope="session", autouse=True)
-def one_blas_thread():
-    """Tests multiply small matrices, for which BLAS threads only get in each other's way."""
-    with serial_blas():
-        yield
-
-
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
@@ -101,3 +97,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         group = "browser" if item.path.parent.name == "browser" else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))
+
+
+def pytest_collection_finish():
+    """What has been imported stays to the end, so the garbage collector need not go through it."""
+    gc.freeze()

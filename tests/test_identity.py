@@ -63,7 +63,6 @@ CHOICES = st.fixed_dictionaries(
 )
 
 
-@pytest.mark.usefixtures("one_thread")
 @settings(max_examples=10)
 @given(CHOICES, st.booleans(), st.booleans())
 def test_identity_and_exports_survive_every_choice_and_saving(

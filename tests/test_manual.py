@@ -68,7 +68,7 @@ def project_folder(tmp_path_factory):
 
 
 @pytest.fixture
-def follow(project_folder, orientlab, monkeypatch, one_thread):
+def follow(project_folder, orientlab, monkeypatch):
     """Runs a page's examples in turn. Returns what each command printed, and the names that Python set.
 
     All pages use one folder, so that they share the cached stages. The browser tests start real servers.

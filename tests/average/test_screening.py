@@ -33,7 +33,7 @@ def test_views_stay_where_a_filter_has_left_them_no_mass():
     assert not find_junk_averages(images - images.mean(axis=(1, 2), keepdims=True), 36).any()
 
 
-def test_large_classes_of_junk_do_not_pass_for_preferred_views(tmp_path, one_thread):
+def test_large_classes_of_junk_do_not_pass_for_preferred_views(tmp_path):
     write_map(tmp_path / "classes.mrcs", DensityMap(classification("ribosome"), 5.0))
     names = [f"{row + 1}@classes.mrcs" for row in range(30)]
     shares = np.repeat([0.4 / 24, 0.1], [24, 6])

@@ -56,13 +56,13 @@ def mirror(tmp_path_factory):
 @pytest.fixture(scope="session")
 def server(browser, maps, mirror, tmp_path_factory):
     places = {"ORIENTLAB_MAPS": str(maps), "ORIENTLAB_EMDB_URL": f"http://127.0.0.1:{mirror.server_port}"}
-    with driving.serve(tmp_path_factory.mktemp("server"), **places) as server:
+    with driving.serve(tmp_path_factory.mktemp("server"), ORIENTLAB_THREADS="2", **places) as server:
         yield server
 
 
 @pytest.fixture(scope="session")
 def classroom(browser, tmp_path_factory):
-    with driving.serve(tmp_path_factory.mktemp("classroom"), classroom=True) as server:
+    with driving.serve(tmp_path_factory.mktemp("classroom"), classroom=True, ORIENTLAB_THREADS="2") as server:
         yield server
 
 

@@ -48,5 +48,5 @@ def even(tmp_path_factory):
 
 
 @pytest.fixture
-def night(tmp_path, even, one_thread):
+def night(tmp_path, even):
     return Night(tmp_path, even.head)

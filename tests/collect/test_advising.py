@@ -20,8 +20,6 @@ from orient_core.simulate.views import draw_rotations, tilt_poses
 from tests.collect.conftest import Night, Project
 from tests.projects import write_project
 
-pytestmark = pytest.mark.usefixtures("one_thread")
-
 
 @pytest.fixture(scope="module")
 def searched(tmp_path_factory, even):

@@ -17,7 +17,6 @@ from orient_core import Control
 from orient_core.collect import Store, follow, following
 from orient_core.io import read_poses
 
-pytestmark = pytest.mark.usefixtures("one_thread")
 # A process forks for each life of the follower, so that Python and the kernels load only once.
 LIVES = """
 import os, sys

@@ -30,7 +30,6 @@ from tests.projects import write_project
 OLD = 200
 NEW = 80
 FIXTURES = Path(__file__).parents[1] / "release" / "fixtures"
-pytestmark = pytest.mark.usefixtures("one_thread")
 
 
 @pytest.fixture(scope="module")

@@ -117,7 +117,6 @@ def _plain(markdown):
 def open_tab(monkeypatch, tmp_path):
     """Opens a page in a new tab of a visitor who has nothing stored."""
     monkeypatch.setenv("ORIENTLAB_HOME", str(tmp_path / "home"))
-    monkeypatch.setenv("ORIENTLAB_THREADS", "1")
     manager = Manager(Limits())
     monkeypatch.setattr(server, "_start", lambda: manager)
     recall._held.clear()

@@ -21,8 +21,6 @@ from orient_core.volume.projector import empty_sums, finish_sums, solve_map, sol
 from orient_core.volume.reconstruction import reconstruct
 from orient_core.volume.spectra import Bounds, disc, recentre, reduce_images
 
-pytestmark = pytest.mark.usefixtures("one_thread")
-
 Z, Y, X = np.indices((48,) * 3) - 24
 
 

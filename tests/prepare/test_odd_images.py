@@ -103,7 +103,6 @@ def faint(count, seed=0):
     return wide
 
 
-@pytest.mark.usefixtures("one_thread")
 def test_copies_share_a_half_and_do_not_lift_the_resolution(tmp_path):
     wide = faint(240)
     mrcfile.write(

@@ -13,8 +13,6 @@ from orient_core.geometry.symmetry import IDENTITY, point_group
 from orient_core.refine.faces import other_views
 from orient_core.volume.estimate import point_estimate
 
-pytestmark = pytest.mark.usefixtures("one_thread")
-
 
 def test_bright_crystals_of_ice_stay_out_of_the_map(shared_data):
     group, placed, trust = solve("ice-blobs", 0)

@@ -66,7 +66,6 @@ def test_a_file_is_placed_whole_from_the_lines_of_a_sample(tmp_path, monkeypatch
     assert np.array_equal(again.sample, result.sample) and np.array_equal(again.rotations, result.rotations)
 
 
-@pytest.mark.usefixtures("one_thread")
 def test_classes_and_their_symmetry_reach_the_rest():
     result = run(SMALL, k=300, map="tetramer", mix="motor", classes=2, watch=False, cache=StageCache())
     same = result.sorting.nearest == result.truth_classes
@@ -77,7 +76,6 @@ def test_classes_and_their_symmetry_reach_the_rest():
     assert np.mean(result.registration().errors_deg < 15) > 0.9
 
 
-@pytest.mark.usefixtures("one_thread")
 def test_the_rest_get_2d_classes_and_the_users_choice_holds_for_them():
     settings = SMALL.replace(k=420, junk=0.2, averages=8)
     everything = run(settings, watch=False, cache=StageCache())

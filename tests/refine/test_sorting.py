@@ -14,8 +14,6 @@ from orient_core.storage.saved_run import load_run
 from orient_ui.figures.views import estimated_views
 from orient_ui.presets import load_presets
 
-pytestmark = pytest.mark.usefixtures("one_thread")
-
 SMALL = {"k": 150, "box": 32, "snr": 1, "refine": True, "watch": False}
 
 

@@ -12,8 +12,6 @@ from orient_core.storage.folder import write_run
 from orient_core.storage.saved_run import load_run, run_bytes
 from orient_core.volume.self_rotation import measure_group
 
-pytestmark = pytest.mark.usefixtures("one_thread")
-
 SMALL = {"k": 120, "box": 32, "snr": 1, "refine": True, "watch": False}
 
 
