@@ -35,7 +35,7 @@ def other_views(estimate: Estimate, group: Group) -> Array | None:
             >= _MOST_EVEN_SHARE
         ):
             return None
-        others = ~views_near(views, faces, group, _FACE_DEG).any(axis=1)
+        others = views_near(views, faces, group, _FACE_DEG).sum(axis=1) == 0
         if others.mean() > 1 - share:
             continue
         if len(faces) == 1 and others.sum() < FEWEST_RARE:

@@ -11,17 +11,24 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.geometry.symmetry import IDENTITY, Group, point_group, turn_group
+from orient_core.refine.faces import other_views
 from orient_core.refine.outcome import GroupScore
 from orient_core.refine.placing import GridPlacer, Priors, even_views
+from orient_core.refine.polishing import Polishing
 from orient_core.refine.search.attempt import Attempt, Search
 from orient_core.refine.search.numbers import (
+    AGREE,
     FINE,
+    FOLDS,
     LEAST_MATCH,
     MOST_LOSS,
+    SHARPENING,
     SIGNIFICANT,
     TESTED_GROUPS,
     TESTED_IMAGES,
 )
+from orient_core.refine.search.optimiser import in_step
+from orient_core.volume.alignment import Alignment
 from orient_core.volume.projector import Projector, sampling_grid
 from orient_core.volume.self_rotation import Placement, Seen, propose_groups, slide
 from orient_core.volume.slices import cut_slices
@@ -69,6 +76,19 @@ def is_worse(fits: Array, others: Array) -> bool:
     return gain > SIGNIFICANT * error
 
 
+def _proposals(search: Search, found: Attempt) -> list[Placement]:
+    """The grid smears a narrow face into the gap beside it, and so hides the group. Polishing undoes that."""
+    source = found.source
+    is_open = other_views(found.estimate, found.group) is not None
+    if is_open and found.agreement >= AGREE and not search.is_small:
+        poses = found.estimate.replacing(found.others, found.placed)
+        polishing = Polishing(search.spectra, poses, search.shifted, search.rng, found.group, SHARPENING)
+        list(in_step([polishing], search.tick))
+        source = Alignment(search.spectra.crop(FINE), polishing.estimate, FOLDS, search.tick, found.group)
+    seen = Seen(source.estimate.rotations[source.estimate.kept], sampling_grid(source.sums, source.power))
+    return propose_groups(source.projector.volume, seen=seen)
+
+
 def score_groups(
     search: Search, found: Attempt
 ) -> tuple[Placement | None, list[GroupScore], list[Placement]]:
@@ -90,8 +110,7 @@ def score_groups(
         placer = GridPlacer(spectra, estimate, precision, priors, np.random.default_rng(seed))
         return placer.place_all(_Averaged(volume, sampling, group, centre, asymmetry), search.tick)[1]
 
-    seen = Seen(source.estimate.rotations[source.estimate.kept], sampling)
-    larger = [each for each in propose_groups(volume, seen=seen) if len(each.group) > len(source.group)]
+    larger = [each for each in _proposals(search, found) if len(each.group) > len(source.group)]
     places = [each for each in larger if each.name not in search.refuted][:TESTED_GROUPS]
     if not places:
         return None, [], []

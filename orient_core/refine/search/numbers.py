@@ -45,6 +45,7 @@ MOST_WINDOWS = 4
 SIGNIFICANT = 3.0  # Standard errors by which two maps must differ in how well they predict other images.
 TESTED_GROUPS = 4  # The best matches are tested,
 TESTED_IMAGES = 300  # on this many images.
+SHARPENING = 8  # Rounds off the grid, each of which draws the views of a narrow face a little closer.
 LEAST_MATCH = 0.3  # Averaging over a group that matches less removes more of the map than it leaves.
 CLEAR_MATCH = 0.7  # A group that matches so well gets a trial even on a good map.
 MOST_LOSS = 0.35  # Of its gain over junk, a poor map may lose this share by being averaged over its group.
