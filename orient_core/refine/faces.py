@@ -1,5 +1,8 @@
 """A set in which nearly all particles show a face or two. Only the few others then fix the map."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from orient_core.data import Array, even_sample
@@ -20,8 +23,20 @@ _CANDIDATES = 200
 _COUNTED = 1000
 
 
-def other_views(estimate: Estimate, group: Group) -> Array | None:
-    """The kept images that show none of the common faces. None unless nearly all do."""
+class Faces(NamedTuple):
+    views: Array
+    """(n, 3) the middle of each."""
+    others: Array
+    """The kept images that show none of them."""
+
+    def left_out(self, estimate: Estimate, group: Group) -> list[Estimate]:
+        """For each face, the estimate without it and its rim. A search then has to join it anew."""
+        near = views_near(estimate.rotations[:, :, 2], self.views, group, 1.5 * _FACE_DEG)
+        return [replace(estimate, members=estimate.membership * ~each) for each in near.T]
+
+
+def find_faces(estimate: Estimate, group: Group) -> Faces | None:
+    """None unless nearly all kept images show one of a few."""
     kept = np.flatnonzero(estimate.kept)
     views = estimate.rotations[kept, :, 2]
     faces = np.empty((0, 3))
@@ -36,10 +51,6 @@ def other_views(estimate: Estimate, group: Group) -> Array | None:
         ):
             return None
         others = views_near(views, faces, group, _FACE_DEG).sum(axis=1) == 0
-        if others.mean() > 1 - share:
-            continue
-        if len(faces) == 1 and others.sum() < FEWEST_RARE:
-            # A lone face has nothing to be joined with, and its own rim may close the map.
-            others = ~views_near(views, faces, group, _FACE_DEG / 2)[:, 0]
-        return kept[others]
+        if others.mean() <= 1 - share:
+            return Faces(faces, kept[others])
     return None

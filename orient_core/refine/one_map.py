@@ -10,7 +10,7 @@ from orient_core.data import Array, DensityMap, Rotations, ShiftsInPixels, Stack
 from orient_core.geometry.registration import register, register_consensus
 from orient_core.geometry.rotations import angles_between
 from orient_core.geometry.symmetry import IDENTITY, Group, nearest_copies
-from orient_core.refine.faces import FEWEST_RARE, other_views
+from orient_core.refine.faces import FEWEST_RARE, find_faces
 from orient_core.refine.hints import Hints
 from orient_core.refine.mixtures import LEAST_SPECIES, splits_in_two, unexplained_shares
 from orient_core.refine.outcome import Poses, RefinedClass
@@ -321,10 +321,10 @@ def _compare_rare(
     first: Polishing, second: Polishing, moved: Estimate, equivalent: Group, tick: Tick
 ) -> float | None:
     """That share among the rare views. The common faces would hide that they are all misplaced."""
-    rows = other_views(moved, equivalent)
-    if rows is None or len(rows) < FEWEST_RARE:
-        return None if rows is None else 0.0
-    rows = rows[: _COMPARED_IMAGES // 4]
+    faces = find_faces(moved, equivalent)
+    if faces is None or len(faces.others) < FEWEST_RARE:
+        return None if faces is None else 0.0
+    rows = faces.others[: _COMPARED_IMAGES // 4]
     placed = _place_across(first, second, rows, tick).rotations
     errors = angles_between(nearest_copies(moved.rotations[rows], placed, equivalent), placed)
     return float(np.mean(np.degrees(errors) < AGREEING_DEG))

@@ -11,12 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import orientlab
+from benchmarks import betagal
 from orient_core import InputError, run
 from orient_core.data import Stack
-from orient_core.geometry.registration import register
+from orient_core.geometry.registration import register, register_consensus
 from orient_core.geometry.symmetry import point_group
 from orient_core.imaging.fsc import correlate_shells
-from orient_core.io import write_poses
+from orient_core.io import read_poses, write_poses
 from orient_core.io.metadata import Metadata
 from orient_core.io.star import Table
 from orient_core.particles import DataSet
@@ -192,12 +193,19 @@ def test_added_images_count_at_every_copy_of_their_pose(placed):
 
 
 def test_a_fifth_of_the_real_picks_is_placed_on_the_map_of_the_others(shared_data, tmp_path):
-    from benchmarks import adding
-
-    four, fifth = adding.split(tmp_path, 2)
-    result = orientlab.run(images=fifth, onto=orientlab.run(images=four, refine=True, watch=False))
+    table = shared_data / betagal.PARTICLES
+    lines = table.read_text().replace("@Extract/", f"@{table.parents[1]}/").splitlines(keepends=True)
+    (tmp_path / "four.star").write_text("".join(line for line in lines if "_00023_" not in line))
+    (tmp_path / "fifth.star").write_text(
+        "".join(line for line in lines if "_00023_" in line or "@" not in line)
+    )
+    four = orientlab.run(images=tmp_path / "four.star", refine=True, watch=False)
+    result = orientlab.run(images=tmp_path / "fifth.star", onto=four)
     assert (result.k, result.symmetry, result.diagnosis.trust) == (1157, "D2", "reliable")
-    assert adding.placed(result, 2) > 92 and result.resolution < 8
+    rows = np.array(betagal.known_rows(result.particles()["image"].tolist()))
+    known = read_poses(shared_data / "betagal/reference_poses.star").rotations
+    errors = register_consensus(result.rotations[rows], known, point_group("D2")).errors_deg
+    assert np.mean(errors[rows >= four.k] < 15) > 0.92 and result.resolution < 8
 
 
 def test_new_images_without_a_pixel_size_get_no_guess(first, tmp_path):

@@ -10,13 +10,18 @@ from orient_core import run
 from orient_core.diagnose.answers import answer
 from orient_core.geometry.rotations import random_rotations, turn_views
 from orient_core.geometry.symmetry import IDENTITY, point_group
-from orient_core.refine.faces import other_views
+from orient_core.refine.faces import find_faces
 from orient_core.volume.estimate import point_estimate
 
 
 def test_bright_crystals_of_ice_stay_out_of_the_map(shared_data):
     group, placed, trust = solve("ice-blobs", 0)
     assert (group, trust) == ("C1", "reliable") and placed > 85
+
+
+def test_a_gap_in_the_views_does_not_hide_the_group(shared_data):
+    group, placed, trust = solve("hidden-group", 0)
+    assert (group, trust) == ("C4", "reliable") and placed > 90
 
 
 def test_classes_of_bright_ellipses_are_dropped(tmp_path):
@@ -65,7 +70,8 @@ def test_only_a_face_that_nearly_all_show_sets_the_other_views_apart(share, grou
     poses = random_rotations(1000, np.random.default_rng(0))
     count = round(1000 * share)
     poses[:count] = turn_views(poses[:count], np.tile([0.6, 0, 0.8], (count, 1)))
-    found = other_views(point_estimate(poses), group)
+    faces = find_faces(point_estimate(poses), group)
+    found = faces and faces.others
     assert found is None if others is None else 0.75 * others < len(found) <= others and found.min() >= count
 
 
@@ -74,5 +80,10 @@ def test_two_faces_are_judged_by_the_views_between_them():
     poses = random_rotations(1000, rng)
     views = np.repeat([[0.0, 0, 1], [1, 0, 0]], 480, axis=0) + 0.05 * rng.standard_normal((960, 3))
     poses[:960] = turn_views(poses[:960], views / np.linalg.norm(views, axis=1, keepdims=True))
-    rare = other_views(point_estimate(poses), IDENTITY)
-    assert 20 < len(rare) <= 40 and rare.min() >= 960
+    faces = find_faces(point_estimate(poses), IDENTITY)
+    assert 20 < len(faces.others) <= 40 and faces.others.min() >= 960
+    left = [
+        each.kept[:960].reshape(2, -1).mean(axis=1).tolist()
+        for each in faces.left_out(point_estimate(poses), IDENTITY)
+    ]
+    assert sorted(left) == [[0, 1], [1, 0]]

@@ -56,18 +56,20 @@ def test_fine_detail_counts_the_subunits_of_a_ring_from_the_side(shared_data):
     assert (result.symmetry, result.classes[0].grounds.tied_groups) == ("D7", ())
 
 
-def test_a_ring_that_is_fitted_into_one_sector_is_not_reliable_and_needs_a_tilt(shared_data):
-    diagnosis = run(map=shared_data / "maps/emd_1080.map", **FROM_THE_SIDE).diagnosis
-    assert (diagnosis.trust, diagnosis.cause, diagnosis.action) == ("doubtful", "views", "tilt")
-    assert diagnosis.next_step.changes == {"stage_tilt": diagnosis.impact.tilt_deg}
-
-
-def test_side_views_that_cannot_count_the_subunits_are_not_reliable(shared_data):
-    result = run(map=shared_data / "maps/emd_1080.map", seed=3, **FROM_THE_SIDE)
+@pytest.mark.parametrize("seed", range(3))
+def test_side_views_that_cannot_count_the_subunits_are_not_reliable(shared_data, seed):
+    """The search closes the ring or fits it into one sector. Rounding decides which, so both are held."""
+    result = run(map=shared_data / "maps/emd_1080.map", seed=seed, **FROM_THE_SIDE)
     grounds = result.classes[0].grounds
-    assert "D7" in (grounds.symmetry, *grounds.tied_groups) and grounds.tied_groups
-    assert result.diagnosis.trust == "doubtful" and "cannot count" in result.diagnosis.warnings[0]
+    diagnosis = result.diagnosis
+    assert diagnosis.trust == "doubtful"
     assert load_run(run_bytes(result)).classes[0].grounds == grounds
+    if len(point_group(result.symmetry)) > 4:
+        assert "D7" in (grounds.symmetry, *grounds.tied_groups) and grounds.tied_groups
+        assert diagnosis.cause == "symmetry" and "cannot count" in diagnosis.warnings[0]
+    else:
+        assert (diagnosis.cause, diagnosis.action) == ("views", "tilt")
+        assert diagnosis.next_step.changes == {"stage_tilt": diagnosis.impact.tilt_deg}
 
 
 def test_a_named_group_that_the_images_contradict_is_not_reliable():

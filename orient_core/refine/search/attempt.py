@@ -12,6 +12,7 @@ from orient_core.data import Array, Stack
 from orient_core.geometry.registration import register_consensus
 from orient_core.geometry.rotations import random_rotations
 from orient_core.geometry.symmetry import Group, point_group
+from orient_core.refine.faces import Faces, find_faces
 from orient_core.refine.hints import Extent, Hints
 from orient_core.refine.outcome import Grounds
 from orient_core.refine.placing import place_against
@@ -81,6 +82,11 @@ class Attempt:
     def agreement(self) -> float:
         return self.grounds.agreement or 0.0
 
+    @lazy
+    def faces(self) -> Faces | None:
+        """The few that nearly all images show, if they do. The map may then be open."""
+        return find_faces(self.estimate, self.group)
+
     @property
     def extent(self) -> Extent:
         search = self.search
@@ -89,13 +95,17 @@ class Attempt:
             search.extents[self.estimate] = found
         return search.extents[self.estimate]
 
+    @property
+    def joint(self) -> Estimate:
+        """All images against the better map."""
+        return self.estimate.replacing(self.others, self.placed)
+
     def joint_poses(self, search: "Search", symmetry: str) -> Estimate | None:
-        """All images against the better map, as a start for a search in any window.
+        """Those as a start for a search in any window.
 
         None for a group that the map does not lie on the axes of.
         """
-        joint = self.estimate.replacing(self.others, self.placed)
-        joint = joint.rescaled(self.search.spectra.window / search.spectra.window)
+        joint = self.joint.rescaled(self.search.spectra.window / search.spectra.window)
         return joint if symmetry == self.symmetry else joint.spread(self.group) if symmetry == "C1" else None
 
     def with_grounds(self, **changes: object) -> "Attempt":
@@ -186,15 +196,15 @@ class Search:
         (joint,) = yield from self._optimise([(slice(None), start)], symmetry, (COARSE, FINE))
         return (yield from self._part(joint.estimate, symmetry))
 
-    def race(self, symmetry: str, earlier: Estimate | None, count: int) -> Rounds[tuple[Attempt, Estimate]]:
-        """Of `count` starts, those go on that explain the images best. `earlier` poses are one of them.
+    def race(self, symmetry: str, earlier: list[Estimate], count: int) -> Rounds[tuple[Attempt, Estimate]]:
+        """Of `count` new starts and the `earlier` ones, those go on that explain the images best.
 
         Also returns the runner-up's poses for the first images.
         """
         rows = slice(max(2 * len(self.spectra) // len(point_group(symmetry)), FEWEST_WITH_GROUP))
         spectra = self.spectra[rows]
         starts = draw_starts(self.hints.take(rows), spectra, count, symmetry, self.rng, self.tick)
-        starts += [] if earlier is None else [earlier[rows]]
+        starts += [each[rows] for each in earlier]
         optimisers = [self._optimiser(spectra, each, symmetry, (COARSE, FINE)) for each in starts]
         for survivors in HEATS:
             for _ in islice(in_step(optimisers, self.tick), PATIENCE):

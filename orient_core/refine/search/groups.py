@@ -11,7 +11,6 @@ import numpy as np
 
 from orient_core.data import Array
 from orient_core.geometry.symmetry import IDENTITY, Group, point_group, turn_group
-from orient_core.refine.faces import other_views
 from orient_core.refine.outcome import GroupScore
 from orient_core.refine.placing import GridPlacer, Priors, even_views
 from orient_core.refine.polishing import Polishing
@@ -79,12 +78,10 @@ def is_worse(fits: Array, others: Array) -> bool:
 def _proposals(search: Search, found: Attempt) -> list[Placement]:
     """The grid smears a narrow face into the gap beside it, and so hides the group. Polishing undoes that."""
     source = found.source
-    is_open = other_views(found.estimate, found.group) is not None
-    if is_open and found.agreement >= AGREE and not search.is_small:
-        poses = found.estimate.replacing(found.others, found.placed)
-        polishing = Polishing(search.spectra, poses, search.shifted, search.rng, found.group, SHARPENING)
-        list(in_step([polishing], search.tick))
-        source = Alignment(search.spectra.crop(FINE), polishing.estimate, FOLDS, search.tick, found.group)
+    if found.faces and found.agreement >= AGREE and not search.is_small:
+        finer = Polishing(search.spectra, found.joint, search.shifted, search.rng, found.group, SHARPENING)
+        list(in_step([finer], search.tick))
+        source = Alignment(search.spectra.crop(FINE), finer.estimate, FOLDS, search.tick, found.group)
     seen = Seen(source.estimate.rotations[source.estimate.kept], sampling_grid(source.sums, source.power))
     return propose_groups(source.projector.volume, seen=seen)
 

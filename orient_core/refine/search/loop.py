@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from orient_core.refine.faces import other_views
 from orient_core.refine.search.attempt import Attempt, Rounds, Search, adopt_frame
 from orient_core.refine.search.groups import is_worse
 from orient_core.refine.search.numbers import (
@@ -25,6 +24,7 @@ from orient_core.volume.self_rotation import is_round
 _APART = "Searched each half of the images alone"
 _TOGETHER = "Searched all images together, then each half alone"
 _RACE = "Raced several starts"
+_REJOIN = "Raced several ways to join the common faces"
 
 
 class Start(NamedTuple):
@@ -93,6 +93,9 @@ def _propose(search: Search, best: list[Attempt], symmetry: str) -> Iterator[Sta
     while diameter := next_diameter(best[0], tried):
         tried.append(diameter)
         yield Start(_RACE, search.resized(diameter), freest())
+    # Independent searches often join two faces in the same wrong way.
+    if best[0].faces and len(best[0].faces.views) > 1 and best[0].agreement >= AGREE:
+        yield Start(_REJOIN, best[0].search, best[0].symmetry)
     if is_open() and best[0].agreement >= DISAGREE:
         yield Start(_RACE, best[0].search, freest())
     # Beside a sound map, the one other start that a race takes to its end is seldom the one that finds it.
@@ -105,7 +108,11 @@ def _run(start: Start, best: Attempt | None, poses: Estimate) -> Rounds[Attempt]
     witness = None
     if start.how == _RACE:
         earlier = best.joint_poses(search, start.symmetry) if best and start.goes_on else None
-        found, witness = yield from search.race(start.symmetry, earlier, start.entrants)
+        found, witness = yield from search.race(start.symmetry, [earlier] if earlier else [], start.entrants)
+    elif start.how == _REJOIN:
+        assert best and best.faces
+        loosened = best.faces.left_out(best.joint, best.group)
+        found, witness = yield from search.race(start.symmetry, loosened, STARTS - len(loosened))
     elif start.how == _TOGETHER:
         found = yield from search.together(
             (best and best.joint_poses(search, start.symmetry)) or poses, start.symmetry
@@ -165,5 +172,5 @@ def _judge(start: Start, best: Attempt, found: Attempt) -> Attempt:
 def _same_poses(estimate: Estimate, attempt: Attempt) -> bool:
     """A few images can be made to fit nearly any map, and each of a few faces agrees with itself in any."""
     share = adopt_frame(estimate, attempt.estimate[: len(estimate.scales)], attempt.group)[1]
-    is_loose = attempt.search.is_small or other_views(attempt.estimate, attempt.group) is not None
+    is_loose = attempt.search.is_small or attempt.faces
     return share >= (CLOSE if is_loose else AGREE)

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from orient_core.geometry.symmetry import has_turns, point_group, turn_group
-from orient_core.refine.faces import other_views
 from orient_core.refine.search.attempt import Attempt, Rounds, Search
 from orient_core.refine.search.groups import is_worse, score_groups
 from orient_core.refine.search.numbers import AGREE, CLEAR_MATCH, CLOSE, FEW_FROM_ABOVE, FINE, SHELL
@@ -20,9 +19,7 @@ def find_group(search: Search, found: Attempt) -> Rounds[Attempt]:
         new = [score for score in scores if score.name not in known]
         found = found.with_grounds(groups=(*found.grounds.groups, *new))
         # A poor or open map hides its symmetry, which a few rounds with the group may bring out.
-        is_poor = (
-            found.agreement < CLOSE or search.is_small or other_views(found.estimate, found.group) is not None
-        )
+        is_poor = found.agreement < CLOSE or search.is_small or bool(found.faces)
         likely = [each for each in hinted if is_poor or each.score >= CLEAR_MATCH]
         for place in [shown] if shown else likely:
             trial = yield from search.impose(found, place)
