@@ -7,16 +7,15 @@ import sys
 from typing import Any
 
 _INTERRUPTED = 130
+_OBJECTS_PER_COLLECTION = 20_000
 
 
 def main() -> None:
     signal.signal(signal.SIGINT, _leave)
-    # Loading makes many objects and no garbage, so collecting them, now or later, only takes time.
-    gc.disable()
+    # Loading makes many objects and no garbage, so collecting them often only takes time.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     from orient_ui.cli import main as command
 
-    gc.freeze()
-    gc.enable()
     try:
         signal.signal(signal.SIGINT, _unwind)
         command()

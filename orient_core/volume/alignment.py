@@ -74,8 +74,9 @@ class Alignment:
         projector = like.projector.resized(spectra.size) if like else None
         # Per image, the whitened products: slice with slice, slice with image, residual with residual.
         self._products = np.zeros((len(spectra), 3))
-        for index in range(len(self._folds)):
-            self._refit_fold(index, projector, None, part(tick, index / folds / 2, (index + 1) / folds / 2))
+        map_batches(
+            lambda fold: self._refit_fold(fold.start, projector, None, no_tick), folds, 1, part(tick, 0, 0.5)
+        )
         self._update_map()
         if like is None:
             self.sweep(None, part(tick, 0.5, 1))

@@ -4,13 +4,13 @@ Smooth maps look more symmetric than they are, so the self-rotation only propose
 when the map is averaged over it. So the largest group is taken that does not predict significantly worse.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from orient_core.data import Array
-from orient_core.geometry.symmetry import IDENTITY, Group, point_group, turn_group
+from orient_core.geometry.symmetry import Group
 from orient_core.refine.outcome import GroupScore
 from orient_core.refine.placing import GridPlacer, Priors, even_views
 from orient_core.refine.polishing import Polishing
@@ -27,6 +27,8 @@ from orient_core.refine.search.numbers import (
     TESTED_IMAGES,
 )
 from orient_core.refine.search.optimiser import in_step
+from orient_core.runtime.control import Tick
+from orient_core.runtime.parallel import lazy, side_by_side
 from orient_core.volume.alignment import Alignment
 from orient_core.volume.projector import Projector, sampling_grid
 from orient_core.volume.self_rotation import Placement, Seen, propose_groups, slide
@@ -50,7 +52,7 @@ class _Averaged(Projector):
     centre: Array
     asymmetry: float
 
-    @cached_property
+    @lazy
     def _centred(self) -> Projector:
         return Projector(slide(self.volume, -self.centre))
 
@@ -102,17 +104,18 @@ def score_groups(
     priors = Priors(even_views, 0.0)
     seed = search.rng.integers(2**32)
 
-    def predict(group: Group, centre: Array, asymmetry: float = 0.0) -> Array:
+    def predict(place: Placement, asymmetry: float, tick: Tick) -> Array:
         # Every map meets the same grid and shifts, whose coarseness then cancels.
         placer = GridPlacer(spectra, estimate, precision, priors, np.random.default_rng(seed))
-        return placer.place_all(_Averaged(volume, sampling, group, centre, asymmetry), search.tick)[1]
+        return placer.place_all(_Averaged(volume, sampling, place.group, place.centre, asymmetry), tick)[1]
 
     larger = [each for each in _proposals(search, found) if len(each.group) > len(source.group)]
     places = [each for each in larger if each.name not in search.refuted][:TESTED_GROUPS]
     if not places:
         return None, [], []
-    plain = predict(IDENTITY, np.zeros(3))
-    fits = {place: predict(place.group, place.centre) for place in places}
+    tasks = [partial(predict, each, 0) for each in (Placement("C1"), *places)]
+    plain, *others = side_by_side(tasks, search.tick)
+    fits = dict(zip(places, others, strict=True))
     best = max([plain, *fits.values()], key=np.mean)
     scores = [GroupScore(place.name, place.score, *mean_gain(fits[place], plain)) for place in places]
     close = sorted((each for each in places if each.score >= LEAST_MATCH), key=lambda each: -len(each.group))
@@ -120,9 +123,9 @@ def score_groups(
         if is_worse(fits[place], best):
             continue
         # Half of the asymmetry has a quarter of its noise, and so shows a missing subunit sooner than all.
-        nearly = is_worse(fits[place], predict(place.group, place.centre, 0.5))
-        smeared = turn_group(point_group(_ALL_TURNS), place.frame)
-        if not nearly and is_worse(predict(smeared, place.centre), fits[place]):
+        rivals = partial(predict, place, 0.5), partial(predict, replace(place, name=_ALL_TURNS), 0)
+        nearly, smeared = side_by_side(rivals, search.tick)
+        if not is_worse(fits[place], nearly) and is_worse(smeared, fits[place]):
             return place, scores, []
     # A group that takes away most of what the map explains is not worth a trial.
     close = [each for each in close if mean_gain(plain, fits[each])[0] < MOST_LOSS * found.gain]

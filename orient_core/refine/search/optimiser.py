@@ -51,8 +51,12 @@ class Optimiser:
         self._sizes = list(sizes)
         self._history: list[float] = []
 
+    @property
+    def size(self) -> int:
+        return self._sizes[0]
+
     def step(self, tick: Tick) -> None:
-        size = self._sizes[0]
+        size = self.size
         if not self._history:
             start = self.estimate if self._anchored else self.estimate.centred(self.group)
             spectra = self.spectra.crop(size)
@@ -96,11 +100,16 @@ def shift_spread(estimate: Estimate, shifted: bool) -> float:
 class Stepper(Protocol):
     done: bool
 
+    @property
+    def size(self) -> int: ...
+
     def step(self, tick: Tick) -> None: ...
 
 
 def in_step(steppers: Sequence[Stepper], tick: Tick) -> Iterator[None]:
     """Give each a round at the same time, and yield, until all are done."""
-    while going := [each.step for each in steppers if not each.done]:
-        side_by_side(going, tick)
+    while going := [each for each in steppers if not each.done]:
+        # Rounds of one size take equally long, so no core waits for another.
+        smallest = min(each.size for each in going)
+        side_by_side([each.step for each in going if each.size == smallest], tick)
         yield
