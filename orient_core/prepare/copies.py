@@ -131,7 +131,8 @@ def _pair_up(images: Images, rows: Array, tick: Tick) -> Array:
 
     def find_partners(batch: slice) -> Array:
         """Each image's likeliest original among those before it."""
-        likeness = np.tril(sizes[batch] @ sizes[: batch.stop].T, batch.start - 1)
+        likeness = sizes[batch] @ sizes[: batch.stop].T
+        likeness[:, batch] = np.tril(likeness[:, batch], -1)
         later = np.flatnonzero(likeness.max(axis=1) > _ALIKE)
         earlier = likeness[later].argmax(axis=1)
         later += batch.start

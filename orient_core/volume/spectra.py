@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.fft
 
 from orient_core.data import Array, ShiftsInPixels, ShiftsInWindows
 from orient_core.imaging.particle import measure_particle
@@ -128,19 +129,24 @@ def reduce_images(
     # Grey values come on any scale, and their squares must fit in float32.
     unit = unit or window * float(np.sqrt(np.mean(np.square(images[rows[:64]], dtype=np.float64)))) or 1.0
     values = np.empty((len(rows), len(kx)), np.complex64)
-    # Only the lowest frequencies are kept, of a window of any width, so two products beat an FFT.
-    turns = np.outer(np.arange(size) - size // 2, np.arange(window)) / window
-    down = np.exp(-2j * np.pi * turns).astype(np.complex64)
-    across = np.ascontiguousarray(down[size // 2 :].T)
 
     def work(batch: slice) -> None:
         scaled = (images[rows[batch]] / unit).astype(np.float32, copy=False)
-        half = _cut_windows(scaled, middles[batch], window).reshape(-1, window) @ across.view(np.float32)
-        whole = down @ half.view(np.complex64).reshape(len(scaled), window, -1)
-        values[batch] = whole[:, ky + size // 2, kx]
+        values[batch] = _low_frequencies(_cut_windows(scaled, middles[batch], window), size)[:, ky, kx]
 
     map_batches(work, len(rows), max(1, _PIXELS_PER_BATCH // max(box, window) ** 2), tick)
     return Spectra(values, size, window, unit)
+
+
+def _low_frequencies(squares: Array, size: int) -> Array:
+    """Their real FFT, cropped to `size`. Where that drops much, two small products are quicker."""
+    count, window, _ = squares.shape
+    if size == window:
+        return scipy.fft.rfft2(squares)
+    turns = np.outer(scipy.fft.fftfreq(size, 1 / size), np.arange(window)) / window
+    down = np.exp(-2j * np.pi * turns).astype(np.complex64)
+    across = np.ascontiguousarray(down[: size // 2].T).view(np.float32)
+    return down @ (squares.reshape(-1, window) @ across).view(np.complex64).reshape(count, window, -1)
 
 
 @kernel

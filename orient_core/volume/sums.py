@@ -10,6 +10,7 @@ import numpy as np
 import scipy.fft
 
 from orient_core.data import Array, Stack, Volume
+from orient_core.geometry.sphere import fibonacci_sphere
 from orient_core.geometry.symmetry import Group
 from orient_core.imaging.ctf import transfer
 from orient_core.imaging.fsc import shell_numbers, shell_radii
@@ -21,6 +22,7 @@ from orient_core.volume.projector import Projector, empty_sums, finish_sums
 from orient_core.volume.spectra import Spectra, disc, recentre, reduce_images
 
 _CHUNK = 100
+_AXES = fibonacci_sphere(48)[:24]
 # Where the CTF is weaker than this an image counts for nothing, and may be divided by anything.
 _LEAST_TRANSFER = 1e-4
 # Relative to its shell's mean. Cutting the sums to the box leaks a little into directions that no image saw.
@@ -63,8 +65,10 @@ def add_residuals(
 ) -> None:
     """Add what the projector leaves unexplained of the images at `rows`, with each one's CTF undone."""
     plane = disc(spectra.size)
+    # Slices of like views touch the same part of the grid, which then stays in the processor's cache.
+    order = np.argsort(np.abs(estimate.rotations[:, :, 2] @ _AXES.T).argmax(axis=1), kind="stable")
     for start in range(0, len(rows), _CHUNK):
-        some = slice(start, start + _CHUNK)
+        some = order[start : start + _CHUNK]
         own = estimate[some]
         rotations = np.ascontiguousarray(own.rotations)
         factors = (

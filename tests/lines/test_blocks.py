@@ -8,6 +8,7 @@ from orient_core.analysis import Analysis
 from orient_core.geometry.rotations import random_rotations
 from orient_core.lines import blocks
 from orient_core.lines.exact import exact_lines
+from orient_core.lines.residuals import pair_residuals
 from orient_core.pipeline import versions
 from orient_core.runtime.cache import StageCache
 from orient_core.solvers.dealt_pairs import DealtPairs
@@ -61,7 +62,11 @@ def test_images_are_judged_and_saved_with_lines_in_blocks(small_blocks):
     result = solve(k=500, box=32, snr=1)
     assert result.mse < 0.01 and result.diagnosis.trust == "reliable"
     residuals = Analysis.of_run(result).residuals
-    assert residuals.shape == (500,) and residuals.max() < 45
+    for rows, lines in result.lines.deals[0]:
+        poses = result.rotations[rows]
+        chords = pair_residuals(lines, lines.T, poses[:, None], poses, result.settings.n_theta)
+        angles = np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1)))
+        np.testing.assert_allclose(residuals[rows], angles.mean(axis=1, where=lines >= 0), atol=0.05)
     np.testing.assert_allclose(load_run(run_bytes(result)).table.residuals, residuals)
 
 
