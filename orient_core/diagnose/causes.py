@@ -112,7 +112,9 @@ def cause_of_map(trust: Trust, grounds: Grounds, given: Circumstances, settings:
     mixture = Cause("mixture", "The images hold more than one molecule, and one map cannot explain them.")
     if grounds.second_molecule:
         return mixture
-    if grounds.rare_agreement is not None and given.gain >= FAINT_GAIN:
+    # Junk gathers on a few views too, but with neither sure poses nor detail.
+    shows_faces = passes("probability", scores) or (trust.verdict != "failed" and passes("intricacy", scores))
+    if grounds.rare_agreement is not None and given.gain >= FAINT_GAIN and shows_faces:
         return Cause("views", "Nearly all particles show a face or two, which leaves the map open.")
     if is_faint and given.images >= _FEW_PARTICLES:
         share = (grounds.signal or 0) / AMPLE_SIGNAL

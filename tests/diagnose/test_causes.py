@@ -71,6 +71,15 @@ def test_a_cause_needs_evidence(grounds, given, cause, changes):
     assert cause_of_map(weigh(GOOD), grounds, USUAL._replace(**given), SETTINGS) is None
 
 
+@pytest.mark.parametrize(("agreement", "intricacy"), [(0.2, 0.25), (0.5, 0.08)])
+def test_junk_that_gathers_on_one_view_is_no_reason_to_tilt(agreement, intricacy):
+    grounds = replace(GOOD, agreement=agreement, rare_agreement=0.0)
+    trust = weigh_map(
+        grounds, np.ones(100, bool), np.full(100, 0.6 * agreement), {"intricacy": intricacy}, lambda: None
+    )
+    assert cause_of_map(trust, grounds, USUAL._replace(junk=0.6), SETTINGS).name == "junk"
+
+
 def test_a_window_that_the_run_widened_itself_is_not_blamed_on_neighbours():
     grounds = replace(GOOD, agreement=0.5)
     assert cause_of_map(weigh(grounds), grounds, USUAL._replace(diameter=400), SETTINGS).name == "unknown"

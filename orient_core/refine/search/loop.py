@@ -78,11 +78,11 @@ def _propose(search: Search, best: list[Attempt], symmetry: str) -> Iterator[Sta
     if is_open():
         # A map on which the halves agree needs only a witness.
         yield Start(_RACE, search, best[0].symmetry, entrants=1 if best[0].agreement >= CLOSE else STARTS)
-    is_poor = is_open() and (best[0].agreement < CLOSE or search.is_small)
-    # A few images of a shell are content with a part of its group.
-    is_part = search.is_small and best[0].symmetry not in ("C1", "O", "I")
+    is_poor = best[0].agreement < CLOSE or search.is_small
+    # Two searches of a shell may be content with the same part of its group.
     if (
-        (is_poor or is_part)
+        is_poor
+        and (is_open() or best[0].symmetry not in ("C1", "O", "I"))
         and not named
         and best[0].gain > FAINT_GAIN
         and is_round(best[0].source.projector.volume)
