@@ -13,7 +13,7 @@ from benchmarks.gauntlet.trial import SOLVABLE, Outcome, is_solvable, run_trial
 from benchmarks.report import ROOT, Report, in_workers
 from orient_core.settings.specs import Indices
 
-_SEEDS = {"random": "1065-1150", "clumped": "1041-1082", "faint": "1000-1002"}
+_SEEDS = {"random": "1065-1150", "clumped": "1083-1124", "faint": "1000-1002"}
 
 
 def main() -> None:

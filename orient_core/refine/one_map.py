@@ -20,6 +20,7 @@ from orient_core.refine.reference import REFERENCE_CYCLES, place_by_reference, r
 from orient_core.refine.search.attempt import Attempt, Rounds, Search, adopt_frame
 from orient_core.refine.search.loop import find_map
 from orient_core.refine.search.numbers import (
+    AGREE,
     AGREEING_DEG,
     CLOSE,
     COARSE,
@@ -313,8 +314,13 @@ def _show(images: Subset, rounds: Rounds[Attempt], hints: Hints, start: Estimate
 
 def _compare(first: Polishing, second: Polishing, equivalent: Group, tick: Tick) -> tuple[Estimate, float]:
     """The second half in the first one's frame, and the share of it that both maps place alike."""
-    placed = _place_across(first, second, slice(_COMPARED_IMAGES), tick)
-    return adopt_frame(second.estimate, placed, equivalent)
+    # A share near the verdict's level needs more images, lest chance decide.
+    for count in (_COMPARED_IMAGES, 4 * _COMPARED_IMAGES):
+        placed = _place_across(first, second, slice(count), tick)
+        moved, share = adopt_frame(second.estimate, placed, equivalent)
+        if not AGREE <= share < CLOSE:
+            break
+    return moved, share
 
 
 def _compare_rare(

@@ -4,10 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from orient_core.geometry.rotations import in_plane_poses
 from orient_core.geometry.symmetry import has_turns, point_group, turn_group
 from orient_core.refine.search.attempt import Attempt, Rounds, Search
 from orient_core.refine.search.groups import is_worse, score_groups
-from orient_core.refine.search.numbers import AGREE, CLEAR_MATCH, CLOSE, FEW_FROM_ABOVE, FINE, SHELL
+from orient_core.refine.search.numbers import (
+    AGREE,
+    CLEAR_MATCH,
+    CLOSE,
+    FEW_FROM_ABOVE,
+    FINE,
+    LEAST_RISE,
+    SHELL,
+)
+from orient_core.volume.estimate import Estimate
 from orient_core.volume.self_rotation import HIGHEST_FOLD, Placement, propose_groups
 
 
@@ -97,12 +107,27 @@ def _count_subunits(search: Search, found: Attempt) -> Rounds[Attempt]:
     while True:
         # From the side, an odd ring looks more like the next odd one than like an even one.
         for other in sorted(set(range(max(fold - 2, 3), min(fold + 2, HIGHEST_FOLD) + 1)) - set(tried)):
-            tried[other] = yield from search.impose(tried[fold], Placement(f"{kind}{other}"))
+            start = _respaced(tried[fold], fold / other)
+            tried[other] = yield from search.impose(start, Placement(f"{kind}{other}"))
         before = fold
         fold = max(tried, key=lambda each: tried[each].fits.mean())
         if not is_worse(tried[before].fits, tried[fold].fits):
             break
     search.say(f"Saw a ring from its side: of {min(tried)} to {max(tried)} subunits, {fold} fit best.")
     others = [each for each in sorted(tried) if fold % each]
-    ties = [each for each in others if not is_worse(tried[each].fits, tried[fold].fits)]
+    # Two searches with one group differ by about this much, beyond what chance does to the images.
+    slack = LEAST_RISE * tried[fold].gain
+    ties = [each for each in others if not is_worse(tried[each].fits + slack, tried[fold].fits)]
     return tried[fold].with_grounds(tied_groups=tuple(f"{kind}{each}" for each in ties))
+
+
+def _respaced(found: Attempt, ratio: float) -> Attempt:
+    """With every azimuth times `ratio`, so that each view keeps its place between two subunits."""
+
+    def respace(estimate: Estimate) -> Estimate:
+        poses = estimate.draws.rotations
+        azimuths = np.arctan2(poses[..., 1, 2], poses[..., 0, 2])
+        turns = in_plane_poses((1 - ratio) * azimuths.ravel()).reshape(poses.shape)
+        return replace(estimate, draws=replace(estimate.draws, rotations=turns @ poses))
+
+    return replace(found, estimate=respace(found.estimate), placed=respace(found.placed))
