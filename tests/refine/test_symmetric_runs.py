@@ -52,12 +52,12 @@ FROM_THE_SIDE = SMALL | {"k": 250, "snr": 0.3, "views": "side", "ctf": True}
 
 
 def test_distinct_subunits_of_a_ring_are_counted_from_the_side(tmp_path):
-    blobs = np.array([[9, 0, 5], [6, 5, -1], [4, -3, -7]]) @ point_group("C5").swapaxes(1, 2)
+    blobs = np.random.default_rng(0).normal([6, 0, 0], 2.5, (12, 3)) @ point_group("C4").swapaxes(1, 2)
     offsets = np.indices((32, 32, 32))[::-1].T - 16 - blobs.reshape(-1, 1, 1, 1, 3)
-    write_map(tmp_path / "ring.mrc", DensityMap(np.exp(-np.sum(offsets**2, axis=-1) / 4).sum(axis=0).T))
-    result = run(map=tmp_path / "ring.mrc", **FROM_THE_SIDE)
-    assert (result.symmetry, result.classes[0].grounds.tied_groups) == ("C5", ())
-    assert result.diagnosis.trust == "reliable" and "5 fit best" in " ".join(result.steps)
+    write_map(tmp_path / "ring.mrc", DensityMap(np.exp(-np.sum(offsets**2, axis=-1) / 3).sum(axis=0).T))
+    result = run(map=tmp_path / "ring.mrc", reference=tmp_path / "ring.mrc", **FROM_THE_SIDE)
+    assert (result.symmetry, result.classes[0].grounds.tied_groups) == ("C4", ())
+    assert result.diagnosis.trust == "reliable" and "4 fit best" in " ".join(result.steps)
 
 
 @pytest.mark.parametrize("seed", range(3))
