@@ -13,7 +13,8 @@ _OBJECTS_PER_COLLECTION = 20_000
 def main() -> None:
     signal.signal(signal.SIGINT, _leave)
     # Loading makes many objects and no garbage, so collecting them often only takes time.
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    # The older generations follow sooner, so that a night's run still frees its cycles.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION, 0, 0)
     from orient_ui.cli import main as command
 
     try:
