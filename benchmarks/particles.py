@@ -49,23 +49,11 @@ def refined(**changes: Any) -> Result:
 
 
 def score(changes: dict[str, Any]) -> dict[str, Any]:
-    """The summary of such a run, and how it did against its truth, in per cent."""
+    """The summary of such a run without junk, and the per cent of its particles that it `placed`."""
     result = refined(**changes)
-    fit, sorting = result.registration(), result.sorting
-    assert sorting is not None
-    species = np.ones(len(sorting.classes), int) if result.truth_classes is None else result.truth_classes
-    kept, figures = sorting.classes > 0, result.summary()
-    figures["caught"] = 100 * float(np.mean(~kept[species == 0])) if (species == 0).any() else None
-    if fit is not None:
-        right = fit.errors_deg < RIGHT_DEG
-        figures |= {"placed": 100 * right[species > 0].mean(), "lost": 100 * np.mean(~kept[species > 0])}
-        figures["each placed"] = [
-            100 * right[species == one].mean() for one in np.unique(species[species > 0])
-        ]
-        figures["claims"] = np.column_stack([sorting.probability, right])[kept].tolist()
-        same = np.mean(sorting.classes == species), np.mean(sorting.classes == 3 - species)
-        figures["sorted"] = 100 * max(same)
-    return figures
+    fit = result.registration()
+    assert fit is not None
+    return result.summary() | {"placed": 100 * np.mean(fit.errors_deg < RIGHT_DEG)}
 
 
 def true_cycles(result: Result, truth: Array, fit: Registration) -> float:
