@@ -16,7 +16,7 @@ from orient_core.runtime.parallel import map_batches
 from orient_core.volume.spectra import Spectra, reduce_images
 
 # Each pass tries only a few shifts about the best so far.
-_PASSES = 4
+_PASSES = 3
 _BATCH = 100
 
 

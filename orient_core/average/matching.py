@@ -98,7 +98,7 @@ class Templates:
         """
         form = layout(self.size)
         count = len(self.coefficients)
-        slots = LANES * -(-count // LANES)
+        slots = 2 * LANES * -(-count // (2 * LANES))
         weighted = np.zeros((slots, len(form.shells)), np.complex64)
         weighted[:count] = self.coefficients / self.variance[form.shells]
         blocks = np.ascontiguousarray(weighted.view(_F).reshape(slots // LANES, LANES, -1).swapaxes(1, 2))
@@ -118,10 +118,10 @@ class Templates:
             priors.astype(_F),
             np.empty((len(spectra), 0)) if quantiles is None else quantiles[:, None],
             0,
-            _NEVER,
+            False,
         )
-        shape = (trials.shape[1], len(blocks), 2, len(form.angles), LANES)
-        shift, block, _, angle, lane = np.unravel_index(picks[:, -1], shape)
+        shape = (trials.shape[1], len(blocks), len(form.angles), LANES)
+        shift, block, angle, lane = np.unravel_index(picks[:, -1], shape)
         each = np.arange(len(spectra))
         found = Matches(block * LANES + lane, -form.angles[angle], trials[each, shift])
         return found, form.turn(expand(spectra, found.shifts[:, None])[:, 0], -found.angles)

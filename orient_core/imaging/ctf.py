@@ -18,6 +18,9 @@ CTF_COLUMNS = (
 )
 """The columns of a (K, 7) array of CTF values, in Å, Å, degrees, kV, mm, a fraction and degrees."""
 
+Places = tuple[Array, ...]
+"""The rows and the columns of some points of a real FFT, or nothing for all."""
+
 
 class CtfColumns(NamedTuple):
     """The columns of such an array by name: `CtfColumns(*values.T)`. Each is a view that can be changed."""
@@ -31,9 +34,9 @@ class CtfColumns(NamedTuple):
     phase_shift_deg: Array
 
 
-def evaluate_ctf(values: Array, box: int, pixel_size: float) -> Array:
-    """(K, n, n // 2 + 1) float32 on the grid of a real FFT."""
-    kx, ky = np.broadcast_arrays(*(k / pixel_size for k in frequencies(box)))
+def evaluate_ctf(values: Array, box: int, pixel_size: float, at: Places = ()) -> Array:
+    """(K, n, n // 2 + 1) float32 on the grid of a real FFT, or (K, P) `at` some of its points."""
+    kx, ky = (k[at] / pixel_size for k in np.broadcast_arrays(*frequencies(box)))
     squared = kx**2 + ky**2
     terms = np.stack([squared, kx**2 - ky**2, 2 * kx * ky, squared**2, np.ones_like(squared)])
     return np.sin(np.tensordot(_phase_weights(values), terms, 1).astype(np.float32))
@@ -56,19 +59,15 @@ def _phase_weights(values: Array) -> Array:
     return np.stack(weights, axis=1)
 
 
-def transfer(stack: Stack, rows: slice | Array) -> Array | None:
-    """(k, n, n // 2 + 1) the factors between a projection and these prepared images; None if all are 1."""
-    count = len(np.arange(len(stack))[rows])
+def transfer(stack: Stack, rows: Array, at: Places = ()) -> Array | None:
+    """The factors between a projection and these prepared images, as `evaluate_ctf`; None if all are 1."""
+    whitening = None if stack.whitening is None else stack.whitening[at]
     if stack.ctf is None or not stack.pixel_size:
-        return (
-            None
-            if stack.whitening is None
-            else np.broadcast_to(stack.whitening, (count, *stack.whitening.shape))
-        )
-    factors = np.abs(evaluate_ctf(stack.ctf[rows], stack.box, stack.pixel_size))
+        return None if whitening is None else np.broadcast_to(whitening, (len(rows), *whitening.shape))
+    factors = np.abs(evaluate_ctf(stack.ctf[rows], stack.box, stack.pixel_size, at))
     if stack.premultiplied is not None:
         factors[stack.premultiplied[rows]] **= 2
-    return factors if stack.whitening is None else factors * stack.whitening
+    return factors if whitening is None else factors * whitening
 
 
 def radial_transfer(stack: Stack, rows: Array, cycles: Array) -> Array:

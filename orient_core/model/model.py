@@ -161,10 +161,9 @@ class Model(Displayed):
             if each.reconstruction and len(rows):
                 share = part(tick, index / len(maps), (index + 1) / len(maps))
                 halves = sorting.halves[rows]
-                sums = sum_images(
-                    each.reconstruction, batch.stack, rows, halves, batch.apart[rows], each.group, share
-                )
-                maps[index] = replace(each, sums=sums + each.sums if each.sums else sums)
+                images = batch.stack, rows, halves, batch.apart[rows]
+                sums = sum_images(each.reconstruction, *images, each.group, share, each.sums)
+                maps[index] = replace(each, sums=sums)
         return replace(self, maps=tuple(maps))
 
     def solved(self, tick: Tick = no_tick) -> "Model":

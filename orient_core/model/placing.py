@@ -24,7 +24,7 @@ from orient_core.refine.placing.placers import SHIFT_PASSES
 from orient_core.refine.polishing import POLISH_SIZES, SURE, learn_priors, wants_detail
 from orient_core.refine.search.numbers import FINE, FIRST_SHIFT_SPREAD
 from orient_core.runtime.control import Tick, part
-from orient_core.runtime.parallel import side_by_side
+from orient_core.runtime.parallel import own_threads, side_by_side
 from orient_core.volume.alignment import fit_noise
 from orient_core.volume.contrast import compare_with_slices, measure_contrast
 from orient_core.volume.estimate import Estimate, join_estimates, point_estimate
@@ -32,7 +32,6 @@ from orient_core.volume.grid import ball
 from orient_core.volume.projector import Projector, solvent_mask
 from orient_core.volume.reconstruction import Reconstruction
 from orient_core.volume.spectra import Spectra, disc
-from orient_core.volume.sums import wiener_spectra
 
 # These are enough for a mean CTF, and for the power of a map's slices.
 _TYPICAL_IMAGES = 100
@@ -55,13 +54,13 @@ class Target:
     def of(
         cls, found: Reconstruction, group: Group, diameter: float, examples: Particles, stack: Stack
     ) -> "Target":
-        assert found.halves is not None and found.weights is not None
-        halves = np.array([each.data for each in found.halves])
-        shells = shell_numbers(len(halves[0]))
+        shape = found.density.data.shape
+        shells = shell_numbers(shape[0])
         rows = even_sample(np.arange(len(stack)), _TYPICAL_IMAGES)
         transfer = radial_transfer(stack, rows, np.arange(shells.max() + 1)).mean(axis=0, dtype=np.float32)
-        spectra = wiener_spectra(halves, found.weights) * transfer[shells]
-        return cls(scipy.fft.irfftn(spectra, halves.shape[1:], axes=(1, 2, 3)), group, diameter, examples)
+        spectra = found.wiener_spectra * transfer[shells]
+        volumes = scipy.fft.irfftn(spectra, shape, axes=(1, 2, 3), overwrite_x=True, workers=own_threads())
+        return cls(volumes, group, diameter, examples)
 
     def projector(self, index: int, like: Spectra, box: int) -> Projector:
         """One of the volumes in the window, at the size and in the unit of these spectra."""

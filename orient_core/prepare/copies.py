@@ -34,6 +34,8 @@ _ALIKE_RIMS = 0.2
 _CHANCE = 6
 # Past this many images, comparing each with all others would take longer than the run.
 _MOST_COMPARED = 20_000
+# A sample holds both images of this many pairs, times the share of copies: five where that is 1 in 200.
+_SAMPLED_PAIRS = 1000
 _BATCH = 200
 # Of the distance at which a pick usually has its third neighbour.
 _CLOSE = 0.4
@@ -45,6 +47,8 @@ def find_originals(stack: Stack, tick: Tick) -> Array:
     pairs = [np.zeros((2, 0), int)]
     if find_background(stack.images).noisy:
         blocks = list(_blocks(stack))
+        if len(blocks) > 1 and not _sample_has_copies(stack.images, np.concatenate(blocks), part(tick, 0, 0)):
+            blocks = []
         for done, rows in enumerate(blocks):
             pairs.append(
                 rows[_pair_up(stack.images, rows, part(tick, done / len(blocks), (done + 1) / len(blocks)))]
@@ -106,6 +110,13 @@ def _blocks(stack: Stack) -> Iterator[Array]:
         rows = rows[np.argsort(points[rows, 2], kind="stable")]
     if len(rows) > 1:
         yield from np.array_split(rows, -(-len(rows) // _MOST_COMPARED))
+
+
+def _sample_has_copies(images: Images, rows: Array, tick: Tick) -> bool:
+    """Where a random sample of the rows has none, they are too few to lift the FSC."""
+    count = int(np.sqrt(_SAMPLED_PAIRS * len(rows)))
+    sample = np.sort(np.random.default_rng(0).permutation(rows)[:count])
+    return bool(_pair_up(images, sample, tick).size)
 
 
 def _pair_up(images: Images, rows: Array, tick: Tick) -> Array:

@@ -11,11 +11,12 @@ import scipy.fft
 
 from orient_core.data import Array
 from orient_core.runtime.jit import kernel
-from orient_core.runtime.parallel import own_threads
+from orient_core.runtime.parallel import map_batches, own_threads
 
 # In radii of the window. A softer edge would dim a particle that fills it, and a harder one would ring.
 _BALL_REACH, _BALL_EDGE = 1.04, 0.12
 _WORTH_THREADS = 40
+_SLAB_POINTS = 200_000
 
 
 def _workers(size: int) -> int:
@@ -46,12 +47,23 @@ def _pad(volume: Array, axis: int) -> Array:
 
 
 def from_grid(grid: Array) -> Array:
-    """The inverse of `to_grid`: the central n³ voxels."""
+    """The inverse of `to_grid`: the central n³ voxels. Slabs spare a large grid its copies."""
     size = len(grid) // 2
     kept = np.arange(size) - size // 2
-    volume = scipy.fft.ifft(grid[:, :, 1:], axis=0, workers=_workers(size))[kept]
-    volume = scipy.fft.ifft(volume, axis=1, overwrite_x=True, workers=_workers(size)).take(kept, axis=1)
-    return scipy.fft.irfft(volume, 2 * size, axis=2, overwrite_x=True).take(kept, axis=2)
+    planes = np.empty((size, 2 * size, size + 1), grid.dtype)
+    volume = np.empty((size, size, size), planes.real.dtype)
+
+    def along_z(slab: slice) -> None:
+        planes[:, slab] = scipy.fft.ifft(grid[:, slab, 1:], axis=0)[kept]
+
+    def across(slab: slice) -> None:
+        rows = scipy.fft.ifft(planes[slab], axis=1, overwrite_x=True).take(kept, axis=1)
+        volume[slab] = scipy.fft.irfft(rows, 2 * size, axis=2, overwrite_x=True).take(kept, axis=2)
+
+    thickness = max(_SLAB_POINTS // grid[0].size, 1)
+    map_batches(along_z, 2 * size, thickness)
+    map_batches(across, size, thickness)
+    return volume
 
 
 @kernel

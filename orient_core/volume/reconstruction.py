@@ -15,7 +15,7 @@ from orient_core.runtime.arguments import as_instance
 from orient_core.runtime.arrays import as_array, as_rotations
 from orient_core.runtime.control import Tick, no_tick, part
 from orient_core.runtime.display import Displayed
-from orient_core.runtime.parallel import side_by_side
+from orient_core.runtime.parallel import lazy, side_by_side
 from orient_core.volume.alignment import Alignment
 from orient_core.volume.estimate import Estimate, point_estimate
 from orient_core.volume.grid import ball
@@ -62,6 +62,12 @@ class Reconstruction(Displayed):
     """Between the half maps inside the particle's mask, corrected by the test of random phases."""
     weights: Array | None = None
     """(2, n, n, n // 2 + 1) what each half's images count at each frequency, so that more can be added."""
+
+    @lazy
+    def wiener_spectra(self) -> Array:
+        """Of the half maps and of their joint one. Each batch of new images needs them."""
+        assert self.halves is not None and self.weights is not None
+        return wiener_spectra(np.array([each.data for each in self.halves]), self.weights)
 
     @property
     def independence(self) -> str:
@@ -148,15 +154,20 @@ def sum_images(
     estimate: Estimate,
     group: Group,
     tick: Tick,
+    earlier: Sums | None = None,
 ) -> Sums:
     """What the images at `rows` add to a map. `halves` and the estimate follow them; shifts are in boxes."""
     assert found.halves is not None
+    half_maps = earlier.half_maps if earlier else tuple(Projector(each.data) for each in found.halves)
     tasks = [
-        partial(sum_half, half_map.data, stack, rows[halves == half], estimate[halves == half], group)
-        for half, half_map in enumerate(found.halves, 1)
+        partial(sum_half, half_map, stack, rows[halves == half], estimate[halves == half], group)
+        for half, half_map in enumerate(half_maps, 1)
     ]
-    residuals, weights = zip(*side_by_side(tasks, tick), strict=True)
-    return Sums(np.array(residuals), np.array(weights))
+    residuals, weights = map(np.array, zip(*side_by_side(tasks, tick), strict=True))
+    if earlier:
+        residuals += earlier.residuals
+        weights += earlier.weights
+    return Sums(residuals, weights, half_maps)
 
 
 def absorb(found: Reconstruction, sums: Sums, group: Group, tick: Tick = no_tick) -> Reconstruction:
@@ -232,7 +243,7 @@ def _of_held(
 def _signal_to_noise(stack: Stack, rows: Array, sums: list[Array], spectra: Spectra) -> Array:
     """In each shell of one image. The filter needs it, as the sums are not weighted by the noise."""
     power = signal_power(*sums)
-    squares = np.mean(disc_transfer(stack, rows[:_CTF_IMAGES], spectra.size) ** 2, axis=0)
+    squares = np.mean(disc_transfer(stack, rows[:_CTF_IMAGES], disc(spectra.size).points) ** 2, axis=0)
     passed = np.pad(disc(spectra.size).shell_means(squares), (0, 1), "edge")
     total = np.pad(spectra.shell_power(), (0, 1), "edge")
     return power / (np.maximum(total - passed * power, _LEAST_NOISE * total) + 1e-30)

@@ -131,8 +131,12 @@ def reduce_images(
     values = np.empty((len(rows), len(kx)), np.complex64)
 
     def work(batch: slice) -> None:
-        scaled = (images[rows[batch]] / unit).astype(np.float32, copy=False)
-        values[batch] = _low_frequencies(_cut_windows(scaled, middles[batch], window), size)[:, ky, kx]
+        held, own = images, rows[batch]
+        if not isinstance(images, np.ndarray):
+            held, own = images[own], np.arange(len(own))
+        squares = _cut_windows(held, own, middles[batch], window, 1 / unit)
+        low = _low_frequencies(squares, size)
+        values[batch] = low.reshape(len(low), -1).take(ky % size * low.shape[2] + kx, axis=1)
 
     map_batches(work, len(rows), max(1, _PIXELS_PER_BATCH // max(box, window) ** 2), tick)
     return Spectra(values, size, window, unit)
@@ -143,26 +147,32 @@ def _low_frequencies(squares: Array, size: int) -> Array:
     count, window, _ = squares.shape
     if size == window:
         return scipy.fft.rfft2(squares)
-    turns = np.outer(scipy.fft.fftfreq(size, 1 / size), np.arange(window)) / window
-    down = np.exp(-2j * np.pi * turns).astype(np.complex64)
-    across = np.ascontiguousarray(down[: size // 2].T).view(np.float32)
+    down, across = _waves(window, size)
     return down @ (squares.reshape(-1, window) @ across).view(np.complex64).reshape(count, window, -1)
 
 
+@lru_cache(maxsize=16)
+def _waves(window: int, size: int) -> tuple[Array, Array]:
+    turns = np.outer(scipy.fft.fftfreq(size, 1 / size), np.arange(window)) / window
+    down = np.exp(-2j * np.pi * turns).astype(np.complex64)
+    return down, np.ascontiguousarray(down[: size // 2].T).view(np.float32)
+
+
 @kernel
-def _cut_windows(images: Array, middles: Array, window: int) -> Array:
+def _cut_windows(images: Array, rows: Array, middles: Array, window: int, scale: float) -> Array:
     """The squares about (K, 2) middles, wrapped so that the middle of the image is their first pixel."""
     box = images.shape[-1]
-    out = np.zeros((len(images), window, window), np.float32)
-    for i in range(len(images)):
+    out = np.zeros((len(rows), window, window), np.float32)
+    for i in range(len(rows)):
         left = box // 2 + middles[i, 0] - window // 2
         top = box // 2 + middles[i, 1] - window // 2
         for y in range(max(top, 0), min(top + window, box)):
             row = out[i, (y - box // 2) % window]
+            pixels = images[rows[i], y, max(left, 0) : max(left + window, 0)]
             at = (max(left, 0) - box // 2) % window
-            for x in range(max(left, 0), min(left + window, box)):
-                row[at] = images[i, y, x]
-                at = at + 1 if at + 1 < window else 0
+            for target, source in ((row[at:], pixels[: window - at]), (row, pixels[window - at :])):
+                for x in range(len(source)):
+                    target[x] = source[x] * scale
     return out
 
 

@@ -19,9 +19,11 @@ from orient_core.volume.copies import add_copies, average_copies, half_turns
 from orient_core.volume.estimate import Estimate
 from orient_core.volume.grid import ball, from_grid, spline_falloff
 from orient_core.volume.projector import Projector, empty_sums, finish_sums
+from orient_core.volume.slices import cut_slices
 from orient_core.volume.spectra import Spectra, disc, recentre, reduce_images
 
-_CHUNK = 100
+_VALUES_AT_ONCE = 400_000
+_FEWEST_POINTS = 128
 _AXES = fibonacci_sphere(48)[:24]
 # Where the CTF is weaker than this an image counts for nothing, and may be divided by anything.
 _LEAST_TRANSFER = 1e-4
@@ -41,16 +43,15 @@ class Sums:
     """(2, n, n, n) the weighted differences between the images and the half maps, projected back."""
     weights: Array
     """(2, n, n, n // 2 + 1) on the grid of a real FFT."""
+    half_maps: tuple[Projector, ...]
+    """They keep their transforms for the next batch."""
 
-    def __add__(self, other: "Sums") -> "Sums":
-        return Sums(self.residuals + other.residuals, self.weights + other.weights)
 
-
-def disc_transfer(stack: Stack, rows: Array, size: int) -> Array:
-    """(k, P) `transfer` on the disc of a map that spans the box."""
-    kx, ky = disc(size).points.astype(np.intp).T
-    factors = transfer(stack, rows)
-    return np.ones((len(rows), len(kx)), np.float32) if factors is None else factors[:, ky, kx]
+def disc_transfer(stack: Stack, rows: Array, points: Array) -> Array:
+    """(k, P) `transfer` at points of the disc of a map that spans the box."""
+    kx, ky = points.astype(np.intp).T
+    factors = transfer(stack, rows, (ky, kx))
+    return np.ones((len(rows), len(kx)), np.float32) if factors is None else factors
 
 
 def add_residuals(
@@ -65,33 +66,32 @@ def add_residuals(
 ) -> None:
     """Add what the projector leaves unexplained of the images at `rows`, with each one's CTF undone."""
     plane = disc(spectra.size)
-    # Slices of like views touch the same part of the grid, which then stays in the processor's cache.
+    # One ring of like views touches a small part of the grid, which then stays in the processor's cache.
     order = np.argsort(np.abs(estimate.rotations[:, :, 2] @ _AXES.T).argmax(axis=1), kind="stable")
-    for start in range(0, len(rows), _CHUNK):
-        some = order[start : start + _CHUNK]
-        own = estimate[some]
-        rotations = np.ascontiguousarray(own.rotations)
-        factors = (
-            np.maximum(disc_transfer(stack, rows[some], spectra.size), _LEAST_TRANSFER) * own.scales[:, None]
-        )
-        values = recentre(spectra.values[some], plane.points, own.shifts) * (1 / factors)
+    own = estimate[order]
+    rotations = np.ascontiguousarray(own.rotations, np.float32)
+    width = max(_VALUES_AT_ONCE // max(len(rows), 1), _FEWEST_POINTS)
+    for start in range(0, len(plane.points), width):
+        ring = slice(start, start + width)
+        points = plane.points[ring]
+        factors = np.maximum(disc_transfer(stack, rows[order], points), _LEAST_TRANSFER) * own.scales[:, None]
+        values = recentre(spectra.values[order, ring], points, own.shifts) * (1 / factors)
         if projector is not None:
-            values -= projector.slices(rotations)
-        add_copies(
-            grid, group, rotations, plane.points, values, own.weights[:, None] * plane.shares * factors**2
-        )
-        tick(min((start + _CHUNK) / len(rows), 1))
+            values -= cut_slices(projector.grid, rotations, points)
+        weights = own.weights[:, None] * plane.shares[ring] * factors**2
+        add_copies(grid, group, rotations, points, values, weights)
+        tick(min(ring.stop / len(plane.points), 1))
 
 
 def sum_half(
-    half_map: Volume, stack: Stack, rows: Array, estimate: Estimate, group: Group, tick: Tick = no_tick
+    half_map: Projector, stack: Stack, rows: Array, estimate: Estimate, group: Group, tick: Tick = no_tick
 ) -> tuple[Array, Array]:
     """One half's residuals and weights, for the images at `rows`. The estimate's shifts are in boxes."""
-    size = len(half_map)
+    size = len(half_map.volume)
     grid = empty_sums(size)
     if len(rows):
         spectra = reduce_images(stack.images, stack.box, size, rows, unit=(stack.box / size) ** 2)
-        add_residuals(grid, stack, rows, spectra, estimate, Projector(half_map), half_turns(group), tick)
+        add_residuals(grid, stack, rows, spectra, estimate, half_map, half_turns(group), tick)
         finish_sums(grid, None, half_turns(group))
     values = grid[..., :2].view(np.complex64)[..., 0]
     return from_grid(values) / spline_falloff(size), coarse_weights(grid)

@@ -178,7 +178,8 @@ def test_against_a_fixed_map_one_batch_or_ten_give_the_same_sums(placed, labels)
     for label in set(labels):
         grown = grown.add(batch.take(np.flatnonzero(np.equal(labels, label))))
     whole = model.add(batch).maps[0].sums
-    for name, array in vars(grown.maps[0].sums).items():
+    for name in ("residuals", "weights"):
+        array = getattr(grown.maps[0].sums, name)
         expected = getattr(whole, name)
         np.testing.assert_allclose(array, expected, atol=1e-4 * np.abs(expected).max())
     assert model.maps[0].sums is None and grown.maps[0].reconstruction is model.maps[0].reconstruction

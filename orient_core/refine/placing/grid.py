@@ -88,7 +88,7 @@ class PoseGrid:
         offsets = self._log_prior - (scales**2 * sharpness).astype(_F)[:, None] * self._energies
         tables = self._templates, self._basis.spans, self._waves
         priors = shift_prior.astype(_F)
-        picks, evidence = draw_poses(coefficients, *tables, offsets, priors, quantiles, near, 0.0)
+        picks, evidence = draw_poses(coefficients, *tables, offsets, priors, quantiles, near, True)
         shape = (shifts.shape[1], len(self._templates), *self._spins.shape[:2], LANES)
         shift, block, mirror, spin, view = np.unravel_index(picks, shape)
         view = view + LANES * block

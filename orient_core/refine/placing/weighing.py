@@ -37,8 +37,8 @@ def spin_table(quarter: int, orders: int) -> tuple[Array, Array]:
 
 
 @inlined
-def _correlate(image: Array, templates: Array, block: int, spans: Array, harmonics: Array) -> None:
-    """Fill (M, 4, 8): the cosine and sine terms of each order for eight views, then for their mirrors."""
+def _correlate(image: Array, templates: Array, block: int, spans: Array, harmonics: Array, side: int) -> None:
+    """Fill (M, 2, 2, 8) from `side` on: each order's cosine and sine terms for eight views, then mirrored."""
     base = block * templates.shape[1] * LANES
     for order in range(len(spans)):
         rr = ii = ir = ri = splat(0)
@@ -48,10 +48,10 @@ def _correlate(image: Array, templates: Array, block: int, spans: Array, harmoni
             rr, ii = multiply_add(real, first, rr), multiply_add(imag, second, ii)
             ir, ri = multiply_add(imag, first, ir), multiply_add(real, second, ri)
         at = 4 * LANES * order
-        store(harmonics, at, rr + ii)
-        store(harmonics, at + LANES, ir - ri)
         store(harmonics, at + 2 * LANES, rr - ii)
         store(harmonics, at + 3 * LANES, ir + ri)
+        store(harmonics, at + 2 * side * LANES, rr + ii)
+        store(harmonics, at + (2 * side + 1) * LANES, ir - ri)
 
 
 @inlined
@@ -69,13 +69,13 @@ def _unfold(scores: Array, at: int, even_cos: Any, even_sin: Any, odd_cos: Any, 
 
 
 @inlined
-def _sum_series(harmonics: Array, waves: Array, offset: Any, mirror: Any, scores: Array, at: int) -> Any:
-    """Store (2, S, 8) scores of eight views and their mirrors from `at` on, and return the best."""
+def _sum_series(harmonics: Array, waves: Array, offset: Any, other: Any, scores: Array, at: int) -> Any:
+    """Store (2, S, 8) scores of both sides from `at` on, and return the best."""
     quarter, orders = waves.shape[0], waves.shape[1]
     best = splat(-1e30)
     for j in range(quarter):
         a0 = offset
-        b0 = offset + mirror
+        b0 = other
         a1 = a2 = a3 = b1 = b2 = b3 = splat(0)
         for order in range(0, orders, 2):
             wave, term = 2 * (j * orders + order), 4 * LANES * order
@@ -116,16 +116,17 @@ def draw_poses(
     priors: Array,
     quantiles: Array,
     near: int,
-    mirror_prior: float,
+    mirrored: bool,
 ) -> tuple[Array, Array]:
     """For each image the flat index of its best pose and of its draws, and the log of its summed weights.
 
     `images` is (K, T, 2Q) with `priors` (K, T) for its shifts, `templates` (B, 2Q, 8) and `offsets` (K, 8B).
-    `spans` says where each order's coefficients lie. A flat index counts in (T, B, 2, S, 8).
+    `spans` says where each order's coefficients lie. A flat index counts in (T, B, 2, S, 8), where the
+    second side is the mirror image. Unless `mirrored`, it is the next block, so the index is in (T, B, S, 8).
     The `near` shifts after the first are so close to it that they skip the views which it rules out.
-    `mirror_prior` is added to the score of each template's mirror image.
     """
-    count, shifts, blocks = len(images), images.shape[1], len(templates)
+    stride = 1 if mirrored else 2
+    count, shifts, blocks = len(images), images.shape[1], len(templates) // stride
     picks, evidence = np.empty((count, quantiles.shape[1] + 1), np.intp), np.empty(count)
     harmonics = np.zeros((waves.shape[1], 4, LANES), _F)
     cells, width = shifts * blocks, 8 * LANES * len(waves)
@@ -139,9 +140,12 @@ def draw_poses(
                 if 0 < shift <= near and peaks[block] < first - _NEGLIGIBLE:
                     peaks[cell] = -1e30
                     continue
-                _correlate(image, templates, block, spans, harmonics)
-                offset = load(offsets, (i * blocks + block) * LANES) + splat(priors[i, shift])
-                peaks[cell] = _sum_series(harmonics, waves, offset, splat(mirror_prior), scores, cell * width)
+                for side in range(stride):
+                    _correlate(image, templates, block * stride + side, spans, harmonics, side)
+                at = (i * blocks + block) * stride * LANES
+                offset = load(offsets, at) + splat(priors[i, shift])
+                other = load(offsets, at + (stride - 1) * LANES) + splat(priors[i, shift])
+                peaks[cell] = _sum_series(harmonics, waves, offset, other, scores, cell * width)
                 first = max(first, peaks[cell]) if shift == 0 else first
         best = np.argmax(peaks)
         picks[i, 0], top = best * width + np.argmax(scores[best]), peaks[best]
