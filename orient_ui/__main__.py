@@ -4,17 +4,22 @@ import gc
 import os
 import signal
 import sys
+import threading
 from typing import Any
 
 _INTERRUPTED = 130
-_OBJECTS_PER_COLLECTION = 20_000
+_LOADING_SECONDS = 2.0
 
 
 def main() -> None:
     signal.signal(signal.SIGINT, _leave)
-    # Loading makes many objects and no garbage, so collecting them often only takes time.
-    # The older generations follow sooner, so that a night's run still frees its cycles.
-    gc.set_threshold(_OBJECTS_PER_COLLECTION, 0, 0)
+    # Idle BLAS threads would spin for 2²⁶ cycles, on a core that the work needs.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
+    # Loading makes many objects and no garbage, so the collector starts later, and leaves those alone.
+    gc.disable()
+    loaded = threading.Timer(_LOADING_SECONDS, _start_collecting)
+    loaded.daemon = True
+    loaded.start()
     from orient_ui.cli import main as command
 
     try:
@@ -29,6 +34,11 @@ def main() -> None:
         signal.signal(signal.SIGINT, _leave)
         # Nor need the collector go through the compiler's objects on the way out.
         gc.freeze()
+
+
+def _start_collecting() -> None:
+    gc.freeze()
+    gc.enable()
 
 
 def _unwind(*_: Any) -> None:

@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from orient_core.solvers.own import register_solver
     from orient_ui.diagnose.file_findings import Findings, Grids
     from orientlab import plot
-    from orientlab._calls import diagnose, load, race, run, sweep
     from orientlab._collecting import simulate, watch
+    from orientlab._diagnosing import diagnose
+    from orientlab._running import run
     from orientlab._standings import Standings
+    from orientlab._sweeping import load, race, sweep
 
 __all__ = [
     "Findings",

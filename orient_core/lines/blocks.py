@@ -15,8 +15,8 @@ from orient_core.data import Array, Lines
 from orient_core.runtime.control import Tick, no_tick, part
 
 DEALS = 2
-BLOCK = 1500
-"""Images in a block, about. More partners place an image no better, as its own noise is the limit."""
+BLOCK = 2000
+"""Images in a block, about. More partners place an image little better, as its own noise is the limit."""
 
 
 class Block(NamedTuple):

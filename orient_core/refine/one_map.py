@@ -314,12 +314,12 @@ def _show(images: Subset, rounds: Rounds[Attempt], hints: Hints, start: Estimate
 
 def _compare(first: Polishing, second: Polishing, equivalent: Group, tick: Tick) -> tuple[Estimate, float]:
     """The second half in the first one's frame, and the share of it that both maps place alike."""
+    placed = _place_across(first, second, slice(_COMPARED_IMAGES), tick)
+    moved, share = adopt_frame(second.estimate, placed, equivalent)
     # A share near the verdict's level needs more images, lest chance decide.
-    for count in (_COMPARED_IMAGES, 4 * _COMPARED_IMAGES):
-        placed = _place_across(first, second, slice(count), tick)
-        moved, share = adopt_frame(second.estimate, placed, equivalent)
-        if not AGREE <= share < CLOSE:
-            break
+    if AGREE <= share < CLOSE and len(second.spectra) > _COMPARED_IMAGES:
+        more = _place_across(first, second, slice(_COMPARED_IMAGES, 4 * _COMPARED_IMAGES), tick)
+        return adopt_frame(second.estimate, join_estimates([placed, more]), equivalent)
     return moved, share
 
 

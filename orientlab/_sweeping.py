@@ -1,36 +1,31 @@
-"""Runs, diagnoses, races, sweeps and saved work, each in one call."""
+"""Races, sweeps and saved work, each in one call."""
 
-import inspect
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from orient_core.analysis.result import Result
 from orient_core.errors import InputError
-from orient_core.io.opening import label, quoted
+from orient_core.io.opening import label
 from orient_core.io.text import read_bounded
-from orient_core.pipeline import experiment
-from orient_core.pipeline.defaults import asked_settings
 from orient_core.runtime.arguments import as_path
 from orient_core.runtime.control import Control
 from orient_core.settings import Settings
 from orient_core.settings.specs import Integer
-from orient_core.storage.folder import RUN, reserved
+from orient_core.storage.folder import RUN
 from orient_core.storage.saved_run import load_run
 from orient_core.sweep import Row, Sweep, read_results, read_sweep, run_sweep
 from orient_core.sweep.store import RESULTS
 from orient_ui.compare.plan import plan_race
 from orient_ui.compare.race import Race
 from orient_ui.compare.table import TARGET
-from orient_ui.diagnose.file_findings import Findings, Grids, diagnose_sources
-from orient_ui.report import export_run
-from orient_ui.report.labels import Labels
 from orientlab._arrays import with_files
 from orientlab._rows import frame_of
+from orientlab._running import settings_of
 from orientlab._standings import Standings
 from orientlab._waiting import Show, wait_for
 
@@ -38,108 +33,6 @@ _MOST_RESULTS_BYTES = 2**28
 _MOST_WORKERS = 4096
 _SEEDS = 5
 _SEVERAL = list | tuple | range | np.ndarray
-
-
-def run(
-    settings: Settings | None = None,
-    *,
-    out: str | Path | None = None,
-    force: bool = False,
-    progress: bool | None = None,
-    control: Control | None = None,
-    on_update: Callable[[Result], None] | None = None,
-    watch: bool = True,
-    **changes: Any,
-) -> Result:
-    """Find the orientations of simulated images or of your own, as in `run(images=stack, refine=True)`.
-
-    Args:
-        settings: What to run; the defaults when left out. They refine a table with CTF values, unless
-            `solver` or `refine` is given.
-        out: A folder for all the files that `orientlab run --out` writes.
-        force: Overwrite files in that folder.
-        progress: Whether to show a bar. By default a notebook and a terminal get one.
-        control: Pauses, steps or stops the run from any thread.
-        on_update: Gets a snapshot whenever there is progress, on the thread of the run.
-        watch: False scores only the end of each stage, which is a little quicker.
-        **changes: Settings by the names of the command line's flags. `images`, `truth`, `lines` and the
-            maps may be NumPy arrays. `images` may be a list of files, and `onto` a finished run. `title`,
-            `sample`, `grid` and `comment` label the report in `out`.
-
-    Returns:
-        The finished run.
-
-    Raises:
-        InputError: A setting, an array or a file cannot be used.
-        KeyboardInterrupt: The run was interrupted, and has stopped.
-    """
-    labels = Labels.taken_from(changes)._asdict()
-    chosen = _settings(settings, changes)
-    switch = control or Control()
-    folder = None if out is None else as_path(out)
-
-    def work(show: Show) -> Result:
-        def update(result: Result) -> None:
-            show(result.stage, result.progress)
-            if on_update:
-                on_update(result)
-
-        return experiment.run(chosen, control=switch, on_update=update, watch=watch)
-
-    with reserved(folder, chosen, force):
-        result = wait_for(work, switch, progress)
-        if folder:
-            try:
-                export_run(folder, result, overwrite=force, **labels)
-            except InputError as error:
-                # A full disk must not cost the result too.
-                warnings.warn(f"The run's files were not written. {error}", stacklevel=2)
-    return result
-
-
-Source = str | Path | Result
-
-
-@overload
-def diagnose(path: Source, *, progress: bool | None = None, **flags: Any) -> Findings: ...
-
-
-@overload
-def diagnose(path: list[Source], *, progress: bool | None = None, **flags: Any) -> Findings | Grids: ...
-
-
-def diagnose(path: Source | list[Source], *, progress: bool | None = None, **flags: Any) -> Findings | Grids:
-    """Say whether the views harm the map, why they lie as they do, and what would help.
-
-    Args:
-        path: A RELION or cryoSPARC job's folder, a pose file (.star, .cs, .csg, .par, .xmd or .npy), a saved
-            run, a run's folder or a run. A list of several sets them side by side.
-        progress: As for `run`.
-        **flags: Those of `orientlab diagnose`, as in `symmetry="D2", check=True`. `halves` is a list of two
-            files, and `export` is a file or a list of files.
-
-    Returns:
-        The diagnosis, or for several the `Grids` with each one's. Its `summary()` is what `--json` prints.
-
-    Raises:
-        InputError: A file or a flag cannot be used.
-    """
-    known = [
-        name for name in inspect.signature(diagnose_sources).parameters if name not in ("sources", "tick")
-    ]
-    if unknown := [name for name in flags if name not in known]:
-        raise InputError(f"Unknown flag {quoted(unknown[0])}: the flags are {', '.join(known)}.")
-    sources = list(path) if isinstance(path, list | tuple) else [path]
-    control = Control()
-
-    def work(show: Show) -> Findings | Grids:
-        def tick(fraction: float) -> None:
-            control.checkpoint()
-            show("diagnose", fraction)
-
-        return diagnose_sources(sources, tick=tick, **flags)
-
-    return wait_for(work, control, progress)
 
 
 def race(
@@ -175,7 +68,7 @@ def race(
         InputError: A solver is unknown, the data have no true poses to score against, or every run failed.
     """
     wanted = TARGET.parse("target", target)
-    base = _settings(settings, {})
+    base = settings_of(settings, {})
     shared, vary = _split_lists(base.changed() | with_files(changes))
     seeds = (
         [shared.pop("seed")]
@@ -252,12 +145,6 @@ def load(path: str | Path) -> Result | pd.DataFrame:
     if damaged:
         warnings.warn(f"{damaged} damaged rows of {label(file)} were left out.", stacklevel=2)
     return frame_of(rows)
-
-
-def _settings(settings: Settings | None, changes: Mapping[str, Any]) -> Settings:
-    if isinstance(settings, str | Path | np.ndarray):
-        raise InputError("Name what you pass, as in images=stack or map='ribosome'.")
-    return asked_settings(settings, with_files(changes))
 
 
 def _run_rows(
