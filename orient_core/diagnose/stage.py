@@ -7,6 +7,7 @@ measures how much they gather.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,11 +106,7 @@ class _Search:
         self._freedom = invariant_counts(group)[: _TOP_DEGREE // 2]
         self._symmetrise = _FROM_PROBES @ _at_probes(group).mean(axis=0)
         self._values = _at_probes(rotations)
-        if tilt_deg is None:
-            self._candidates = fibonacci_sphere(2 * _NORMALS)[:_NORMALS]
-        else:
-            self._candidates = from_angles(np.radians(np.arange(360.0)), np.radians(np.array(90 - tilt_deg)))
-        self._harmonics = real_harmonics(self._candidates, _TOP_DEGREE)
+        self._candidates, self._harmonics = _candidates(tilt_deg)
 
     def _transfer(self, chosen: Array) -> Array:
         """(27, 27) takes the harmonics of a direction m to the mean ones of R m, over the chosen poses."""
@@ -199,6 +196,16 @@ class _Search:
             normals = self._candidates[(sums @ self._harmonics.T).argmax(axis=1)]
             scores = self._scores(batch, chosen, nearest[batch], normals)
         return nearest[batch], normals
+
+
+@lru_cache(maxsize=4)
+def _candidates(tilt_deg: float | None) -> tuple[Array, Array]:
+    """The normals to try, at that tilt or at any, and their harmonics."""
+    if tilt_deg is None:
+        normals = fibonacci_sphere(2 * _NORMALS)[:_NORMALS]
+    else:
+        normals = from_angles(np.radians(np.arange(360.0)), np.radians(np.array(90 - tilt_deg)))
+    return normals, real_harmonics(normals, _TOP_DEGREE)
 
 
 def _at_probes(rotations: Rotations) -> Array:
