@@ -132,8 +132,9 @@ def reduce_images(
 
     def work(batch: slice) -> None:
         held, own = images, rows[batch]
-        if not isinstance(images, np.ndarray):
-            held, own = images[own], np.arange(len(own))
+        # The kernel reads the usual array in place, and any other source through a copy.
+        if not (isinstance(images, np.ndarray) and images.dtype == np.float32 and images.flags.c_contiguous):
+            held, own = np.ascontiguousarray(images[own], np.float32), np.arange(len(own))
         squares = _cut_windows(held, own, middles[batch], window, 1 / unit)
         low = _low_frequencies(squares, size)
         values[batch] = low.reshape(len(low), -1).take(ky % size * low.shape[2] + kx, axis=1)

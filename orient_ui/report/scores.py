@@ -27,6 +27,11 @@ _TRUST_MEANINGS = {
     "rare_agreement": ("agreement on rare views", "The same for the particles that show no common face."),
     "probability": ("mean probability of the poses", "The chance that a kept image's pose is right."),
     "kept": ("share of the images that are no junk", "The map explains these better than junk would."),
+    "intricacy": ("detail of the map", "The share of its views that no plain ellipse or stripe explains."),
+    "apart": ("density apart from the particle", "Against the particle's own. Neighbours leave it there."),
+    "unexplained": ("2D classes unexplained", "The share of the images in classes that fit no view."),
+    "past_join": ("reach past the joint search", "Over 1, the halves share detail that each found alone."),
+    "past_reference": ("reach past the reference", "Over 1, the halves share detail that it did not give."),
     "agreement": (
         "share of the lines that agree",
         "Their rays lie within 10° of those that the poses imply.",

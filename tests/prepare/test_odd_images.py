@@ -1,5 +1,7 @@
 """A few bad images do not ruin a run, and copies do not flatter it."""
 
+from dataclasses import replace
+
 import mrcfile
 import numpy as np
 import pytest
@@ -7,9 +9,11 @@ import pytest
 from orient_core import InputError, Settings, run
 from orient_core.geometry.registration import mse
 from orient_core.imaging.particle import distances
+from orient_core.io.source import on_demand
 from orient_core.io.star import Table
 from orient_core.pipeline.inputs import load_map, simulate_images
 from orient_core.prepare import copies, load, load_stack
+from orient_core.prepare.background import find_background
 from orient_core.runtime.control import no_tick
 
 pytestmark = pytest.mark.filterwarnings("ignore:Data array contains")
@@ -119,6 +123,22 @@ def test_other_images_of_one_view_are_no_copies(tmp_path, snr):
     settings = Settings(box=BOX, snr=snr, views="preferred", view_strength=1, ctf=True, noise="coloured")
     mrcfile.write(tmp_path / "a.mrcs", simulate_images(load_map("ribosome"), settings, 600).stack.images)
     assert copies.find_originals(load_stack(tmp_path / "a.mrcs"), no_tick).tolist() == list(range(600))
+
+
+@pytest.mark.parametrize("repeated", [0, 40])
+def test_a_large_set_is_searched_whole_only_if_a_sample_has_copies(tmp_path, monkeypatch, repeated):
+    picks = np.sort(np.arange(400) % (400 - repeated))
+    mrcfile.write(tmp_path / "a.mrcs", faint(400)[picks, 4:44, 4:44])
+    stack = load_stack(tmp_path / "a.mrcs")
+    read = []
+    source = on_demand(lambda rows: read.extend(rows) or stack.images[rows], np.arange(400), stack.box)
+    monkeypatch.setattr(copies, "_MOST_COMPARED", 100)
+    monkeypatch.setattr(copies, "_SAMPLED_PAIRS", 100)
+    monkeypatch.setattr(copies, "find_background", lambda images: find_background(stack.images))
+    assert copies.find_originals(replace(stack, images=source), no_tick).tolist() == list(
+        np.searchsorted(picks, picks)
+    )
+    assert len(set(read)) == (400 if repeated else 200)
 
 
 def test_in_a_large_set_the_coordinates_say_which_images_to_compare(tmp_path, monkeypatch):
