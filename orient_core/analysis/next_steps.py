@@ -47,7 +47,7 @@ def next_steps(result: Result, folder: Path | None = None) -> list[str]:
     state = "The hand was flipped after the run" if result.flipped else "The hand is a guess"
     hand = (
         f"{state}, and is the same in all of these files. If it proves wrong, switch Flip hand in the Lab, "
-        "or run `orientlab export run.olrun --out other --flip-hand`."
+        "or go to the folder of these files and run `orientlab export run.olrun --out flipped --flip-hand`."
     )
     return [*_warnings(result), *_steps(result, folder), hand]
 

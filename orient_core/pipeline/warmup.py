@@ -1,5 +1,7 @@
 """Compile, or load from disk, the kernels that a first run would wait for."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from orient_core.pipeline.experiment import run
@@ -22,7 +24,8 @@ def warm_up(*, everything: bool = True) -> None:
         run(_TINY, cache=cache, denoise="vdm", k=60)
         survey(np.zeros((8, 8), np.float32))
         # Few and clear images are refined soonest.
-        run(_TINY, cache=cache, refine=True, shift=1, k=130, snr=4, box=20, map="tetramer", watch=False)
+        clear = replace(_TINY, shift=1, k=130, snr=4, box=20, map="tetramer")
+        run(clear, cache=cache, refine=True, averages=4, junk=0.3, watch=False)
 
 
 if __name__ == "__main__":

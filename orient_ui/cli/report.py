@@ -37,9 +37,9 @@ def print_result(result: Result, written: list[Path]) -> None:
     work = f"{result.settings.solver}, {result.iterations} passes{refined}"
     if result.trace[0].cost is None:
         work = f"{result.refine_rounds} rounds of refinement, without common lines"
-    times = ", ".join(
-        f"{stage} {seconds:.2f}" for stage, seconds in result.seconds.items() if seconds >= 0.005
-    )
+    names = {} if result.settings.is_simulated else {"simulate": "read"}
+    stages = [(names.get(stage, stage), seconds) for stage, seconds in result.seconds.items()]
+    times = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in stages if seconds >= 0.005)
     rows = [
         ("Images", f"{result.k:,}"),
         ("Solver", f"{work} ({result.stop_reason})"),

@@ -15,6 +15,7 @@ from orient_core.pipeline.inputs import load_map, simulate_images
 from orient_core.prepare import copies, load, load_stack
 from orient_core.prepare.background import find_background
 from orient_core.runtime.control import no_tick
+from orientlab import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:Data array contains")
 BOX = 48
@@ -105,6 +106,12 @@ def faint(count, seed=0):
     wide = np.random.default_rng(seed).normal(0, images[:, 0].std(), (count, 48, 48)).astype(np.float32)
     wide[:, 8:40, 8:40] = images
     return wide
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_peaks_of_bright_particles_in_coarse_pixels_are_not_hot(tmp_path, seed):
+    simulate(out=tmp_path, k=200, box=32, snr=1, ctf=True, views="preferred", seed=seed)
+    assert not any("hot" in note for note in load_stack(tmp_path / "particles.star").notes)
 
 
 def test_copies_share_a_half_and_do_not_lift_the_resolution(tmp_path):
