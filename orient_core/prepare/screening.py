@@ -17,7 +17,7 @@ _MISSING, _HOT, _DEVIATION, _RIM, _FLAT, _CORNERS = range(6)
 _CORNER = 0.14
 # A hot pixel lies this many deviations from the mean, and its neighbours under a sixth as far.
 # Those of a bright particle's peak lie further, even in coarse pixels.
-_HOT_DEVIATIONS = 8
+_HOT_DEVIATIONS = 10
 _HOT_NEIGHBOURS = 1 / 6
 _MOST_MISSING = 0.05
 # Relative to its rim, an image may vary this many times as much as a typical one.
