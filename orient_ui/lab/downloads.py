@@ -58,7 +58,7 @@ def show_downloads(result: Result) -> None:
     with st.container(gap="xsmall"):
         for step in next_steps(result):
             if isinstance(step, Command):
-                st.code(step, "bash")
+                st.code(step, "bash", wrap_lines=True)
             else:
                 st.markdown(step)
     st.markdown("**Single files**")

@@ -29,7 +29,7 @@ _TRUST_MEANINGS = {
     "kept": ("share of the images that are no junk", "The map explains these better than junk would."),
     "intricacy": ("detail of the map", "The share of its views that no plain ellipse or stripe explains."),
     "apart": ("density apart from the particle", "Against the particle's own. Neighbours leave it there."),
-    "unexplained": ("2D classes unexplained", "The share of the images in classes that fit no view."),
+    "unexplained": ("unexplained 2D classes", "The share of the images in classes that fit no view."),
     "past_join": ("reach past the joint search", "Over 1, the halves share detail that each found alone."),
     "past_reference": ("reach past the reference", "Over 1, the halves share detail that it did not give."),
     "agreement": (
@@ -105,7 +105,8 @@ def trust_rows(scores: Mapping[str, float]) -> list[ScoreRow]:
         if level := levels.get(key):
             limit = f"{'below' if level.failed < level.reliable else 'above'} {level.reliable:g}"
             is_short = level.shortfall(dict(scores)) > 0
-            rows.append(ScoreRow(title.capitalize(), f"{scores[key]:.2f}", "", limit, is_short, meaning))
+            name = title[0].upper() + title[1:]
+            rows.append(ScoreRow(name, f"{scores[key]:.2f}", "", limit, is_short, meaning))
     return rows
 
 
