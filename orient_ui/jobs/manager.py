@@ -33,10 +33,11 @@ class Manager(Roster):
         self.limits = limits
         self._began = time.monotonic()
 
-    def count_begun(self) -> int:
-        """Unfinished jobs that have something to show."""
+    def count_unfinished(self) -> tuple[int, int]:
+        """Those that have something to show, and those that have not yet."""
         with self.lock:
-            return sum(job.active and job.snapshot is not None for job in self._jobs)
+            begun = [job.snapshot is not None for job in self._jobs if job.active]
+        return sum(begun), len(begun) - sum(begun)
 
     def idle_seconds(self) -> float:
         """For how long no job has been computing."""

@@ -135,7 +135,7 @@ def _poll_queue(job: Job) -> None:
         st.info(
             f"The server is busy. This job has place {place or 1} in the queue.", icon=":material/schedule:"
         )
-        _ask_again(f"{id(job)}-queue", min(4.0, 0.25 * (place or 1)))
+        _ask_again(f"{id(job)}-queue", min(4.0, max(1.0, 0.25 * (place or 1))))
 
     refresh()
 
@@ -151,7 +151,9 @@ def _ask_again(key: str, seconds: float) -> None:
 
 def _slowdown() -> int:
     """With a class watching, redrawing for everyone at full rate would leave no time to compute."""
-    watching = manager().count_begun()
+    begun, queued = manager().count_unfinished()
+    # Those further back redraw only one line.
+    watching = begun + min(queued, _FRONT)
     return 1 if watching <= 4 else 3 if watching <= 12 else 9 if watching <= 36 else 27
 
 
