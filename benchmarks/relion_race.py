@@ -1,6 +1,6 @@
 """RELION's initial model against our refinement, both in C1: `python -m benchmarks.relion_race [SECTION]`.
 
-RELION takes over an hour, so its finished run is kept in benchmarks/out/relion_race and used again.
+RELION takes half an hour or more, so its finished run is kept in benchmarks/out/relion_race and used again.
 Delete that folder to repeat it.
 """
 
